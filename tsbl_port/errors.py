@@ -1,0 +1,52 @@
+"""The package's own warning and error types."""
+
+import importlib
+import sys
+import warnings
+from pathlib import Path
+from types import FrameType, ModuleType
+
+_PACKAGE = str(Path(__file__).parent / "_")[:-1]
+
+
+class TsblWarning(UserWarning):
+    """The call ran, but probably not as intended."""
+
+
+class MatFileError(ValueError):
+    """A file cannot be read or written as a MAT-file. The message has the cause and a remedy."""
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed."""
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the first caller outside this package."""
+    level, frame = 1, sys._getframe()
+    caller: FrameType | None = frame
+    while caller is not None and caller.f_code.co_filename.startswith(_PACKAGE):
+        level, caller = level + 1, caller.f_back
+    warnings.warn(message, TsblWarning, stacklevel=level)
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{purpose} needs {module.partition('.')[0]}. "
+            f'In a clone of tsbl_port, run: pip install ".[{extra}]"'
+        ) from error
+
+
+def one_line(error: BaseException) -> str:
+    """An error as a user should read it."""
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    if isinstance(error, MemoryError):
+        return f"out of memory. {error}".strip()
+    text = " ".join(str(error).split())
+    expected = isinstance(error, ValueError | TypeError | OSError | ImportError)
+    return text if expected and text else f"{type(error).__name__}: {text}"
