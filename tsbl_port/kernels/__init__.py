@@ -1,0 +1,1 @@
+"""Compiled building blocks: the loop, the posterior and the dense algebra under them."""

@@ -1,0 +1,109 @@
+"""The temporal correlation matrix B: learning it, and measuring rows by it."""
+
+import math
+
+from .._types import Array
+from . import lapack
+from .cholesky import inverse_factor
+from .compiling import kernel
+from .dense import PLAIN, UPPER_A, column_energies
+from .lanes import WIDTH, abs2, lanes
+from .posterior import TINY_GAMMA, whitened_energies
+from .state import B_AR1, B_FIXED, State
+
+# With no noise and fewer sources than columns, B is singular. A higher floor would discard what
+# sources with a correlation of 1 - 1e-10 still have to tell.
+EIGENVALUE_FLOOR = 1e-15
+_LARGEST_AR_COEFFICIENT = 0.999
+
+
+@kernel
+def learns_B(w: State) -> bool:
+    """Whether this step learns B. Resets B to I once too few rows are left."""
+    if w.B_rule == B_FIXED:
+        return False
+    w.B_is_identity = w.m <= w.reset_B_at
+    return not w.B_is_identity
+
+
+@kernel
+def update_B(w: State, extra: Array) -> None:
+    """B = unit(sum_i mu_i* mu_i / gamma_i + extra), or the AR(1) matrix that fits it."""
+    L, m, B, muH, weight = w.L, w.m, w.B, w.muH, w.energy
+    for i in range(m):
+        weight[i] = 1 / max(w.gamma[i], TINY_GAMMA)
+    trace, lag = 0.0, 0 * B[0, 0]
+    for k in range(L):
+        for l in range(k + 1):
+            total = extra[k, l]
+            for i in range(m):
+                total += weight[i] * (muH[k, i] * muH[l, i].conjugate())
+            B[k, l] = total
+        trace += B[k, k].real
+        lag += B[k, k - 1] if k else 0.0
+    scale = 1 / trace if trace > TINY_GAMMA else 0.0  # keeps the squares below in range
+    beta = lag * (scale * L / max(L - 1, 1))
+    beta *= _LARGEST_AR_COEFFICIENT / max(math.sqrt(abs2(beta)), _LARGEST_AR_COEFFICIENT)
+    norm = 0.0
+    for k in range(L):
+        for l in range(k, -1, -1):
+            if w.B_rule == B_AR1 or scale == 0:  # mu = 0 gives beta = 0, hence I
+                B[k, l] = 1.0 if l == k else beta * B[k, l + 1]
+            else:
+                B[k, l] = scale * (B[k, l].real if l == k else B[k, l])
+            norm += abs2(B[k, l]) * (1 if l == k else 2)
+    scale = 1 / math.sqrt(norm)
+    for k in range(L):
+        for l in range(k + 1):
+            B[k, l] *= scale
+            B[l, k] = B[k, l].conjugate()
+
+
+@kernel
+def decompose_B(w: State, QH: Array, b: Array) -> None:
+    """B = Q diag(b) Q*, with b floored."""
+    L = w.L
+    for k in range(L):
+        for l in range(L):
+            QH[k, l] = w.B[k, l]
+    lapack.heev(lapack.VECTORS, lapack.UPPER, L, QH, b, w.work, w.work_size, w.real_work)
+    for l in range(L):
+        b[l] = max(b[l], EIGENVALUE_FLOOR * b[L - 1])
+
+
+@kernel
+def row_energies(w: State) -> None:
+    """Set energy_i to mu_i B^-1 mu_i*. Unless B is I, this leaves whitener* whitener = B^-1."""
+    L = w.L
+    if w.B_is_identity:
+        column_energies(w.energy, w.muH, L, w.m)
+        return
+    if not w.whitener_is_current:
+        w.whitener_flags = UPPER_A
+        trace = 0.0
+        for l in range(L):
+            w.ridge[l] = 0.0
+        inverse_trace = inverse_factor(w.whitener, w.inverse_diagonal, w.B, w.ridge, L)
+        if inverse_trace < math.inf:
+            inverse_trace = 0.0
+            for l in range(L):
+                trace += w.B[l, l].real
+                inverse_trace += w.inverse_diagonal[l]
+        if not trace * inverse_trace * EIGENVALUE_FLOOR < 1:  # an eigenvalue may be below the floor
+            w.whitener_flags = PLAIN
+            decompose_B(w, w.whitener, w.ridge)
+            for k in range(L):
+                for l in range(L):
+                    w.whitener[k, l] *= 1 / math.sqrt(w.ridge[k])
+        w.whitener_is_current = w.B_rule == B_FIXED
+    whitened_energies(w, w.energy, w.whitener, w.muH, L, w.whitener_flags)
+
+
+@kernel
+def update_gamma(w: State) -> None:
+    """The EM rule gamma_i = mu_i B^-1 mu_i* / L + gamma_i (1 - q_i)."""
+    row_energies(w)
+    share = 1 / w.L
+    for i in range(0, w.m, WIDTH):
+        at = lanes(i)
+        w.gamma[at] = share * w.energy[at] + w.gamma[at] * w.slack[0, at]

@@ -1,0 +1,104 @@
+"""What an array is inside a kernel: an address and a row stride.
+
+Beside Numba's own arrays, views carry no shape, reference count or negative indices. That makes
+them free to pass around and several times quicker to compile. Under NUMBA_DISABLE_JIT they are
+NumPy arrays, with bounds checks.
+"""
+
+import operator
+from typing import Any
+
+from numba import types
+from numba.extending import models, register_model
+
+from .._types import Array
+from .compiling import primitive
+from .lanes import Lanes, lane_index
+
+
+def corner(matrix: Array, row: int, column: int) -> Array:
+    """The part of a matrix that starts at the given element."""
+    return matrix[row:, column:]
+
+
+def row_of(matrix: Array, row: int) -> Array:
+    """One row of a matrix, as a vector."""
+    return matrix[row]
+
+
+def tail(vector: Array, start: int) -> Array:
+    """A vector from the given element on."""
+    return vector[start:]
+
+
+class View(types.Type):
+    """The type of a row-major matrix or a vector."""
+
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"view({dtype})")
+
+
+@register_model(View)
+class _ViewModel(models.StructModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        members = [("data", types.CPointer(kind.dtype)), ("stride", types.int64)]
+        super().__init__(manager, kind, members)
+
+
+def _element_type(view: Any, index: Any, _value: Any = None) -> Any:
+    if not isinstance(view, View):
+        return None
+    last = index[-1] if isinstance(index, types.BaseTuple) else index
+    return Lanes(view.dtype) if last == lane_index else view.dtype
+
+
+def _address(builder: Any, view: Any, row: Any, column: Any) -> Any:
+    data, stride = (builder.extract_value(view, member) for member in (0, 1))
+    if row is not None:
+        data = builder.gep(data, [builder.mul(row, stride)], inbounds=True)
+    return builder.gep(data, [column], inbounds=True)
+
+
+def _element(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    view, index = arguments[:2]
+    row = None
+    if isinstance(signature.args[1], types.BaseTuple):
+        row, index = (builder.extract_value(index, axis) for axis in (0, 1))
+    element = context.get_value_type(_element_type(*signature.args))
+    return builder.bitcast(_address(builder, view, row, index), element.as_pointer())
+
+
+@primitive(operator.getitem, _element_type, View, types.Any)
+def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.load(_element(context, builder, signature, arguments), align=8)
+
+
+@primitive(
+    operator.setitem,
+    lambda view, index, value: types.none if isinstance(view, View) else None,
+    View,
+    types.Any,
+    types.Any,
+)
+def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    value = context.cast(builder, arguments[2], signature.args[2], _element_type(*signature.args))
+    builder.store(value, _element(context, builder, signature, arguments), align=8)
+    return context.get_dummy_value()
+
+
+@primitive(corner, lambda view, row, column: view)
+def _corner(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.insert_value(arguments[0], _address(builder, *arguments), 0)
+
+
+@primitive(row_of, lambda view, row: view)
+def _row_of(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    view, row = arguments
+    return builder.insert_value(view, _address(builder, view, row, row.type(0)), 0)
+
+
+@primitive(tail, lambda view, start: view)
+def _tail(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    view, start = arguments
+    return builder.insert_value(view, _address(builder, view, None, start), 0)

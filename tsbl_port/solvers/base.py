@@ -1,0 +1,40 @@
+"""What goes into a solver and what comes out."""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple, TypeAlias
+
+from .._types import Array
+
+Correlation: TypeAlias = Literal["full", "ar1", "identity"] | Array
+
+
+class Settings(NamedTuple):
+    """A solver's parameters. Each solver reads those that its equations have."""
+
+    lam: float
+    prune_gamma: float
+    epsilon: float = 1e-8
+    max_iters: float = 2000
+    learn_lambda: bool = False
+    enhance_lambda: bool = False  # the lambda rule that ignores off-diagonal terms
+    exact_lambda: bool = False  # the paper's EM rule, in T-SBL
+    correlation: Correlation = "identity"
+    reset_B: bool = True  # a learned B gives way to I once the rows no longer outnumber N
+    matrix_reg: float | Array = 0.0  # a number stands for that multiple of I
+    p: float = 0.8
+
+
+class Solution(NamedTuple):
+    """An iterate, restricted to the active rows."""
+
+    support: Array  # 0-based, ascending
+    mu: Array
+    gamma: Array
+    B: Array | None  # None stands for I
+    lam: float
+    count: int  # type: ignore[assignment]
+    converged: bool
+
+
+Observer: TypeAlias = Callable[[Solution], None]
+Solver: TypeAlias = Callable[[Array, Array, Settings, Observer | None], Solution]
