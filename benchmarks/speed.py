@@ -1,0 +1,150 @@
+"""The solvers' speed: python benchmarks/speed.py [SECTION ...]
+
+Every figure is a ratio of two things measured in turn in this run, warm, on one thread.
+"""
+
+import argparse
+import os
+import tempfile
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import baseline
+import numpy as np
+import peers
+from threadpoolctl import threadpool_limits
+from timing import geometric_mean, in_turn, print_versions, python, table
+
+import tsbl_port
+from tsbl_port import MSBL, TMSBL, TSBL, make_problem
+from tsbl_port.matlab.call import call
+from tsbl_port.matlab.tables import SIGNATURES
+from tsbl_port.solvers import tmsbl
+
+Rows = Iterator[list[str]]
+
+# Function, options, (N, M, L, K), the generator's options, and the number of problems.
+SOLVES = [
+    ("TMSBL", {"noise": "no"}, (25, 125, 4, 12), {}, 20),
+    ("TMSBL", {"noise": "small"}, (25, 125, 4, 12), {"snr": 25}, 20),
+    ("TMSBL", {"noise": "mild"}, (25, 125, 4, 7), {"snr": 10}, 20),
+    ("TMSBL", {"noise": "small"}, (60, 256, 5, 15), {"snr": 20}, 8),
+    ("TMSBL", {"noise": "mild"}, (100, 2000, 5, 10), {"snr": 15}, 3),
+    ("TMSBL", {"noise": "small"}, (25, 125, 4, 12), {"snr": 25, "complex_data": True}, 10),
+    ("MSBL", {"lambda": 1e-3, "learn_lambda": 0}, (25, 125, 4, 12), {"snr": 25}, 10),
+    ("MFOCUSS", {"lambda": 1e-5}, (25, 125, 4, 12), {"snr": 25}, 10),
+    ("tMFOCUSS", {"lambda": 1e-5}, (25, 125, 4, 12), {"snr": 25}, 10),
+]
+
+
+def solves() -> Rows:
+    for name, options, (N, M, L, K), kind, count in SOLVES:
+        settings, times, same = SIGNATURES[name].settings(options, N, M, L), [], 0
+        for seed in range(count):
+            p = make_problem(N, M, L, K, seed=seed, **kind)
+            port = partial(getattr(tsbl_port, name), p.Phi, p.Y, **options)
+            plain = partial(baseline.solve, name, p.Phi, p.Y, settings)
+            same += port().count == plain()[1]
+            times.append(in_turn(port, plain, rounds=2))
+        port_time, plain_time = map(geometric_mean, zip(*times, strict=True))
+        noise = f"{kind['snr']} dB" if kind else "no noise"
+        yield [
+            f"{name} {options.get('noise', '')}{', complex' * ('complex_data' in kind)}".strip(),
+            f"{N}x{M}, L = {L}, K = {K}, {noise}",
+            f"{port_time * 1e3:.2f} ms",
+            f"{plain_time / port_time:.0f}x",
+            f"{same} of {count}",
+        ]
+
+
+def iteration_times(*solvers: Callable[..., Any], steps: int = 40) -> list[float]:
+    """The time of one iteration with nothing pruned, without the cost of the call."""
+    runs = [
+        partial(solver, prune_gamma=0, epsilon=0, max_iters=count)
+        for solver in solvers
+        for count in (1, 1 + steps)
+    ]
+    times = in_turn(*runs, rounds=5)
+    return [(long - short) / steps for short, long in zip(times[::2], times[1::2], strict=True)]
+
+
+def efficiency() -> Rows:
+    square = np.random.default_rng(0).standard_normal((1000, 1000))
+    for N, M, L in [(25, 125, 4), (60, 256, 5), (100, 2000, 5), (500, 2000, 5)]:
+        p = make_problem(N, M, L, 10, snr=20)
+        (step,) = iteration_times(partial(TMSBL, p.Phi, p.Y), steps=40 if N < 500 else 4)
+        peak = 2e9 / in_turn(lambda: square @ square)[0]
+        share = 2 * N * N * M / step / peak
+        yield [f"{N}x{M}", f"{step * 1e6:.0f} us", f"{peak / 1e9:.0f} Gflop/s", f"{share:.0%}"]
+
+
+def overheads() -> Rows:
+    p = make_problem(25, 125, 4, 12, snr=25)
+    for rule in (1, 0):
+        pair = [partial(f, p.Phi, p.Y, enhance_lambda=rule) for f in (TSBL, TMSBL)]
+        split, whole = iteration_times(*pair)
+        yield [f"A TSBL iteration over TMSBL's, enhance_lambda {rule}", f"{split / whole:.1f}x"]
+    solved = tmsbl.solve(p.Phi, p.Y, SIGNATURES["TMSBL"].settings({"noise": "small"}, 25, 125, 4))
+    front, whole = in_turn(
+        lambda: call("TMSBL", lambda *_: solved, (p.Phi, p.Y), ("noise", "small"), {}, None),
+        lambda: TMSBL(p.Phi, p.Y, "noise", "small"),
+    )
+    yield ["Options, checks and outputs, of a 25x125 solve", f"{front / whole:.0%}"]
+
+
+def startup() -> Rows:
+    script = "import tsbl_port as t; p = t.make_problem(); t.TMSBL(p.Phi, p.Y, 'noise', 'no')"
+
+    def with_empty_cache() -> None:
+        with tempfile.TemporaryDirectory() as cache:
+            python(script, env=os.environ | {"NUMBA_CACHE_DIR": cache})
+
+    floor, cached, cold = in_turn(
+        lambda: python("import numba, scipy.linalg"), lambda: python(script), with_empty_cache
+    )
+    yield ["`import numba, scipy.linalg`", f"{floor:.2f} s", "1x"]
+    yield ["Import and solve once, cached", f"{cached:.2f} s", f"{cached / floor:.1f}x"]
+    yield ["The same with an empty cache", f"{cold:.1f} s", f"{cold / floor:.1f}x"]
+
+
+def peak_bytes(task: Callable[[], object]) -> int:
+    tracemalloc.start()
+    task()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def growth() -> Rows:
+    msbl = partial(MSBL, lambda_=1e-3, Learn_Lambda=0)
+    for name, solver, label, shapes in [
+        ("TMSBL", TMSBL, "M from 5,000 to 50,000", [(50, 5000, 4), (50, 50000, 4)]),
+        ("TMSBL", TMSBL, "L from 2,000 to 20,000", [(25, 125, 2000), (25, 125, 20000)]),
+        ("MSBL", msbl, "L from 2,000 to 20,000", [(25, 125, 2000), (25, 125, 20000)]),
+    ]:
+        problems = [make_problem(*shape, 10, snr=20) for shape in shapes]
+        runs = [partial(solver, p.Phi, p.Y, normalize=1) for p in problems]
+        small, large = iteration_times(*runs, steps=10)
+        less, more = (peak_bytes(partial(run, max_iters=2)) for run in runs)
+        yield [f"{name}, {label}", f"{large / small:.1f}x", f"{more / less:.1f}x"]
+
+
+SECTIONS: dict[str, tuple[Callable[[], Rows], list[str]]] = {
+    "solves": (solves, ["Call", "Problem", "Time", "Faster than NumPy", "Same iteration count"]),
+    "efficiency": (efficiency, ["Size", "An iteration", "dgemm", "2 N^2 M flops, as a share"]),
+    "overheads": (overheads, ["Measure", "Ratio"]),
+    "startup": (startup, ["A new process", "Time", "Ratio"]),
+    "growth": (growth, ["Tenfold", "Time an iteration", "Peak memory"]),
+    "peers": (peers.compare, ["Problem", "Solver", "It was told", "Time", "Failures"]),
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+    print_versions()
+    with threadpool_limits(1):
+        for section in parser.parse_args().sections or SECTIONS:
+            measure, header = SECTIONS[section]
+            table(section, header, measure())

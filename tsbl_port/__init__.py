@@ -1,0 +1,76 @@
+"""T-MSBL and T-SBL: recover a row-sparse X from Y = Phi X + V when rows are correlated in time.
+
+The MATLAB-named functions give the original toolbox's numbers. `recover` needs no preset.
+Everything public is listed in `__all__`, and loads on first use.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from .batch.files import run_batch
+    from .errors import MatFileError, TsblWarning
+    from .matfile.read import load_mat
+    from .matfile.write import save_mat
+    from .matlab.functions import MFOCUSS, MSBL, TMSBL, TSBL, tMFOCUSS
+    from .matlab.perfsupp import perfSupp
+    from .problems import Problem, make_problem
+    from .recovery.front import recover
+    from .recovery.result import Recovery
+    from .scores import mse, support_failed
+
+_HOMES = {
+    "TMSBL": "matlab.functions",
+    "TSBL": "matlab.functions",
+    "MSBL": "matlab.functions",
+    "MFOCUSS": "matlab.functions",
+    "tMFOCUSS": "matlab.functions",
+    "perfSupp": "matlab.perfsupp",
+    "recover": "recovery.front",
+    "Recovery": "recovery.result",
+    "load_mat": "matfile.read",
+    "save_mat": "matfile.write",
+    "run_batch": "batch.files",
+    "make_problem": "problems",
+    "Problem": "problems",
+    "mse": "scores",
+    "support_failed": "scores",
+    "MatFileError": "errors",
+    "TsblWarning": "errors",
+}
+
+__all__ = [
+    "MFOCUSS",
+    "MSBL",
+    "TMSBL",
+    "TSBL",
+    "MatFileError",
+    "Problem",
+    "Recovery",
+    "TsblWarning",
+    "load_mat",
+    "make_problem",
+    "mse",
+    "perfSupp",
+    "recover",
+    "run_batch",
+    "save_mat",
+    "support_failed",
+    "tMFOCUSS",
+]
+
+if not TYPE_CHECKING:  # hidden from type checkers, so that they still catch a misspelt name
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        value = globals()[name] = getattr(
+            importlib.import_module(f".{_HOMES[name]}", __name__), name
+        )
+        return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

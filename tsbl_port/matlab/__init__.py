@@ -1,0 +1,1 @@
+"""The MATLAB front: the toolbox's names, option pairs and 1-based outputs."""

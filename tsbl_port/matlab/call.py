@@ -1,0 +1,76 @@
+"""The path that all five MATLAB-named solvers take from arguments to outputs."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import checks, scaling
+from ..solvers.base import Solver
+from . import messages
+from .options import canonical, pair_up, parse
+from .results import check_nargout, first_outputs
+from .tables import SIGNATURES
+
+
+def read_options(
+    function: str, required: Sequence[Any], pairs: Sequence[Any], keywords: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Check a call's arguments after Y. None stands for a required argument not given in place."""
+    signature = SIGNATURES[function]
+    listed = [(n, v) for n, v in zip(signature.required, required, strict=False) if v is not None]
+    given = parse(function, signature.options, listed)
+    named = pair_up(function, pairs)
+    for name, _ in named:
+        if canonical(name) in signature.required:
+            raise ValueError(f"{function} takes {name!r} as an argument after Y, not as a pair")
+    given |= parse(function, signature.options, [*named, *keywords.items()])
+    if missing := [name for name in signature.required if name not in given]:
+        raise TypeError(
+            f"{function} needs {' and '.join(missing)}: "
+            f"{function}(Phi, Y, {', '.join(signature.required)}, ...)"
+        )
+    return given
+
+
+def call(
+    function: str,
+    solve: Solver,
+    problem: Sequence[Any],
+    pairs: Sequence[Any],
+    keywords: dict[str, Any],
+    nargout: Any,
+) -> Any:
+    """Check, solve and report. `problem` is Phi, Y and the function's required arguments."""
+    signature = SIGNATURES[function]
+    for name in [name for name in keywords if name.lower() == "nargout"]:
+        nargout = keywords.pop(name)
+    nargout = check_nargout(nargout, signature.result)
+    data = checks.check_data(problem[0], problem[1])
+    given = read_options(function, problem[2:], pairs, keywords)
+    (N, M), L = data.Phi.shape, data.Y.shape[1]
+    settings = signature.settings(given, N, M, L)
+    Phi, Y, is_vector = checks.widen(data, settings.correlation, settings.matrix_reg)
+    scale = None
+    if given.get("normalize"):
+        Phi, Y, scale = scaling.normalize(Phi, Y)
+
+    verbosity = given.get("print", 0)
+    if verbosity:
+        messages.print_settings(function, Phi, Y, settings)
+    shows_progress = verbosity >= (2 if function == "TMSBL" else 1)
+    solution = solve(Phi, Y, settings, messages.print_iteration if shows_progress else None)
+    off_scale = None if scale else messages.scale_problem(Phi, Y)
+    messages.warn_if_misleading(function, off_scale, settings, solution)
+
+    support, mu, gamma = solution.support, solution.mu, solution.gamma
+    if scale:
+        factors = scale.rows(support)
+        with np.errstate(over="ignore"):
+            mu, gamma = mu * factors[:, None], gamma * factors**2
+    X, gamma_est = np.zeros((M, L), mu.dtype), np.zeros((M, 1))
+    X[support], gamma_est[support, 0] = mu, gamma
+    outputs = [X[:, 0] if is_vector else X, (support + 1)[:, None], gamma_est, solution.count]
+    if len(signature.result._fields) > len(outputs):
+        outputs.append(scaling.identity(L) if solution.B is None else solution.B)
+    return first_outputs(signature.result(*outputs), nargout)

@@ -1,0 +1,58 @@
+"""What the MATLAB-named functions print, and when they warn about scale."""
+
+import numpy as np
+
+from .._types import Array
+from ..errors import warn
+from ..scaling import root_mean_square
+from ..solvers.base import Settings, Solution
+
+
+def scale_problem(Phi: Array, Y: Array) -> str | None:
+    """Say how the data are far from the unit scale that the toolbox's thresholds assume."""
+    y, phi = root_mean_square(Y), root_mean_square(Phi)
+    if not y or not phi:
+        return None
+    if not 1e-3 <= y <= 50:
+        return f"the entries of Y are of size {y:.1e}"
+    if not 0.02 <= y / phi <= 200:  # about the norm of a column of X
+        return f"Phi and Y imply sources of size {y / phi:.1e}"
+    return None
+
+
+def warn_if_misleading(
+    function: str, scale: str | None, settings: Settings, solution: Solution
+) -> None:
+    """One warning, if the result is empty or the scale is likely to have spoilt it."""
+    if not len(solution.support):
+        cause = scale or (
+            f"Y is zero, too weak or only noise, or prune_gamma ({settings.prune_gamma:g}) or "
+            f"lambda ({settings.lam:g}) is too large for it"
+        )
+        warn(
+            f"{function} pruned every row, so X is zero. The likely cause: {cause}. The thresholds "
+            "are absolute; normalize=1 fits the data to them"
+        )
+    elif scale:
+        warn(
+            f"{scale}, but {function}'s thresholds are absolute and suit data near unit scale, so "
+            "X may be dense or empty. Pass normalize=1"
+        )
+
+
+def print_settings(function: str, Phi: Array, Y: Array, settings: Settings) -> None:
+    """Show the problem and the settings in force, after presets and defaults."""
+    correlation = settings.correlation
+    B = "fixed" if isinstance(correlation, np.ndarray) else correlation
+    print(
+        f"{function}: N = {Phi.shape[0]}, M = {Phi.shape[1]}, L = {Y.shape[1]}, B {B}\n"
+        f"  lambda {settings.lam:g}, learn_lambda {settings.learn_lambda:d}, "
+        f"enhance_lambda {settings.enhance_lambda:d}\n"
+        f"  prune_gamma {settings.prune_gamma:g}, epsilon {settings.epsilon:g}, "
+        f"max_iters {settings.max_iters:g}"
+    )
+
+
+def print_iteration(state: Solution) -> None:
+    """One line of progress."""
+    print(f"  iteration {state.count}: {len(state.support)} rows, lambda {state.lam:.4g}")

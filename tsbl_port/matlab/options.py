@@ -1,0 +1,55 @@
+"""Reads MATLAB's name-value pairs and Python's keywords against a function's option table."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+from .. import checks
+
+Check: TypeAlias = Callable[[str, Any], Any]
+Table: TypeAlias = Mapping[str, Check]
+
+
+def iteration_limit(name: str, value: Any) -> float:
+    """A whole number of iterations, or Inf."""
+    value = checks.unwrap(value)
+    if isinstance(value, float) and value == math.inf:
+        return value
+    return checks.whole_number(name, value)
+
+
+def canonical(name: str) -> str:
+    """An option's name without its letter case, or the underscore of `lambda_`."""
+    name = name.lower()
+    return "lambda" if name == "lambda_" else name
+
+
+def pair_up(function: str, arguments: Sequence[Any]) -> list[tuple[str, Any]]:
+    """Split ``name, value, name, value, ...`` into pairs."""
+    names = [checks.unwrap(name) for name in arguments[::2]]
+    for name in names:
+        if not isinstance(name, str):
+            raise TypeError(
+                f"{function} takes options as name, value pairs, but {checks.describe(name)} "
+                "stands where a name should"
+            )
+    if len(arguments) % 2:
+        raise ValueError(
+            f"{function} takes options as name, value pairs, but {names[-1]!r} has no value"
+        )
+    return list(zip(names, arguments[1::2], strict=True))
+
+
+def parse(function: str, table: Table, pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
+    """Checked values by the table's own spelling. A repeated option takes its last value."""
+    spelling = {name.lower(): name for name in table} if pairs else {}
+    given = {}
+    for name, value in pairs:
+        known = spelling.get(canonical(name))
+        if known is None:
+            raise ValueError(
+                f"{function} has no option {name!r}.{checks.suggestion(name, table)} "
+                f"Its options are {', '.join(table)}"
+            )
+        given[known] = table[known](known, value)
+    return given

@@ -1,0 +1,67 @@
+"""The toolbox's measure of support recovery."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from .._types import Array
+from .results import SupportScore, check_nargout, first_outputs
+
+
+def perfSupp(
+    X: ArrayLike, true_index: ArrayLike, criterion: Any, level: Any, *, nargout: int | None = None
+) -> Any:
+    """Score the strongest rows of X against the true ones, as perfSupp 1.2 does.
+
+    Parameters
+    ----------
+    X : array_like, (M, L) or (M,)
+        An estimate. A row's energy is its squared norm.
+    true_index : array_like of int
+        The true rows, 1-based.
+    criterion : {'firstLargest', 'largerThan'}
+        Select the `level` rows of most energy, or all rows with an energy of at least `level`.
+    level : int or float
+        See `criterion`.
+    nargout : int, optional
+        Return only the first outputs; 1 gives the bare F.
+
+    Returns
+    -------
+    F, P, R : float
+        The F-measure, precision and recall.
+    ind : ndarray of int, (k, 1)
+        The selected rows, 1-based.
+
+    Examples
+    --------
+    >>> perfSupp([[0], [3], [1], [2]], [2, 3], "firstLargest", 2)[:3]
+    (0.5, 0.5, 0.5)
+    """
+    nargout = check_nargout(nargout, SupportScore)
+    estimate = checks.numeric_array("X", X)
+    if estimate.ndim not in (1, 2) or not estimate.size:
+        raise ValueError(f"X must be a non-empty vector or matrix, got shape {estimate.shape}")
+    M = len(estimate)
+    energy = (np.abs(estimate.reshape(M, -1)) ** 2).sum(axis=1)
+    truth = _row_numbers(true_index, M)
+    if checks.choice("criterion", criterion, ("firstLargest", "largerThan")) == "firstLargest":
+        rows = np.argsort(-energy, kind="stable")[: checks.whole_number("level", level, 0, M)]
+    else:
+        rows = np.flatnonzero(energy >= checks.number("level", level, -np.inf, infinite=True))
+    hits = len(np.intersect1d(rows + 1, truth))
+    P, R = (hits / len(rows), hits / len(truth)) if hits else (0.0, 0.0)
+    F = 2 * P * R / (P + R) if hits else 0.0
+    return first_outputs(SupportScore(F, P, R, (rows + 1)[:, None]), nargout)
+
+
+def _row_numbers(true_index: Any, M: int) -> Array:
+    numbers = checks.numeric_array("true_index", true_index).ravel()
+    wrong = numbers[(numbers != np.round(numbers.real)) | (numbers.real < 1) | (numbers.real > M)]
+    if wrong.size:
+        raise ValueError(
+            f"true_index must hold 1-based row numbers of X, from 1 to {M}, got {wrong[0]:g}"
+        )
+    return numbers.real

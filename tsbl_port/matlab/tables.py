@@ -1,0 +1,154 @@
+"""The toolbox's options, defaults and presets, and the solver settings that they amount to."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+from .. import checks
+from ..errors import warn
+from ..solvers.base import Correlation, Settings
+from .options import Table, iteration_limit
+from .results import Result, TMSBLResult, TSBLResult
+
+Options = Mapping[str, Any]
+
+
+def _presets(names: tuple[str, ...], rows: dict[Any, tuple[Any, ...]]) -> dict[Any, Options]:
+    return {preset: dict(zip(names, row, strict=True)) for preset, row in rows.items()}
+
+
+_PRESET_OPTIONS = ("prune_gamma", "lambda", "learn_lambda", "enhance_lambda")
+
+# None holds the defaults. A number for matrix_reg stands for that multiple of I.
+TMSBL_PRESETS = _presets(
+    (*_PRESET_OPTIONS, "matrix_reg"),
+    {
+        None: (1e-3, 1e-3, True, True, 2.0),
+        "no": (1e-4, 1e-15, False, False, 0.0),
+        "small": (1e-3, 1e-3, True, False, 0.0),
+        "mild": (1e-3, 1e-3, True, True, 2.0),
+        "large": (1e-2, 1e-2, True, True, 4.0),
+    },
+)
+TSBL_PRESETS = _presets(
+    _PRESET_OPTIONS,
+    {
+        None: (1e-2, 1e-3, True, True),
+        "inf": (1e-4, 1e-10, False, False),
+        "high": (1e-3, 1e-3, True, False),
+        "low": (1e-2, 1e-2, True, True),
+    },
+)
+
+_COMMON: Table = {
+    "prune_gamma": checks.number,
+    "epsilon": checks.number,
+    "max_iters": iteration_limit,
+    "print": partial(checks.whole_number, high=2),
+    "normalize": checks.flag,
+}
+_NOISE: Table = {
+    "lambda": checks.number,
+    "learn_lambda": checks.flag,
+    "enhance_lambda": checks.flag,
+}
+
+
+def _settings(values: Options, correlation: Correlation) -> Settings:
+    return Settings(
+        values["lambda"],
+        values["prune_gamma"],
+        values.get("epsilon", 1e-8),
+        values.get("max_iters", 2000),
+        values.get("learn_lambda", False),
+        values.get("enhance_lambda", False),
+        correlation=correlation,
+        matrix_reg=values.get("matrix_reg", 0.0),
+        p=values.get("p", 0.8),
+    )
+
+
+def _with_preset(given: Options, key: str, preset: Options) -> dict[str, Any]:
+    """Defaults give way to options, and options to a named preset."""
+    if key not in given:
+        return {**preset, **given}
+    if ignored := [name for name in preset if name in given]:
+        warn(
+            f"the preset {key}={given[key]!r} overrides {', '.join(ignored)}, as in the original "
+            f"toolbox. Leave {key} out to set such options yourself"
+        )
+    return {**given, **preset}
+
+
+def _tmsbl(given: Options, N: int, M: int, L: int) -> Settings:
+    preset = TMSBL_PRESETS[given.get("noise")]
+    if N >= 500 or M >= 1000:
+        preset = {**preset, "prune_gamma": 1e-3 if given.get("noise") == "no" else 1e-2}
+    values = _with_preset(given, "noise", preset)
+    if "matrix_reg" in given and "noise" not in given:
+        extra = given["matrix_reg"]
+        if extra.size == 1 and not extra.any():
+            values["matrix_reg"] = 0.0
+        else:
+            values["matrix_reg"] = checks.covariance("matrix_reg", extra, L, definite=False)
+    if "fix_B" in given:
+        if given.get("learn_B"):
+            warn("fix_B holds B fixed, so learn_B is ignored")
+        return _settings(values, checks.covariance("fix_B", given["fix_B"], L))
+    return _settings(values, "full" if given.get("learn_B", L < 10) else "identity")
+
+
+def _tsbl(given: Options, N: int, M: int, L: int) -> Settings:
+    return _settings(_with_preset(given, "SNR", TSBL_PRESETS[given.get("SNR")]), "full")
+
+
+def _msbl(given: Options, N: int, M: int, L: int) -> Settings:
+    return _settings({"prune_gamma": 1e-3, **given}, "identity")
+
+
+def _focuss(correlation: Correlation, given: Options, N: int, M: int, L: int) -> Settings:
+    return _settings({"prune_gamma": 1e-4, "max_iters": 800, **given}, correlation)
+
+
+def _snr(name: str, value: Any) -> str:
+    """A shell or a user may well write the preset 'inf' as a number."""
+    value = checks.unwrap(value)
+    is_infinite = isinstance(value, float) and value == float("inf")
+    return checks.choice(name, "inf" if is_infinite else value, ("inf", "high", "low"))
+
+
+class Signature(NamedTuple):
+    """How one of the toolbox's solvers is called."""
+
+    required: tuple[str, ...]  # the arguments between Y and the pairs
+    options: Table  # these too
+    settings: Callable[[Options, int, int, int], Settings]
+    result: Any
+
+
+_FOCUSS: Table = {"lambda": checks.number, "p": partial(checks.number, high=1), **_COMMON}
+
+SIGNATURES = {
+    "TMSBL": Signature(
+        (),
+        {
+            "noise": partial(checks.choice, allowed=("no", "small", "mild", "large")),
+            **_NOISE,
+            "matrix_reg": checks.numeric_array,
+            "fix_B": checks.numeric_array,
+            "learn_B": checks.flag,
+            **_COMMON,
+        },
+        _tmsbl,
+        TMSBLResult,
+    ),
+    "TSBL": Signature((), {"SNR": _snr, **_NOISE, **_COMMON}, _tsbl, TSBLResult),
+    "MSBL": Signature(
+        ("lambda", "learn_lambda"),
+        {"lambda": checks.number, "learn_lambda": checks.flag, **_COMMON},
+        _msbl,
+        Result,
+    ),
+    "MFOCUSS": Signature(("lambda",), _FOCUSS, partial(_focuss, "identity"), Result),
+    "tMFOCUSS": Signature(("lambda",), _FOCUSS, partial(_focuss, "full"), Result),
+}
