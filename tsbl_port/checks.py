@@ -69,11 +69,17 @@ def numeric_array(name: str, value: Any) -> Array:
     return array
 
 
+def dictionary(Phi: Any) -> Array:
+    """Check a dictionary."""
+    matrix = numeric_array("Phi", Phi)
+    if matrix.ndim != 2 or not matrix.size:
+        raise ValueError(f"Phi must be a non-empty 2-D matrix (N x M), got shape {matrix.shape}")
+    return matrix
+
+
 def check_data(Phi: Any, Y: Any) -> Data:
     """Check a dictionary and its measurements."""
-    Phi, Y = numeric_array("Phi", Phi), numeric_array("Y", Y)
-    if Phi.ndim != 2 or not Phi.size:
-        raise ValueError(f"Phi must be a non-empty 2-D matrix (N x M), got shape {Phi.shape}")
+    Phi, Y = dictionary(Phi), numeric_array("Y", Y)
     if Y.ndim not in (1, 2) or not Y.size:
         raise ValueError(f"Y must be a non-empty vector or 2-D matrix (N x L), got shape {Y.shape}")
     if len(Y) != len(Phi):

@@ -3,10 +3,14 @@
 import importlib
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType, ModuleType
 
 _PACKAGE = str(Path(__file__).parent / "_")[:-1]
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class TsblWarning(UserWarning):
@@ -17,17 +21,35 @@ class MatFileError(ValueError):
     """A file cannot be read or written as a MAT-file. The message has the cause and a remedy."""
 
 
+class UsageError(ValueError):
+    """The request is wrong in itself, whatever the files hold. The command exits with 2."""
+
+
 class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 
 
 def warn(message: str) -> None:
     """Warn, pointing at the first caller outside this package."""
-    level, frame = 1, sys._getframe()
-    caller: FrameType | None = frame
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+        return
+    level = 1
+    caller: FrameType | None = sys._getframe()
     while caller is not None and caller.f_code.co_filename.startswith(_PACKAGE):
         level, caller = level + 1, caller.f_back
     warnings.warn(message, TsblWarning, stacklevel=level)
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Gather this thread's warnings in a list. `warnings.catch_warnings` is not thread-safe."""
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:

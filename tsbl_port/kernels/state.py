@@ -84,13 +84,13 @@ class State(Workspace):
     whitener_is_current: bool = scalar(bool)
     real_work: Array = reals("B2")
 
-    def __init__(self, Phi: Array, Y: Array, uses_B: bool, splits: int = 1, **sizes: int) -> None:
+    def __init__(self, Phi: Array, Y: Array, uses_B: bool, splits: int = 1) -> None:
         (N, M), L = Phi.shape, Y.shape[1]
         n, order = min(N, M), L if uses_B else 0
         side = max(n, order)
         super().__init__(
             Phi.dtype, N=N, M=M, L=L, n=n, n2=2 * padded(n), B=order, B2=3 * padded(order),
-            side=side, block=min(M, BLOCK), stack=N + M + WIDTH, work=64 * side, splits=splits, **sizes,
+            side=side, block=min(M, BLOCK), stack=N + M + WIDTH, work=64 * side, splits=splits,
         )  # fmt: skip
         self.N, self.L, self.m, self.work_size = N, L, M, 64 * side
         self.row_flops = 2 * N * (splits * n + 3 * L) + 4 * order**2

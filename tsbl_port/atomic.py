@@ -1,0 +1,67 @@
+"""Files that appear whole or not at all."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+
+from ._types import PathLike
+
+_SUFFIX = ".tsbl-partial"
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike, *, sync: bool = False) -> Iterator[str]:
+    """Yield a temporary name, and move that file to `path` if the block succeeds.
+
+    With `sync` the data reach the disk first, so the old file also survives a power cut.
+    """
+    path = os.fspath(path)
+    temporary = os.path.join(os.path.dirname(path), f".{os.urandom(8).hex()}{_SUFFIX}")
+    try:
+        yield temporary
+        if sync:
+            with open(temporary, "r+b") as written:
+                os.fsync(written.fileno())
+        os.replace(temporary, path)
+    except BaseException as error:
+        with contextlib.suppress(OSError):
+            os.unlink(temporary)
+        if isinstance(error, OSError) and error.errno:
+            raise OSError(error.errno, os.strerror(error.errno), path) from error
+        raise
+
+
+def write_bytes(path: PathLike, content: bytes) -> None:
+    """Write a whole file."""
+    with replacing(path) as temporary, open(temporary, "wb") as stream:
+        stream.write(content)
+
+
+def write_marked(path: PathLike, content: bytes, mark: bytes) -> None:
+    """Write a file whose start holds `mark`, replacing only an earlier one that holds it too."""
+    check_replaceable(path, mark)
+    write_bytes(path, content)
+
+
+def check_replaceable(path: PathLike, mark: bytes) -> None:
+    """Refuse if `path` exists and has no `mark` near its start."""
+    if os.path.lexists(path):
+        with open(path, "rb") as existing:
+            if mark not in existing.read(1024):
+                raise not_ours(path)
+
+
+def not_ours(path: PathLike) -> FileExistsError:
+    """The error for a file that must not be replaced."""
+    return FileExistsError(
+        f"{path} exists and is not as tsbl wrote it, so it is left alone. Move it, or choose "
+        "another output"
+    )
+
+
+def remove_partial_files(folder: PathLike, before: float) -> None:
+    """Delete what killed writers left in a folder, up to the given time."""
+    with contextlib.suppress(OSError), os.scandir(folder) as entries:
+        for entry in entries:
+            if entry.name.endswith(_SUFFIX) and entry.stat().st_mtime < before:
+                os.unlink(entry.path)

@@ -1,0 +1,1 @@
+"""Reading and writing MAT-files. Nothing here knows of the solvers."""

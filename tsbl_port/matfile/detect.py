@@ -1,0 +1,84 @@
+"""Tells a file's format from its bytes, whatever its name, and picks the reader."""
+
+import codecs
+import contextlib
+import gzip
+import io
+import re
+from typing import IO
+
+from scipy.io.matlab import matfile_version
+
+from ..errors import MatFileError
+from .level4 import Level4Reader, read_header
+from .level5 import Level5Reader
+from .model import Budget, Limits, Reader, damaged
+from .octave_text import OctaveTextReader
+from .plain_text import PlainTextReader
+
+_RESAVE = "In Octave, load it and save it again with save -v7"
+_FOREIGN = {
+    b"version https://git-lfs": "this is a Git LFS pointer, not the data. Run git lfs pull",
+    b"Octave-1-": f"this is Octave's binary format (save -binary). {_RESAVE}",
+    b"\x89HDF\r\n": f"this is plain HDF5 (Octave's save -hdf5), not a v7.3 MAT-file. {_RESAVE}",
+    b"PK\x03\x04": "this is a zip archive or an .npz file, not a MAT-file. Unpack or convert it",
+    b"\x93NUMPY": "this is a NumPy .npy file, not a MAT-file. Convert it with save_mat",
+    b"<": "this is a web page or XML, not a MAT-file. Download the raw file",
+}
+_MARKS = {
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_OCTAVE_TEXT = re.compile(rb"\A\s*# Created by Octave|^[#%] *name:.*\n\s*[#%] *type:", re.MULTILINE)
+
+
+def open_reader(
+    stream: IO[bytes], path: str, limits: Limits, closing: contextlib.ExitStack
+) -> Reader:
+    """The reader for an open file. What it opens in turn is left to `closing`."""
+    if stream.read(2) == b"\x1f\x8b":
+        stream = _inflated(stream, limits)
+    size = stream.seek(0, io.SEEK_END)
+    stream.seek(0)
+    head = stream.read(128)
+    stream.seek(0)
+    if not head:
+        raise MatFileError("the file is empty. Copy or save it again")
+    if head[124:] in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI"):
+        if matfile_version(stream)[0] == 1:
+            return Level5Reader(stream, size, limits, path)
+        from .hdf5 import Hdf5Reader  # mat-io imports pandas
+
+        return Hdf5Reader(stream, limits, closing)
+    if head.startswith(b"MATLAB"):
+        raise damaged("its header is incomplete")
+    for start, message in _FOREIGN.items():
+        if head.startswith(start):
+            raise MatFileError(message)
+    if read_header(head[:20]):
+        return Level4Reader(stream, size, limits)
+    encoding = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+    if b"\0" in head and encoding is None and not head.startswith(b"#"):
+        raise MatFileError("this is not a MAT-file of any known version. Save it with save -v7")
+    Budget("the text", limits).charge([size // 32])  # a number takes up to 32 characters
+    text = stream.read()
+    if encoding:
+        text = text.decode(encoding).encode()
+    if (line_end := re.search(rb"\r*\n|\r", text)) and line_end[0] != b"\n":
+        text = text.replace(line_end[0], b"\n")
+    if _OCTAVE_TEXT.search(text):
+        return OctaveTextReader(text, limits)
+    return PlainTextReader(text, limits, path)
+
+
+def _inflated(stream: IO[bytes], limits: Limits) -> IO[bytes]:
+    stream.seek(0)
+    plain = io.BytesIO()
+    budget = Budget("the unzipped file", limits._replace(max_bytes=max(limits.max_bytes, 2**24)))
+    with gzip.open(stream) as packed:
+        while chunk := packed.read(2**20):
+            budget.charge([len(chunk)])
+            plain.write(chunk)
+    return plain

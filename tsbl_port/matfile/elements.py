@@ -1,0 +1,121 @@
+"""Walks the tags of one variable of a v6 or v7 MAT-file, without building its values.
+
+The walk finds each value's class, enforces the limits, and checks the sizes and type codes that
+SciPy's compiled reader takes on trust.
+"""
+
+import math
+import struct
+
+from .convert import Node
+from .model import NUMERIC_CLASSES, Budget, damaged
+
+MATRIX, COMPRESSED = 14, 15
+
+_CLASSES = (
+    *("", "cell", "struct", "object", "char", "sparse", "double", "single"),
+    *("int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "uint64"),
+    *("function_handle", "opaque"),
+)
+_TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8, 16: 1, 17: 2, 18: 4}
+_UINT16, _INT32 = 4, 5
+_COMPLEX, _LOGICAL = 0x800, 0x200
+
+
+class Elements:
+    """A cursor over the data elements in a stretch of bytes."""
+
+    def __init__(self, data: memoryview, order: str) -> None:
+        self._data, self._order, self.at = data, order, 0
+        self.repairs: dict[int, int] = {}  # by offset: Octave gives sparse logicals a wrong class
+
+    def take(self) -> tuple[int, memoryview]:
+        """The next element's type code and content."""
+        if self.at + 8 > len(self._data):
+            raise damaged("a variable ends early")
+        code, size = struct.unpack_from(f"{self._order}II", self._data, self.at)
+        if code >> 16:  # up to four bytes are packed into the tag itself
+            code, size, start, room = code & 0xFFFF, code >> 16, self.at + 4, 4
+        else:
+            start, room = self.at + 8, size + -size % 8
+        if size > room or start + size > len(self._data):
+            raise damaged("a variable ends early")
+        self.at = start + room
+        return code, self._data[start : start + size]
+
+    def _next_type(self) -> int:
+        return int(struct.unpack_from(f"{self._order}I", self._data, self.at)[0]) & 0xFFFF
+
+    def integers(self) -> tuple[int, ...]:
+        content = self.take()[1]
+        return struct.unpack_from(f"{self._order}{len(content) // 4}I", content)
+
+    def text(self) -> str:
+        return str(self.take()[1], "latin-1")
+
+    def count(self) -> int:
+        """Pass over an element of numbers, and return how many it holds."""
+        code, content = self.take()
+        if code not in _TYPE_BYTES:
+            raise damaged(f"unknown data type {code}")
+        return len(content) // _TYPE_BYTES[code]
+
+    def heading(self) -> tuple[str, Node, bool]:
+        """A matrix's name, its class and shape, and whether it is complex."""
+        words = self.integers()
+        if len(words) != 2 or not 0 < words[0] & 0xFF < len(_CLASSES):
+            raise damaged("a variable has an unknown class")
+        flags, kind = words[0], _CLASSES[words[0] & 0xFF]
+        if kind == "opaque":
+            name, _, kind = self.text(), self.text(), self.text()
+            return name, Node((), kind, is_opaque=True), False
+        if flags & _LOGICAL and (kind == "sparse" or kind in NUMERIC_CLASSES):
+            kind = "sparse logical" if kind == "sparse" else "logical"
+        shape = self.integers()
+        return self.text(), Node(shape, kind), bool(flags & _COMPLEX)
+
+    def matrix(self, budget: Budget, depth: int = 0) -> Node:
+        """Check the next element, a matrix, and all that it contains."""
+        # Like SciPy, go by the parts and not by the declared size, which Octave can overstate.
+        code, size = struct.unpack_from(f"{self._order}II", self._data, self.at)
+        self.at += 8
+        if code != MATRIX:
+            raise damaged(f"data of type {code} stand where a variable should")
+        if not size:
+            return Node((0, 0), "double")
+        class_byte = self.at + (8 if self._order == "<" else 11)
+        _, node, is_complex = self.heading()
+        if node.kind == "logical" and self._next_type() == _INT32:  # row indices follow
+            self.repairs[class_byte] = _CLASSES.index("sparse")
+            node = node._replace(kind="sparse logical")
+        kind, size = node.kind, math.prod(node.shape)
+        if node.is_opaque or kind == "function_handle":
+            budget.charge([], 0, depth)
+            self.matrix(budget, depth + 1)
+            return node
+        if kind in NUMERIC_CLASSES:
+            budget.charge(node.shape, NUMERIC_CLASSES[kind].itemsize * (1 + is_complex), depth)
+            if any(self.count() != size for _ in range(1 + is_complex)):
+                raise damaged("a matrix does not hold as many numbers as its shape says")
+            return node
+        if kind == "char":
+            budget.charge(node.shape, 4, depth)
+            is_16_bit = self._next_type() == _UINT16
+            self.count()
+            return node._replace(is_v6_text=is_16_bit)
+        if kind.startswith("sparse"):
+            budget.charge([sum(self.count() for _ in range(3 + is_complex))], 8, depth)
+            return node
+        if kind == "object":
+            node = node._replace(kind=f"object of class {self.text()}")
+        if kind != "cell":
+            node = node._replace(fields=self._field_names())
+        budget.charge(node.shape, 8 * max(1, len(node.fields)), depth)
+        count = size if kind == "cell" else size * len(node.fields)
+        return node._replace(children=[self.matrix(budget, depth + 1) for _ in range(count)])
+
+    def _field_names(self) -> list[str]:
+        (width,), names = self.integers(), self.text()
+        return [
+            names[at : at + width].partition("\0")[0] for at in range(0, len(names), width or 1)
+        ]

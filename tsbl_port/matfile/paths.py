@@ -1,0 +1,77 @@
+"""MATLAB-style paths into a file's variables: ``d.Phi``, ``data{1}``, ``runs(2).Y``."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..checks import suggestion
+from ..errors import MatFileError
+from .model import header_of, is_cell
+from .read import MatFile
+
+_INDEX = r"\d+(?:,\d+)*"
+_STEP = rf"\.\w+|\{{{_INDEX}\}}|\({_INDEX}\)"
+_PATH = re.compile(rf"(\w+)((?:{_STEP})*)")
+
+
+def split_path(path: str) -> tuple[str, list[str]]:
+    """A path's variable and its steps."""
+    if (match := _PATH.fullmatch(path.replace(" ", ""))) is None:
+        raise ValueError(f"{path!r} is not a variable name or a path like d.Phi or data{{1}}")
+    return match[1], re.findall(_STEP, match[2])
+
+
+def spelled(name: str, known: Iterable[str]) -> str:
+    """The name itself if it is known, else the only known one that differs in letter case."""
+    matches = [other for other in known if other.lower() == name.lower()]
+    return matches[0] if len(matches) == 1 else name
+
+
+def opened(value: Any) -> Any:
+    """The content of a 1 x 1 cell; anything else unchanged."""
+    while is_cell(value) and value.size == 1:
+        value = value.item()
+    return value
+
+
+def resolve(file: MatFile, path: str) -> Any:
+    """The value at a path."""
+    name, steps = split_path(path)
+    name = spelled(name, file.headers)
+    value = file.load([name])[name]
+    for step in steps:
+        value = (
+            _field(opened(value), name, step[1:]) if step[0] == "." else _item(value, name, step)
+        )
+        name += step
+    return opened(value)
+
+
+def _field(value: Any, name: str, field: str) -> Any:
+    if not isinstance(value, dict):
+        raise MatFileError(f"{name} is a {header_of(value)}, so it has no single field {field!r}")
+    if (field := spelled(field, value)) not in value:
+        raise MatFileError(
+            f"{name} has no field {field!r}.{suggestion(field, value)} "
+            f"Its fields are {', '.join(value) or 'none'}"
+        )
+    return value[field]
+
+
+def _item(value: Any, name: str, step: str) -> Any:
+    header = header_of(value)
+    wanted = "cell" if step[0] == "{" else "struct"
+    if header.kind != wanted:
+        raise MatFileError(f"{name}{step} needs a {wanted} array, but {name} is a {header}")
+    index = [int(number) - 1 for number in step[1:-1].split(",")]
+    try:
+        sizes = header.shape if len(index) > 1 else (int(np.prod(header.shape)),)
+        position = np.ravel_multi_index(index, sizes, order="F")
+    except (ValueError, TypeError):
+        raise MatFileError(f"{name}{step} is outside that {header}; indices start at 1") from None
+    if isinstance(value, dict):
+        return value
+    item = value.ravel("F")[position]
+    return item if wanted == "cell" else {field: item[field] for field in value.dtype.names}

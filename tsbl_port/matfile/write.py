@@ -1,0 +1,136 @@
+"""Writes MAT-files, whole or not at all."""
+
+import contextlib
+import io
+import os
+import re
+import shutil
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.io import savemat
+
+from .. import checks
+from .._types import Array, PathLike
+from ..atomic import replacing
+from ..errors import MatFileError
+from .model import cell_of
+
+V7_LIMIT = 2**31  # MATLAB cannot read a v7 variable of this many bytes, though SciPy writes one
+_IN_MEMORY = 2**24
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
+
+
+def save_mat(path: PathLike, variables: Mapping[str, Any], *, version: str | None = None) -> None:
+    """Write a MAT-file. An existing file is replaced only once the new one is complete.
+
+    Parameters
+    ----------
+    path : str or path
+        The file, named exactly so.
+    variables : mapping
+        Values of the kinds that `load_mat` returns. Python numbers and lists of them become
+        doubles, vectors become columns, other lists become cells, and None becomes ``[]``.
+    version : {'7', '7.3'}, optional
+        By default v7, which Octave reads too, and v7.3 if a variable reaches 2 GiB.
+    """
+    if version is not None:
+        version = checks.choice("version", str(version).removeprefix("v"), ("7", "7.3"))
+    if not isinstance(variables, Mapping):
+        raise TypeError(f"variables must be a dict of values, got {checks.describe(variables)}")
+    prepared = {_checked(name): writable(name, value) for name, value in variables.items()}
+    target = os.path.realpath(path)
+    with replacing(target, sync=True) as temporary:
+        write_prepared(temporary, prepared, version)
+        with contextlib.suppress(OSError):
+            shutil.copymode(target, temporary)
+
+
+def write_prepared(path: str, variables: dict[str, Any], version: str | None = None) -> None:
+    """Write values that have been through `writable`."""
+    sizes = {name: _stored_bytes(value) for name, value in variables.items()}
+    too_large = [name for name, size in sizes.items() if size >= V7_LIMIT]
+    if too_large and version == "7":
+        raise MatFileError(f"{too_large[0]} takes 2 GiB or more, which needs version='7.3'")
+    if too_large or version == "7.3":
+        from .hdf5_write import write_v73  # mat-io imports pandas
+
+        write_v73(path, variables)
+        return
+    with open(path, "wb") as file:
+        # SciPy seeks back after every matrix, which is far cheaper in memory.
+        stream: Any = io.BytesIO() if sum(sizes.values()) < _IN_MEMORY else file
+        savemat(stream, variables, long_field_names=True, do_compression=True)
+        if stream is not file:
+            file.write(stream.getbuffer())
+
+
+def _checked(name: Any) -> str:
+    if not (isinstance(name, str) and _NAME.fullmatch(name)):
+        raise ValueError(
+            f"{name!r} is not a MATLAB name: a letter, then up to 62 letters, digits or underscores"
+        )
+    return name
+
+
+def writable(name: str, value: Any) -> Any:
+    """A value in the form that SciPy and mat-io both write as MATLAB would."""
+    if isinstance(value, str):
+        return value
+    if value is None:
+        return np.empty((0, 0))
+    if isinstance(value, Mapping):
+        return {_checked(key): writable(f"{name}.{key}", item) for key, item in value.items()}
+    if sparse.issparse(value):
+        matrix = sparse.csc_array(value.reshape(-1, 1) if value.ndim == 1 else value, copy=True)
+        return matrix.astype({"b": bool, "c": complex}.get(matrix.dtype.kind, float))
+    array = _from_python(value)
+    if array.dtype.kind in "SUT":
+        if array.ndim < 2:  # the rows of a char matrix
+            rows = [
+                row.decode() if isinstance(row, bytes) else row for row in array.ravel().tolist()
+            ]
+            return np.array([row.ljust(max(map(len, rows))) for row in rows]) if rows else ""
+        array = array.astype(object)
+    array = array.reshape(-1, 1) if array.ndim < 2 else array
+    if array.dtype.names == ():  # neither library writes a struct array without fields
+        return cell_of(({} for _ in range(array.size)), array.shape)
+    if array.dtype.names is not None:
+        struct = np.empty(array.shape, [(_checked(key), object) for key in array.dtype.names])
+        for key in array.dtype.names:
+            struct[key] = writable(f"{name}.{key}", array[key].astype(object))
+        return struct
+    if array.dtype == object and isinstance(value, list | tuple | np.ndarray):
+        return cell_of((writable(name, item) for item in array.ravel("F")), array.shape)
+    if array.dtype.kind not in "biufc":
+        kind = getattr(value, "dtype", type(value).__name__)
+        raise TypeError(f"{name} is of type {kind}, which save_mat cannot store")
+    if array.dtype.char in "egG":  # half and extended precision
+        return array.astype(complex if array.dtype.kind == "c" else float)
+    return array.astype(array.dtype.newbyteorder("="), copy=False)
+
+
+def _from_python(value: Any) -> Array:
+    if isinstance(value, list | tuple):
+        with contextlib.suppress(ValueError):
+            array = np.array(value)
+            if array.dtype.kind in "biufc":
+                return array.astype(float) if array.dtype.kind in "iu" else array
+        return cell_of(value, (1, len(value)))
+    return np.asarray(float(value) if type(value) is int else value)
+
+
+def _stored_bytes(value: Any) -> int:
+    if isinstance(value, str):
+        return 2 * len(value)
+    if isinstance(value, dict):
+        return 64 + sum(map(_stored_bytes, value.values()))
+    if not isinstance(value, np.ndarray):
+        return int(value.data.nbytes + 8 * (value.nnz + value.shape[1]))
+    if value.dtype.names is not None:
+        return sum(_stored_bytes(value[key]) for key in value.dtype.names)
+    if value.dtype == object:
+        return sum(64 + _stored_bytes(item) for item in value.flat)
+    return value.nbytes
