@@ -86,7 +86,7 @@ def _field_names(group: Any) -> list[str]:
 
 def _struct_array_shape(group: Any) -> tuple[int, ...]:
     """The shape of a struct array, or () for any other group."""
-    first = next((_member(group, name) for name in group), None)
+    first: Any = next((_member(group, name) for name in group), None)
     is_table = isinstance(first, h5py.Dataset) and "MATLAB_class" not in first.attrs
     return first.shape[::-1] if is_table and h5py.check_ref_dtype(first.dtype) else ()
 

@@ -11,7 +11,7 @@ from .._types import Array
 from ..checks import shape_text
 from ..errors import MatFileError
 
-NUMERIC_CLASSES = {
+NUMERIC_CLASSES: dict[str, np.dtype[Any]] = {
     "double": np.dtype(np.float64),
     "single": np.dtype(np.float32),
     "logical": np.dtype(np.bool_),
@@ -58,7 +58,7 @@ class Budget:
         if self.spent > self.limits.max_bytes:
             raise MatFileError(
                 f"{self.name} needs {self.spent:,} bytes or more, over the limit of "
-                f"{self.limits.max_bytes:,.0f}. If that size is right, raise max_bytes (--max-bytes)"
+                f"{self.limits.max_bytes:,.0f}. If that is right, raise max_bytes (--max-bytes)"
             )
         if depth > self.limits.max_depth:
             raise MatFileError(

@@ -1,0 +1,1 @@
+"""Work over many files and problems. Nothing here knows how a solver works."""

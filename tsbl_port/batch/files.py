@@ -1,0 +1,163 @@
+"""`run_batch`: the Python form of ``tsbl run``."""
+
+import contextlib
+import os
+import time
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from .._types import PathLike
+from ..atomic import remove_partial_files
+from ..errors import UsageError, collecting_warnings, require
+from ..matfile.model import Limits
+from ..matfile.read import DEFAULT_LIMITS, MatFile, naming
+from ..progress import Progress
+from . import summary
+from .job import Job, Outcome
+from .plan import Task, is_one_file, plan, refuse_clashes
+from .pool import all_cores, one_blas_thread, run_tasks
+from .request import Request, solve_one
+
+
+def run_batch(
+    inputs: PathLike | Iterable[PathLike],
+    output: PathLike,
+    *,
+    func: str = "TMSBL",
+    options: Mapping[str, Any] | None = None,
+    phi: str | None = None,
+    y: str | None = None,
+    phi_file: PathLike | None = None,
+    window: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    plot: bool = False,
+    progress: bool = False,
+    max_bytes: float = DEFAULT_LIMITS.max_bytes,
+    max_depth: int = DEFAULT_LIMITS.max_depth,
+) -> list[Outcome]:
+    """Solve the problem in each input file and save the results. Calling it again resumes.
+
+    Parameters
+    ----------
+    inputs : path or iterable of paths
+        Files, folders (searched recursively for ``.mat``) and globs.
+    output : path
+        A folder, which also gets ``summary.csv``; or a ``.mat`` file, for one input.
+    func : str
+        TMSBL, TSBL, MSBL, MFOCUSS, tMFOCUSS or recover.
+    options : mapping, optional
+        The function's options. A value ``'@B0'`` stands for the file's variable B0.
+    phi, y : str, optional
+        Variable names or paths such as ``d.Phi``. By default they are looked for.
+    phi_file : path, optional
+        A file with one dictionary for all inputs.
+    window : int, optional
+        Solve this many columns of Y at a time.
+    jobs : int, optional
+        The number of cores to use; by default all.
+    scheduler : str, optional
+        The address of a Dask scheduler whose workers see the same files.
+    force : bool
+        Redo results that are current.
+    plot : bool
+        Save a PNG beside each result.
+    progress : bool
+        Show progress, failures and warnings on standard error.
+    max_bytes, max_depth : int
+        As in `load_mat`.
+
+    Returns
+    -------
+    list of named tuples
+        The rows of the summary: ``input, status, rows_found, iterations, residual, seconds,
+        message``. A file that fails gets the status 'failed', and raises nothing.
+    """
+    given = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
+    names, output = [os.fspath(name) for name in given], os.fspath(output)
+    if not names or not output:
+        raise UsageError("inputs and output must not be empty")
+    limits = Limits(
+        checks.number("max_bytes", max_bytes, infinite=True),
+        checks.whole_number("max_depth", max_depth),
+    )
+    request = Request(func, options or {}, phi, y, limits)
+    if "window" in request.options:  # recover's own option would not stack its results
+        options = dict(request.options)
+        window, request.options = window or options["window"], options
+        del options["window"]
+    window = None if window is None else checks.whole_number("window", window, 1)
+    jobs = all_cores() if jobs is None else checks.whole_number("jobs", jobs, 1)
+    if plot:
+        require("matplotlib", "plot", "Plotting")
+
+    dictionary = None if phi_file is None else os.fspath(phi_file)
+    report, barren = None, list[str]()
+    if is_one_file(names, output):
+        tasks = [Task(names[0], os.path.realpath(names[0]), os.path.realpath(output), True)]
+        refuse_clashes(tasks, {tasks[0].source, os.path.realpath(dictionary or names[0])})
+    else:
+        if os.path.lexists(output) and not os.path.isdir(output):
+            raise UsageError(f"{output} is a file. Give a folder, or a name that ends in .mat")
+        tasks, barren = plan(names, output, dictionary)
+        summary.check(report := os.path.join(output, summary.NAME))
+    if dictionary:
+        with naming(dictionary), MatFile(dictionary, limits) as file:
+            request.take_dictionary(file)
+
+    job = Job(request, window, force, plot, threads=jobs if len(tasks) == 1 else 1)
+    outcomes = [Outcome(name, "failed", message="no .mat file was found") for name in barren]
+    if report and tasks:
+        os.makedirs(output, exist_ok=True)
+    with Progress(len(tasks), "files", progress and report is not None) as bar:
+        for outcome in outcomes:
+            bar.say(f"{outcome.input}: {outcome.message}")
+        outcomes += _run(job, tasks, jobs, scheduler, bar)
+    if report and tasks:
+        summary.write(report, outcomes)
+    return outcomes
+
+
+def _run(
+    job: Job, tasks: list[Task], jobs: int, scheduler: str | None, bar: Progress
+) -> list[Outcome]:
+    folders = {os.path.dirname(task.target) for task in tasks}
+    if scheduler is None and min(jobs, len(tasks)) > 1:
+        _load_kernels(job.request)
+    outcomes: dict[int, Outcome] = {}
+    said, start = set(), time.time()
+    try:
+        with contextlib.closing(run_tasks(job, tasks, jobs, scheduler, _crashed)) as finished:
+            for position, outcome in finished:
+                outcomes[position] = outcome
+                if outcome.status == "failed" or outcome.message not in said:
+                    said.add(outcome.message)
+                    if outcome.message:
+                        bar.say(f"{outcome.input}: {outcome.message}")
+                bar.advance()
+    finally:
+        # Unless a worker may have been cut off, a newer partial file belongs to another run.
+        was_cut_off = scheduler or len(outcomes) < len(tasks)
+        for folder in folders:
+            remove_partial_files(folder, time.time() if was_cut_off else start)
+    return [outcomes[position] for position in range(len(tasks))]
+
+
+def _crashed(task: Task) -> Outcome:
+    message = "its worker process died, perhaps for lack of memory. Try it with fewer jobs"
+    return Outcome(task.name, "failed", message=message)
+
+
+def _load_kernels(request: Request) -> None:
+    """Compile or load the solver once, before the workers fork."""
+    scalars = {
+        name: value
+        for name, value in request.options.items()
+        if name in ("lambda", "learn_lambda", "method") and str(value)[0] != "@"
+    }
+    with contextlib.suppress(ValueError, TypeError), collecting_warnings(), one_blas_thread:
+        solve_one(request.function, np.eye(2, 3), np.ones((2, 2)), scalars)

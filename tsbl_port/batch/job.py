@@ -1,0 +1,147 @@
+"""Takes one input file to one result file."""
+
+import os
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from ..atomic import replacing
+from ..errors import MatFileError, collecting_warnings, one_line
+from ..matfile.read import MatFile
+from ..matfile.write import writable, write_prepared
+from ..windows import for_window
+from . import stacking
+from .plan import Task
+from .record import RECORD, current_outputs, fingerprint, make_record
+from .request import Posed, Request, solve_one
+from .stacking import Outputs
+
+
+class Outcome(NamedTuple):
+    """What happened to one input: a row of the summary."""
+
+    input: str
+    status: Literal["done", "skipped", "ignored", "failed"]
+    rows_found: int | None = None  # distinct rows, over all of the file's problems
+    iterations: int | None = None
+    residual: float | None = None
+    seconds: float = 0.0
+    message: str = ""
+
+
+@dataclass
+class Job:
+    """What is done to every input. Calling it never raises: a failure is an outcome."""
+
+    request: Request
+    window: int | None = None
+    force: bool = False
+    plot: bool = False
+    threads: int = 1
+
+    def __call__(self, task: Task) -> Outcome:
+        start = time.perf_counter()
+        try:
+            outcome = self._process(task)
+        except Exception as error:
+            outcome = Outcome(
+                task.name, "failed", message=one_line(error).removeprefix(f"{task.source}: ")
+            )
+        return outcome._replace(seconds=time.perf_counter() - start)
+
+    def _process(self, task: Task) -> Outcome:
+        with MatFile(task.source, self.request.limits) as file:
+            if RECORD in file.headers:
+                if task.is_named:
+                    raise MatFileError("this is a result of tsbl run, not an input")
+                return Outcome(task.name, "ignored", message="a result of tsbl run")
+            posed = self.request.pose(file)
+        digest = self._fingerprint(posed)
+        notes = self._choices(posed)
+        stored = current_outputs(task.target, None if self.force else digest)
+        outputs = stored or self._solve(posed, notes)
+        if not stored:
+            record = make_record(self.request, posed, task.source, self.window, digest)
+            _write(task.target, {**outputs, RECORD: writable(RECORD, record)})
+        if self.plot:
+            _draw(task, outputs, is_new=not stored)
+        rows = set(
+            chain.from_iterable(r.ravel().tolist() for r in stacking.leaves(outputs["gamma_ind"]))
+        )
+        return Outcome(
+            task.name,
+            "skipped" if stored else "done",
+            len(rows),
+            int(sum(count.sum() for count in stacking.leaves(outputs["count"]))),
+            stacking.relative_residual(posed.Phi, posed.Y, outputs),
+            message="; ".join(dict.fromkeys(notes)),
+        )
+
+    @cached_property
+    def _dictionary_fingerprint(self) -> str:
+        return fingerprint(self.request.dictionary)
+
+    def _fingerprint(self, posed: Posed) -> str:
+        is_shared = posed.Phi is self.request.dictionary
+        Phi = self._dictionary_fingerprint if is_shared else fingerprint(posed.Phi)
+        options = chain.from_iterable(posed.options.items())
+        return fingerprint(self.request.function, self.window, Phi, posed.Y, *options)
+
+    def _choices(self, posed: Posed) -> list[str]:
+        """Say which variables were taken, unless that is plain."""
+        request = self.request
+        if posed.phi_path in ("Phi", request.phi) and posed.y_path in ("Y", request.y):
+            return []
+        return [f"took Phi = {posed.phi_path}, Y = {posed.y_path}"]
+
+    def _solve(self, posed: Posed, notes: list[str]) -> Outputs:
+        def solve(problem: tuple[str, Array]) -> tuple[Outputs, list[str]]:
+            index, Y = problem
+            options = for_window(posed.options, self.window, Y.shape[1])
+            try:
+                with collecting_warnings() as warnings:
+                    return solve_one(self.request.function, posed.Phi, Y, options), warnings
+            except (ValueError, TypeError) as error:
+                raise ValueError(f"{posed.y_path}{index}: {error}" if index else error) from error
+
+        problems = list(stacking.problems(posed.Y, self.window))
+        if self.threads == 1 or len(problems) == 1:
+            solved = [solve(problem) for problem in problems]
+        else:
+            with ThreadPoolExecutor(self.threads) as pool:
+                solved = list(pool.map(solve, problems))
+        if warned := [warnings for _, warnings in solved if warnings]:
+            count = f" (in {len(warned)} of {len(solved)} problems)" if len(solved) > 1 else ""
+            notes += [f"warning{count}: {text}" for text in warned[0]]
+        return stacking.assemble(posed.Y, self.window, (outputs for outputs, _ in solved))
+
+
+def _write(target: str, variables: dict[str, Any]) -> None:
+    if not os.path.isdir(folder := os.path.dirname(target)):
+        os.makedirs(folder, exist_ok=True)
+    with replacing(target) as temporary:
+        write_prepared(temporary, variables)
+
+
+def _draw(task: Task, outputs: Outputs, is_new: bool) -> None:
+    """Plot the file's first trial beside its result."""
+    from ..plotting import save_png
+    from ..recovery.plot import draw
+
+    def first(name: str) -> Array | None:
+        return (
+            np.atleast_3d(next(stacking.leaves(outputs[name])))[:, :, 0]
+            if name in outputs
+            else None
+        )
+
+    path = f"{os.path.splitext(task.target)[0]}.png"
+    if is_new or not os.path.exists(path):
+        B = first("B_est" if "B_est" in outputs else "B")
+        save_png(draw(np.asarray(first("X")), first("X_std"), B, task.name, first_row=1), path)

@@ -1,0 +1,121 @@
+"""Turns files, folders and globs into pairs of input and output, and refuses clashes."""
+
+import glob
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from itertools import takewhile
+from pathlib import PurePath
+from typing import NamedTuple
+
+from ..errors import UsageError
+from .record import is_result
+
+_MAGIC = frozenset("*?[")
+
+
+class Task(NamedTuple):
+    """One input. The paths are absolute, as a cluster's workers have another working folder."""
+
+    name: str  # the input as the user would write it
+    source: str
+    target: str
+    is_named: bool = False  # the only input, so it cannot be passed over
+
+
+def is_one_file(inputs: list[str], output: str) -> bool:
+    """Whether `output` names a result file, and not a folder."""
+    if not output.lower().endswith(".mat") or os.path.isdir(output):
+        return False
+    if len(inputs) > 1 or os.path.isdir(inputs[0]) or _is_glob(inputs[0]):
+        raise UsageError(f"{output} names one file, but the inputs are many. Give a folder to -o")
+    return True
+
+
+def _is_glob(text: str) -> bool:
+    return not _MAGIC.isdisjoint(text) and not os.path.lexists(text)
+
+
+def mat_files(folder: str) -> Iterator[tuple[str, str]]:
+    """The MAT-files under a folder, with their relative paths."""
+    return _walk(folder, "", frozenset())
+
+
+def _walk(folder: str, inside: str, ancestors: frozenset[str]) -> Iterator[tuple[str, str]]:
+    """Links are followed, but not in circles."""
+    if (real := os.path.realpath(folder)) in ancestors:
+        return
+    try:
+        with os.scandir(folder) as listing:
+            entries = sorted((entry.name, entry.is_dir()) for entry in listing)
+    except OSError:
+        yield folder, inside or folder  # opening it will fail, and be reported with its cause
+        return
+    for name, is_folder in entries:
+        path, relative = os.path.join(folder, name), os.path.join(inside, name)
+        if is_folder:
+            yield from _walk(path, relative, ancestors | {real})
+        elif name.lower().endswith(".mat") and not name.startswith("._"):  # macOS's side files
+            yield path, relative
+
+
+def _expand(given: str) -> Iterator[tuple[str, str]]:
+    if not _is_glob(given):
+        if os.path.isdir(given):
+            yield from mat_files(given)
+        else:
+            yield given, os.path.basename(given)
+        return
+    root = PurePath(*takewhile(_MAGIC.isdisjoint, PurePath(given).parts))
+    for match in sorted(glob.glob(given, recursive=True)):
+        relative = os.path.relpath(match, root)
+        if os.path.isdir(match):
+            yield from _walk(match, "" if relative == "." else relative, frozenset())
+        else:
+            yield match, relative
+
+
+def _result_name(relative: str) -> str:
+    relative = relative.removesuffix(".gz")
+    return relative if relative.lower().endswith(".mat") else f"{os.path.splitext(relative)[0]}.mat"
+
+
+def plan(inputs: list[str], output: str, dictionary: str | None) -> tuple[list[Task], list[str]]:
+    """The tasks of a batch, and the folders and globs in which nothing was found."""
+    folder = os.path.join(os.path.realpath(output), "")
+    shared = os.path.realpath(dictionary) if dictionary else ""
+    seen: set[str] = set()
+    tasks: list[Task] = []
+    barren = []
+    for given in inputs:
+        found = False
+        for name, relative in _expand(given):
+            source = os.path.realpath(name)
+            if source.startswith(folder) and is_result(source):
+                continue
+            found = True
+            if source not in seen and (source != shared or inputs == [name]):
+                seen.add(source)
+                tasks.append(Task(name, source, folder + _result_name(relative)))
+        if not found:
+            barren.append(given)
+    refuse_clashes(tasks, seen | {shared})
+    return tasks, barren
+
+
+def refuse_clashes(tasks: Iterable[Task], sources: set[str]) -> None:
+    """No output may be an input, or the output of another."""
+    owners: dict[str, str] = {}
+    for task in tasks:
+        target = os.path.realpath(task.target) if os.path.lexists(task.target) else task.target
+        if target in sources:
+            raise UsageError(
+                f"the result of {task.name} would overwrite the input {target}. "
+                "Choose another output"
+            )
+        key = target if sys.platform == "linux" else target.lower()
+        if (owner := owners.setdefault(key, task.name)) != task.name:
+            raise UsageError(
+                f"{owner} and {task.name} would both be written to {target}. Give their common "
+                "folder as the input, or run them into different folders"
+            )

@@ -1,0 +1,81 @@
+"""The struct that marks a file as a result, and says what it is the result of."""
+
+import hashlib
+import os
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..atomic import not_ours
+from ..errors import MatFileError
+from ..matfile.model import is_cell
+from ..matfile.read import MatFile
+from .request import OUTPUTS, Posed, Request
+
+RECORD = "tsbl_info"
+FORMAT_VERSION = 1
+
+
+def fingerprint(*values: Any) -> str:
+    """A digest of numbers and text, the same whatever file format held them."""
+    digest = hashlib.sha256()
+    pending = list(values)
+    while pending:
+        value = pending.pop()
+        value = value.toarray() if hasattr(value, "toarray") else value
+        if is_cell(value):
+            digest.update(f"cell{value.shape}".encode())
+            pending.extend(value.ravel("F"))
+        elif isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
+            numbers = np.asfortranarray(value, "<c16" if value.dtype.kind == "c" else "<f8")
+            digest.update(f"{numbers.dtype.kind}{value.shape}".encode())
+            digest.update(numbers.ravel("F").data)
+        else:
+            digest.update(repr(value).encode(errors="backslashreplace"))
+    return digest.hexdigest()
+
+
+def make_record(
+    request: Request, posed: Posed, source: str, window: int | None, digest: str
+) -> dict[str, Any]:
+    """The contents of `tsbl_info`. docs/files.md describes the fields."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "package_version": __version__,
+        "func": request.function,
+        "options": {**posed.options, **({"window": window} if window else {})},
+        "input": source.encode(errors="backslashreplace").decode(),
+        "variables": f"{posed.phi_path} {posed.y_path}",
+        "fingerprint": digest,
+    }
+
+
+def is_result(path: str) -> bool:
+    """Whether a file carries the record."""
+    try:
+        with MatFile(path) as file:
+            return RECORD in file.headers
+    except (MatFileError, OSError):
+        return False
+
+
+def current_outputs(path: str, digest: str | None) -> dict[str, Any] | None:
+    """The outputs stored at `path` if they have this fingerprint, else None.
+
+    Raises if a file is there that must not be replaced: one without the record, one that the
+    user has added variables to, or one of a later format.
+    """
+    if not os.path.lexists(path):
+        return None
+    try:
+        with MatFile(path) as file:
+            record = file.load([RECORD])[RECORD]
+            if record["format_version"].item() <= FORMAT_VERSION:
+                if record["fingerprint"] == digest:
+                    return file.load(OUTPUTS.intersection(file.headers))
+                if OUTPUTS.issuperset(file.headers.keys() - {RECORD}):
+                    return None
+    except (ValueError, LookupError, TypeError, AttributeError, IsADirectoryError):
+        pass
+    raise not_ours(path)

@@ -1,0 +1,135 @@
+"""What to solve, and how to get one problem out of a file for it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import tsbl_port
+
+from .. import checks
+from .._types import Array
+from ..errors import UsageError
+from ..matfile.find import Finder, load_matrices
+from ..matfile.model import Limits
+from ..matfile.paths import spelled, split_path
+from ..matfile.read import MatFile
+from ..matlab.options import canonical, parse
+from ..matlab.tables import SIGNATURES
+from ..recovery.options import OPTIONS, check_fit
+
+FUNCTIONS = (*SIGNATURES, "recover")
+
+
+class Posed(NamedTuple):
+    """A problem as a file holds it."""
+
+    Phi: Any
+    Y: Any
+    options: dict[str, Any]  # with each @NAME replaced by its value
+    phi_path: str
+    y_path: str
+
+
+def is_reference(value: Any) -> bool:
+    return isinstance(value, str) and value.startswith("@")
+
+
+def checked_options(function: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Options under their own names, checked as far as they can be without the data."""
+    table = OPTIONS if function == "recover" else SIGNATURES[function].options
+
+    def check(name: str, value: Any) -> Any:
+        if is_reference(value):
+            split_path(value[1:])
+            return value
+        return table[name](name, value)
+
+    given = parse(function, dict.fromkeys(table, check), list(options.items()))
+    if function == "recover" and not any(
+        map(is_reference, (given.get("method"), given.get("lambda_rule")))
+    ):
+        check_fit(given.get("method", "auto"), given)
+    required = () if function == "recover" else SIGNATURES[function].required
+    if missing := [name for name in required if name not in given]:
+        flags = " ".join(f"--set {name}=VALUE" for name in missing)
+        raise ValueError(f"{function} needs {' and '.join(missing)}: pass {flags}")
+    return dict(sorted(given.items(), key=lambda pair: canonical(pair[0])))
+
+
+@dataclass
+class Request:
+    """A function, its options, and where in each file its data are."""
+
+    function: str = "TMSBL"
+    options: Mapping[str, Any] = field(default_factory=dict)
+    phi: str | None = None
+    y: str | None = None
+    limits: Limits = field(default_factory=Limits)
+    dictionary: Array | None = None  # one Phi for all inputs
+    shared: dict[str, Any] = field(default_factory=dict)  # the @NAME values of its file
+
+    def __post_init__(self) -> None:
+        try:
+            self.function = checks.choice("func", self.function, FUNCTIONS)
+            self.options = checked_options(self.function, self.options)
+            for path in filter(None, (self.phi, self.y)):
+                split_path(path)
+        except (ValueError, TypeError) as error:
+            raise UsageError(str(error)) from None
+
+    @property
+    def references(self) -> list[str]:
+        return [value[1:] for value in self.options.values() if is_reference(value)]
+
+    def take_dictionary(self, file: MatFile) -> None:
+        """Use this file's Phi for every input, and its variables where an input has none."""
+        self.phi = Finder(file, self.references).dictionary(self.phi)
+        self.dictionary = checks.dictionary(load_matrices(file, self.phi)[0])
+        held = [path for path in self.references if _holds(file, path)]
+        self.shared = dict(zip(held, load_matrices(file, *held), strict=True))
+
+    def pose(self, file: MatFile, taken: Sequence[str] = ()) -> Posed:
+        """Read what this request needs from a file. The `taken` paths are neither Phi nor Y."""
+        finder = Finder(file, [*self.references, *taken])
+        if self.dictionary is None:
+            phi, y = finder.problem(self.phi, self.y)
+            Phi, Y = load_matrices(file, phi, y)
+        else:
+            phi, y = str(self.phi), finder.measurements(self.y, len(self.dictionary))
+            Phi, (Y,) = self.dictionary, load_matrices(file, y)
+        options = dict(self.options)
+        for name, value in options.items():
+            if is_reference(value):
+                path = value[1:]
+                is_shared = path in self.shared and not _holds(file, path)
+                options[name] = self.shared[path] if is_shared else load_matrices(file, path)[0]
+        return Posed(Phi, Y, options, phi, y)
+
+
+def _holds(file: MatFile, path: str) -> bool:
+    return spelled(split_path(path)[0], file.headers) in file.headers
+
+
+def solve_one(function: str, Phi: Any, Y: Any, options: Mapping[str, Any]) -> dict[str, Array]:
+    """One call's outputs, under MATLAB's names and as matrices of doubles."""
+    result = getattr(tsbl_port, function)(Phi, Y, **options)
+    outputs = _from_recovery(result) if function == "recover" else result._asdict()
+    return {
+        name: np.atleast_2d(1.0 * value) for name, value in outputs.items() if value is not None
+    }
+
+
+def _from_recovery(result: Any) -> dict[str, Any]:
+    return {
+        "X": result.X,
+        "gamma_ind": result.support[:, None] + 1,
+        "gamma_est": None if result.gamma is None else result.gamma[:, None],
+        "count": result.n_iter,
+        **{name: getattr(result, name) for name in RECOVERY_OUTPUTS},
+    }
+
+
+RECOVERY_OUTPUTS = ("B", "noise_variance", "X_std", "cost", "converged", "outliers")
+OUTPUTS = frozenset(("X", "gamma_ind", "gamma_est", "count", "B_est", *RECOVERY_OUTPUTS))

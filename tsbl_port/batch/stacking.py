@@ -1,0 +1,88 @@
+"""Many problems in one file: trials, cells and windows, with results stacked to match."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .. import checks
+from .._types import Array
+from ..matfile.model import cell_of, header_of, is_cell
+from ..windows import spans
+
+Outputs: TypeAlias = dict[str, Array]
+
+_ALONG_TIME = ("X", "X_std", "outliers")
+_CORRELATIONS = ("B", "B_est")
+
+
+def problems(Y: Any, window: int | None) -> Iterator[tuple[str, Array]]:
+    """Each matrix that gets a solve of its own, with its MATLAB index for messages."""
+    if is_cell(Y):
+        if not Y.size:
+            raise ValueError("Y is an empty cell array")
+        for position, item in enumerate(Y.ravel("F"), 1):
+            yield from ((f"{{{position}}}{at}", part) for at, part in problems(item, window))
+        return
+    if not (header := header_of(Y)).is_numeric or len(header.shape) > 3 or 0 in header.shape:
+        raise ValueError(f"Y must be N x L, N x L x trials, or a cell of those, got a {header}")
+    Y = Y.toarray() if header.kind == "sparse" else Y
+    for trial, matrix in enumerate(np.moveaxis(np.atleast_3d(Y), 2, 0), 1):
+        for span in spans(Y.shape[1], window):
+            columns = f"{span.start + 1}:{span.stop}" if window else ":"
+            at = f"(:,{columns},{trial})" if Y.ndim == 3 else f"(:,{columns})" if window else ""
+            yield at, matrix[:, span]
+
+
+def assemble(Y: Any, window: int | None, solved: Iterator[Outputs]) -> Outputs:
+    """Arrange the outputs of `problems(Y, window)` in the shape of Y."""
+    if is_cell(Y):
+        items = [assemble(item, window, solved) for item in Y.ravel("F")]
+        return {name: cell_of((item[name] for item in items), Y.shape) for name in items[0]}
+
+    def recording() -> Outputs:
+        if not window:
+            return next(solved)
+        return _combined([next(solved) for _ in spans(Y.shape[1], window)], _join_windows)
+
+    if Y.ndim == 2:
+        return recording()
+    return _combined([recording() for _ in range(Y.shape[2])], _stack_trials)
+
+
+def _combined(parts: list[Outputs], join: Callable[[str, list[Array]], Array]) -> Outputs:
+    return {name: join(name, [part[name] for part in parts]) for name in parts[0]}
+
+
+def _join_windows(name: str, values: list[Array]) -> Array:
+    if name in ("gamma_ind", *_CORRELATIONS):  # their sizes differ
+        return cell_of(values, (1, len(values)))
+    return np.hstack(values)
+
+
+def _stack_trials(name: str, values: list[Array]) -> Array:
+    if is_cell(values[0]):
+        return np.vstack(values).T  # windows x trials
+    if name == "gamma_ind":
+        return cell_of(values, (1, len(values)))
+    is_column = values[0].shape[1] == 1 and name not in (*_ALONG_TIME, *_CORRELATIONS)
+    return np.hstack(values) if is_column else np.dstack(values)
+
+
+def leaves(value: Any) -> Iterator[Array]:
+    """The numeric arrays in a value, through any cells."""
+    if is_cell(value):
+        for item in value.ravel("F"):
+            yield from leaves(item)
+    else:
+        yield value.toarray() if hasattr(value, "toarray") else value
+
+
+def relative_residual(Phi: Any, Y: Any, outputs: Outputs) -> float:
+    """|Y - Phi X| / |Y| over all of a file's problems."""
+    dictionary, misfit, total = checks.dictionary(Phi), 0.0, 0.0
+    for measured, X in zip(leaves(Y), leaves(outputs["X"]), strict=True):
+        measured = 1.0 * measured.reshape(len(measured), -1)
+        misfit += float(np.linalg.norm(measured - dictionary @ X.reshape(len(X), -1))) ** 2
+        total += float(np.linalg.norm(measured)) ** 2
+    return (misfit / total) ** 0.5 if total else 0.0
