@@ -1,0 +1,1 @@
+"""Evidence that the port gives the original's numbers: recorded cases and live comparison."""
