@@ -117,9 +117,10 @@ class Workspace:
                 setattr(cls, name, _scalar_property(2 * position, field.dtype == "float64"))
 
     def __init__(self, dtype: np.dtype, **sizes: int) -> None:
-        self._layout = layout = _layout(type(self), dtype, **sizes)
+        cls: type = type(self)
+        self._layout = layout = _layout(cls, dtype, **sizes)
         block = np.zeros(layout.size + _ALIGNMENT, np.uint8)
-        start = ctypes.addressof(ctypes.c_char.from_buffer(block))
+        start = ctypes.addressof(ctypes.c_char.from_buffer(block.data))
         skip = -start % _ALIGNMENT
         self._memory = memory = block.data[skip : skip + layout.size]
         self._scalars: tuple[Any, Any] = (memory.cast("q"), memory.cast("d"))

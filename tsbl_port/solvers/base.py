@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Literal, NamedTuple, TypeAlias
 
+import numpy as np
+
 from .._types import Array
 
 Correlation: TypeAlias = Literal["full", "ar1", "identity"] | Array
@@ -34,7 +36,14 @@ class Solution(NamedTuple):
     lam: float
     count: int  # type: ignore[assignment]
     converged: bool
+    variance: Array | None = None  # of each entry of mu, where gamma, B and lam do not imply it
 
 
 Observer: TypeAlias = Callable[[Solution], None]
 Solver: TypeAlias = Callable[[Array, Array, Settings, Observer | None], Solution]
+
+
+def sparsified(X: Array, threshold: float, count: int, converged: bool) -> Solution:
+    """The solution of a method that has no gamma and leaves no exact zeros."""
+    support = np.flatnonzero(np.linalg.norm(X, axis=1) > threshold)
+    return Solution(support, X[support], np.zeros(len(support)), None, 0.0, count, converged)

@@ -14,7 +14,7 @@ AnyState = TypeVar("AnyState", bound=State)
 
 _FLOPS_PER_SLICE = 1e9
 _FLOPS_PER_LONG_ITERATION = 5e9
-_RULES = {"full": state.B_FULL, "ar1": state.B_AR1, "identity": state.B_FIXED}
+B_RULES = {"full": state.B_FULL, "ar1": state.B_AR1, "identity": state.B_FIXED}
 
 
 def uses_B(settings: Settings) -> bool:
@@ -31,7 +31,7 @@ def configure(w: AnyState, settings: Settings, reset_B_at: int) -> AnyState:
     w.reset_B_at = reset_B_at if settings.reset_B else 0
     L, correlation, extra = w.L, settings.correlation, settings.matrix_reg
     if isinstance(correlation, str):
-        w.B_rule = _RULES[correlation]
+        w.B_rule = B_RULES[correlation]
     else:
         w.B[:, :L] = correlation
         w.B_is_identity = False

@@ -1,0 +1,133 @@
+"""What the chain learns between sweeps: lambda, B and the distribution of gamma."""
+
+import math
+
+from . import lapack
+from .chain import SIZE_ODDS, Chain, normal
+from .compiling import kernel
+from .correlation import EIGENVALUE_FLOOR
+from .dense import ADJOINT, PLAIN, product
+from .lanes import abs2
+from .state import B_AR1
+
+# Sources are taken to be, typically, at least this many times what noise alone shows in one row.
+# Without that floor, noise could pass for any number of faint sources.
+_WEAKEST_SOURCES = 6.0
+# The prior on the spread of log(gamma): this value, with the weight of that many rows.
+_USUAL_SPREAD, _SPREAD_ROWS = 0.2, 2.0
+
+
+@kernel
+def assess(w: Chain) -> None:
+    """Set `misfit`, `freedom` and `log_posterior`, which is right only straight after `rebuild`."""
+    L, K = w.L, w.K
+    product(w.z, w.muH, w.atoms, L, w.N, K, PLAIN)
+    cost = 0.0
+    for l in range(L):
+        misfit, noise = 0.0, w.b[l] * w.nu[l]
+        for n in range(w.N):
+            misfit += abs2(w.YH[l, n] - w.z[l, n])
+        w.misfit[l], w.freedom[l] = misfit + 1e-200, w.N - K + 1e-9
+        for k in range(K):
+            w.freedom[l] += w.nu[l] * abs(w.Sigma[l * w.capacity + k, k].real) / w.gamma[k]
+            misfit += w.nu[l] * abs2(w.muH[l, k]) / w.gamma[k]
+        cost += misfit / noise + w.N * math.log(noise)
+    prior = 0.0
+    for k in range(K):
+        prior += math.log(SIZE_ODDS * (k + 1) / (w.population - k))
+    w.log_posterior = prior - w.weight * (cost + w.log_volume)
+
+
+@kernel
+def _pooled(w: Chain) -> tuple[float, float]:
+    misfit, freedom = 0.0, 0.0
+    for l in range(w.L):
+        misfit, freedom = misfit + w.misfit[l], freedom + w.freedom[l]
+    return misfit / freedom, freedom
+
+
+@kernel
+def _drawn_variance(w: Chain, variance: float, freedom: float) -> float:
+    """A draw from about the posterior of a variance that was estimated with that freedom."""
+    shape = max(w.weight * freedom, 2.0)
+    return max(variance * math.exp(normal(w) / math.sqrt(shape) + 1 / shape), 1e-30)
+
+
+@kernel
+def learn_lambda(w: Chain) -> None:
+    """Draw lambda from the residual and, for coloured noise, each band's own variance."""
+    variance, freedom = _pooled(w)
+    w.lam = _drawn_variance(w, variance, freedom)
+    if w.learn_colour:
+        w.lam = 0.0
+        for l in range(w.L):
+            w.colour[l] = _drawn_variance(w, w.misfit[l] / w.freedom[l], w.freedom[l])
+            w.lam += w.colour[l] / w.L
+        for l in range(w.L):
+            w.colour[l] /= w.lam
+
+
+@kernel
+def unevenness(w: Chain) -> float:
+    """Bartlett's statistic for the bands' residuals: chi-square(L - 1) if the noise is white."""
+    variance, total = _pooled(w)[0], 0.0
+    for l in range(w.L):
+        total += w.freedom[l] * math.log(variance * w.freedom[l] / w.misfit[l])
+    return 2 * w.weight * total
+
+
+@kernel
+def learn_gamma_prior(w: Chain) -> None:
+    """Draw the mean of log(gamma), and estimate its spread."""
+    K, mean, squares = w.K, 0.0, 0.0
+    for k in range(K):
+        mean += math.log(w.gamma[k]) / K
+    lowest = math.log(_WEAKEST_SOURCES * w.lam / math.sqrt(w.weight * w.L))
+    w.centre = max(mean + w.spread * normal(w) / math.sqrt(K), lowest) if K else lowest
+    for k in range(K):
+        squares += abs2(math.log(w.gamma[k]) - w.centre)
+    w.spread = math.sqrt((_SPREAD_ROWS * _USUAL_SPREAD**2 + squares) / (_SPREAD_ROWS + K))
+
+
+@kernel
+def learn_B(w: Chain) -> None:
+    """The EM estimate of B, shrunk toward the AR(1) matrix that fits it, with a trace of L.
+
+    The AR(1) form counts as L rows, so it prevails where there are too few rows to tell more.
+    One row does not count: it would only confirm itself.
+    """
+    L, K, S, B = w.L, w.K, w.scatter, w.B
+    for l in range(L):
+        for j in range(L):
+            total = 0 * S[0, 0]
+            for k in range(K):
+                total += w.muH[l, k] * w.muH[j, k].conjugate() * (1 / w.gamma[k])
+            S[l, j] = total
+        for k in range(K):
+            S[l, l] += w.b[l] * w.nu[l] * w.Sigma[l * w.capacity + k, k].real / w.gamma[k]
+    product(w.z, S, w.QH, L, L, L, PLAIN)
+    product(S, w.QH, w.z, L, L, L, ADJOINT)
+    trace, lag = 0.0, 0 * S[0, 0]
+    for l in range(L):
+        trace += S[l, l].real
+        lag += S[l, l - 1] if l else 0.0
+    beta = lag * (1 / (trace - (S[0, 0].real + S[L - 1, L - 1].real) / 2))  # Burg, so |beta| <= 1
+    own = 0.0 if w.B_rule == B_AR1 else (K - 1) / (K - 1 + L)
+    for l in range(L):
+        power = 1 + 0 * beta
+        for j in range(l, -1, -1):
+            B[l, j] = own * L / trace * S[l, j] + (1 - own) * power
+            B[j, l] = B[l, j].conjugate()
+            power *= beta
+
+
+@kernel
+def split_bands(w: Chain) -> None:
+    """B = Q diag(b) Q*."""
+    L = w.L
+    for l in range(L):
+        for j in range(L):
+            w.QH[l, j] = w.B[l, j]
+    lapack.heev(lapack.VECTORS, lapack.UPPER, L, w.QH, w.b, w.work, 64 * L, w.real_work)
+    for l in range(L):
+        w.b[l] = max(w.b[l], EIGENVALUE_FLOOR * L)

@@ -1,0 +1,145 @@
+"""`recover`: one call that needs no preset."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..progress import Progress
+from ..solvers.base import Solution, sparsified
+from ..windows import for_window, spans
+from . import methods
+from .options import OPTIONS, check_fit
+from .result import Recovery, join_windows
+from .units import ScaledProblem, whitener
+
+Method: TypeAlias = Literal[
+    "auto", "tmsbl", "tsbl", "msbl", "mfocuss", "tmfocuss", "sob-mfocuss", "isl0", "reweighted-l1l2"
+]
+
+
+def recover(
+    Phi: ArrayLike,
+    Y: ArrayLike,
+    method: Method = "auto",
+    *,
+    correlation: Literal["full", "ar1", "identity"] | ArrayLike | None = None,
+    noise_variance: float | None = None,
+    noise_cov: ArrayLike | None = None,
+    outliers: bool = False,
+    window: int | None = None,
+    callback: Callable[[Recovery], object] | None = None,
+    progress: bool = False,
+    lambda_rule: Literal["plain", "diagonal", "exact"] | None = None,
+    reset_B: bool | None = None,
+    max_iters: float | None = None,
+    epsilon: float | None = None,
+    prune_gamma: float | None = None,
+    p: float | None = None,
+) -> Recovery:
+    """Recover a row-sparse X from Y = Phi X + V, in any units, real or complex.
+
+    Parameters
+    ----------
+    Phi : array_like, (N, M)
+        The dictionary.
+    Y : array_like, (N, L) or (N,)
+        The measurements.
+    method : str
+        'auto' averages over the probable supports, and learns the noise level and B. 'tmsbl',
+        'tsbl', 'msbl', 'mfocuss' and 'tmfocuss' are the toolbox's solvers. 'sob-mfocuss' and
+        'isl0' (both reconstructions) and 'reweighted-l1l2' are the paper's comparators.
+    correlation : {'full', 'ar1', 'identity'} or array_like, (L, L), optional
+        How B is learned, or its value. By default 'full', and 'identity' for L > 128 (for
+        'tmsbl', L > 9).
+    noise_variance : float, optional
+        The variance of each entry of V, if known. Otherwise the Bayesian methods learn it, and
+        the others assume no noise.
+    noise_cov : array_like, (N, N), optional
+        The noise covariance across sensors, up to a factor. It may be singular.
+    outliers : bool
+        Allow for a few faulty channels by solving with [Phi, I].
+    window : int, optional
+        Solve this many columns at a time, for a support that changes.
+    callback : callable, optional
+        Called after each iteration with the `Recovery` so far.
+    progress : bool
+        Count iterations on standard error.
+    lambda_rule : {'plain', 'diagonal', 'exact'}, optional
+        How 'tmsbl' and 'tsbl' learn the noise variance. 'diagonal' suits strong noise; 'exact'
+        is the paper's EM rule for T-SBL.
+    reset_B : bool, optional
+        Whether a learned B gives way to I once at most N rows remain, as in the toolbox and by
+        default. The paper's own T-SBL is ``method='tsbl', lambda_rule='exact', reset_B=False``.
+    max_iters, epsilon, prune_gamma, p : float, optional
+        As in the MATLAB-named functions with ``normalize=1``. Not for 'auto'.
+
+    Returns
+    -------
+    Recovery
+
+    Examples
+    --------
+    >>> from tsbl_port import make_problem, recover
+    >>> problem = make_problem(25, 125, 4, 5, snr=20, seed=1)
+    >>> result = recover(1e-6 * problem.Phi, 1e-12 * problem.Y)
+    >>> result.support.tolist() == problem.support.tolist()
+    True
+    """
+    arguments = locals()
+    options = {
+        name: check(name, arguments[name])
+        for name, check in OPTIONS.items()
+        if arguments[name] is not None or name == "method"
+    }
+    check_fit(options["method"], options)
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function, got {checks.describe(callback)}")
+    data = checks.widen(checks.check_data(Phi, Y), *options.values())
+    whitening = whitener(options["noise_cov"], len(data.Y)) if "noise_cov" in options else None
+    width = options.get("window")
+    parts = []
+    with Progress(None, "iterations", checks.flag("progress", progress)) as bar:
+        for span in spans(data.Y.shape[1], width):
+            problem = ScaledProblem(
+                data.Phi, data.Y[:, span], whitening, bool(options.get("outliers"))
+            )
+            chosen = for_window(options, width, span.stop - span.start)
+            parts.append(
+                _solve(problem, chosen, data.is_vector, callback, bar if progress else None)
+            )
+    return join_windows(parts) if width else parts[0]
+
+
+def _solve(
+    problem: ScaledProblem,
+    options: Mapping[str, Any],
+    is_vector: bool,
+    callback: Callable[[Recovery], object] | None,
+    bar: Progress | None,
+) -> Recovery:
+    method, known = options["method"], options.get("noise_variance")
+    L, unit = problem.Y.shape[1], problem.scale.Y
+    if isinstance(given := options.get("correlation"), np.ndarray):
+        B = checks.covariance("correlation", given, L)
+        options = {**options, "correlation": B * (L / np.trace(B).real)}
+
+    def observe(iterate: Solution) -> None:
+        if bar:
+            bar.advance()
+        if callback:
+            callback(problem.recovery(method, iterate, is_vector))
+
+    if problem.Y.any() and problem.Phi.any():
+        lam = None if known is None else min(known / unit / unit, 1e30)
+        watch = observe if bar or callback else None
+        solution = methods.solve(method, problem.Phi, problem.Y, lam, options, watch)
+    else:  # nothing to explain, or nothing to explain it with
+        solution = sparsified(np.zeros((1, L), problem.Y.dtype), 0, 0, True)
+        solution = solution._replace(lam=float(np.mean(np.abs(problem.Y) ** 2)))
+    result = problem.recovery(method, solution, is_vector)
+    is_told = known is not None and result.noise_variance is not None
+    return replace(result, noise_variance=known) if is_told else result

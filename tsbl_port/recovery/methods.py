@@ -1,0 +1,72 @@
+"""Runs each of `recover`'s methods on a problem with unit columns and a mean square of 0.1."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+from ..scaling import MEAN_SQUARE
+from ..solvers import auto, focuss, isl0, msbl, reweighted, tmsbl, tsbl
+from ..solvers.base import Correlation, Observer, Settings, Solution
+
+BAYESIAN = ("auto", "tmsbl", "tsbl", "msbl")
+WITH_B = ("auto", "tmsbl", "tsbl", "tmfocuss")
+WITH_GAMMA = (*BAYESIAN, "mfocuss", "tmfocuss", "sob-mfocuss")
+
+_LONG = 128  # past this many columns B is I by default: L x L algebra would dominate
+
+
+def solve(
+    method: str,
+    Phi: Array,
+    Y: Array,
+    lam: float | None,
+    options: Mapping[str, Any],
+    observer: Observer | None,
+) -> Solution:
+    """`lam` is the noise variance of the scaled problem, if it is known."""
+    M, L = Phi.shape[1], Y.shape[1]
+    learns = method in WITH_B and L <= (9 if method == "tmsbl" else _LONG)
+    correlation: Correlation = options.get("correlation", "full" if learns else "identity")
+    if method == "auto":
+        return auto.solve(Phi, Y, correlation, lam, observer)
+    if method == "isl0":
+        # A row is worth keeping if it removes more misfit than the luckiest column of noise would.
+        luck = L + 2 * math.sqrt(L * math.log(M)) + 2 * math.log(M)
+        return isl0.solve(Phi, Y, 1 / (lam * luck) if lam else None, observer)
+    if method == "reweighted-l1l2":
+        return reweighted.solve(Phi, Y, math.sqrt(Y.size * (lam or 0.0)), observer)
+    if method == "sob-mfocuss":
+        correlation = _smoothness_inverse(L)
+    given = {k: v for k, v in options.items() if k in Settings._fields}
+    given["correlation"] = correlation
+    if method.endswith("focuss"):  # its ridge is the square root of `lam`
+        settings = Settings(max(3 * (lam or 0.0), 1e-9) ** 2, 1e-4, max_iters=800)
+        return focuss.solve(Phi, Y, settings._replace(**given), observer)
+    settings = _bayesian_settings(method, lam, options.get("lambda_rule", "plain"))
+    if method == "msbl" and lam is None:  # its own rule drives lambda to 0 while m > N
+        return tmsbl.solve(Phi, Y, settings._replace(**given), observer)
+    solver = {"tmsbl": tmsbl, "tsbl": tsbl, "msbl": msbl}[method]
+    solution: Solution = solver.solve(Phi, Y, settings._replace(**given), observer)
+    return solution
+
+
+def _bayesian_settings(method: str, lam: float | None, rule: str) -> Settings:
+    is_noisy = rule == "diagonal" or (lam or 0.0) > MEAN_SQUARE * 10**-2.2  # below 22 dB
+    return Settings(
+        1e-3 if lam is None else max(lam, 1e-15),
+        1e-4 if lam is not None and lam < 1e-6 else 1e-3,
+        learn_lambda=lam is None,
+        enhance_lambda=rule == "diagonal",
+        exact_lambda=rule == "exact",
+        matrix_reg=2.0 if is_noisy and method == "tmsbl" else 0.0,
+    )
+
+
+def _smoothness_inverse(L: int) -> Correlation:
+    """SOB-MFOCUSS measures a row by x S x*, so its B is the inverse of the paper's S."""
+    if L <= 2:
+        return "identity"
+    return np.linalg.inv(np.eye(L) - 0.25 * sum(np.eye(L, k=k) for k in (-2, -1, 1, 2)))

@@ -1,0 +1,107 @@
+"""What `recover` returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._types import Array, PathLike
+from ..checks import shape_text
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Recovery:
+    """A recovered X, in the caller's units. A field that the method does not define is None.
+
+    Attributes
+    ----------
+    method : str
+    X : ndarray, (M, L), or (M,) for a 1-D Y
+    support : ndarray of int
+        The non-zero rows of X, 0-based and ascending.
+    gamma : ndarray, (M,)
+        Row i has the prior covariance ``gamma[i] * B``.
+    B : ndarray, (L, L)
+        The temporal correlation, with a trace of L.
+    noise_variance : float
+        Of each entry of V; with `noise_cov`, the multiple of that matrix.
+    X_std : ndarray, like X
+        Posterior standard deviations, and zero outside the support.
+    cost : float
+        The paper's cost y* Sigma_y^-1 y + log det(Sigma_y), at gamma, B and the noise variance.
+    n_iter : int
+    converged : bool
+        For 'auto': the fit is exact, or two independent searches agreed.
+    outliers : ndarray, like Y
+        With ``outliers=True``, the part of Y put down to faulty channels.
+    windows : tuple of Recovery
+        With `window`, the result of each window.
+    """
+
+    method: str
+    X: Array
+    support: Array
+    gamma: Array | None
+    B: Array | None
+    noise_variance: float | None
+    X_std: Array | None
+    cost: float | None
+    n_iter: int
+    converged: bool
+    outliers: Array | None = None
+    windows: "tuple[Recovery, ...] | None" = None
+
+    def __repr__(self) -> str:
+        rows = np.array2string(self.support, threshold=20, separator=", ", max_line_width=999)
+        parts = [f"method={self.method!r}", f"X={shape_text(self.X.shape)}", f"support={rows}"]
+        if self.noise_variance is not None:
+            parts.append(f"noise_variance={self.noise_variance:.3g}")
+        return f"Recovery({', '.join(parts)}, n_iter={self.n_iter}, converged={self.converged})"
+
+    def plot(self, path: PathLike | None = None) -> Any:
+        """Draw the row norms, the strongest waveforms with 95% bands, and B.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            Save a PNG there. Without it the figure belongs to pyplot, for ``plt.show()``.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from ..plotting import save_png
+        from .plot import draw
+
+        figure = draw(self.X, self.X_std, self.B, self.method, managed=path is None)
+        if path is not None:
+            save_png(figure, path)
+        return figure
+
+
+def join_windows(parts: Sequence[Recovery]) -> Recovery:
+    """Put windows side by side. gamma and the noise variance are averaged over time."""
+    lengths = [part.X.size for part in parts]
+
+    def joined(name: str, join: Any) -> Any:
+        values = [getattr(part, name) for part in parts]
+        return None if values[0] is None else join(values)
+
+    def mean(values: list[Any]) -> Any:
+        return np.average(values, axis=0, weights=lengths)
+
+    return Recovery(
+        method=parts[0].method,
+        X=joined("X", np.hstack),
+        support=np.unique(joined("support", np.concatenate)),
+        gamma=joined("gamma", mean),
+        B=parts[0].B if len(parts) == 1 else None,
+        noise_variance=joined("noise_variance", lambda values: float(mean(values))),
+        X_std=joined("X_std", np.hstack),
+        cost=joined("cost", sum),
+        n_iter=joined("n_iter", sum),
+        converged=joined("converged", all),
+        outliers=joined("outliers", np.hstack),
+        windows=tuple(parts),
+    )

@@ -1,0 +1,56 @@
+"""A reconstruction of ISL0 (Hyder and Mahata, 2010), not checked against its source.
+
+With w_i = exp(-|x_i|^2 / 2 sigma^2), it minimises -sum(w) subject to Phi X = Y, or
+-sum(w) + kappa |Y - Phi X|^2 with noise, while sigma shrinks.
+"""
+
+import numpy as np
+
+from .._types import Array
+from ..kernels.compiling import entry_point
+from ..kernels.posterior import form_gram, posterior
+from ..kernels.state import State
+from .base import Observer, Solution, sparsified
+
+_SMALLEST_SIGMA, _SHRINK, _SMALLEST_WEIGHT = 1e-4, 0.5, 1e-10
+_MOST_HALVINGS, _MOST_STEPS = 30, 2000
+
+
+@entry_point
+def _posterior_mean(w: State, nu: float) -> None:
+    form_gram(w)
+    posterior(w, nu, 0, w.L, False)
+
+
+def solve(Phi: Array, Y: Array, kappa: float | None, observer: Observer | None = None) -> Solution:
+    """Run ISL0. `kappa` None means no noise."""
+    M, w = Phi.shape[1], State(Phi, Y, uses_B=False)
+
+    def target(weights: Array, nu: float) -> Array:
+        w.gamma[:M] = 1 / weights
+        _posterior_mean(w, nu)
+        return w.muH[:, :M].T.conj().copy()
+
+    def weights(X: Array) -> Array:
+        energies = np.einsum("il,il->i", X.conj(), X).real
+        return np.maximum(np.exp(np.maximum(energies / (-2 * sigma**2), -100)), _SMALLEST_WEIGHT)
+
+    def cost(X: Array) -> float:
+        misfit = kappa * np.linalg.norm(Y - Phi @ X) ** 2 if kappa else 0.0
+        return float(misfit - weights(X).sum())
+
+    X, count = target(np.ones(M), 0.0), 0
+    sigma = float(np.linalg.norm(X, axis=1).max())
+    while sigma >= _SMALLEST_SIGMA and count < _MOST_STEPS:
+        step = target(weights(X), 1 / (2 * kappa * sigma**2) if kappa else 0.0) - X
+        before = cost(X)
+        for _ in range(_MOST_HALVINGS):
+            if cost(X + step) <= before:
+                break
+            step /= 2
+        X, count = X + step, count + 1
+        if np.linalg.norm(step) < 0.5 * sigma:
+            sigma *= _SHRINK
+        if observer:
+            observer(sparsified(X, _SMALLEST_SIGMA, count, False))
+    return sparsified(X, _SMALLEST_SIGMA, count, sigma < _SMALLEST_SIGMA)

@@ -1,0 +1,135 @@
+"""Runs Markov chains over supports, and averages what they visit."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._types import Array
+from ..kernels.chain import SMALLEST_RIDGE, Chain, load_column, rebuild
+from ..kernels.compiling import entry_point, kernel
+from ..kernels.dense import ADJOINT, product
+from ..kernels.hyperparameters import (
+    assess,
+    learn_B,
+    learn_gamma_prior,
+    learn_lambda,
+    split_bands,
+    unevenness,
+)
+from ..kernels.lanes import abs2
+from ..kernels.moves import move
+from ..kernels.state import B_FIXED
+from .base import Solution
+
+_FLOPS_PER_SLICE = 5e8
+_LEAST_INCLUSION = 0.2  # rows less probable than this are set to zero
+
+
+@kernel
+def _learn(w: Chain) -> None:
+    assess(w)
+    if w.learn_lambda:
+        learn_lambda(w)
+    if w.B_rule != B_FIXED and w.K > 0 and w.L > 1:
+        learn_B(w)
+        split_bands(w)
+    learn_gamma_prior(w)
+    rebuild(w)
+
+
+@kernel
+def _record(w: Chain) -> None:
+    """Add the exact posterior moments for the present support to the running sums."""
+    L, K = w.L, w.K
+    assess(w)
+    w.samples += 1
+    w.lam_sum += w.lam
+    w.unevenness_sum += unevenness(w)
+    w.log_posterior_sum += w.log_posterior
+    for l in range(L):
+        for j in range(L):
+            w.B_sum[l, j] += w.B[l, j]
+    product(w.z, w.QH, w.muH, L, K, L, ADJOINT)
+    for k in range(K):
+        row = w.rows[k]
+        w.visits[row] += 1
+        w.gamma_sum[row] += w.gamma[k]
+        for l in range(L):
+            w.mean_sum[row, l] += w.z[l, k].conjugate()
+            w.square_sum[row, l] += abs2(w.z[l, k])
+            variance = w.lam * w.colour[l] * w.Sigma[l * w.capacity + k, k].real
+            for j in range(L):
+                w.variance_sum[row, j] += variance * abs2(w.QH[l, j])
+
+
+@entry_point
+def _run(w: Chain, last_sweep: int, most_moves: int) -> None:
+    if w.slots == 0:  # a new chain: fit the hyperparameters to its first support
+        for slot in range(w.K):
+            load_column(w, slot, w.rows[slot])
+        split_bands(w)
+        rebuild(w)
+        for _ in range(3):
+            _learn(w)
+    for _ in range(most_moves):
+        if w.moves_left == 0:
+            if not w.recording:
+                w.slots = min(w.capacity, w.K + w.K // 2 + 4)
+            w.moves_left = 2 * w.slots
+        move(w)
+        w.moves_left -= 1
+        if w.moves_left == 0:
+            _learn(w)
+            if w.recording:
+                _record(w)
+            w.sweeps += 1
+            if w.sweeps == last_sweep:
+                return
+
+
+def advance(w: Chain, sweeps: int, after_sweep: Callable[[Chain], None] | None) -> None:
+    """Run that many more sweeps, in slices short enough for Ctrl-C to be noticed."""
+    goal = w.sweeps + sweeps
+    while w.sweeps < goal:
+        stop = w.sweeps + 1 if after_sweep else goal
+        _run(w, stop, 1 + int(_FLOPS_PER_SLICE / (4 * w.M * (w.L * (w.K + 10) + w.N))))
+        if after_sweep and w.sweeps == stop:
+            after_sweep(w)
+
+
+def score(w: Chain) -> float:
+    """The mean log posterior of the recorded sweeps."""
+    return w.log_posterior_sum / w.samples
+
+
+def noise_is_coloured(w: Chain) -> bool:
+    """Whether the residual's power differs between the bands far beyond chance."""
+    is_testable = w.learn_lambda and w.B_rule != B_FIXED and w.lam > 100 * SMALLEST_RIDGE
+    return bool(is_testable and w.unevenness_sum / w.samples > 3 * w.L + 40)
+
+
+def inclusion(chains: Sequence[Chain]) -> Array:
+    """The probability that each row is in the support."""
+    return _mean(chains, "visits")[: chains[0].M]
+
+
+def _mean(chains: Sequence[Chain], name: str) -> Array:
+    return np.asarray(sum(getattr(w, name) for w in chains) / sum(w.samples for w in chains))
+
+
+def position(w: Chain) -> Solution:
+    """Where a chain stands after a sweep."""
+    order, L = np.argsort(w.rows[: w.K]), w.L
+    mu = w.muH[:, order].T.conj() @ w.QH[:, :L]
+    return Solution(w.rows[order], mu, w.gamma[order], w.B[:, :L].copy(), w.lam, w.sweeps, False)
+
+
+def average(chains: Sequence[Chain]) -> tuple[Solution, Array]:
+    """The posterior over all recorded sweeps, and the variance due to doubt about the support."""
+    rows, L = np.flatnonzero(inclusion(chains) >= _LEAST_INCLUSION), chains[0].L
+    mu, squares, variance = (
+        _mean(chains, name)[rows, :L] for name in ("mean_sum", "square_sum", "variance_sum")
+    )
+    gamma, B = _mean(chains, "gamma_sum")[rows], _mean(chains, "B_sum")[:, :L]
+    solution = Solution(rows, mu, gamma, B, float(_mean(chains, "lam_sum")), 0, False, variance)
+    return solution, np.maximum(squares - np.abs(mu) ** 2, 0)
