@@ -1,0 +1,6 @@
+"""``python -m tsbl_port`` is the ``tsbl`` command."""
+
+from .cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,61 @@
+"""The ``tsbl`` command. Each command's module imports what it needs only when it runs."""
+
+import argparse
+import contextlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from .. import __version__
+from ..errors import UsageError, one_line
+from ..progress import printable
+from . import compare, demo, recorder, reproduce, run, validate, warm
+from .notice import announcing_compilation
+
+_COMMANDS = (demo, run, validate, recorder, compare, reproduce, warm)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="tsbl",
+        description="Recover a row-sparse X from Y = Phi X + V with T-MSBL, T-SBL and their kin.",
+        epilog="Exit status: 0 on success, 1 on a failed input or check, 2 on wrong usage. "
+        "Try 'tsbl demo' first; 'tsbl COMMAND --help' has the details.",
+    )
+    parser.add_argument("--version", action="version", version=f"tsbl {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in _COMMANDS:
+        description = module.__doc__ or ""
+        command = commands.add_parser(
+            module.__name__.rpartition(".")[2],
+            help=description.partition("\n")[0],
+            description=description,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        module.configure(command)
+        command.set_defaults(execute=module.execute, prog=command.prog)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a file name must not fail to print
+        sys.stdout.reconfigure(errors="backslashreplace")
+    arguments = build_parser().parse_args(argv)
+    try:
+        with announcing_compilation():
+            status: int = arguments.execute(arguments)
+        sys.stdout.flush()
+        return status
+    except KeyboardInterrupt:
+        print(f"{arguments.prog}: interrupted. Finished results are kept", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # as under `| head`
+        with contextlib.suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except Exception as error:
+        print(f"{arguments.prog}: error: {printable(one_line(error))}", file=sys.stderr)
+        return 2 if isinstance(error, UsageError) else 1

@@ -1,0 +1,91 @@
+"""Flags and value types that several commands share."""
+
+import argparse
+import contextlib
+import math
+import re
+from typing import Any
+
+
+def natural(text: str) -> int:
+    return 0 if text == "0" else positive(text)
+
+
+def positive(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and int(text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
+def amount(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
+
+
+def setting(text: str) -> tuple[str, Any]:
+    """NAME=VALUE, where the value is a number, true or false, [1 0; 0 1], or a word."""
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not (name and equals and value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+    if value.lower() in ("true", "false"):
+        return name, value.lower() == "true"
+    with contextlib.suppress(ValueError):
+        if value[0] + value[-1] == "[]":
+            rows = value[1:-1].split(";")
+            return name, [[float(x) for x in re.split(r"[\s,]+", row.strip())] for row in rows]
+        return name, float(value)
+    return name, value.strip("'\"")
+
+
+def add_problem_flags(parser: argparse.ArgumentParser, functions: str) -> None:
+    group = parser.add_argument_group("what to solve")
+    group.add_argument("--func", default="TMSBL", help=f"{functions} (default: TMSBL)")
+    for flag, role in (("--phi", "the dictionary"), ("--y", "the measurements")):
+        group.add_argument(
+            flag, metavar="NAME", help=f"{role}: a variable, or a path like d.A or data{{1}}"
+        )
+    group.add_argument(
+        "--set",
+        dest="options",
+        type=setting,
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="NAME=VALUE",
+        help="an option of the function, such as noise=mild or lambda=1e-3; "
+        "fix_B=@B0 takes the file's variable B0",
+    )
+    limits = parser.add_argument_group("limits on a variable")
+    limits.add_argument(
+        "--max-bytes",
+        type=amount,
+        default=16 * 2**30,
+        metavar="N",
+        help="size in memory (default: 16 GiB)",
+    )
+    limits.add_argument(
+        "--max-depth",
+        type=positive,
+        default=64,
+        metavar="N",
+        help="levels of nesting (default: 64)",
+    )
+
+
+def add_worker_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("where to run")
+    group.add_argument("--jobs", "-j", type=positive, metavar="N", help="cores (default: all)")
+    group.add_argument(
+        "--scheduler", metavar="ADDRESS", help="a Dask cluster that shares this file system"
+    )
+
+
+def options_of(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The --set values, in an order in which the last of a name wins whatever its letter case."""
+    options: dict[str, Any] = {}
+    for name, value in arguments.options:
+        options.pop(name, None)
+        options[name] = value
+    return options

@@ -1,0 +1,60 @@
+"""Solve the problems in .mat files, and save the results for MATLAB.
+
+examples:
+  tsbl run data.mat -o result.mat --set noise=mild
+  tsbl run recordings/ 'more/**/*.mat' -o results/ --phi-file leadfield.mat --window 5
+  tsbl run data.mat -o result.mat --func MSBL --set lambda=1e-3 learn_lambda=0
+
+Without --phi and --y, the variables Phi and Y are taken, or the only pair that fits.
+Run the same command again to resume: results that are current are skipped.
+"""
+
+import argparse
+import os
+import sys
+from collections import Counter
+
+from ..progress import printable
+from .arguments import add_problem_flags, add_worker_flags, options_of, positive
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs="+", metavar="INPUT", help="a file, folder or glob")
+    parser.add_argument(
+        "-o", "--output", required=True, metavar="OUT", help="a folder, or OUT.mat for one file"
+    )
+    parser.add_argument("--phi-file", metavar="FILE", help="one dictionary for all inputs")
+    parser.add_argument("--window", type=positive, metavar="L", help="solve L columns at a time")
+    parser.add_argument("--force", action="store_true", help="redo results that are current")
+    parser.add_argument("--plot", action="store_true", help="save a PNG beside each result")
+    add_problem_flags(parser, "TMSBL, TSBL, MSBL, MFOCUSS, tMFOCUSS or recover")
+    add_worker_flags(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from ..batch import summary
+    from ..batch.files import run_batch
+    from ..batch.plan import is_one_file
+
+    passed = ("func", "phi", "y", "phi_file", "window", "jobs", "scheduler", "force", "plot")
+    flags = {name: getattr(arguments, name) for name in (*passed, "max_bytes", "max_depth")}
+    outcomes = run_batch(
+        arguments.inputs, arguments.output, options=options_of(arguments), progress=True, **flags
+    )
+    statuses = Counter(outcome.status for outcome in outcomes)
+    if not is_one_file(arguments.inputs, arguments.output):
+        counts = ", ".join(f"{count} {status}" for status, count in sorted(statuses.items()))
+        report = os.path.join(arguments.output, summary.NAME)
+        print(printable(f"{counts}. Summary: {report}" if os.path.exists(report) else counts))
+        return int(statuses["failed"] > 0)
+    (outcome,) = outcomes
+    if outcome.message:
+        print(printable(f"{outcome.input}: {outcome.message}"), file=sys.stderr)
+    if outcome.status == "failed":
+        return 1
+    state = "written" if outcome.status == "done" else "skipped, as it is current"
+    print(
+        f"{printable(arguments.output)} {state}: {outcome.rows_found} rows, "
+        f"{outcome.iterations} iterations, relative residual {outcome.residual:.3g}"
+    )
+    return 0

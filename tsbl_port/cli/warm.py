@@ -1,0 +1,21 @@
+"""Compile every kernel into the cache, as when building a container image.
+
+The cache lies beside the package, or in the folder that NUMBA_CACHE_DIR names.
+"""
+
+import argparse
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--real", action="store_true", help="leave out the complex kernels")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from .. import make_problem, recover
+
+    for complex_data in (False,) if arguments.real else (False, True):
+        problem = make_problem(10, 30, 2, 2, complex_data=complex_data)
+        for method in ("tmsbl", "tsbl", "msbl", "mfocuss", "isl0", "reweighted-l1l2", "auto"):
+            recover(problem.Phi, problem.Y, method)
+            print(f"{method}, {'complex' if complex_data else 'real'}: ready", flush=True)
+    return 0

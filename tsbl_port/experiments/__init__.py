@@ -1,0 +1,1 @@
+"""The paper's experiments: eight declarations over one runner."""

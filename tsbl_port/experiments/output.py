@@ -1,0 +1,115 @@
+"""A figure's results as a CSV table and a picture, with 95% intervals."""
+
+import csv
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+from ..atomic import check_replaceable, write_marked
+from ..plotting import PNG_MARK, new_figure, save_png
+from .figures import FIGURES, Curve, Figure
+from .runner import Scored
+from .trials import MEASURES
+
+_Z = 1.96
+_COLUMNS = ("figure", "panel", "curve", "x", "trials", "noise_variance_told")
+_CSV_MARK = ",".join(_COLUMNS).encode()
+_LABELS = {
+    "failure_rate": "failure rate",
+    "mse": "MSE",
+    "condition": "condition number of the sources",
+}
+_STYLES = {
+    "T-SBL": ("#d55e00", "^"),
+    "T-MSBL": ("#0072b2", "o"),
+    "MSBL": ("#009e73", "s"),
+    "MFOCUSS": ("#e69f00", "v"),
+    "SOB-MFOCUSS": ("#cc79a7", "<"),
+    "ISL0": ("#8c8c8c", ">"),
+    "Reweighted": ("#56b4e9", "x"),
+    "auto": ("black", "*"),
+}
+
+
+def interval(scores: Array, measure: str) -> tuple[float, float, float]:
+    """The mean with its 95% interval: Wilson's for a rate, else from the standard error."""
+    values = scores[:, MEASURES.index(measure)]
+    n, mean = len(values), float(values.mean())
+    if measure == "failure_rate":
+        centre = (mean + _Z**2 / (2 * n)) / (1 + _Z**2 / n)
+        half = _Z * np.sqrt(mean * (1 - mean) / n + _Z**2 / (4 * n * n)) / (1 + _Z**2 / n)
+        return mean, min(mean, max(centre - half, 0.0)), max(mean, min(centre + half, 1.0))
+    half = _Z * mean * (values / mean).std(ddof=1) / np.sqrt(n) if n > 1 and mean else 0.0
+    return mean, max(mean - half, 0.0), mean + half
+
+
+def check_free(folder: Path, number: int) -> None:
+    """Refuse, before any work, if files that are not ours are in the way."""
+    check_replaceable(folder / f"figure{number}.csv", _CSV_MARK)
+    check_replaceable(folder / f"figure{number}.png", PNG_MARK)
+
+
+def write(folder: Path, number: int, results: Sequence[Scored]) -> list[Path]:
+    """Write figureN.csv and figureN.png."""
+    measures = [
+        name for name in MEASURES if name != "condition" or name in FIGURES[number].measures
+    ]
+    text = io.StringIO()
+    table = csv.writer(text, lineterminator="\n")
+    table.writerow([*_COLUMNS, *(name + end for name in measures for end in ("", "_low", "_high"))])
+    for point, told, scores in results:
+        place = [number, point.panel, point.of.label, point.x, len(scores), told and f"{told:.4g}"]
+        table.writerow(place + [f"{v:.4g}" for name in measures for v in interval(scores, name)])
+    paths = [folder / f"figure{number}.{suffix}" for suffix in ("csv", "png")]
+    write_marked(paths[0], text.getvalue().encode(), _CSV_MARK)
+    save_png(_draw(number, results), paths[1])
+    return paths
+
+
+def _draw(number: int, results: Sequence[Scored]) -> Any:
+    figure = FIGURES[number]
+    cells = [(panel, measure) for panel in figure.panels for measure in figure.measures]
+    columns = 3 if len(cells) == 6 else 2
+    picture = new_figure(10.5 if columns == 3 else 9, 1.3 + 3.1 * len(cells) / columns)
+    picture.suptitle(f"Figure {number}. {figure.title} ({len(results[0].scores)} trials a point)")
+    axes = picture.subplots(len(cells) // columns, columns).ravel()
+    for axis, (panel, measure) in zip(axes, cells, strict=True):
+        for position, curve in enumerate(figure.curves[: 1 if measure == "condition" else None]):
+            own = [r for r in results if (r.point.panel, r.point.curve) == (panel, position)]
+            mean, low, high = np.array([interval(r.scores, measure) for r in own]).T
+            style = (
+                _style(figure, curve) if measure != "condition" else {"color": "0.3", "marker": "."}
+            )
+            axis.plot(figure.xs, mean, label=curve.label, markersize=5, linewidth=1.3, **style)
+            floor = 0 if measure == "failure_rate" else mean / 10  # a log axis has no zero
+            axis.fill_between(
+                figure.xs, np.maximum(low, floor), high, color=style["color"], alpha=0.13, lw=0
+            )
+        axis.set(title=panel, xlabel=figure.x_label, ylabel=_LABELS[measure])
+        axis.set_xticks(figure.xs[:: 1 + len(figure.xs) // 12])
+        axis.set(**{"ylim": (-0.03, 1.03)} if measure == "failure_rate" else {"yscale": "log"})
+        axis.grid(alpha=0.25)
+    legend = axes[0].get_legend_handles_labels()
+    picture.legend(
+        *legend,
+        loc="outside lower center",
+        ncols=3 if len(figure.curves) == 9 else 4,
+        frameon=False,
+        fontsize=9,
+    )
+    return picture
+
+
+def _style(figure: Figure, curve: Curve) -> dict[str, str]:
+    """One colour an algorithm; its variants differ in dashes."""
+
+    def family(other: Curve) -> str:
+        return other.algorithm.split()[0].rstrip(",")
+
+    colour, marker = _STYLES[family(curve)]
+    siblings = [other for other in figure.curves if family(other) == family(curve)]
+    return {"color": colour, "marker": marker, "linestyle": ("-", "--", ":")[siblings.index(curve)]}
