@@ -33,8 +33,8 @@ def _eliminate(F: Array, i: int, bottom: int, half: int) -> bool:
         if not pivot > 0:
             return False
         scale = 1 / math.sqrt(pivot)
-        F[i, at0], F[i, at1], F[i, at2] = scale * r0, scale * r1, scale * r2
-        F[i, at3], F[i, at4] = scale * r3, scale * r4
+        r0, r1, r2, r3, r4 = scale * r0, scale * r1, scale * r2, scale * r3, scale * r4
+        F[i, at0], F[i, at1], F[i, at2], F[i, at3], F[i, at4] = r0, r1, r2, r3, r4
     return True
 
 

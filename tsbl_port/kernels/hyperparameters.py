@@ -32,7 +32,9 @@ def assess(w: Chain) -> None:
             w.freedom[l] += w.nu[l] * abs(w.Sigma[l * w.capacity + k, k].real) / w.gamma[k]
             misfit += w.nu[l] * abs2(w.muH[l, k]) / w.gamma[k]
         cost += misfit / noise + w.N * math.log(noise)
-    prior = 0.0
+    # Each gamma costs the log of how far the data narrow its prior. Without that, a few sources
+    # plus many faint rows that fit the noise would score as well as the sources alone.
+    prior = -K / 2 * math.log(1 + w.weight * L * w.spread * w.spread)
     for k in range(K):
         prior += math.log(SIZE_ODDS * (k + 1) / (w.population - k))
     w.log_posterior = prior - w.weight * (cost + w.log_volume)

@@ -105,7 +105,7 @@ def score(w: Chain) -> float:
 def noise_is_coloured(w: Chain) -> bool:
     """Whether the residual's power differs between the bands far beyond chance."""
     is_testable = w.learn_lambda and w.B_rule != B_FIXED and w.lam > 100 * SMALLEST_RIDGE
-    return bool(is_testable and w.unevenness_sum / w.samples > 3 * w.L + 40)
+    return bool(is_testable and w.unevenness_sum / w.samples > 2 * w.L + 30)
 
 
 def inclusion(chains: Sequence[Chain]) -> Array:

@@ -67,7 +67,7 @@ class Search:
             chains = _ranked([*chains, chain := self._tried_chain(proposal)])
             if exact := self._exact_chain(chain):
                 return exact
-            if start and not self._is_coloured and all(map(sampler.noise_is_coloured, chains[:2])):
+            if start and not self._is_coloured and sampler.noise_is_coloured(chains[0]):
                 self._is_coloured = True
                 return self.run()
             if agreed := len(chains) > 1 and _agree(*chains[:2]):

@@ -1,0 +1,81 @@
+import shutil
+import subprocess
+
+import pytest
+from helpers import ROOT
+from hypothesis import HealthCheck, settings
+
+from tsbl_port import make_problem, save_mat
+from tsbl_port.cli import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def problem():
+    return make_problem(25, 125, 4, 6, snr=25, seed=1)
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def data(here, problem):
+    """The problem, saved as data.mat in the working folder."""
+    save_mat("data.mat", {"Phi": problem.Phi, "Y": problem.Y})
+    return problem
+
+
+@pytest.fixture
+def shared():
+    """Finds a file of ../shared, which is no part of the project."""
+
+    def find(name):
+        path = ROOT.parent / "shared" / name
+        if not path.exists():
+            pytest.skip(f"../shared/{name} is absent")
+        return path
+
+    return find
+
+
+@pytest.fixture
+def tsbl(capsys):
+    """Runs the command, and returns its status and all that it printed."""
+
+    def run(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as exit:
+            status = exit.code
+        return status, "".join(capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def octave(here):
+    """Runs code in Octave, in the working folder, and returns what it printed."""
+    if shutil.which("octave") is None:
+        pytest.skip("Octave is not installed")
+
+    def run(code):
+        (here / "script.m").write_text(code, encoding="utf-8")
+        command = ["octave", "--no-window-system", "--norc", "--quiet", "script.m"]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return run
