@@ -24,7 +24,7 @@ class State(Workspace):
     L: int = scalar(int)
     Phi: Array = array("N", "M")
     PhiH: Array = array("M", "N")
-    Y: Array = array("N", "L")
+    Y: Array = array("N", "L_lanes")  # with room for whole lanes from any column on
 
     prune_gamma: float = scalar(float)
     epsilon: float = scalar(float)
@@ -62,7 +62,7 @@ class State(Workspace):
 
     # Scratch for the posterior.
     G: Array = array("n", "n")
-    PhiHY: Array = array("n", "L")
+    PhiHY: Array = array("n", "L_lanes")
     gram_is_current: bool = scalar(bool)
     F: Array = array("n", "n2")
     ridge: Array = reals("side")
@@ -91,6 +91,7 @@ class State(Workspace):
         super().__init__(
             Phi.dtype, N=N, M=M, L=L, n=n, n2=2 * padded(n), B=order, B2=3 * padded(order),
             side=side, block=min(M, BLOCK), stack=N + M + WIDTH, work=64 * side, splits=splits,
+            L_lanes=L + WIDTH * (splits > 1),
         )  # fmt: skip
         self.N, self.L, self.m, self.work_size = N, L, M, 64 * side
         self.row_flops = 2 * N * (splits * n + 3 * L) + 4 * order**2

@@ -1,0 +1,140 @@
+"""recover's auto against TMSBL with its best preset: python benchmarks/accuracy.py [--trials N]
+
+Neither these scenarios nor their seeds were used to set the method's constants.
+"""
+
+import argparse
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from multiprocessing import Pool
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+from timing import geometric_mean, in_turn, peak_megabytes, print_versions, table
+
+from tsbl_port import TMSBL, make_problem, mse, recover, support_failed
+from tsbl_port._types import Array
+
+PRESETS = ("no", "small", "mild", "large")
+COHERENT = {"dictionary": "coherent"}
+
+# 25 x 125, L = 4, beta = 0.9 and no noise, unless set.
+SCENARIOS: list[dict[str, Any]] = [
+    {"K": 15, "beta": 0.5},
+    {"K": 11, "L": 2},
+    {"K": 13, "M": 375, "beta": 0.99},
+    {"K": 18, "L": 10, "spread": 15},
+    {"snr": 35, "K": 13, "L": 3, "beta": 0.95},
+    {"snr": 30, "K": 10, "L": 6, "M": 250, "spread": 10},
+    {"snr": 30, "K": 5, "L": 8, "beta": 0},
+    {"snr": 25, "K": 15, "L": 12, "beta": 0.99},
+    {"snr": 22, "K": 6, "L": 2, "M": 250, "beta": 0.5},
+    {"snr": 20, "K": 11, "beta": 0.7},
+    {"snr": 20, "K": 8, "L": 20, "beta": 0.5, "spread": 15},
+    {"snr": 18, "K": 7, "M": 375},
+    {"snr": 15, "K": 8, "L": 3, "beta": 0},
+    {"snr": 15, "K": 6, "L": 5, "beta": 0.99},
+    {"snr": 12, "K": 5, "L": 6, "beta": 0.6, "spread": 12},
+    {"snr": 10, "K": 9, "L": 15},
+    {"snr": 8, "K": 5, "L": 3, "M": 250, "beta": 0.3},
+    {"snr": 5, "K": 5, "L": 8, "beta": 0.7},
+    {"snr": 5, "K": 6, "L": 3, "beta": 0.5},
+    {"snr": 15, "K": 12, "N": 40, "M": 240, "L": 5},
+    {"snr": 25, "K": 8, **COHERENT, "coherence": 0.85},
+    {"snr": 12, "K": 5, "L": 8, "beta": 0.5, **COHERENT, "coherence": 0.95},
+    {"snr": 20, "K": 3, "L": 3, **COHERENT, "coherence": 0.99},
+    {"snr": 15, "K": 9, "complex_data": True},
+]
+
+
+def run_scenario(trials: int, position: int) -> tuple[Array, float]:
+    """The mean error and failure rate of each preset and then of auto, and auto's coverage."""
+    warnings.simplefilter("ignore")
+    scores, covered = [], []
+    with threadpool_limits(1):
+        for trial in range(trials):
+            p = make_problem(**SCENARIOS[position], seed=[2011, position, trial])
+            result = recover(p.Phi, p.Y)
+            estimates = [*(TMSBL(p.Phi, p.Y, noise=noise).X for noise in PRESETS), result.X]
+            scores.append([(mse(X, p.X), support_failed(X, p.X)) for X in estimates])
+            if p.noise_variance and np.array_equal(result.support, p.support):
+                radius = np.sqrt(-np.log(0.05)) if np.iscomplexobj(p.X) else 1.96
+                covered.append(np.mean((abs(result.X - p.X) <= radius * result.X_std)[p.support]))
+    return np.mean(scores, axis=0), float(np.mean(covered)) if covered else np.nan
+
+
+def accuracy(trials: int) -> None:
+    with Pool() as pool:
+        results = pool.map(partial(run_scenario, trials), range(len(SCENARIOS)), chunksize=1)
+    scores, coverage = (np.array(part) for part in zip(*results, strict=True))
+    best, auto = scores[:, :-1].min(axis=1), scores[:, -1]
+    ratios = auto[:, 0] / best[:, 0]
+    rows = (
+        [
+            ", ".join(
+                f"{name} {value}" for name, value in scenario.items() if name != "dictionary"
+            ),
+            f"{best[k, 0]:.1e} (`{PRESETS[scores[k, :-1, 0].argmin()]}`)",
+            f"{ratios[k]:.2f}",
+            f"{auto[k, 1]:.1%} / {best[k, 1]:.1%}",
+            "" if np.isnan(coverage[k]) else f"{coverage[k]:.0%}",
+        ]
+        for k, scenario in enumerate(SCENARIOS)
+    )
+    header = ["Scenario", "Best preset's MSE", "MSE ratio", "Failures: auto / best", "Coverage"]
+    table(f"{trials} trials a scenario", header, rows)
+    totals = [
+        [
+            "MSE, geometric mean of the ratios, each floored at 0.1",
+            f"{geometric_mean(np.maximum(ratios, 0.1)):.2f}x",
+        ],
+        ["MSE in the worst scenario", f"{ratios.max():.2f}x"],
+        ["Support failures, in total", f"{auto[:, 1].sum() / best[:, 1].sum():.2f}x"],
+        ["Coverage of 95% intervals", f"{np.nanmin(coverage):.0%} to {np.nanmax(coverage):.0%}"],
+    ]
+    table("Against the best preset for each scenario", ["Measure", "auto"], totals)
+
+
+def costs() -> Iterator[list[str]]:
+    for preset, K, snr in [("no", 12, None), ("small", 12, 25), ("mild", 7, 10)]:
+        problems = [make_problem(K=K, snr=snr, seed=seed) for seed in range(20)]
+        times = [
+            in_turn(partial(recover, p.Phi, p.Y), partial(TMSBL, p.Phi, p.Y, noise=preset))
+            for p in problems
+        ]
+        calls = geometric_mean(auto / plain for auto, plain in times)
+        yield [
+            f"Time at 25x125, K = {K}, {f'{snr} dB' if snr else 'no noise'}",
+            f"{calls:.0f} calls of TMSBL `{preset}`",
+        ]
+    products, right = [], 0
+    for seed in range(5):
+        p = make_problem(100, 100_000, 5, 10, snr=20, seed=seed)
+        right += np.array_equal(recover(p.Phi, p.Y).support, p.support)
+        auto, product = in_turn(partial(recover, p.Phi, p.Y), partial(np.matmul, p.Phi, p.Phi.T))
+        products.append(auto / product)
+    memory = peak_megabytes(
+        "import tsbl_port as t; p = t.make_problem(100, 100_000, 5, 10, snr=20); t.recover(p.Phi, p.Y)"
+    )
+    measured = f"{right} of 5 supports right, {geometric_mean(products):.0f} `Phi @ Phi.T`, {memory:.0f} MB"
+    yield ["100x100,000, L = 5, K = 10, 20 dB", measured]
+    Phi, rng = make_problem().Phi, np.random.default_rng(2011)
+    for L in (4, 20):
+        sizes = np.array([len(recover(Phi, rng.normal(size=(25, L))).support) for _ in range(200)])
+        yield [
+            f"Pure noise, L = {L}",
+            f"no row in {np.mean(sizes == 0):.0%}, at most two in {np.mean(sizes <= 2):.0%}",
+        ]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=200, help="0 measures the costs alone")
+    count = parser.parse_args().trials
+    print_versions()
+    if count:
+        accuracy(count)
+    with threadpool_limits(1):
+        table("Costs", ["Measure", "auto"], costs())

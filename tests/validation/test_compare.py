@@ -1,0 +1,106 @@
+import re
+
+import oracle
+import pytest
+from helpers import STAND_IN, cell
+
+from tsbl_port import MSBL, TMSBL, make_problem, save_mat
+from tsbl_port.validation.cases import OUTPUT_NAMES, run_port
+from tsbl_port.validation.diagnose import Diagnosis
+
+CALL = ("compare", "data.mat", "--func", "MSBL", "--set", "lambda=1e-3")
+
+
+@pytest.fixture
+def live(data, here, octave, tsbl):
+    """Compares with a copy of the stand-in, in a folder with an awkward name, after an edit."""
+
+    def compare(*flags, edit=("", ""), learn=0):
+        folder = here / "my 'tool'; box$(x)"
+        folder.mkdir()
+        (folder / "MSBL.m").write_text((STAND_IN / "MSBL.m").read_text().replace(*edit))
+        return tsbl(*CALL, f"learn_lambda={learn}", "--toolbox", folder, *flags)
+
+    return compare
+
+
+def test_faithful_copy(live):
+    status, printed = live("--set", "normalize=1")
+    assert status == 0 and "verdict: identical" in printed and "version 0.1" in printed
+    assert len(re.findall(r"iterations, [\d.e-]+ s", printed)) == 2
+
+
+def test_edited_default_is_located_and_named(live, data):
+    status, printed = live(edit=("'prune_gamma', 1e-3", "'prune_gamma', 1e-2"))
+    first = next(
+        k
+        for k in range(1, 99)
+        if len(MSBL(data.Phi, data.Y, 1e-3, 0, max_iters=k, prune_gamma=1e-2).support) < 125
+    )
+    assert f"first part at iteration {first} " in printed and "the difference is real" in printed
+    assert "matches your copy with prune_gamma=0.01" in printed
+    assert status == 0 and "verdict: same solution" in printed
+
+
+def test_edited_iteration_limit(live):
+    printed = live(edit=("2000", "20"))[1]
+    assert "only that limit differs" in printed and "max_iters=20:" in printed
+
+
+def test_rounding_sensitivity_is_told_from_a_real_difference(live):
+    assert "sensitive to rounding" in live("--set", "max_iters=40", "lambda=1e-15", learn=1)[1]
+
+
+def test_error_of_the_original_is_shown_beside_our_result(live):
+    status, printed = live("--set", "print=0")
+    assert status == 1 and "the stand-in has no option print" in printed
+    assert re.search(r"port: +\d+ rows", printed)
+
+
+def test_time_out(live):
+    status, printed = live("--timeout", "1", edit=("count = 0;", "pause(600);"))
+    assert status == 1 and "timed out after 1 s" in printed
+
+
+def test_missing_function_or_engine(data, tsbl, monkeypatch):
+    assert "holds no TMSBL.m" in tsbl("compare", "data.mat", "--toolbox", STAND_IN)[1]
+    monkeypatch.setenv("PATH", "")
+    status, printed = tsbl(*CALL, "learn_lambda=0", "--toolbox", STAND_IN, "--engine", "matlab")
+    assert status == 1 and "matlab is not on the PATH" in printed
+
+
+def test_tmsbl_19_is_recognised():
+    class Copy:
+        func = "TMSBL"
+
+    p = make_problem(L=10, K=6, snr=15)
+    theirs = dict(zip(OUTPUT_NAMES["TMSBL"], oracle.TMSBL(p.Phi, p.Y, learn_B=1), strict=True))
+    ours = run_port("TMSBL", p.Phi, p.Y, noise="mild")
+    assert "TMSBL 1.9" in Diagnosis(Copy, p.Phi, p.Y, {"noise": "mild"}, ours, theirs).known_cause()
+
+
+@pytest.mark.parametrize(
+    ("names", "status", "words"),
+    [
+        (["X0"], 0, "not compared: gamma_ind, gamma_est, count, B_est"),
+        (["X0", "ind"], 0, "gamma_ind (0.0e+00)"),
+        (["all"], 0, "B_est (0.0e+00)"),
+        (["r"], 0, "verdict: same solution"),
+        (["off"], 1, "verdict: differs"),
+        (["Y"], 1, "X (inf)"),
+        (["X"], 1, "no variable 'X'"),
+    ],
+)
+def test_stored_result(data, tsbl, names, status, words):
+    r = TMSBL(data.Phi, data.Y)
+    stored = {"X0": r.X, "ind": r.gamma_ind, "all": cell(*r), "r": {"X": r.X, "count": 1}}
+    save_mat("data.mat", {"Phi": data.Phi, "Y": data.Y, "off": 1.01 * r.X, **stored})
+    outcome = tsbl("compare", "data.mat", *(word for name in names for word in ("--stored", name)))
+    assert outcome[0] == status and words in outcome[1]
+
+
+def test_matlabs_workspace(shared, tsbl):
+    status, printed = tsbl(
+        "compare", shared("real/matlab_workspace.mat"), "--y", "T", "--stored", "X_tsbl"
+    )
+    assert status == 0 and "verdict: identical" in printed
