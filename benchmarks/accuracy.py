@@ -116,9 +116,11 @@ def costs() -> Iterator[list[str]]:
         auto, product = in_turn(partial(recover, p.Phi, p.Y), partial(np.matmul, p.Phi, p.Phi.T))
         products.append(auto / product)
     memory = peak_megabytes(
-        "import tsbl_port as t; p = t.make_problem(100, 100_000, 5, 10, snr=20); t.recover(p.Phi, p.Y)"
+        "import tsbl_port as t\n"
+        "p = t.make_problem(100, 100_000, 5, 10, snr=20); t.recover(p.Phi, p.Y)"
     )
-    measured = f"{right} of 5 supports right, {geometric_mean(products):.0f} `Phi @ Phi.T`, {memory:.0f} MB"
+    time = geometric_mean(products)
+    measured = f"{right} of 5 supports right, {time:.0f} `Phi @ Phi.T` products, {memory:.0f} MB"
     yield ["100x100,000, L = 5, K = 10, 20 dB", measured]
     Phi, rng = make_problem().Phi, np.random.default_rng(2011)
     for L in (4, 20):

@@ -56,7 +56,7 @@ def test_failures_have_a_status_a_message_and_no_output(data, tsbl, arguments, s
 def test_values_of_set(data, tsbl):
     assert setting("fix_B=[2 1; 1, 2]") == ("fix_B", [[2, 1], [1, 2]])
     flags = ["--set", "SNR=inf", "--set", "max_iters=Inf", "MAX_ITERS=3", "normalize=true"]
-    assert tsbl("run", "data.mat", "-o", "o.mat", "--func", "tsbl", *flags)[0] == 0
+    assert tsbl("run", *flags, "data.mat", "-o", "o.mat", "--func", "tsbl")[0] == 0
     assert load_mat("o.mat")["count"] == 3
 
 

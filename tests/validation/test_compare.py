@@ -15,11 +15,11 @@ CALL = ("compare", "data.mat", "--func", "MSBL", "--set", "lambda=1e-3")
 def live(data, here, octave, tsbl):
     """Compares with a copy of the stand-in, in a folder with an awkward name, after an edit."""
 
-    def compare(*flags, edit=("", ""), learn=0):
+    def compare(*flags, edit=("", "")):
         folder = here / "my 'tool'; box$(x)"
         folder.mkdir()
         (folder / "MSBL.m").write_text((STAND_IN / "MSBL.m").read_text().replace(*edit))
-        return tsbl(*CALL, f"learn_lambda={learn}", "--toolbox", folder, *flags)
+        return tsbl(*CALL, "learn_lambda=0", "--toolbox", folder, *flags)
 
     return compare
 
@@ -48,7 +48,8 @@ def test_edited_iteration_limit(live):
 
 
 def test_rounding_sensitivity_is_told_from_a_real_difference(live):
-    assert "sensitive to rounding" in live("--set", "max_iters=40", "lambda=1e-15", learn=1)[1]
+    last_bits = "lambda * (1 + mod(abs(Y(1)) * 2^50, 1))"
+    assert "sensitive to rounding" in live(edit=("lambda + 1e-16", last_bits))[1]
 
 
 def test_error_of_the_original_is_shown_beside_our_result(live):

@@ -142,6 +142,6 @@ def _draw(task: Task, outputs: Outputs, is_new: bool) -> None:
         )
 
     path = f"{os.path.splitext(task.target)[0]}.png"
-    if is_new or not os.path.exists(path):
+    if is_new or not os.path.exists(path) or os.path.getmtime(path) < os.path.getmtime(task.target):
         B = first("B_est" if "B_est" in outputs else "B")
         save_png(draw(np.asarray(first("X")), first("X_std"), B, task.name, first_row=1), path)

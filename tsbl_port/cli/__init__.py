@@ -11,6 +11,7 @@ from .. import __version__
 from ..errors import UsageError, one_line
 from ..progress import printable
 from . import compare, demo, recorder, reproduce, run, validate, warm
+from .arguments import with_one_setting_a_flag
 from .notice import announcing_compilation
 
 _COMMANDS = (demo, run, validate, recorder, compare, reproduce, warm)
@@ -43,7 +44,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file name must not fail to print
         sys.stdout.reconfigure(errors="backslashreplace")
-    arguments = build_parser().parse_args(argv)
+    arguments = build_parser().parse_args(
+        with_one_setting_a_flag(sys.argv[1:] if argv is None else argv)
+    )
     try:
         with announcing_compilation():
             status: int = arguments.execute(arguments)

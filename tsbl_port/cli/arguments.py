@@ -3,7 +3,9 @@
 import argparse
 import contextlib
 import math
+import os
 import re
+from collections.abc import Sequence
 from typing import Any
 
 
@@ -39,6 +41,16 @@ def setting(text: str) -> tuple[str, Any]:
     return name, value.strip("'\"")
 
 
+def with_one_setting_a_flag(words: Sequence[str]) -> list[str]:
+    """Spell ``--set a=1 b=2`` as two flags. argparse's own lists would swallow a file name too."""
+    spelt: list[str] = []
+    for word in words:
+        if spelt[-2:-1] == ["--set"] and re.match(r"\w+=", word) and not os.path.lexists(word):
+            spelt.append("--set")
+        spelt.append(word)
+    return spelt
+
+
 def add_problem_flags(parser: argparse.ArgumentParser, functions: str) -> None:
     group = parser.add_argument_group("what to solve")
     group.add_argument("--func", default="TMSBL", help=f"{functions} (default: TMSBL)")
@@ -50,11 +62,10 @@ def add_problem_flags(parser: argparse.ArgumentParser, functions: str) -> None:
         "--set",
         dest="options",
         type=setting,
-        action="extend",
-        nargs="+",
+        action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="an option of the function, such as noise=mild or lambda=1e-3; "
+        help="options of the function, one or several, such as noise=mild or lambda=1e-3; "
         "fix_B=@B0 takes the file's variable B0",
     )
     limits = parser.add_argument_group("limits on a variable")
