@@ -56,7 +56,7 @@ def measure(root: Path) -> Iterator[list[str]]:
         folder = fresh()
         for name in os.listdir(source):
             loadmat(source / name)
-            savemat(os.path.join(folder, name), outputs, do_compression=True)
+            savemat(os.path.join(folder, name), outputs)
 
     def without_solving() -> None:
         with mock.patch("tsbl_port.batch.job.solve_one", lambda *_: outputs):

@@ -90,3 +90,15 @@ except KeyboardInterrupt:
             assert child.communicate(timeout=60)[0] == "stopped\n"
         finally:
             child.kill()
+
+
+def test_after_warming_a_new_process_compiles_nothing():
+    code = """
+from numba.core import event
+from tsbl_port.cli import main
+with event.install_recorder("numba:compile") as compiled:
+    main(["warm"])
+print(len(compiled.buffer))
+"""
+    python(code)
+    assert python(code).endswith("auto, complex: ready\n0\n")

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from helpers import assert_same, cell, python
 from scipy import sparse
-from scipy.io import savemat
+from scipy.io import loadmat, savemat
 
 from tsbl_port import MatFileError, load_mat, save_mat
 from tsbl_port.matfile import write
+from tsbl_port.matfile.quick_write import encode
 
 RECORDS = np.empty((1, 2), [("a", object)])
 RECORDS["a"] = cell(np.ones((1, 1)), "two")
@@ -170,3 +171,12 @@ def test_values_in_matlabs_files(shared):
     for version in ("v7", "v73"):
         assert load(f"matio_test_string_{version}", "string_array")[1, 2] == "Grapes"
     assert all(load_mat(path) for path in shared("matfiles").glob("*.mat"))
+
+
+def test_quick_encoding_is_what_scipy_reads(here):
+    plain = {name: VALUES[name] for name in ("matrix", "cube", "z", "none", "blank", "s")}
+    plain |= {"word": "abcde", "empty": {}}
+    (here / "a.mat").write_bytes(encode(plain))
+    assert_same(load_mat("a.mat"), plain)
+    assert np.array_equal(loadmat("a.mat")["cube"], VALUES["cube"])
+    assert all(encode({name: VALUES[name]}) is None for name in VALUES.keys() - plain.keys())

@@ -13,6 +13,7 @@ import numpy as np
 from .._types import Array
 from ..atomic import replacing
 from ..errors import MatFileError, collecting_warnings, one_line
+from ..matfile.quick_write import encode
 from ..matfile.read import MatFile
 from ..matfile.write import writable, write_prepared
 from ..windows import for_window
@@ -126,7 +127,11 @@ def _write(target: str, variables: dict[str, Any]) -> None:
     if not os.path.isdir(folder := os.path.dirname(target)):
         os.makedirs(folder, exist_ok=True)
     with replacing(target) as temporary:
-        write_prepared(temporary, variables)
+        if content := encode(variables):
+            with open(temporary, "wb") as stream:
+                stream.write(content)
+        else:
+            write_prepared(temporary, variables)
 
 
 def _draw(task: Task, outputs: Outputs, is_new: bool) -> None:

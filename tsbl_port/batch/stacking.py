@@ -8,6 +8,7 @@ import numpy as np
 from .. import checks
 from .._types import Array
 from ..matfile.model import cell_of, header_of, is_cell
+from ..scaling import energy
 from ..windows import spans
 
 Outputs: TypeAlias = dict[str, Array]
@@ -27,7 +28,7 @@ def problems(Y: Any, window: int | None) -> Iterator[tuple[str, Array]]:
     if not (header := header_of(Y)).is_numeric or len(header.shape) > 3 or 0 in header.shape:
         raise ValueError(f"Y must be N x L, N x L x trials, or a cell of those, got a {header}")
     Y = Y.toarray() if header.kind == "sparse" else Y
-    for trial, matrix in enumerate(np.moveaxis(np.atleast_3d(Y), 2, 0), 1):
+    for trial, matrix in enumerate(Y.transpose(2, 0, 1) if Y.ndim == 3 else [Y], 1):
         for span in spans(Y.shape[1], window):
             columns = f"{span.start + 1}:{span.stop}" if window else ":"
             at = f"(:,{columns},{trial})" if Y.ndim == 3 else f"(:,{columns})" if window else ""
@@ -83,6 +84,6 @@ def relative_residual(Phi: Any, Y: Any, outputs: Outputs) -> float:
     dictionary, misfit, total = checks.dictionary(Phi), 0.0, 0.0
     for measured, X in zip(leaves(Y), leaves(outputs["X"]), strict=True):
         measured = 1.0 * measured.reshape(len(measured), -1)
-        misfit += float(np.linalg.norm(measured - dictionary @ X.reshape(len(X), -1))) ** 2
-        total += float(np.linalg.norm(measured)) ** 2
+        misfit += energy(measured - dictionary @ X.reshape(len(X), -1))
+        total += energy(measured)
     return (misfit / total) ** 0.5 if total else 0.0

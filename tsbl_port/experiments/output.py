@@ -91,7 +91,7 @@ def _draw(number: int, results: Sequence[Scored]) -> Any:
             )
         axis.set(title=panel, xlabel=figure.x_label, ylabel=_LABELS[measure])
         axis.set_xticks(figure.xs[:: 1 + len(figure.xs) // 12])
-        axis.set(**{"ylim": (-0.03, 1.03)} if measure == "failure_rate" else {"yscale": "log"})
+        axis.set_yscale("linear" if measure == "failure_rate" else "log")
         axis.grid(alpha=0.25)
     legend = axes[0].get_legend_handles_labels()
     picture.legend(

@@ -2,9 +2,10 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -48,8 +49,10 @@ class _Cache(FunctionCache):
         self._cache_file._source_stamp = _source_digest()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # The public method first loads all of Numba's library code, which the kernels do not
+        # link against. That would be a third of the start-up time.
         try:
-            return super().load_overload(signature, context)
+            return self._load_overload(signature, context)
         except _DAMAGED:
             with contextlib.suppress(OSError):
                 self.flush()
@@ -62,6 +65,9 @@ class _Cache(FunctionCache):
 
 class _UnlinkedCode(JITCodeLibrary):
     """LLVM code that is optimised and turned into machine code only as part of an entry point."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._final_module.data_layout
 
     def _optimize_final_module(self) -> None:
         pass
@@ -88,6 +94,18 @@ def _forbid_unrolling(module: Any) -> None:
                 jump.set_metadata("llvm.loop", loop)
 
 
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Compiling makes so many small objects that garbage collection takes a tenth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def kernel(function: Function, inline: bool = False) -> Function:
     """Let compiled functions call this one.
 
@@ -103,9 +121,10 @@ def kernel(function: Function, inline: bool = False) -> Function:
         flags.forceinline = inline
         context = cpu_target.target_context
         code = _UnlinkedCode(context.codegen(), function.__name__)
-        return compile_extra(
-            cpu_target.typing_context, context, function, arguments, None, flags, {}, code
-        )
+        with _collector_paused():
+            return compile_extra(
+                cpu_target.typing_context, context, function, arguments, None, flags, {}, code
+            )
 
     @primitive(function, lambda *arguments: compile_for(*arguments).signature.return_type)
     def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -7,8 +7,6 @@ import io
 import re
 from typing import IO
 
-from scipy.io.matlab import matfile_version
-
 from ..errors import MatFileError
 from .level4 import Level4Reader, read_header
 from .level5 import Level5Reader
@@ -47,7 +45,7 @@ def open_reader(
     if not head:
         raise MatFileError("the file is empty. Copy or save it again")
     if head[124:] in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI"):
-        if matfile_version(stream)[0] == 1:
+        if 1 in head[124:126]:
             return Level5Reader(stream, size, limits, path)
         from .hdf5 import Hdf5Reader  # mat-io imports pandas
 

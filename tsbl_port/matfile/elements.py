@@ -7,19 +7,34 @@ SciPy's compiled reader takes on trust.
 import math
 import struct
 
+import numpy as np
+
+from .._types import Array
 from .convert import Node
 from .model import NUMERIC_CLASSES, Budget, damaged
 
 MATRIX, COMPRESSED = 14, 15
 
-_CLASSES = (
+CLASSES = (
     *("", "cell", "struct", "object", "char", "sparse", "double", "single"),
     *("int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "uint64"),
     *("function_handle", "opaque"),
 )
-_TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8, 16: 1, 17: 2, 18: 4}
+_TYPES = {
+    1: "i1",
+    2: "u1",
+    3: "i2",
+    4: "u2",
+    5: "i4",
+    6: "u4",
+    7: "f4",
+    9: "f8",
+    12: "i8",
+    13: "u8",
+}
+_TYPES |= {16: "u1", 17: "u2", 18: "u4"}  # text
 _UINT16, _INT32 = 4, 5
-_COMPLEX, _LOGICAL = 0x800, 0x200
+COMPLEX, _LOGICAL = 0x800, 0x200
 
 
 class Elements:
@@ -27,6 +42,7 @@ class Elements:
 
     def __init__(self, data: memoryview, order: str) -> None:
         self._data, self._order, self.at = data, order, 0
+        self.parts: list[Array] = []  # the real and imaginary parts of the last numeric matrix
         self.repairs: dict[int, int] = {}  # by offset: Octave gives sparse logicals a wrong class
 
     def take(self) -> tuple[int, memoryview]:
@@ -53,26 +69,26 @@ class Elements:
     def text(self) -> str:
         return str(self.take()[1], "latin-1")
 
-    def count(self) -> int:
-        """Pass over an element of numbers, and return how many it holds."""
+    def numbers(self) -> Array:
+        """The next element, as a view of the numbers it holds."""
         code, content = self.take()
-        if code not in _TYPE_BYTES:
+        if code not in _TYPES:
             raise damaged(f"unknown data type {code}")
-        return len(content) // _TYPE_BYTES[code]
+        return np.frombuffer(content, self._order + _TYPES[code])
 
     def heading(self) -> tuple[str, Node, bool]:
         """A matrix's name, its class and shape, and whether it is complex."""
         words = self.integers()
-        if len(words) != 2 or not 0 < words[0] & 0xFF < len(_CLASSES):
+        if len(words) != 2 or not 0 < words[0] & 0xFF < len(CLASSES):
             raise damaged("a variable has an unknown class")
-        flags, kind = words[0], _CLASSES[words[0] & 0xFF]
+        flags, kind = words[0], CLASSES[words[0] & 0xFF]
         if kind == "opaque":
             name, _, kind = self.text(), self.text(), self.text()
             return name, Node((), kind, is_opaque=True), False
         if flags & _LOGICAL and (kind == "sparse" or kind in NUMERIC_CLASSES):
             kind = "sparse logical" if kind == "sparse" else "logical"
         shape = self.integers()
-        return self.text(), Node(shape, kind), bool(flags & _COMPLEX)
+        return self.text(), Node(shape, kind), bool(flags & COMPLEX)
 
     def matrix(self, budget: Budget, depth: int = 0) -> Node:
         """Check the next element, a matrix, and all that it contains."""
@@ -86,7 +102,7 @@ class Elements:
         class_byte = self.at + (8 if self._order == "<" else 11)
         _, node, is_complex = self.heading()
         if node.kind == "logical" and self._next_type() == _INT32:  # row indices follow
-            self.repairs[class_byte] = _CLASSES.index("sparse")
+            self.repairs[class_byte] = CLASSES.index("sparse")
             node = node._replace(kind="sparse logical")
         kind, size = node.kind, math.prod(node.shape)
         if node.is_opaque or kind == "function_handle":
@@ -95,16 +111,17 @@ class Elements:
             return node
         if kind in NUMERIC_CLASSES:
             budget.charge(node.shape, NUMERIC_CLASSES[kind].itemsize * (1 + is_complex), depth)
-            if any(self.count() != size for _ in range(1 + is_complex)):
+            self.parts = [self.numbers() for _ in range(1 + is_complex)]
+            if any(len(part) != size for part in self.parts):
                 raise damaged("a matrix does not hold as many numbers as its shape says")
             return node
         if kind == "char":
             budget.charge(node.shape, 4, depth)
             is_16_bit = self._next_type() == _UINT16
-            self.count()
+            self.numbers()
             return node._replace(is_v6_text=is_16_bit)
         if kind.startswith("sparse"):
-            budget.charge([sum(self.count() for _ in range(3 + is_complex))], 8, depth)
+            budget.charge([sum(len(self.numbers()) for _ in range(3 + is_complex))], 8, depth)
             return node
         if kind == "object":
             node = node._replace(kind=f"object of class {self.text()}")

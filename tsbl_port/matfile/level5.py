@@ -1,4 +1,8 @@
-"""MAT-files of versions 6 and 7. SciPy is handed the wanted variables, and nothing else."""
+"""MAT-files of versions 6 and 7.
+
+SciPy is handed the wanted variables and nothing else. A plain matrix does not need it: checking
+its tags has already found its numbers.
+"""
 
 import contextlib
 import io
@@ -8,11 +12,13 @@ import warnings
 import zlib
 from typing import IO, Any, NamedTuple
 
+import numpy as np
 from scipy.io import loadmat
 
+from .._types import Array
 from .convert import Node, convert
 from .elements import COMPRESSED, MATRIX, Elements
-from .model import Budget, Header, Limits, damaged
+from .model import NUMERIC_CLASSES, Budget, Header, Limits, damaged
 
 _PREAMBLE = 128
 _HEADING = 512  # enough for a variable's flags, shape and name
@@ -50,7 +56,7 @@ class Level5Reader:
         elements = Elements(memoryview(head)[8:], self._order)
         name, node, _ = elements.heading()
         if code == MATRIX and node.kind == "char" and 0 < math.prod(node.shape) <= 4:
-            elements.count()  # Octave overstates the size of a tiny char matrix
+            elements.numbers()  # Octave overstates the size of a tiny char matrix
             stored = plain = elements.at
         if start + 8 + stored > size:
             raise damaged(f"it ends at byte {size}, inside {name or 'its objects'}")
@@ -60,19 +66,24 @@ class Level5Reader:
         return start + 8 + stored
 
     def load(self, names: list[str]) -> dict[str, Any]:
-        nodes, parts = {}, [self._preamble]
+        nodes, values, for_scipy = {}, {}, []
         for name in names:
             data = self._plain_bytes(name)
             elements = Elements(memoryview(data), self._order)
-            nodes[name] = elements.matrix(Budget(name, self._limits))
-            for offset, byte in elements.repairs.items():
-                data = data[:offset] + bytes([byte]) + data[offset + 1 :]
-            if not nodes[name].is_opaque:  # SciPy would lose its name
-                parts.append(data)
-        stream = io.BytesIO(b"".join(parts))
-        del parts
-        values = loadmat(stream, uint16_codec="utf_16_le" if self._order == "<" else "utf_16_be")
-        values |= self._with_objects(nodes)
+            node = nodes[name] = elements.matrix(Budget(name, self._limits))
+            if node.kind in NUMERIC_CLASSES:
+                values[name] = _assembled(elements.parts, node)
+            elif not node.is_opaque:  # SciPy would lose its name
+                for offset, byte in elements.repairs.items():
+                    data = data[:offset] + bytes([byte]) + data[offset + 1 :]
+                for_scipy.append(data)
+        if for_scipy:
+            codec = "utf_16_le" if self._order == "<" else "utf_16_be"
+            values |= loadmat(
+                io.BytesIO(b"".join([self._preamble, *for_scipy])), uint16_codec=codec
+            )
+        if for_scipy or len(values) < len(nodes):
+            values |= self._with_objects(nodes)
         return {name: convert(values.get(name), node) for name, node in nodes.items()}
 
     def _plain_bytes(self, name: str) -> bytes:
@@ -100,3 +111,13 @@ class Level5Reader:
                 Budget("objects", self._limits).charge([self._spans[""].plain_bytes])
                 return dict(matio.load_from_mat(self._path, variable_names=names))
         return {}
+
+
+def _assembled(parts: list[Array], node: Node) -> Array:
+    dtype = NUMERIC_CLASSES[node.kind]
+    if len(parts) == 2:
+        dtype = np.dtype(np.complex64 if node.kind == "single" else np.complex128)
+    values = parts[0].astype(dtype)
+    if len(parts) == 2:
+        values.imag = parts[1]
+    return values.reshape(node.shape, order="F")

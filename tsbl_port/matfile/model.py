@@ -17,6 +17,7 @@ NUMERIC_CLASSES: dict[str, np.dtype[Any]] = {
     "logical": np.dtype(np.bool_),
     **{f"{u}int{bits}": np.dtype(f"{u}int{bits}") for u in ("", "u") for bits in (8, 16, 32, 64)},
 }
+_CLASS_OF = {dtype: kind for kind, dtype in NUMERIC_CLASSES.items()}
 
 
 class Header(NamedTuple):
@@ -123,6 +124,6 @@ def header_of(value: Any) -> Header:
         return Header((), getattr(value, "class_name", type(value).__name__))
     if value.dtype.kind in "biufc":
         dtype = value.real.dtype
-        return Header(value.shape, next(k for k, d in NUMERIC_CLASSES.items() if d == dtype))
+        return Header(value.shape, _CLASS_OF[dtype])
     kinds = {"O": "cell", "V": "struct", "U": "char"}
     return Header(value.shape, kinds.get(value.dtype.kind, "object"))
