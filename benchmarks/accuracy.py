@@ -1,6 +1,6 @@
 """recover's auto against TMSBL with its best preset: python benchmarks/accuracy.py [--trials N]
 
-Neither these scenarios nor their seeds were used to set the method's constants.
+The constants of the method were tuned on other scenarios and seeds.
 """
 
 import argparse
@@ -55,7 +55,7 @@ def run_scenario(trials: int, position: int) -> tuple[Array, float]:
     scores, covered = [], []
     with threadpool_limits(1):
         for trial in range(trials):
-            p = make_problem(**SCENARIOS[position], seed=[2011, position, trial])
+            p = make_problem(**SCENARIOS[position], seed=[912, position, trial])
             result = recover(p.Phi, p.Y)
             estimates = [*(TMSBL(p.Phi, p.Y, noise=noise).X for noise in PRESETS), result.X]
             scores.append([(mse(X, p.X), support_failed(X, p.X)) for X in estimates])
@@ -133,7 +133,7 @@ def costs() -> Iterator[list[str]]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=200, help="0 measures the costs alone")
+    parser.add_argument("--trials", type=int, default=300, help="0 measures the costs alone")
     count = parser.parse_args().trials
     print_versions()
     if count:

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from timing import geometric_mean, in_turn, print_versions, python, table
 
 import tsbl_port
-from tsbl_port import MSBL, TMSBL, TSBL, make_problem
+from tsbl_port import TMSBL, TSBL, make_problem
 from tsbl_port.matlab.call import call
 from tsbl_port.matlab.tables import SIGNATURES
 from tsbl_port.solvers import tmsbl
@@ -118,17 +118,14 @@ def peak_bytes(task: Callable[[], object]) -> int:
 
 
 def growth() -> Rows:
-    msbl = partial(MSBL, lambda_=1e-3, Learn_Lambda=0)
-    for name, solver, label, shapes in [
-        ("TMSBL", TMSBL, "M from 5,000 to 50,000", [(50, 5000, 4), (50, 50000, 4)]),
-        ("TMSBL", TMSBL, "L from 2,000 to 20,000", [(25, 125, 2000), (25, 125, 20000)]),
-        ("MSBL", msbl, "L from 2,000 to 20,000", [(25, 125, 2000), (25, 125, 20000)]),
-    ]:
-        problems = [make_problem(*shape, 10, snr=20) for shape in shapes]
-        runs = [partial(solver, p.Phi, p.Y, normalize=1) for p in problems]
+    for axis, size in [("M", 2000), ("M", 20000), ("L", 2000), ("L", 20000)]:
+        problems = [make_problem(snr=20, **{axis: count}) for count in (size, 10 * size)]
+        unit = [(p.Phi, p.Y / (3 * p.Y.std())) for p in problems]
+        runs = [partial(TMSBL, *data) for data in unit]
         small, large = iteration_times(*runs, steps=10)
         less, more = (peak_bytes(partial(run, max_iters=2)) for run in runs)
-        yield [f"{name}, {label}", f"{large / small:.1f}x", f"{more / less:.1f}x"]
+        label = f"{axis} from {size:,} to {10 * size:,}"
+        yield [label, f"{large / small:.1f}x", f"{more / less:.1f}x"]
 
 
 SECTIONS: dict[str, tuple[Callable[[], Rows], list[str]]] = {

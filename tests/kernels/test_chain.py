@@ -8,7 +8,7 @@ import pytest
 from helpers import assert_close
 
 from tsbl_port import make_problem
-from tsbl_port.kernels.chain import SIZE_ODDS, Chain, rebuild
+from tsbl_port.kernels.chain import Chain, rebuild
 from tsbl_port.kernels.moves import move
 from tsbl_port.kernels.rough import rough_exp, rough_log
 
@@ -47,7 +47,7 @@ def test_state_after_many_moves_is_the_exact_posterior(complex_data):
 
 
 def test_supports_are_visited_as_often_as_the_posterior_says():
-    p, b = make_problem(4, 5, 2, 2, snr=3, seed=2), [0.5, 1.5]
+    p, b = make_problem(6, 5, 2, 2, snr=3, seed=2), [0.5, 1.5]
     supports = np.zeros(200_000, int)
     wander(chain(p, 0.1, b, 1e-6), len(supports), supports)
     exact = np.zeros(32)
@@ -55,9 +55,9 @@ def test_supports_are_visited_as_often_as_the_posterior_says():
         G = np.exp(-1.5) * (p.Phi * used) @ p.Phi.T
         cost = sum(
             y @ np.linalg.solve(C, y) + np.linalg.slogdet(C)[1]
-            for y, C in zip(p.Y.T, [0.1 * np.eye(4) + value * G for value in b], strict=True)
+            for y, C in zip(p.Y.T, [0.1 * np.eye(6) + value * G for value in b], strict=True)
         )
-        prior = np.prod([SIZE_ODDS * (k + 1) / (5 - k) for k in range(sum(used))])
+        prior = np.prod([(1 - k / 6) * (k + 1) / (5 - k) for k in range(sum(used))])
         exact[np.dot(used, 2 ** np.arange(5))] = prior * np.exp(-cost / 2)
     seen = np.bincount(supports, minlength=32) / len(supports)
     assert np.abs(seen - exact / exact.sum()).max() < 0.01

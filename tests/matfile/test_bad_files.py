@@ -29,7 +29,7 @@ TITLE = "# Created by Octave 7.3.0\n"
         (b"name,age\n1,2\n", "line 1.*not a row of numbers"),
         (b"1 2\n3\n", "line 2 has 1 numbers"),
         (b"1,5;2,5\n", "decimal commas"),
-        (gzip.compress(b"1 2\n" * 99)[:-9], "truncated"),
+        (gzip.compress(b"1 2\n" * 99, mtime=0)[:-9], "truncated"),
     ],
 )
 def test_one_line_with_the_cause(here, content, words):

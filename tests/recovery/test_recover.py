@@ -133,6 +133,12 @@ def test_auto_beats_every_preset(kind):
     assert np.mean([mse(recover(p.Phi, p.Y).X, p.X) for p in problems]) < 0.95 * min(presets)
 
 
+def test_auto_does_not_give_up_on_many_sources_in_strong_noise():
+    problems = [make_problem(L=2, K=5, snr=5, seed=seed) for seed in range(60)]
+    large = np.mean([mse(TMSBL(p.Phi, p.Y, noise="large").X, p.X) for p in problems])
+    assert np.mean([mse(recover(p.Phi, p.Y).X, p.X) for p in problems]) < large
+
+
 @pytest.mark.parametrize("kind", [{"L": 4}, {"L": 200, "beta": 0.0}, {"complex_data": True}])
 def test_intervals_and_noise_level_are_calibrated(kind):
     radius = np.sqrt(-np.log(0.05)) if "complex_data" in kind else 1.96

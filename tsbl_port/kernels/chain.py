@@ -18,7 +18,6 @@ from .workspace import Workspace, array, reals, scalar
 
 # Below this ridge the updates would lose their digits. It stands for about 80 dB.
 SMALLEST_RIDGE = 1e-8
-SIZE_ODDS = 0.5  # the prior odds of one more row; supports of one size are equally likely
 _MODULUS = 2**31 - 1
 
 
@@ -108,6 +107,16 @@ def uniform(w: Chain) -> float:
 @kernel
 def normal(w: Chain) -> float:
     return math.sqrt(-2 * math.log(uniform(w))) * math.cos(2 * math.pi * uniform(w))
+
+
+@kernel
+def odds_of_row(w: Chain, K: int) -> float:
+    """The prior odds that one given row joins a support of K rows.
+
+    Supports of one size are equally likely. Size K + 1 has 1 - K / N times the probability of
+    size K, which is flat for a few rows, and rules out fitting the noise with nearly N.
+    """
+    return (1 - K / w.N) * (K + 1) / (w.population - K)
 
 
 @kernel

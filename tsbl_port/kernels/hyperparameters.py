@@ -3,7 +3,7 @@
 import math
 
 from . import lapack
-from .chain import SIZE_ODDS, Chain, normal
+from .chain import Chain, normal, odds_of_row
 from .compiling import kernel
 from .correlation import EIGENVALUE_FLOOR
 from .dense import ADJOINT, PLAIN, product
@@ -36,7 +36,7 @@ def assess(w: Chain) -> None:
     # plus many faint rows that fit the noise would score as well as the sources alone.
     prior = -K / 2 * math.log(1 + w.weight * L * w.spread * w.spread)
     for k in range(K):
-        prior += math.log(SIZE_ODDS * (k + 1) / (w.population - k))
+        prior += math.log(odds_of_row(w, k))
     w.log_posterior = prior - w.weight * (cost + w.log_volume)
 
 

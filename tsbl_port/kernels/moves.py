@@ -2,7 +2,7 @@
 
 import math
 
-from .chain import SIZE_ODDS, Chain, close_gap, fill, load_column, normal, uniform, vacate
+from .chain import Chain, close_gap, fill, load_column, normal, odds_of_row, uniform, vacate
 from .compiling import kernel
 from .lanes import WIDTH, abs2
 from .rough import rough_exp, rough_log
@@ -28,7 +28,7 @@ def _draw_column(w: Chain, slot: int, gamma: float) -> int:
     # `_gain` of every column, with one logarithm each in place of L.
     for i in range(M):
         fit[i], volume[i] = 0.0, 1.0
-    none = -math.log(SIZE_ODDS * (others + 1) / ((w.slots - others) * (w.population - others)))
+    none = -math.log(odds_of_row(w, others) / (w.slots - others))
     for l in range(w.L):
         ridge, scale = w.nu[l] / gamma, weight / (w.b[l] * w.nu[l])
         none += weight * rough_log(1 + 1 / ridge)

@@ -74,7 +74,9 @@ class Elements:
         code, content = self.take()
         if code not in _TYPES:
             raise damaged(f"unknown data type {code}")
-        return np.frombuffer(content, self._order + _TYPES[code])
+        dtype = np.dtype(self._order + _TYPES[code])
+        # MATLAB declares the bytes of a sparse logical as doubles, so the size may not divide.
+        return np.frombuffer(content, dtype, len(content) // dtype.itemsize)
 
     def heading(self) -> tuple[str, Node, bool]:
         """A matrix's name, its class and shape, and whether it is complex."""

@@ -22,7 +22,6 @@ from ..kernels.state import B_FIXED
 from .base import Solution
 
 _FLOPS_PER_SLICE = 5e8
-_LEAST_INCLUSION = 0.2  # rows less probable than this are set to zero
 
 
 @kernel
@@ -97,15 +96,21 @@ def advance(w: Chain, sweeps: int, after_sweep: Callable[[Chain], None] | None) 
             after_sweep(w)
 
 
-def score(w: Chain) -> float:
-    """The mean log posterior of the recorded sweeps."""
-    return w.log_posterior_sum / w.samples
+def evidence(*chains: Chain) -> float:
+    """An estimate of the log posterior mass that the chains cover.
+
+    It is their mean log posterior plus the entropy of the support. Without the second term, one
+    poor support would beat a great many that are each a little worse.
+    """
+    p = inclusion(chains)
+    p = p[(p > 0) & (p < 1)]
+    return float(_mean(chains, "log_posterior_sum") - p @ np.log(p) - (1 - p) @ np.log1p(-p))
 
 
 def noise_is_coloured(w: Chain) -> bool:
     """Whether the residual's power differs between the bands far beyond chance."""
     is_testable = w.learn_lambda and w.B_rule != B_FIXED and w.lam > 100 * SMALLEST_RIDGE
-    return bool(is_testable and w.unevenness_sum / w.samples > 2 * w.L + 30)
+    return bool(is_testable and w.unevenness_sum / w.samples > 2 * w.L + 14)
 
 
 def inclusion(chains: Sequence[Chain]) -> Array:
@@ -124,9 +129,9 @@ def position(w: Chain) -> Solution:
     return Solution(w.rows[order], mu, w.gamma[order], w.B[:, :L].copy(), w.lam, w.sweeps, False)
 
 
-def average(chains: Sequence[Chain]) -> tuple[Solution, Array]:
-    """The posterior over all recorded sweeps, and the variance due to doubt about the support."""
-    rows, L = np.flatnonzero(inclusion(chains) >= _LEAST_INCLUSION), chains[0].L
+def average(chains: Sequence[Chain], least: float) -> tuple[Solution, Array]:
+    """The posterior of the rows at least that probable, and its variance between supports."""
+    rows, L = np.flatnonzero(inclusion(chains) >= least), chains[0].L
     mu, squares, variance = (
         _mean(chains, name)[rows, :L] for name in ("mean_sum", "square_sum", "variance_sum")
     )

@@ -25,7 +25,9 @@ _JITTER = 0.5  # later starts weigh the columns by exp(this x a Gaussian)
 _START_SHARE = 0.85  # of N: the most rows a chain starts with, so that a residual is left
 _BURN_IN = _TRIAL = 6  # sweeps
 _AGREEMENT = 0.8  # two chains agree if no row's probability differs by this much
-_MARGIN = 6.0  # chains further below the best, in log posterior, are dropped
+_MARGIN = 10.0  # chains further below the best, in log evidence, are dropped
+# Rows less probable than this are set to zero; the second applies if Y could be pure noise.
+_LEAST_INCLUSION, _LEAST_IN_NOISE = 0.2, 0.8
 _ROUND, _MOST_SWEEPS = 10, 120
 _SETTLED = 0.005  # the Monte Carlo variance of the inclusion probabilities, summed over rows
 _EXACT = 1e-11
@@ -67,25 +69,34 @@ class Search:
             chains = _ranked([*chains, chain := self._tried_chain(proposal)])
             if exact := self._exact_chain(chain):
                 return exact
-            if start and not self._is_coloured and sampler.noise_is_coloured(chains[0]):
+            if (
+                start
+                and not self._is_coloured
+                and any(map(sampler.noise_is_coloured, _close_to_best(chains)))
+            ):
                 self._is_coloured = True
                 return self.run()
             if agreed := len(chains) > 1 and _agree(*chains[:2]):
                 break
             chains = chains[: max(2, len(_close_to_best(chains)))]
-        if sampler.score(chains[0]) < self._score_of_nothing() + _MARGIN:
+        if self._could_be_noise(chains[:1]):
             nothing = proposal._replace(support=proposal.support[:0], lam=MEAN_SQUARE)
             chains.append(self._tried_chain(nothing))
         chains = self._settle(chains)
-        solution, doubt = sampler.average(chains)
+        least = _LEAST_IN_NOISE if self._could_be_noise(chains) else _LEAST_INCLUSION
+        solution, doubt = sampler.average(chains, least)
         averaged = Found(solution._replace(count=self.count, converged=agreed), doubt)
         return self._exact_chain(chains[0]) or averaged
 
-    def _score_of_nothing(self) -> float:
-        """The log posterior of the empty support: Y is white noise."""
+    def _could_be_noise(self, chains: list[Chain]) -> bool:
+        """Whether the chains beat the empty support by no more than they can on pure noise.
+
+        That margin grows with L, because B is fitted and not integrated out.
+        """
         power = float(np.mean(np.abs(self.Y) ** 2))
         lam = self.model.lam or power
-        return float(-self._weight * self.Y.size * (power / lam + np.log(lam)))
+        nothing = -self._weight * self.Y.size * (power / lam + np.log(lam))
+        return bool(sampler.evidence(*chains) < nothing + 5 + 1.25 * self.Y.shape[1])
 
     def _tried_chain(self, proposal: Solution) -> Chain:
         chain = self._new_chain(proposal)
@@ -175,7 +186,7 @@ class Search:
 
 
 def _ranked(chains: list[Chain]) -> list[Chain]:
-    return sorted(chains, key=sampler.score, reverse=True)
+    return sorted(chains, key=sampler.evidence, reverse=True)
 
 
 def _agree(one: Chain, other: Chain) -> bool:
@@ -184,7 +195,8 @@ def _agree(one: Chain, other: Chain) -> bool:
 
 def _close_to_best(chains: list[Chain]) -> list[Chain]:
     ranked = _ranked(chains)
-    return [w for w in ranked if not sampler.score(w) < sampler.score(ranked[0]) - _MARGIN]
+    lowest = sampler.evidence(ranked[0]) - _MARGIN
+    return [w for w in ranked if not sampler.evidence(w) < lowest]
 
 
 def _correlation_of(rows: Array, correlation: Correlation) -> Array | None:
