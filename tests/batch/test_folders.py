@@ -141,3 +141,10 @@ def test_refused_up_front(inputs, here, tsbl, arguments, words):
     before = files(here)
     status, printed = tsbl("run", *arguments)
     assert status == 2 and words in printed and files(here) == before
+
+
+@pytest.mark.parametrize("window", [None, 2])
+def test_damaged_result_is_redone(inputs, here, window):
+    run_batch("in", "out", window=window)
+    (here / "out/a.mat").write_bytes((here / "out/a.mat").read_bytes()[:300])
+    assert statuses("in", "out", window=window) == ["done", "skipped", "skipped"]

@@ -44,6 +44,19 @@ def test_same_command_resumes(out, how):
     assert sorted(os.listdir(out)) == [*NAMES, "summary.csv"]
 
 
+def test_ctrl_c_reaches_the_threads_that_solve_one_files_windows(out):
+    code = """
+import os, signal, threading
+from tsbl_port.cli import main
+signal.signal(signal.SIGINT, signal.default_int_handler)
+command = "run in/00.mat -o out.mat --window 1 --jobs 2 --set epsilon=0 max_iters="
+main((command + "1").split())
+threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+print(main((command + "inf").split()))
+"""
+    assert python(code).endswith("130\n")
+
+
 def test_full_disk_leaves_nothing_partial(out):
     code = """
 import resource

@@ -59,6 +59,16 @@ def test_output_resumes_and_does_not_depend_on_jobs(here, tsbl, monkeypatch):
     assert (here / "one/figure5.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_cluster_gives_the_same_table(here, tsbl):
+    from distributed import LocalCluster
+
+    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        flags = ("--scheduler", cluster.scheduler_address)
+        assert tsbl("reproduce", 5, "--trials", 2, "-o", "far", *flags)[0] == 0
+    tsbl("reproduce", 5, "--trials", 2, "-o", "near")
+    assert (here / "far/figure5.csv").read_text() == (here / "near/figure5.csv").read_text()
+
+
 def test_search_picks_by_failures_then_error_on_its_own_trials(here, monkeypatch):
     def fake(block):
         if block.stream == SCORED or block.told is None:

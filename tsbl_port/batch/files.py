@@ -81,10 +81,7 @@ def run_batch(
     names, output = [os.fspath(name) for name in given], os.fspath(output)
     if not names or not output:
         raise UsageError("inputs and output must not be empty")
-    limits = Limits(
-        checks.number("max_bytes", max_bytes, infinite=True),
-        checks.whole_number("max_depth", max_depth),
-    )
+    limits = Limits(max_bytes, max_depth).checked()
     request = Request(func, options or {}, phi, y, limits)
     if "window" in request.options:  # recover's own option would not stack its results
         options = dict(request.options)

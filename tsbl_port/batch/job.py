@@ -2,7 +2,6 @@
 
 import os
 import time
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -11,15 +10,16 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from .._types import Array
-from ..atomic import replacing
+from ..atomic import replacing, write_bytes
 from ..errors import MatFileError, collecting_warnings, one_line
-from ..matfile.quick_write import encode
+from ..interrupts import map_in_threads
+from ..matfile.quick_write import TEXT_BYTES, encode
 from ..matfile.read import MatFile
 from ..matfile.write import writable, write_prepared
 from ..windows import for_window
 from . import stacking
 from .plan import Task
-from .record import RECORD, current_outputs, fingerprint, make_record
+from .record import RECORD, SIGNATURE, current_outputs, fingerprint, make_record
 from .request import Posed, Request, solve_one
 from .stacking import Outputs
 
@@ -111,12 +111,7 @@ class Job:
             except (ValueError, TypeError) as error:
                 raise ValueError(f"{posed.y_path}{index}: {error}" if index else error) from error
 
-        problems = list(stacking.problems(posed.Y, self.window))
-        if self.threads == 1 or len(problems) == 1:
-            solved = [solve(problem) for problem in problems]
-        else:
-            with ThreadPoolExecutor(self.threads) as pool:
-                solved = list(pool.map(solve, problems))
+        solved = map_in_threads(solve, list(stacking.problems(posed.Y, self.window)), self.threads)
         if warned := [warnings for _, warnings in solved if warnings]:
             count = f" (in {len(warned)} of {len(solved)} problems)" if len(solved) > 1 else ""
             notes += [f"warning{count}: {text}" for text in warned[0]]
@@ -126,12 +121,14 @@ class Job:
 def _write(target: str, variables: dict[str, Any]) -> None:
     if not os.path.isdir(folder := os.path.dirname(target)):
         os.makedirs(folder, exist_ok=True)
+    if content := encode(variables, SIGNATURE):
+        write_bytes(target, content)
+        return
     with replacing(target) as temporary:
-        if content := encode(variables):
-            with open(temporary, "wb") as stream:
-                stream.write(content)
-        else:
-            write_prepared(temporary, variables)
+        write_prepared(temporary, variables)
+        with open(temporary, "r+b") as stream:
+            stream.seek(TEXT_BYTES - len(SIGNATURE))
+            stream.write(SIGNATURE)
 
 
 def _draw(task: Task, outputs: Outputs, is_new: bool) -> None:

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..atomic import not_ours
+from ..atomic import check_replaceable, not_ours
 from ..errors import MatFileError
-from ..matfile.model import is_cell
+from ..matfile.model import DamagedFileError, is_cell
 from ..matfile.read import MatFile
 from .request import OUTPUTS, Posed, Request
 
 RECORD = "tsbl_info"
 FORMAT_VERSION = 1
+SIGNATURE = b" result of tsbl run"  # in the header, so that even a damaged result is known as one
 
 
 def fingerprint(*values: Any) -> str:
@@ -76,6 +77,9 @@ def current_outputs(path: str, digest: str | None) -> dict[str, Any] | None:
                     return file.load(OUTPUTS.intersection(file.headers))
                 if OUTPUTS.issuperset(file.headers.keys() - {RECORD}):
                     return None
+    except DamagedFileError:
+        check_replaceable(path, SIGNATURE)
+        return None
     except (ValueError, LookupError, TypeError, AttributeError, IsADirectoryError):
         pass
     raise not_ours(path)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from .._types import Array
-from ..checks import shape_text
+from ..checks import number, shape_text, whole_number
 from ..errors import MatFileError
 
 NUMERIC_CLASSES: dict[str, np.dtype[Any]] = {
@@ -47,6 +47,12 @@ class Limits(NamedTuple):
     max_bytes: float = 16 * 2**30
     max_depth: int = 64
 
+    def checked(self) -> "Limits":
+        return Limits(
+            number("max_bytes", self.max_bytes, infinite=True),
+            whole_number("max_depth", self.max_depth),
+        )
+
 
 class Budget:
     """Adds up one variable's declared sizes, and refuses it before they are allocated."""
@@ -76,9 +82,12 @@ class Reader(Protocol):
     def load(self, names: list[str]) -> dict[str, Any]: ...
 
 
-def damaged(cause: str) -> MatFileError:
-    """The error for a file that breaks its format."""
-    return MatFileError(f"the file is damaged or truncated ({cause}). Copy or save it again")
+class DamagedFileError(MatFileError):
+    """A file breaks its format."""
+
+
+def damaged(cause: str) -> DamagedFileError:
+    return DamagedFileError(f"the file is damaged or truncated ({cause}). Copy or save it again")
 
 
 def as_class(values: Array, kind: str) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .elements import CLASSES, COMPLEX, MATRIX
 
-_PREAMBLE = b"MATLAB 5.0 MAT-file, written by tsbl_port".ljust(116) + bytes(8) + b"\0\1IM"
+TEXT_BYTES = 116  # of free text at the start of a MAT-file
 _INT8, _INT32, _UINT32, _DOUBLE, _UTF8 = 1, 5, 6, 9, 16
 _LARGEST = 2**14  # bytes in an array; larger ones are worth compressing
 
@@ -20,10 +20,16 @@ class _Unsupported(Exception):
     pass
 
 
-def encode(variables: dict[str, Any]) -> bytes | None:
-    """The file's bytes, or None if a value is not of the plain, small kind."""
+def encode(variables: dict[str, Any], remark: bytes = b"") -> bytes | None:
+    """The file's bytes, or None if a value is not of the plain, small kind.
+
+    The remark ends the text of the file's header.
+    """
+    preamble = (
+        b"MATLAB 5.0 MAT-file".ljust(TEXT_BYTES - len(remark)) + remark + bytes(8) + b"\0\1IM"
+    )
     try:
-        return _PREAMBLE + b"".join(_matrix(name, value) for name, value in variables.items())
+        return preamble + b"".join(_matrix(name, value) for name, value in variables.items())
     except _Unsupported:
         return None
 

@@ -105,10 +105,7 @@ def load_mat(
     MatFileError
         If the file cannot be read, with the cause and a remedy.
     """
-    limits = Limits(
-        checks.number("max_bytes", max_bytes, infinite=True),
-        checks.whole_number("max_depth", max_depth),
-    )
+    limits = Limits(max_bytes, max_depth).checked()
     with naming(path), MatFile(path, limits) as file:
         return file.load(
             [names] if isinstance(names, str) else file.headers if names is None else names

@@ -6,6 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._types import Array
+from ..interrupts import check_interrupt
 from ..kernels import state
 from ..kernels.state import State
 from .base import Observer, Settings, Solution
@@ -47,6 +48,7 @@ def configure(w: AnyState, settings: Settings, reset_B_at: int) -> AnyState:
 def drive(run: Callable[[AnyState], None], w: AnyState, observer: Observer | None) -> Solution:
     """Iterate to the end. An observer sees every iterate."""
     while w.status == state.PAUSED:
+        check_interrupt()
         flops = w.m * w.row_flops + w.fixed_flops
         w.pause_at = w.count + (1 if observer else int(_FLOPS_PER_SLICE / flops))
         if flops < _FLOPS_PER_LONG_ITERATION:

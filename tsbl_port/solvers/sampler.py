@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._types import Array
+from ..interrupts import check_interrupt
 from ..kernels.chain import SMALLEST_RIDGE, Chain, load_column, rebuild
 from ..kernels.compiling import entry_point, kernel
 from ..kernels.dense import ADJOINT, product
@@ -90,6 +91,7 @@ def advance(w: Chain, sweeps: int, after_sweep: Callable[[Chain], None] | None) 
     """Run that many more sweeps, in slices short enough for Ctrl-C to be noticed."""
     goal = w.sweeps + sweeps
     while w.sweeps < goal:
+        check_interrupt()
         stop = w.sweeps + 1 if after_sweep else goal
         _run(w, stop, 1 + int(_FLOPS_PER_SLICE / (4 * w.M * (w.L * (w.K + 10) + w.N))))
         if after_sweep and w.sweeps == stop:
