@@ -14,7 +14,7 @@ from ..kernels.lanes import WIDTH, abs2, lanes, zeros
 from ..kernels.loop import next_iteration
 from ..kernels.posterior import diagonal_q_sum, form_gram, posterior
 from ..kernels.state import B_FIXED, State
-from ..kernels.workspace import array, reals
+from ..kernels.workspace import array, reals, scalar
 from .base import Observer, Settings, Solution
 from .driver import configure, drive, uses_B
 
@@ -28,6 +28,7 @@ class SplitState(State):
     square: Array = array("B", "B")
     covariance_sum: Array = array("B", "B")
     rotated_muH: Array = array("splits", "M")
+    gram_is_left_over: bool = scalar(bool)  # from the lambda rule, which uses the new gamma
 
 
 @kernel
@@ -41,7 +42,8 @@ def _split_posterior(w: SplitState) -> None:
     product(w.Y, w.given_Y, w.square, w.N, L, L, PLAIN)
     if m < w.N:
         w.gram_is_current = False
-    form_gram(w)
+    if m < w.N or w.pruned or not w.gram_is_left_over:
+        form_gram(w)
     misfit, q_sum = 0.0, 0.0
     for l in range(L):
         posterior(w, w.lam / w.b[l], l, 1, True)
@@ -103,7 +105,7 @@ def _run(w: SplitState) -> None:
             else:
                 form_gram(w)
                 posterior(w, w.lam, 0, 0, False)
-                t = w.q_sum
+                t, w.gram_is_left_over = w.q_sum, True
             w.lam = misfit / (N * L) + w.lam * t / N
 
 
