@@ -16,7 +16,7 @@ class Progress:
 
     def __init__(self, total: int | None, unit: str, shown: bool = True) -> None:
         self._total, self._unit, self._shown = total, unit, shown
-        self._done, self._last_line, self._bar = 0, time.monotonic(), None
+        self._done, self._reported, self._last_line, self._bar = 0, 0, time.monotonic(), None
         if shown and sys.stderr.isatty():
             from tqdm import tqdm
 
@@ -28,7 +28,7 @@ class Progress:
     def __exit__(self, *_: object) -> None:
         if self._bar is not None:
             self._bar.close()
-        else:
+        elif self._reported != self._done:
             self._report()
 
     def advance(self, count: int = 1) -> None:
@@ -46,5 +46,5 @@ class Progress:
             print(printable(line), file=sys.stderr, flush=True)
 
     def _report(self) -> None:
-        self._last_line = time.monotonic()
+        self._last_line, self._reported = time.monotonic(), self._done
         self.say(f"{self._done}{f' of {self._total}' if self._total else ''} {self._unit}")

@@ -2,6 +2,7 @@ import os
 import pty
 import subprocess
 import sys
+import termios
 
 import pytest
 from helpers import write_problems
@@ -71,12 +72,13 @@ def test_terminal_gets_a_bar_and_one_notice_of_compiling(here):
 
     def on_terminal():
         screen, terminal = pty.openpty()
+        termios.tcsetwinsize(terminal, (24, 80))
         command = [sys.executable, "-m", "tsbl_port", "run", "in", "-o", "out", "--force"]
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(here / "cache"), "COLUMNS": "80"}
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(here / "cache")}
         subprocess.run(command, stdout=terminal, stderr=terminal, env=environment, check=True)
         text = os.read(screen, 2**16).decode()
         os.close(screen), os.close(terminal)
         return text
 
     assert on_terminal().count("Compiling") == 1
-    assert "Compiling" not in on_terminal()
+    assert "Compiling" not in (again := on_terminal()) and "0/2" in again

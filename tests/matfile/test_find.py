@@ -21,6 +21,7 @@ def find(variables, phi=None, y=None):
     [
         ({"PHI": WIDE, "y": NARROW, "A": WIDE}, ("PHI", "y")),
         ({"Phi": NARROW, "Y": WIDE, "phi": 0.3}, ("Phi", "Y")),
+        ({"A": WIDE, "phi": 0.3, "y": cell(NARROW)}, ("A", "y{1}")),
         ({"d": {"phi": WIDE, "Y": NARROW}, "A": WIDE}, ("d.phi", "d.Y")),
         ({"d": cell({"Phi": WIDE}), "Y": cell(NARROW)}, ("d{1}.Phi", "Y")),
         ({"b": NARROW, "A": WIDE, "B0": OTHER, "fs": 250, "t": [[1, 2]]}, ("A", "b")),

@@ -22,7 +22,8 @@ def announcing_compilation() -> Iterator[None]:
         def on_start(self, _: Any) -> None:
             if unsaid.acquire(block=False):
                 print(
-                    "\rCompiling the kernels; later runs load them from a cache.", file=sys.stderr
+                    "\r\033[KCompiling the kernels, once; later runs use the cache.",
+                    file=sys.stderr,
                 )
 
         def on_end(self, _: Any) -> None:

@@ -59,10 +59,15 @@ class Finder:
         return y or self._by_name("Y", None) or self._fitting("Y", rows, None)
 
     def _by_name(self, role: str, other: str | None) -> str | None:
-        matches = [name for name in self._file.headers if name.lower() == role.lower()]
-        if role in matches and role != other and self._file.headers[role].kind != "struct":
+        headers = self._file.headers
+        if role != other and role in headers and headers[role].kind not in ("struct", "char"):
             return role
-        matches = [name for name in matches if self._file.headers[name].kind != "struct"] or [
+        # In another letter case, a scalar is more likely an angle or a coordinate.
+        matches = [
+            name
+            for name, header in headers.items()
+            if name.lower() == role.lower() and header.is_numeric and header.shape[0] > 1
+        ] or [
             path
             for path in self._matrices
             if path.replace("{1}", "").rpartition(".")[2].lower() == role.lower()
