@@ -12,7 +12,7 @@ from tsbl_port import load_mat, run_batch
 from tsbl_port.batch.pool import run_tasks
 
 NAMES = [f"{k:02}.mat" for k in range(40)]
-SLOW = {"epsilon": 0, "prune_gamma": 0, "max_iters": 10000}
+SLOW = {"epsilon": 0, "prune_gamma": 0, "max_iters": 30000}
 
 
 @pytest.fixture

@@ -25,7 +25,6 @@ def orthogonal_posterior(w: State, nu: float, first: int, columns: int) -> float
     N, m, stack = w.N, w.m, w.stack
     wide, n, long = m >= N, min(m, N), max(m, N)
     muH, slack, Y = corner(w.muH, first, 0), row_of(w.slack, first), corner(w.Y, 0, first)
-    w.careful_steps += 1
     for i in range(m):
         root = math.sqrt(w.gamma[i])
         for k in range(N):

@@ -58,7 +58,6 @@ class State(Workspace):
     q_sum: float = scalar(float)
     freedom: float = scalar(float)  # N - sum(q), free of cancellation
     misfit: float = scalar(float)  # |Y - Phi mu|^2
-    careful_steps: int = scalar(int)
 
     # Scratch for the posterior.
     G: Array = array("n", "n")
