@@ -41,11 +41,15 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f" Did you mean '{spelled[nearest[0]]}'?" if nearest else ""
 
 
+def dense(value: Any) -> Any:
+    """A sparse matrix as an array; anything else unchanged."""
+    return value.toarray() if hasattr(value, "toarray") else value
+
+
 def numeric_array(name: str, value: Any) -> Array:
     """Any numeric array-like as a finite float64 or complex128 array, copied only if needed."""
     if type(value) is not np.ndarray:
-        if hasattr(value, "toarray"):
-            value = value.toarray()
+        value = dense(value)
         if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
             raise ValueError(f"{name} has masked entries; fill or remove them first")
         try:

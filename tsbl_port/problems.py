@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from ._types import Array
+from .scaling import column_norms
 
 DICTIONARIES = ("sphere", "hadamard", "coherent")
 
@@ -135,7 +136,7 @@ def _dictionary(draw: _Gaussian, kind: str, N: int, M: int, coherence: float) ->
         Phi = draw(N, M)
     else:
         Phi = _autoregressive(draw, np.full((N, 1), checks.number("coherence", coherence, 0, 1)), M)
-    Phi /= np.sqrt(np.einsum("ij,ij->j", Phi.conj(), Phi).real)
+    Phi /= column_norms(Phi)
     return Phi
 
 

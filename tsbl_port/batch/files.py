@@ -19,7 +19,7 @@ from . import summary
 from .job import Job, Outcome
 from .plan import Task, is_one_file, plan, refuse_clashes
 from .pool import all_cores, one_blas_thread, run_tasks
-from .request import Request, solve_one
+from .request import Request, is_reference, solve_one
 
 
 def run_batch(
@@ -154,7 +154,7 @@ def _load_kernels(request: Request) -> None:
     scalars = {
         name: value
         for name, value in request.options.items()
-        if name in ("lambda", "learn_lambda", "method") and str(value)[0] != "@"
+        if name in ("lambda", "learn_lambda", "method") and not is_reference(value)
     }
     with contextlib.suppress(ValueError, TypeError), collecting_warnings(), one_blas_thread:
         solve_one(request.function, np.eye(2, 3), np.ones((2, 2)), scalars)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import __version__
 from ..atomic import check_replaceable, not_ours
+from ..checks import dense
 from ..errors import MatFileError
 from ..matfile.model import DamagedFileError, is_cell
 from ..matfile.read import MatFile
@@ -23,8 +24,7 @@ def fingerprint(*values: Any) -> str:
     digest = hashlib.sha256()
     pending = list(values)
     while pending:
-        value = pending.pop()
-        value = value.toarray() if hasattr(value, "toarray") else value
+        value = dense(pending.pop())
         if is_cell(value):
             digest.update(f"cell{value.shape}".encode())
             pending.extend(value.ravel("F"))

@@ -27,7 +27,7 @@ def problems(Y: Any, window: int | None) -> Iterator[tuple[str, Array]]:
         return
     if not (header := header_of(Y)).is_numeric or len(header.shape) > 3 or 0 in header.shape:
         raise ValueError(f"Y must be N x L, N x L x trials, or a cell of those, got a {header}")
-    Y = Y.toarray() if header.kind == "sparse" else Y
+    Y = checks.dense(Y)
     for trial, matrix in enumerate(Y.transpose(2, 0, 1) if Y.ndim == 3 else [Y], 1):
         for span in spans(Y.shape[1], window):
             columns = f"{span.start + 1}:{span.stop}" if window else ":"
@@ -76,7 +76,7 @@ def leaves(value: Any) -> Iterator[Array]:
         for item in value.ravel("F"):
             yield from leaves(item)
     else:
-        yield value.toarray() if hasattr(value, "toarray") else value
+        yield checks.dense(value)
 
 
 def relative_residual(Phi: Any, Y: Any, outputs: Outputs) -> float:

@@ -37,8 +37,8 @@ def _curves(*algorithms: str) -> list[Curve]:
     return [Curve(name) for name in (*algorithms, "auto")]
 
 
-def _by_beta(*betas: float, **settings: Any) -> dict[str, dict[str, Any]]:
-    return {f"beta = {beta:g}": {"beta": beta, **settings} for beta in betas}
+def _by_beta(*betas: float) -> dict[str, dict[str, Any]]:
+    return {f"beta = {beta:g}": {"beta": beta} for beta in betas}
 
 
 def _ratio(x: int, **settings: Any) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import math
 from .._types import Array
 from .compiling import inlined_kernel, kernel
 from .dense import ADJOINT, SUBTRACT, column_energies, product
-from .lanes import WIDTH, abs2, lanes, zeros
+from .lanes import WIDTH, abs2, lanes, padded, zeros
 from .views import corner
 
 _PANEL = 32
@@ -48,7 +48,7 @@ def inverse_factor(F: Array, inverse_diagonal: Array, K: Array, ridge: Array, n:
     Returns the sum of H_ii (H^-1)_ii. That is the condition number of H scaled to a unit
     diagonal, to within a factor n, and Inf where H is not numerically positive definite.
     """
-    half = (n + WIDTH - 1) // WIDTH * WIDTH
+    half = padded(n)
     for j in range(0, half, WIDTH):
         for i in range(n):
             F[i, lanes(j)], F[i, lanes(half + j)] = zeros(F), K[i, lanes(j)]

@@ -14,9 +14,15 @@ from llvmlite import ir
 from numba import types
 from numba.extending import models, register_model
 
-from .compiling import FAST_MATH, primitive
+from .compiling import FAST_MATH, inlined_kernel, primitive
 
 WIDTH = 8
+
+
+@inlined_kernel
+def padded(count: int) -> int:
+    """Round up to whole lanes."""
+    return (count + WIDTH - 1) // WIDTH * WIDTH
 
 
 def lanes(start: int) -> slice:

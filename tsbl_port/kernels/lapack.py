@@ -20,8 +20,7 @@ from numba.extending import get_cython_function_address
 
 from .compiling import primitive
 
-NO_TRANSPOSE, CONJUGATE_TRANSPOSE, LEFT, RIGHT, UPPER, NON_UNIT, VECTORS = b"NCLRUNV"
-LOWER = LEFT
+NO_TRANSPOSE, CONJUGATE_TRANSPOSE, RIGHT, UPPER, NON_UNIT, VECTORS = b"NCRUNV"
 
 _INT = ir.IntType(32)
 _POINTER = ir.IntType(8).as_pointer()

@@ -4,7 +4,7 @@ import math
 
 from .chain import Chain, close_gap, fill, load_column, normal, odds_of_row, uniform, vacate
 from .compiling import kernel
-from .lanes import WIDTH, abs2
+from .lanes import abs2, padded
 from .rough import rough_exp, rough_log
 
 
@@ -23,7 +23,7 @@ def _gain(w: Chain, column: int, gamma: float) -> float:
 def _draw_column(w: Chain, slot: int, gamma: float) -> int:
     """Draw a column for an empty slot from its conditional posterior, or -1 for none."""
     weight, fit, volume = w.weight, w.fit, w.volume
-    M = (w.M + WIDTH - 1) // WIDTH * WIDTH  # whole lanes leave no scalar remainder
+    M = padded(w.M)  # whole lanes leave no scalar remainder
     others = w.K - (slot < w.K)
     # `_gain` of every column, with one logarithm each in place of L.
     for i in range(M):

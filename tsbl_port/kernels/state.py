@@ -1,8 +1,8 @@
 """The workspace that the iterative solvers share."""
 
 from .._types import Array
-from .lanes import WIDTH
-from .workspace import Workspace, array, padded, reals, scalar
+from .lanes import WIDTH, padded
+from .workspace import Workspace, array, reals, scalar
 
 BLOCK = 256  # columns of Phi worked on at a time, so that intermediate results stay in cache
 

@@ -16,7 +16,7 @@ from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, models, register_model, unbox
 
-from .lanes import WIDTH
+from .lanes import WIDTH, padded
 from .views import View
 
 _WORD = ir.IntType(64)
@@ -43,11 +43,6 @@ def array(*axes: str, dtype: str | None = None) -> Any:
 def reals(*axes: str) -> Any:
     """Declare an array that is real in complex problems too."""
     return Field("float64", axes)
-
-
-def padded(count: int) -> int:
-    """Round up to whole lanes."""
-    return -(-count // WIDTH) * WIDTH
 
 
 class WorkspaceType(types.Type):

@@ -59,9 +59,10 @@ class Hdf5Reader:
             return node._replace(children=[self._walk(part, budget, depth + 1) for part in parts])
         budget.charge([], 0, depth)
         fields = _field_names(item)
-        flat = node.kind.startswith("sparse") or _struct_array_shape(item)
+        is_array = bool(_struct_array_shape(item))
+        flat = is_array or node.kind.startswith("sparse")
         children = [self._walk(_member(item, name), budget, depth + (not flat)) for name in fields]
-        if _struct_array_shape(item):  # each field is a table of references
+        if is_array:  # each field is a table of references
             by_element = zip(*(child.children for child in children), strict=True)
             children = [value for element in by_element for value in element]
         return node._replace(children=children, fields=fields)

@@ -82,8 +82,7 @@ class Level5Reader:
             values |= loadmat(
                 io.BytesIO(b"".join([self._preamble, *for_scipy])), uint16_codec=codec
             )
-        if for_scipy or len(values) < len(nodes):
-            values |= self._with_objects(nodes)
+        values |= self._with_objects(nodes)
         return {name: convert(values.get(name), node) for name, node in nodes.items()}
 
     def _plain_bytes(self, name: str) -> bytes:

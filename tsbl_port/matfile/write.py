@@ -1,7 +1,6 @@
 """Writes MAT-files, whole or not at all."""
 
 import contextlib
-import io
 import os
 import re
 import shutil
@@ -19,7 +18,6 @@ from ..errors import MatFileError
 from .model import cell_of
 
 V7_LIMIT = 2**31  # MATLAB cannot read a v7 variable of this many bytes, though SciPy writes one
-_IN_MEMORY = 2**24
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
 
 
@@ -50,8 +48,7 @@ def save_mat(path: PathLike, variables: Mapping[str, Any], *, version: str | Non
 
 def write_prepared(path: str, variables: dict[str, Any], version: str | None = None) -> None:
     """Write values that have been through `writable`."""
-    sizes = {name: _stored_bytes(value) for name, value in variables.items()}
-    too_large = [name for name, size in sizes.items() if size >= V7_LIMIT]
+    too_large = [name for name, value in variables.items() if _stored_bytes(value) >= V7_LIMIT]
     if too_large and version == "7":
         raise MatFileError(f"{too_large[0]} takes 2 GiB or more, which needs version='7.3'")
     if too_large or version == "7.3":
@@ -60,11 +57,7 @@ def write_prepared(path: str, variables: dict[str, Any], version: str | None = N
         write_v73(path, variables)
         return
     with open(path, "wb") as file:
-        # SciPy seeks back after every matrix, which is far cheaper in memory.
-        stream: Any = io.BytesIO() if sum(sizes.values()) < _IN_MEMORY else file
-        savemat(stream, variables, long_field_names=True, do_compression=True)
-        if stream is not file:
-            file.write(stream.getbuffer())
+        savemat(file, variables, long_field_names=True, do_compression=True)
 
 
 def _checked(name: Any) -> str:

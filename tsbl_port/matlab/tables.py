@@ -55,17 +55,9 @@ _NOISE: Table = {
 
 
 def _settings(values: Options, correlation: Correlation) -> Settings:
-    return Settings(
-        values["lambda"],
-        values["prune_gamma"],
-        values.get("epsilon", 1e-8),
-        values.get("max_iters", 2000),
-        values.get("learn_lambda", False),
-        values.get("enhance_lambda", False),
-        correlation=correlation,
-        matrix_reg=values.get("matrix_reg", 0.0),
-        p=values.get("p", 0.8),
-    )
+    """An option that was neither given nor preset keeps its default in `Settings`."""
+    alike = {name: value for name, value in values.items() if name in Settings._fields}
+    return Settings(values["lambda"], correlation=correlation, **alike)
 
 
 def _with_preset(given: Options, key: str, preset: Options) -> dict[str, Any]:

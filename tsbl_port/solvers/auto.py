@@ -7,7 +7,7 @@ to a working set of columns of a very wide Phi.
 import numpy as np
 
 from .._types import Array
-from .base import Correlation, Observer, Solution
+from .base import Correlation, Observer, Solution, is_identity
 from .search import Found, Model, Search
 
 _MOST_ROUNDS = 8
@@ -20,7 +20,7 @@ def solve(
     Phi, Y = _to_full_rank(Phi, Y)
     (N, L), model = Y.shape, Model(correlation, lam, Phi.shape[1])
     basis = None
-    if isinstance(correlation, str) and correlation == "identity" and L > N:
+    if is_identity(correlation) and L > N:
         # The likelihood then sees Y only through Y Y*, which N columns can reproduce.
         U, s, VH = np.linalg.svd(Y, full_matrices=False)
         Y, basis = U * (s * np.sqrt(N / L)), VH * np.sqrt(L / N)

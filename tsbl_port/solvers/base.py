@@ -10,6 +10,11 @@ from .._types import Array
 Correlation: TypeAlias = Literal["full", "ar1", "identity"] | Array
 
 
+def is_identity(correlation: Correlation) -> bool:
+    """Whether B is held at I by name. An array cannot be compared with a word."""
+    return isinstance(correlation, str) and correlation == "identity"
+
+
 class Settings(NamedTuple):
     """A solver's parameters. Each solver reads those that its equations have."""
 

@@ -9,7 +9,7 @@ from .._types import Array
 from ..interrupts import check_interrupt
 from ..kernels import state
 from ..kernels.state import State
-from .base import Observer, Settings, Solution
+from .base import Observer, Settings, Solution, is_identity
 
 AnyState = TypeVar("AnyState", bound=State)
 
@@ -20,7 +20,7 @@ B_RULES = {"full": state.B_FULL, "ar1": state.B_AR1, "identity": state.B_FIXED}
 
 def uses_B(settings: Settings) -> bool:
     """Whether the workspace needs room for L x L matrices."""
-    return not isinstance(settings.correlation, str) or settings.correlation != "identity"
+    return not is_identity(settings.correlation)
 
 
 def configure(w: AnyState, settings: Settings, reset_B_at: int) -> AnyState:

@@ -194,9 +194,9 @@ def _agree(one: Chain, other: Chain) -> bool:
 
 
 def _close_to_best(chains: list[Chain]) -> list[Chain]:
-    ranked = _ranked(chains)
-    lowest = sampler.evidence(ranked[0]) - _MARGIN
-    return [w for w in ranked if not sampler.evidence(w) < lowest]
+    evidence = {w: sampler.evidence(w) for w in chains}
+    ranked = sorted(chains, key=evidence.__getitem__, reverse=True)
+    return [w for w in ranked if not evidence[w] < evidence[ranked[0]] - _MARGIN]
 
 
 def _correlation_of(rows: Array, correlation: Correlation) -> Array | None:

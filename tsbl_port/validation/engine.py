@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -59,7 +60,7 @@ class Original:
             raise FileNotFoundError(f"{name} is not on the PATH. Install it, or change --engine")
         self._command = [program, *arguments]
 
-    @property
+    @cached_property
     def version(self) -> str | None:
         """The first version number in the file's comments."""
         text = self.file.read_text(errors="replace")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import Array
+from ..checks import dense
 
 IDENTICAL, SAME_SOLUTION, DIFFERS = VERDICTS = ("identical", "same solution", "differs")
 SAME_SOLUTION_MEANS = (
@@ -44,7 +45,7 @@ class Comparison(NamedTuple):
 
 def as_matrix(value: Any) -> Array:
     """An output in double precision, with a vector as a column."""
-    array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+    array = np.asarray(dense(value))
     array = array.astype(complex if array.dtype.kind == "c" else float)
     return array.reshape(-1, 1) if array.size in (0, max(array.shape, default=1)) else array
 
