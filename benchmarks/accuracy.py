@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from timing import geometric_mean, in_turn, peak_megabytes, print_versions, table
 
 from tsbl_port import TMSBL, make_problem, mse, recover, support_failed
-from tsbl_port._types import Array
+from tsbl_port.common.types import Array
 
 PRESETS = ("no", "small", "mild", "large")
 COHERENT = {"dictionary": "coherent"}

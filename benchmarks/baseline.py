@@ -6,7 +6,7 @@ against it are fair. `speed.py` checks that it takes as many iterations as the p
 
 import numpy as np
 
-from tsbl_port._types import Array
+from tsbl_port.common.types import Array
 from tsbl_port.solvers.base import Settings
 
 

@@ -16,10 +16,10 @@ if TYPE_CHECKING:
     from .matfile.write import save_mat
     from .matlab.functions import MFOCUSS, MSBL, TMSBL, TSBL, tMFOCUSS
     from .matlab.perfsupp import perfSupp
-    from .problems import Problem, make_problem
+    from .problems.generator import Problem, make_problem
+    from .problems.scores import mse, support_failed
     from .recovery.front import recover
     from .recovery.result import Recovery
-    from .scores import mse, support_failed
 
 _HOMES = {
     "TMSBL": "matlab.functions",
@@ -33,10 +33,10 @@ _HOMES = {
     "load_mat": "matfile.read",
     "save_mat": "matfile.write",
     "run_batch": "batch.files",
-    "make_problem": "problems",
+    "make_problem": "problems.generator",
     "Problem": "problems",
-    "mse": "scores",
-    "support_failed": "scores",
+    "mse": "problems.scores",
+    "support_failed": "problems.scores",
     "MatFileError": "errors",
     "TsblWarning": "errors",
 }

@@ -8,7 +8,7 @@ from scipy.io import loadmat, savemat
 
 from tsbl_port import MatFileError, load_mat, save_mat
 from tsbl_port.matfile import write
-from tsbl_port.matfile.quick_write import encode
+from tsbl_port.matfile.level5_write import encode
 
 RECORDS = np.empty((1, 2), [("a", object)])
 RECORDS["a"] = cell(np.ones((1, 1)), "two")

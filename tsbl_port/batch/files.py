@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from .._types import PathLike
-from ..atomic import remove_partial_files
+from ..common import checks
+from ..common.atomic import remove_partial_files
+from ..common.progress import Progress
+from ..common.types import PathLike
 from ..errors import UsageError, collecting_warnings, require
 from ..matfile.model import Limits
 from ..matfile.read import DEFAULT_LIMITS, MatFile, naming
-from ..progress import Progress
 from . import summary
 from .job import Job, Outcome
 from .plan import Task, is_one_file, plan, refuse_clashes

@@ -9,14 +9,14 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .._types import Array
-from ..atomic import replacing, write_bytes
+from ..common.atomic import replacing, write_bytes
+from ..common.interrupts import map_in_threads
+from ..common.types import Array
+from ..common.windows import for_window
 from ..errors import MatFileError, collecting_warnings, one_line
-from ..interrupts import map_in_threads
-from ..matfile.quick_write import TEXT_BYTES, encode
+from ..matfile.level5_write import TEXT_BYTES, encode
 from ..matfile.read import MatFile
 from ..matfile.write import writable, write_prepared
-from ..windows import for_window
 from . import stacking
 from .plan import Task
 from .record import RECORD, SIGNATURE, current_outputs, fingerprint, make_record
@@ -133,7 +133,7 @@ def _write(target: str, variables: dict[str, Any]) -> None:
 
 def _draw(task: Task, outputs: Outputs, is_new: bool) -> None:
     """Plot the file's first trial beside its result."""
-    from ..plotting import save_png
+    from ..common.plotting import save_png
     from ..recovery.plot import draw
 
     def first(name: str) -> Array | None:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..atomic import check_replaceable, not_ours
-from ..checks import dense
+from ..common.atomic import check_replaceable, not_ours
+from ..common.checks import dense
 from ..errors import MatFileError
 from ..matfile.model import DamagedFileError, is_cell
 from ..matfile.read import MatFile

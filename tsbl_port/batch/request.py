@@ -8,12 +8,12 @@ import numpy as np
 
 import tsbl_port
 
-from .. import checks
-from .._types import Array
+from ..common import checks
+from ..common.types import Array
 from ..errors import UsageError
-from ..matfile.find import Finder, load_matrices
+from ..inputs.find import Finder, load_matrices
+from ..inputs.paths import spelled, split_path
 from ..matfile.model import Limits
-from ..matfile.paths import spelled, split_path
 from ..matfile.read import MatFile
 from ..matlab.options import canonical, parse
 from ..matlab.tables import SIGNATURES

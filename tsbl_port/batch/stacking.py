@@ -5,11 +5,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .. import checks
-from .._types import Array
+from ..common import checks
+from ..common.scaling import energy
+from ..common.types import Array
+from ..common.windows import spans
 from ..matfile.model import cell_of, header_of, is_cell
-from ..scaling import energy
-from ..windows import spans
 
 Outputs: TypeAlias = dict[str, Array]
 

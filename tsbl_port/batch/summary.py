@@ -3,7 +3,7 @@
 import csv
 from collections.abc import Iterable
 
-from ..atomic import check_replaceable, replacing
+from ..common.atomic import check_replaceable, replacing
 from .job import Outcome
 
 NAME = "summary.csv"

@@ -8,8 +8,8 @@ import sys
 from collections.abc import Sequence
 
 from .. import __version__
+from ..common.progress import printable
 from ..errors import UsageError, one_line
-from ..progress import printable
 from . import compare, demo, recorder, reproduce, run, validate, warm
 from .arguments import with_one_setting_a_flag
 from .notice import announcing_compilation

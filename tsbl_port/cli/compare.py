@@ -12,8 +12,8 @@ import time
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from ..common.progress import printable
 from ..errors import UsageError
-from ..progress import printable
 from .arguments import add_problem_flags, amount, options_of
 
 if TYPE_CHECKING:
@@ -85,8 +85,8 @@ def _grade(ours: Mapping[str, Any], theirs: Mapping[str, Any], posed: "Posed") -
 
 
 def _against_toolbox(arguments: argparse.Namespace, func: str, posed: "Posed") -> int:
-    from .. import checks, scaling
     from ..batch.request import checked_options
+    from ..common import checks, scaling
     from ..errors import collecting_warnings
     from ..validation.cases import run_port
     from ..validation.diagnose import Diagnosis

@@ -7,8 +7,8 @@ by                        [X, ind] = tsbl_record('case1.mat', @TMSBL, Phi, Y, ..
 import argparse
 from pathlib import Path
 
-from ..atomic import not_ours, write_bytes
-from ..progress import printable
+from ..common.atomic import not_ours, write_bytes
+from ..common.progress import printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

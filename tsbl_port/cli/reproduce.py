@@ -11,8 +11,8 @@ import argparse
 import contextlib
 from pathlib import Path
 
+from ..common.progress import printable
 from ..errors import require
-from ..progress import printable
 from .arguments import add_worker_flags, positive
 
 

@@ -14,7 +14,7 @@ import os
 import sys
 from collections import Counter
 
-from ..progress import printable
+from ..common.progress import printable
 from .arguments import add_problem_flags, add_worker_flags, options_of, positive
 
 

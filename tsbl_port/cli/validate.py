@@ -10,7 +10,7 @@ import math
 import os
 from typing import TYPE_CHECKING
 
-from ..progress import printable
+from ..common.progress import printable
 
 if TYPE_CHECKING:
     from ..validation.cases import Replay
@@ -23,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from ..atomic import check_replaceable, write_marked
+    from ..common.atomic import check_replaceable, write_marked
     from ..validation import cases, report
     from ..validation.verdict import SAME_SOLUTION, SAME_SOLUTION_MEANS
 

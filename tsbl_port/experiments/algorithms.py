@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Array
-from ..problems import Problem
+from ..common.types import Array
+from ..problems.generator import Problem
 from ..recovery.front import recover
 from ..solvers import msbl, tmsbl, tsbl
 from ..solvers.base import Settings, Solver

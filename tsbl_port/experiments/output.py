@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
-from ..atomic import check_replaceable, write_marked
-from ..plotting import PNG_MARK, new_figure, save_png
+from ..common.atomic import check_replaceable, write_marked
+from ..common.plotting import PNG_MARK, new_figure, save_png
+from ..common.types import Array
 from .figures import FIGURES, Curve, Figure
 from .runner import Scored
 from .trials import MEASURES

@@ -7,9 +7,9 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from .._types import Array
 from ..batch.pool import one_blas_thread, run_tasks
-from ..progress import Progress
+from ..common.progress import Progress
+from ..common.types import Array
 from .store import Store
 from .trials import SCORED, SEARCH, Block, Point, blocks, points, run_block
 

@@ -4,7 +4,7 @@ import json
 import sqlite3
 from pathlib import Path
 
-from ..atomic import not_ours
+from ..common.atomic import not_ours
 
 NAME = "trials.sqlite"
 FORMAT_VERSION = 1

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import __version__
-from ..problems import Problem, make_problem
-from ..scores import mse, support_failed
+from ..problems.generator import Problem, make_problem
+from ..problems.scores import mse, support_failed
 from .algorithms import ALGORITHMS
 from .figures import FIGURES, Curve
 

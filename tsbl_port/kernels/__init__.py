@@ -1,1 +1,1 @@
-"""Compiled building blocks: the loop, the posterior and the dense algebra under them."""
+"""The step that the solvers share: the posterior, pruning, and the rules for B and lambda."""

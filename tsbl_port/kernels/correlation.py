@@ -2,12 +2,12 @@
 
 import math
 
-from .._types import Array
-from . import lapack
-from .cholesky import inverse_factor
-from .compiling import kernel
-from .dense import PLAIN, UPPER_A, column_energies
-from .lanes import WIDTH, abs2, lanes
+from ..common.types import Array
+from ..jit import lapack
+from ..jit.compiling import kernel
+from ..jit.lanes import WIDTH, abs2, lanes
+from ..linalg.cholesky import inverse_factor
+from ..linalg.dense import PLAIN, UPPER_A, column_energies
 from .posterior import TINY_GAMMA, whitened_energies
 from .state import B_AR1, B_FIXED, State
 

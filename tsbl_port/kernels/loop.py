@@ -2,8 +2,8 @@
 
 import math
 
-from .compiling import kernel
-from .lanes import WIDTH, abs2, lanes
+from ..jit.compiling import kernel
+from ..jit.lanes import WIDTH, abs2, lanes
 from .state import CONVERGED, EMPTY, OUT_OF_ITERATIONS, OVERFLOWED, PAUSED, STEPPING, State
 
 

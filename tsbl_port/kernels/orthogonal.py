@@ -2,12 +2,12 @@
 
 import math
 
-from . import lapack
-from .compiling import kernel
-from .dense import ADJOINT, PLAIN, column_energies, product
-from .lanes import abs2
+from ..jit import lapack
+from ..jit.compiling import kernel
+from ..jit.lanes import abs2
+from ..jit.views import corner, row_of
+from ..linalg.dense import ADJOINT, PLAIN, column_energies, product
 from .state import State
-from .views import corner, row_of
 
 # A ridge below this share of the largest squared entry would let rounding errors fill the null
 # space. The toolbox's ridges, 1e-16 and up, are far above it for data of ordinary scale.

@@ -6,10 +6,12 @@ m >= N, and from Phi* Phi + nu diag(1 / gamma) when m < N. Either matrix squares
 number of Phi sqrt(gamma), so an ill-conditioned step goes to `orthogonal_posterior`.
 """
 
-from .._types import Array
-from .cholesky import inverse_factor
-from .compiling import kernel
-from .dense import (
+from ..common.types import Array
+from ..jit.compiling import kernel
+from ..jit.lanes import WIDTH, abs2, lanes, zeros
+from ..jit.views import corner, row_of, tail
+from ..linalg.cholesky import inverse_factor
+from ..linalg.dense import (
     ADD,
     ADJOINT,
     BLAS_ABOVE,
@@ -20,10 +22,8 @@ from .dense import (
     product,
     triangular_energies,
 )
-from .lanes import WIDTH, abs2, lanes, zeros
 from .orthogonal import orthogonal_posterior
 from .state import BLOCK, State
-from .views import corner, row_of, tail
 
 # Cholesky loses about this factor times 1e-16, well under the stopping rule's 1e-8.
 CONDITION_LIMIT = 1e6

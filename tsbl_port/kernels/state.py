@@ -1,8 +1,8 @@
 """The workspace that the iterative solvers share."""
 
-from .._types import Array
-from .lanes import WIDTH, padded
-from .workspace import Workspace, array, reals, scalar
+from ..common.types import Array
+from ..jit.lanes import WIDTH, padded
+from ..jit.workspace import Workspace, array, reals, scalar
 
 BLOCK = 256  # columns of Phi worked on at a time, so that intermediate results stay in cache
 

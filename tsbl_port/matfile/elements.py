@@ -9,7 +9,7 @@ import struct
 
 import numpy as np
 
-from .._types import Array
+from ..common.types import Array
 from .convert import Node
 from .model import NUMERIC_CLASSES, Budget, damaged
 

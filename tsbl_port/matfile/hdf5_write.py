@@ -9,7 +9,7 @@ import numpy as np
 from matio.utils.matheaders import MAT_FILE_VERSIONS, MAT_HDF_USER_BLOCK_BYTES, write_file_header
 from matio.v7.matwriter7 import MatWrite7
 
-from .._types import Array
+from ..common.types import Array
 
 
 class _Writer(MatWrite7):

@@ -15,7 +15,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from scipy.io import loadmat
 
-from .._types import Array
+from ..common.types import Array
 from .convert import Node, convert
 from .elements import COMPRESSED, MATRIX, Elements
 from .model import NUMERIC_CLASSES, Budget, Header, Limits, damaged

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .._types import Array
-from ..checks import number, shape_text, whole_number
+from ..common.checks import number, shape_text, whole_number
+from ..common.types import Array
 from ..errors import MatFileError
 
 NUMERIC_CLASSES: dict[str, np.dtype[Any]] = {

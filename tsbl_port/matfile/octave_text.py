@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._types import Array
+from ..common.types import Array
 from .model import (
     NUMERIC_CLASSES,
     Budget,

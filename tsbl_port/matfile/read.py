@@ -5,8 +5,8 @@ import os
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from .. import checks
-from .._types import PathLike
+from ..common import checks
+from ..common.types import PathLike
 from ..errors import MatFileError
 from .detect import open_reader
 from .model import Limits, damaged

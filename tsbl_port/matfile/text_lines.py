@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from .._types import Array
+from ..common.types import Array
 from ..errors import MatFileError
 from .model import damaged
 

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 from scipy.io import savemat
 
-from .. import checks
-from .._types import Array, PathLike
-from ..atomic import replacing
+from ..common import checks
+from ..common.atomic import replacing
+from ..common.types import Array, PathLike
 from ..errors import MatFileError
 from .model import cell_of
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, scaling
+from ..common import checks, scaling
 from ..solvers.base import Solver
 from . import messages
 from .options import canonical, pair_up, parse

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._types import Array
+from ..common.scaling import root_mean_square
+from ..common.types import Array
 from ..errors import warn
-from ..scaling import root_mean_square
 from ..solvers.base import Settings, Solution
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
-from .. import checks
+from ..common import checks
 
 Check: TypeAlias = Callable[[str, Any], Any]
 Table: TypeAlias = Mapping[str, Check]

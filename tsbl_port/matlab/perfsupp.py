@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from .._types import Array
+from ..common import checks
+from ..common.types import Array
 from .results import SupportScore, check_nargout, first_outputs
 
 

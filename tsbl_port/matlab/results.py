@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from .._types import Array
-from ..checks import whole_number
+from ..common.checks import whole_number
+from ..common.types import Array
 
 
 def _support(result: Any) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
-from .. import checks
+from ..common import checks
 from ..errors import warn
 from ..solvers.base import Correlation, Settings
 from .options import Table, iteration_limit

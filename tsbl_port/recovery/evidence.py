@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Array
+from ..common.types import Array
 from ..solvers.base import Solution
 
 

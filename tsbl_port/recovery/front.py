@@ -7,10 +7,10 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..progress import Progress
+from ..common import checks
+from ..common.progress import Progress
+from ..common.windows import for_window, spans
 from ..solvers.base import Solution, sparsified
-from ..windows import for_window, spans
 from . import methods
 from .options import OPTIONS, check_fit
 from .result import Recovery, join_windows

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
-from ..scaling import MEAN_SQUARE
-from ..solvers import auto, focuss, isl0, msbl, reweighted, tmsbl, tsbl
+from ..common.scaling import MEAN_SQUARE
+from ..common.types import Array
+from ..solvers import focuss, isl0, msbl, reweighted, tmsbl, tsbl
 from ..solvers.base import Correlation, Observer, Settings, Solution
+from .auto import sparse as auto
 
 BAYESIAN = ("auto", "tmsbl", "tsbl", "msbl")
 WITH_B = ("auto", "tmsbl", "tsbl", "tmfocuss")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from ..common import checks
 from ..matlab.options import Table, iteration_limit
 
 _LOOP = ("max_iters", "epsilon", "prune_gamma")

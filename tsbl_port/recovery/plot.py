@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
-from ..plotting import new_figure
-from ..progress import printable
-from ..scaling import column_norms
+from ..common.plotting import new_figure
+from ..common.progress import printable
+from ..common.scaling import column_norms
+from ..common.types import Array
 
 _MOST_WAVEFORMS = 6
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array, PathLike
-from ..checks import shape_text
+from ..common.checks import shape_text
+from ..common.types import Array, PathLike
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -71,7 +71,7 @@ class Recovery:
         -------
         matplotlib.figure.Figure
         """
-        from ..plotting import save_png
+        from ..common.plotting import save_png
         from .plot import draw
 
         figure = draw(self.X, self.X_std, self.B, self.method, managed=path is None)

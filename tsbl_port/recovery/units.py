@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .. import checks, scaling
-from .._types import Array
+from ..common import checks, scaling
+from ..common.types import Array
 from ..solvers.base import Solution
 from .evidence import variances_and_cost
 from .methods import BAYESIAN, WITH_B, WITH_GAMMA

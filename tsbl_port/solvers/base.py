@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._types import Array
+from ..common.types import Array
 
 Correlation: TypeAlias = Literal["full", "ar1", "identity"] | Array
 

@@ -5,8 +5,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._types import Array
-from ..interrupts import check_interrupt
+from ..common.interrupts import check_interrupt
+from ..common.types import Array
 from ..kernels import state
 from ..kernels.state import State
 from .base import Observer, Settings, Solution, is_identity

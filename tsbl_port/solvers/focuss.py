@@ -2,8 +2,8 @@
 
 import math
 
-from .._types import Array
-from ..kernels.compiling import entry_point
+from ..common.types import Array
+from ..jit.compiling import entry_point
 from ..kernels.correlation import learns_B, row_energies, update_B
 from ..kernels.loop import next_iteration
 from ..kernels.posterior import form_gram, posterior

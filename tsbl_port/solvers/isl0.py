@@ -6,8 +6,8 @@ With w_i = exp(-|x_i|^2 / 2 sigma^2), it minimises -sum(w) subject to Phi X = Y,
 
 import numpy as np
 
-from .._types import Array
-from ..kernels.compiling import entry_point
+from ..common.types import Array
+from ..jit.compiling import entry_point
 from ..kernels.posterior import form_gram, posterior
 from ..kernels.state import State
 from .base import Observer, Solution, sparsified

@@ -1,7 +1,7 @@
 """MSBL: sparse Bayesian learning that takes the columns of X to be independent."""
 
-from .._types import Array
-from ..kernels.compiling import entry_point
+from ..common.types import Array
+from ..jit.compiling import entry_point
 from ..kernels.correlation import update_gamma
 from ..kernels.loop import next_iteration
 from ..kernels.posterior import form_gram, posterior

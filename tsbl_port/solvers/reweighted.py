@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
-from .._types import Array
-from ..kernels.compiling import entry_point
-from ..kernels.dense import column_energies
+from ..common.types import Array
+from ..jit.compiling import entry_point
+from ..jit.workspace import scalar
 from ..kernels.loop import next_iteration
 from ..kernels.posterior import form_gram, posterior
 from ..kernels.state import State
-from ..kernels.workspace import scalar
+from ..linalg.dense import column_energies
 from .base import Observer, Settings, Solution, sparsified
 from .driver import configure, drive
 

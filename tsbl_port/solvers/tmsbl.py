@@ -1,7 +1,7 @@
 """T-MSBL: MSBL with rows measured by a learned temporal correlation B."""
 
-from .._types import Array
-from ..kernels.compiling import entry_point
+from ..common.types import Array
+from ..jit.compiling import entry_point
 from ..kernels.correlation import learns_B, update_B, update_gamma
 from ..kernels.loop import next_iteration
 from ..kernels.posterior import diagonal_q_sum, form_gram, posterior

@@ -6,15 +6,15 @@ The posterior covariance of row i is then gamma_i Q diag(b_l (1 - q_il)) Q*.
 
 import numpy as np
 
-from .._types import Array
-from ..kernels.compiling import entry_point, kernel
+from ..common.types import Array
+from ..jit.compiling import entry_point, kernel
+from ..jit.lanes import WIDTH, abs2, lanes, zeros
+from ..jit.workspace import array, reals, scalar
 from ..kernels.correlation import decompose_B, learns_B, row_energies, update_B, update_gamma
-from ..kernels.dense import ADJOINT, PLAIN, product
-from ..kernels.lanes import WIDTH, abs2, lanes, zeros
 from ..kernels.loop import next_iteration
 from ..kernels.posterior import diagonal_q_sum, form_gram, posterior
 from ..kernels.state import B_FIXED, State
-from ..kernels.workspace import array, reals, scalar
+from ..linalg.dense import ADJOINT, PLAIN, product
 from .base import Observer, Settings, Solution
 from .driver import configure, drive, uses_B
 

@@ -11,9 +11,9 @@ import numpy as np
 
 import tsbl_port
 
-from .. import checks
-from .._types import Array, PathLike
 from ..batch.plan import mat_files
+from ..common import checks
+from ..common.types import Array, PathLike
 from ..errors import MatFileError, collecting_warnings, one_line
 from ..matfile.model import header_of, is_cell
 from ..matfile.read import MatFile

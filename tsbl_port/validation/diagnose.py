@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
+from ..common.types import Array
 from ..matlab.tables import SIGNATURES, TMSBL_PRESETS, TSBL_PRESETS
 from .cases import run_port
 from .engine import Original, OriginalRaised

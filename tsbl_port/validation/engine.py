@@ -16,7 +16,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._types import Array
+from ..common.types import Array
 from ..matfile.model import cell_of
 from ..matfile.read import load_mat
 from ..matfile.write import save_mat

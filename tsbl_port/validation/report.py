@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import __version__
-from .._types import Array
-from ..progress import printable
+from ..common.progress import printable
+from ..common.types import Array
 from .cases import Replay, columns, total_line
 from .verdict import IDENTICAL, SAME_SOLUTION, SAME_SOLUTION_MEANS
 

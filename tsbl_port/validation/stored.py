@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..errors import MatFileError
+from ..inputs.paths import resolve
 from ..matfile.model import is_cell
-from ..matfile.paths import resolve
 from ..matfile.read import MatFile
 from .cases import OUTPUT_NAMES, name_outputs
 

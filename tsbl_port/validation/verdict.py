@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Array
-from ..checks import dense
+from ..common.checks import dense
+from ..common.types import Array
 
 IDENTICAL, SAME_SOLUTION, DIFFERS = VERDICTS = ("identical", "same solution", "differs")
 SAME_SOLUTION_MEANS = (

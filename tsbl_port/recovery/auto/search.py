@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
-from ..kernels.chain import SMALLEST_RIDGE, Chain
-from ..scaling import MEAN_SQUARE
-from . import sampler, tmsbl
-from .base import Correlation, Observer, Settings, Solution
-from .driver import B_RULES
+from ...common.scaling import MEAN_SQUARE
+from ...common.types import Array
+from ...solvers import tmsbl
+from ...solvers.base import Correlation, Observer, Settings, Solution
+from ...solvers.driver import B_RULES
+from . import sampler
+from .chain import SMALLEST_RIDGE, Chain
 
 # The toolbox's presets for no, small and mild noise.
 _PROPOSERS = (

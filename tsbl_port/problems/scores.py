@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checks
-from ._types import Array
+from ..common import checks
+from ..common.types import Array
 
 _NEGLIGIBLE = 1e-4
 

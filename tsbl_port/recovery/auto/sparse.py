@@ -6,8 +6,8 @@ to a working set of columns of a very wide Phi.
 
 import numpy as np
 
-from .._types import Array
-from .base import Correlation, Observer, Solution, is_identity
+from ...common.types import Array
+from ...solvers.base import Correlation, Observer, Solution, is_identity
 from .search import Found, Model, Search
 
 _MOST_ROUNDS = 8

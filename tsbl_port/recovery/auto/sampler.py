@@ -4,12 +4,15 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._types import Array
-from ..interrupts import check_interrupt
-from ..kernels.chain import SMALLEST_RIDGE, Chain, load_column, rebuild
-from ..kernels.compiling import entry_point, kernel
-from ..kernels.dense import ADJOINT, product
-from ..kernels.hyperparameters import (
+from ...common.interrupts import check_interrupt
+from ...common.types import Array
+from ...jit.compiling import entry_point, kernel
+from ...jit.lanes import abs2
+from ...kernels.state import B_FIXED
+from ...linalg.dense import ADJOINT, product
+from ...solvers.base import Solution
+from .chain import SMALLEST_RIDGE, Chain, load_column, rebuild
+from .hyperparameters import (
     assess,
     learn_B,
     learn_gamma_prior,
@@ -17,10 +20,7 @@ from ..kernels.hyperparameters import (
     split_bands,
     unevenness,
 )
-from ..kernels.lanes import abs2
-from ..kernels.moves import move
-from ..kernels.state import B_FIXED
-from .base import Solution
+from .moves import move
 
 _FLOPS_PER_SLICE = 5e8
 

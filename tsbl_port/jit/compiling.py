@@ -28,13 +28,14 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
     "no_rewrites": True,
 }
+_COMPILED = ("jit", "linalg", "kernels", "solvers", "recovery/auto")
 _DAMAGED = (OSError, EOFError, pickle.UnpicklingError)
 
 
 @functools.cache
 def _source_digest() -> str:
     package = Path(__file__).parent.parent
-    sources = sorted([*package.glob("kernels/*.py"), *package.glob("solvers/*.py")])
+    sources = sorted(path for folder in _COMPILED for path in (package / folder).glob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 

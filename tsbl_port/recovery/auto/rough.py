@@ -6,7 +6,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from .compiling import inlined_kernel, primitive
+from ...jit.compiling import inlined_kernel, primitive
 
 _MANTISSA = 2**52
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._types import Array
+from .types import Array
 
 MEAN_SQUARE = 0.1
 

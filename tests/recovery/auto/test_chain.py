@@ -8,9 +8,9 @@ import pytest
 from helpers import assert_close
 
 from tsbl_port import make_problem
-from tsbl_port.kernels.chain import Chain, rebuild
-from tsbl_port.kernels.moves import move
-from tsbl_port.kernels.rough import rough_exp, rough_log
+from tsbl_port.recovery.auto.chain import Chain, rebuild
+from tsbl_port.recovery.auto.moves import move
+from tsbl_port.recovery.auto.rough import rough_exp, rough_log
 
 
 @numba.njit

@@ -3,8 +3,8 @@ import pytest
 from helpers import cell
 
 from tsbl_port import MatFileError, save_mat
-from tsbl_port.matfile.find import Finder
-from tsbl_port.matfile.paths import resolve
+from tsbl_port.inputs.find import Finder
+from tsbl_port.inputs.paths import resolve
 from tsbl_port.matfile.read import MatFile
 
 WIDE, NARROW, OTHER = np.ones((5, 9)), np.ones((5, 2)), np.ones((3, 3))

@@ -5,9 +5,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..errors import MatFileError
-from .model import Budget, Header, header_of, is_cell
+from ..matfile.model import Budget, Header, header_of, is_cell
+from ..matfile.read import MatFile
 from .paths import resolve, split_path
-from .read import MatFile
 
 _FLAGS = {"Phi": "--phi", "Y": "--y"}
 

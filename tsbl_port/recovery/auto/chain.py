@@ -9,12 +9,12 @@ inner product with the residual. Adding or dropping a row is a rank-one change o
 
 import math
 
-from .._types import Array
-from .compiling import kernel
-from .dense import PLAIN, product
-from .lanes import WIDTH, abs2, lanes, zeros
-from .views import corner
-from .workspace import Workspace, array, reals, scalar
+from ...common.types import Array
+from ...jit.compiling import kernel
+from ...jit.lanes import WIDTH, abs2, lanes, zeros
+from ...jit.views import corner
+from ...jit.workspace import Workspace, array, reals, scalar
+from ...linalg.dense import PLAIN, product
 
 # Below this ridge the updates would lose their digits. It stands for about 80 dB.
 SMALLEST_RIDGE = 1e-8

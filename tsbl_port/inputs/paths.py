@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import suggestion
+from ..common.checks import suggestion
 from ..errors import MatFileError
-from .model import header_of, is_cell
-from .read import MatFile
+from ..matfile.model import header_of, is_cell
+from ..matfile.read import MatFile
 
 _INDEX = r"\d+(?:,\d+)*"
 _STEP = rf"\.\w+|\{{{_INDEX}\}}|\({_INDEX}\)"

@@ -2,9 +2,9 @@
 
 import math
 
+from ...jit.compiling import kernel
+from ...jit.lanes import abs2, padded
 from .chain import Chain, close_gap, fill, load_column, normal, odds_of_row, uniform, vacate
-from .compiling import kernel
-from .lanes import abs2, padded
 from .rough import rough_exp, rough_log
 
 

@@ -2,11 +2,11 @@
 
 import math
 
-from .._types import Array
-from .compiling import inlined_kernel, kernel
+from ..common.types import Array
+from ..jit.compiling import inlined_kernel, kernel
+from ..jit.lanes import WIDTH, abs2, lanes, padded, zeros
+from ..jit.views import corner
 from .dense import ADJOINT, SUBTRACT, column_energies, product
-from .lanes import WIDTH, abs2, lanes, padded, zeros
-from .views import corner
 
 _PANEL = 32
 

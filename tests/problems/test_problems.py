@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tsbl_port import make_problem, mse, support_failed
-from tsbl_port.problems import _autoregressive, _Gaussian, _stable
+from tsbl_port.problems.generator import _autoregressive, _Gaussian, _stable
 
 
 def test_seed_decides_the_problem():

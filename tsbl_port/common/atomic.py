@@ -4,7 +4,7 @@ import contextlib
 import os
 from collections.abc import Iterator
 
-from ._types import PathLike
+from .types import PathLike
 
 _SUFFIX = ".tsbl-partial"
 

@@ -3,9 +3,9 @@
 import io
 from typing import Any
 
-from ._types import PathLike
+from ..errors import require
 from .atomic import write_marked
-from .errors import require
+from .types import PathLike
 
 PNG_MARK = b"Software\0tsbl_port"
 

@@ -37,7 +37,7 @@ def test_cache_serves_new_processes_until_any_kernel_source_changes(copy):
     for index in copy.parent.glob("cache/**/*.nbi"):
         index.write_bytes(b"")
     assert solve() == "compiled"
-    with open(copy / "kernels" / "dense.py", "a") as source:
+    with open(copy / "linalg" / "dense.py", "a") as source:
         source.write("# changed\n")
     assert solve() == "compiled"
 

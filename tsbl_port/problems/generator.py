@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checks
-from ._types import Array
-from .scaling import column_norms
+from ..common import checks
+from ..common.scaling import column_norms
+from ..common.types import Array
 
 DICTIONARIES = ("sphere", "hadamard", "coherent")
 

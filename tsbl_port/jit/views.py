@@ -11,7 +11,7 @@ from typing import Any
 from numba import types
 from numba.extending import models, register_model
 
-from .._types import Array
+from ..common.types import Array
 from .compiling import primitive
 from .lanes import Lanes, lane_index
 

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from .._types import Array
-from . import lapack
-from .compiling import inlined_kernel, kernel
-from .lanes import WIDTH, abs2, lanes, zeros
-from .views import corner
+from ..common.types import Array
+from ..jit import lapack
+from ..jit.compiling import inlined_kernel, kernel
+from ..jit.lanes import WIDTH, abs2, lanes, zeros
+from ..jit.views import corner
 
 # Flags of `product`.
 PLAIN = 0

@@ -2,13 +2,13 @@
 
 import math
 
-from . import lapack
+from ...jit import lapack
+from ...jit.compiling import kernel
+from ...jit.lanes import abs2
+from ...kernels.correlation import EIGENVALUE_FLOOR
+from ...kernels.state import B_AR1
+from ...linalg.dense import ADJOINT, PLAIN, product
 from .chain import Chain, normal, odds_of_row
-from .compiling import kernel
-from .correlation import EIGENVALUE_FLOOR
-from .dense import ADJOINT, PLAIN, product
-from .lanes import abs2
-from .state import B_AR1
 
 # Sources are taken to be, typically, at least this many times what noise alone shows in one row.
 # Without that floor, noise could pass for any number of faint sources.

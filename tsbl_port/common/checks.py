@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._types import Array
 from .scaling import energy
+from .types import Array
 
 
 class Data(NamedTuple):

@@ -1,0 +1,1 @@
+"""Helpers that several layers use. Nothing here imports another layer."""

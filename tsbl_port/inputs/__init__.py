@@ -1,0 +1,1 @@
+"""Finding Phi and Y among a file's variables: names, paths and axes."""

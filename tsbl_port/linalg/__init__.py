@@ -1,0 +1,1 @@
+"""Compiled products and factorisations. Nothing here knows of gamma."""

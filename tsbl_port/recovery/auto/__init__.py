@@ -1,0 +1,1 @@
+"""`recover`'s default method. docs/recover.md explains it."""
