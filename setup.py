@@ -1,10 +1,18 @@
 """Build entry point. The metadata is in setup.cfg."""
 
-from setuptools import find_packages, setup
+import os
 
-# The recorded cases ship inside the package, so that `tsbl validate` works from a wheel.
-# setup.cfg's `find:` cannot add a package that lies outside the tree it searches.
-setup(
-    packages=[*find_packages(include=["tsbl_port*"]), "tsbl_port.matlab_ref"],
-    package_dir={"tsbl_port": "tsbl_port", "tsbl_port.matlab_ref": "matlab_ref"},
-)
+from setuptools import setup
+from setuptools.command.build_py import build_py
+
+
+class BuildWithCases(build_py):
+    """Puts the recorded cases inside the package, so that `tsbl validate` works from a wheel."""
+
+    def run(self) -> None:
+        super().run()
+        if not self.editable_mode:
+            self.copy_tree("matlab_ref", os.path.join(self.build_lib, "tsbl_port", "matlab_ref"))
+
+
+setup(cmdclass={"build_py": BuildWithCases})

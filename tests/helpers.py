@@ -10,6 +10,7 @@ from scipy import sparse
 from tsbl_port import make_problem, save_mat
 
 ROOT = Path(__file__).parent.parent
+FAULTS = ROOT / "tests" / "inputs" / "faults"
 STAND_IN = ROOT / "tests" / "validation" / "stand_in"
 
 

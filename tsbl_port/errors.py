@@ -56,9 +56,12 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:
         return importlib.import_module(module)
-    except ImportError as error:
+    except Exception as error:  # a broken install can raise anything
+        package = module.partition(".")[0]
+        is_absent = isinstance(error, ModuleNotFoundError) and error.name == package
+        cause = "" if is_absent else f", which fails to import ({type(error).__name__}: {error})"
         raise MissingExtraError(
-            f"{purpose} needs {module.partition('.')[0]}. "
+            f"{purpose} needs {package}{cause}. "
             f'In a clone of tsbl_port, run: pip install ".[{extra}]"'
         ) from error
 

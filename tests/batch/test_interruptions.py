@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from helpers import python, wait_until, write_problems
 
-from tsbl_port import load_mat, run_batch
+from tsbl_port import TsblWarning, load_mat, run_batch
 from tsbl_port.batch.pool import run_tasks
 
 NAMES = [f"{k:02}.mat" for k in range(40)]
@@ -65,8 +65,8 @@ main(["run", "in/00.mat", "-o", "out", "--jobs", "1"])
 resource.setrlimit(resource.RLIMIT_FSIZE, (300, 300))
 print(main(["run", "in", "-o", "out", "--jobs", "1"]))
 """
-    assert python(code).endswith("1\n")
-    assert sorted(os.listdir(out)) == ["00.mat", "summary.csv"]
+    assert python(code).endswith("in/39.mat: failed\n39 failed, 1 skipped\n1\n")
+    assert sorted(os.listdir(out)) == ["00.mat"]  # and no summary of the first run
     assert [outcome.status for outcome in run_batch("in", "out")] == ["skipped"] + ["done"] * 39
 
 
@@ -101,3 +101,51 @@ def test_cluster_survives_a_killed_worker(out):
     run_batch("in", "local", options=SLOW)
     for name in NAMES:
         assert np.array_equal(load_mat(out / name)["X"], load_mat(f"local/{name}")["X"])
+
+
+def start(*flags):
+    command = [sys.executable, "-m", "tsbl_port", "run", "in", "-o", "out", *flags]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+
+
+def test_a_second_run_stops_until_the_first_is_killed(out, tsbl):
+    with start("--set", "epsilon=0", "prune_gamma=0", "max_iters=inf") as first:
+        try:
+            wait_until(
+                lambda: (out / ".tsbl-lock").exists() and (out / ".tsbl-lock").stat().st_size
+            )
+            (out / ".0.tsbl-partial").touch()
+            for given, output in [("in", "out"), ("in/00.mat", "out/00.mat")]:
+                status, printed = tsbl("run", given, "-o", output)
+                assert status == 1 and "another tsbl run is writing" in printed
+            assert (out / ".0.tsbl-partial").exists()
+            assert tsbl("run", "in/00.mat", "-o", "out/apart")[0] == 0
+        finally:
+            first.kill()
+    assert tsbl("run", "in", "-o", "out")[0] == 0
+
+
+def test_outcomes_outlive_a_summary_that_cannot_be_written(out):
+    (out / "summary.csv").mkdir(parents=True)
+    with pytest.warns(TsblWarning, match="summary could not be written"):
+        assert [outcome.status for outcome in run_batch("in", "out")] == ["done"] * 40
+
+
+@pytest.mark.parametrize("content", [b"", bytes(5000)], ids=["empty", "zeros"])
+def test_what_a_power_cut_leaves_is_redone(out, content):
+    run_batch("in", "out")
+    for name in ("00.mat", "summary.csv"):
+        (out / name).write_bytes(content)
+    assert [outcome.status for outcome in run_batch("in", "out")] == ["done"] + ["skipped"] * 39
+
+
+def test_scheduler_without_workers_and_then_lost(out):
+    from distributed import LocalCluster
+
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        child = start("--scheduler", cluster.scheduler_address)
+        assert child.stdout.readline().startswith("Waiting for workers")
+    printed = child.communicate(timeout=120)[0]
+    assert child.returncode == 1 and "Traceback" not in printed and "40 failed" in printed
+    assert printed.count("lost the Dask scheduler") == 1
+    assert (out / "summary.csv").read_text().count("failed") == 40

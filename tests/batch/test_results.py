@@ -104,3 +104,11 @@ def test_result_of_format_1_stays_readable_and_current(here):
         "input.mat", "result_v1.mat", options={"noise": "small", "max_iters": 500}
     )
     assert (outcome.status, outcome.rows_found) == ("skipped", 2)
+
+
+def test_long_recording_gets_a_sparse_identity_or_an_early_refusal(here):
+    p = make_problem(L=200_000, M=30, K=3, N=8, snr=20, beta=0)
+    stored = solved({"Phi": p.Phi, "Y": 300 * p.Y}, options={"max_iters": 2})
+    assert stored["B_est"].shape == (200_000, 200_000) and stored["B_est"].nnz == 200_000
+    (outcome,) = run_batch("in.mat", "other.mat", func="TSBL")
+    assert outcome.status == "failed" and "--window" in outcome.message

@@ -16,7 +16,7 @@ def test_version(tsbl):
 
 
 @pytest.mark.parametrize(
-    "command", ["demo", "run", "validate", "recorder", "compare", "reproduce", "warm"]
+    "command", ["demo", "run", "info", "validate", "recorder", "compare", "reproduce", "warm"]
 )
 def test_help(tsbl, command):
     status, printed = tsbl(command, "--help")
@@ -82,3 +82,10 @@ def test_terminal_gets_a_bar_and_one_notice_of_compiling(here):
 
     assert on_terminal().count("Compiling") == 1
     assert "Compiling" not in (again := on_terminal()) and "0/2" in again
+
+
+def test_broken_extra_shows_its_real_cause(data, here, tsbl, monkeypatch):
+    (here / "distributed.py").write_text("raise ValueError('built for another NumPy')")
+    monkeypatch.syspath_prepend(here)
+    monkeypatch.delitem(sys.modules, "distributed", raising=False)
+    assert "another NumPy" in tsbl("run", "data.mat", "-o", "out", "--scheduler", "127.0.0.1:1")[1]

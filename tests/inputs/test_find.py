@@ -27,6 +27,7 @@ def find(variables, phi=None, y=None):
         ({"b": NARROW, "A": WIDE, "B0": OTHER, "fs": 250, "t": [[1, 2]]}, ("A", "b")),
         ({"A": cell(WIDE), "trials": cell(NARROW, NARROW)}, ("A{1}", "trials")),
         ({"A": WIDE, "cube": np.ones((5, 20, 2))}, ("A", "cube")),
+        ({"A": WIDE, "b": NARROW, "c": NARROW}, ("A", "b")),
         ({"Phi": WIDE, "long": np.ones((5, 99))}, ("Phi", "long")),
     ],
 )
@@ -38,12 +39,12 @@ def test_what_is_found(here, variables, found):
     ("variables", "words"),
     [
         (
-            {"A": WIDE, "b": NARROW, "c": NARROW},
-            r"2 pairs.*--phi NAME and --y NAME.*b \(5x2 double\)",
+            {"P": WIDE, "q": NARROW, "c": NARROW},
+            r"pairs.*--phi NAME and --y NAME.*q \(5x2 double\)",
         ),
-        ({"Phi": WIDE, "b": NARROW, "c": NARROW}, r"2 variables.*Pass --y NAME"),
+        ({"Phi": WIDE, "q": NARROW, "c": NARROW}, r"2 variables.*Pass --y NAME"),
         ({"Phi": WIDE, "a": {"Y": NARROW}, "b": {"Y": NARROW}}, r"a.Y and b.Y"),
-        ({"A": WIDE, "B": WIDE}, "no pair"),
+        ({"P": WIDE, "Q": WIDE}, "no pair"),
         ({}, "no variables"),
     ],
 )

@@ -26,9 +26,9 @@ TITLE = "# Created by Octave 7.3.0\n"
         (b"MATLAB 5.0 MAT-file, Platform", "truncated"),
         (b"<!DOCTYPE html>", "web page"),
         (bytes(range(256)), "not a MAT-file"),
-        (b"name,age\n1,2\n", "line 1.*not a row of numbers"),
+        (b"name,age\nJo,x\n", "line 1.*not a row of numbers"),
         (b"1 2\n3\n", "line 2 has 1 numbers"),
-        (b"1,5;2,5\n", "decimal commas"),
+        (b"1,5;2.5\n", "decimal commas"),
         (gzip.compress(b"1 2\n" * 99, mtime=0)[:-9], "truncated"),
     ],
 )

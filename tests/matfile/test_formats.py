@@ -1,14 +1,15 @@
 import gzip
+import shutil
+import subprocess
 
 import numpy as np
 import pytest
-from helpers import assert_same, cell, python
+from helpers import FAULTS, assert_same, cell, python
 from scipy import sparse
 from scipy.io import loadmat, savemat
 
 from tsbl_port import MatFileError, load_mat, save_mat
 from tsbl_port.matfile import write
-from tsbl_port.matfile.level5_write import encode
 
 RECORDS = np.empty((1, 2), [("a", object)])
 RECORDS["a"] = cell(np.ones((1, 1)), "two")
@@ -173,10 +174,90 @@ def test_values_in_matlabs_files(shared):
     assert all(load_mat(path) for path in shared("matfiles").glob("*.mat"))
 
 
-def test_quick_encoding_is_what_scipy_reads(here):
-    plain = {name: VALUES[name] for name in ("matrix", "cube", "z", "none", "blank", "s")}
-    plain |= {"word": "abcde", "empty": {}}
-    (here / "a.mat").write_bytes(encode(plain))
-    assert_same(load_mat("a.mat"), plain)
-    assert np.array_equal(loadmat("a.mat")["cube"], VALUES["cube"])
-    assert all(encode({name: VALUES[name]}) is None for name in VALUES.keys() - plain.keys())
+def test_scipy_reads_what_we_write(here):
+    save_mat("a.mat", VALUES | {"large": np.eye(99)})
+    read = loadmat("a.mat")
+    for name in ("matrix", "cube", "z", "zs", "f", "big", "mask", "none", "lines"):
+        assert np.array_equal(read[name], VALUES[name]), name
+    for name in ("sp", "spz", "spb"):
+        assert np.array_equal(read[name].toarray(), VALUES[name].toarray())
+    assert read["s"]["inner"][0, 0]["c"][0, 0] == "x" and read["records"]["a"][0, 1] == "two"
+    assert read["c"][1, 0].tolist() == [[1, 2]] and np.array_equal(read["large"], np.eye(99))
+
+
+def test_octave_reads_what_we_write(octave):
+    save_mat("a.mat", {name: value for name, value in VALUES.items() if name != "spb"})
+    octave(f"{IN_OCTAVE} A = load('a.mat'); for [v, k] = A, assert(v, eval(k)); end")
+
+
+@pytest.mark.parametrize("text", ["12 °C, 5 µT", "é", "all good 🙂", "脑电图"])
+def test_text_comes_back_whole_everywhere(octave, text):
+    save_mat("a.mat", {"t": text, "s": {"c": cell(text)}, "rows": np.array([text, "b"])})
+    assert loadmat("a.mat")["t"][0] == load_mat("a.mat")["s"]["c"][0, 0] == text
+    printed = octave(
+        "load a.mat; printf('%s|', t, s.c{1}, rows{1}); f.('größe') = t; m = [t; t];"
+        "save -v7 b.mat t f m; save -v6 c.mat t f m"
+    )
+    assert printed == f"{text}|" * 3
+    for name in ("b.mat", "c.mat"):
+        assert_same(load_mat(name), {"t": text, "f": {"größe": text}, "m": np.array([text] * 2)})
+    save_mat("a.mat", {"t": text}, version="7.3")
+    assert load_mat("a.mat")["t"] == text
+
+
+@pytest.mark.parametrize("version", ["7", "7.3"])
+def test_masks_column_names_and_duplicate_entries_are_kept(here, version):
+    import pandas
+
+    masked = np.ma.array([1, 2], mask=[0, 1])
+    table = pandas.DataFrame({"a": [1.0, 2], "b": ["x", "y"]}, pandas.Index([5.0, 6], name="t"))
+    twice = sparse.csc_array(([1.0, 2, 4], [1, 1, 0], [0, 3, 3]), (2, 2))
+    save_mat("a.mat", {"m": masked, "l": [masked] * 2, "t": table, "s": twice}, version=version)
+    columns = {"t": np.c_[[5.0, 6]], "a": np.c_[[1.0, 2]], "b": cell("x", "y", shape=(2, 1))}
+    expected = {"m": np.c_[[1, np.nan]], "l": np.array([[1, np.nan]] * 2), "t": columns}
+    assert_same(loaded := load_mat("a.mat"), expected | {"s": sparse.csc_array([[4.0, 0], [3, 0]])})
+    assert loaded["s"].nnz == 2
+    with pytest.raises(ValueError, match="column 'a b'"):
+        save_mat("a.mat", {"t": pandas.DataFrame({"a b": [1]})})
+
+
+@pytest.mark.parametrize("version", ["7", "7.3"])
+def test_libmatio_reads_what_we_write(here, version):
+    if shutil.which("matdump") is None:
+        pytest.skip("matio-tools is not installed")
+    save_mat("a.mat", {"x": [[1.5, 2], [3, 4]], "s": {"c": cell("word", 7.25)}}, version=version)
+    dumps = [subprocess.check_output(["matdump", "-d", "a.mat", name], text=True) for name in "xs"]
+    assert dumps[0].split() == ["1.5", "2", "3", "4"] and "word" in dumps[1] and "7.25" in dumps[1]
+    assert (
+        (here / "a.mat").read_bytes().startswith(b"MATLAB 7.3" if version == "7.3" else b"MATLAB 5")
+    )
+
+
+def test_other_writers_files():
+    assert load_mat(FAULTS / "octave_emoji.mat") == {"note": "all good 🙂"}
+    assert_same(load_mat(FAULTS / "v73_empty_struct.mat"), {"s": {}, "Y": np.ones((3, 2))})
+    expected = {"s": {"a": np.ones((1, 1)), "b": np.empty((0, 0))}}
+    assert_same(load_mat(FAULTS / "v73_field_absent.mat"), expected)
+
+
+def test_mat_io_leaves_pandas_alone(here):
+    code = """
+import warnings, pandas, tsbl_port as t
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")
+    pandas.options.future.infer_string = False
+warnings.simplefilter("error")
+t.save_mat("a.mat", {"x": 1}, version="7.3"), t.load_mat("a.mat")
+warnings.simplefilter("ignore")
+print(pandas.options.future.infer_string)
+"""
+    assert python(code) == "False\n"
+
+
+def test_numpy_files_are_never_unpickled(here):
+    np.save("one.npy", np.arange(3, dtype=">i2"))
+    np.savez_compressed("a.npz", x=np.eye(2), word="hi", trap=np.array([{}]))
+    assert_same(load_mat("one.npy"), {"one": np.c_[[0, 1, 2]].astype("i2")})
+    assert_same(load_mat("a.npz", ["x", "word"]), {"x": np.eye(2), "word": "hi"})
+    with pytest.raises(MatFileError, match="trap holds pickled"):
+        load_mat("a.npz")

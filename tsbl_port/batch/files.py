@@ -2,23 +2,26 @@
 
 import contextlib
 import os
-import time
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from ..common import checks
-from ..common.atomic import remove_partial_files
+from ..common.atomic import is_blank, remove_partial_files
 from ..common.progress import Progress
+from ..common.resources import all_cores, one_blas_thread
 from ..common.types import PathLike
-from ..errors import UsageError, collecting_warnings, require
+from ..errors import UsageError, collecting_warnings, one_line, require, warn
 from ..matfile.model import Limits
 from ..matfile.read import DEFAULT_LIMITS, MatFile, naming
 from . import summary
+from .cluster import SchedulerLost
 from .job import Job, Outcome
+from .lock import claiming
 from .plan import Task, is_one_file, plan, refuse_clashes
-from .pool import all_cores, one_blas_thread, run_tasks
+from .pool import run_tasks
+from .record import SUMMARY
 from .request import Request, is_reference, solve_one
 
 
@@ -31,6 +34,7 @@ def run_batch(
     phi: str | None = None,
     y: str | None = None,
     phi_file: PathLike | None = None,
+    axes: str | Iterable[str] | None = None,
     window: int | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -56,6 +60,8 @@ def run_batch(
         Variable names or paths such as ``d.Phi``. By default they are looked for.
     phi_file : path, optional
         A file with one dictionary for all inputs.
+    axes : str or iterable of str, optional
+        The order of Y's axes, such as ``'trials,channels,samples'``.
     window : int, optional
         Solve this many columns of Y at a time.
     jobs : int, optional
@@ -76,13 +82,19 @@ def run_batch(
     list of named tuples
         The rows of the summary: ``input, status, rows_found, iterations, residual, seconds,
         message``. A file that fails gets the status 'failed', and raises nothing.
+        If ``summary.csv`` cannot be written, they come with a warning.
+
+    Raises
+    ------
+    BlockingIOError
+        If another run is writing to the same output.
     """
     given = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     names, output = [os.fspath(name) for name in given], os.fspath(output)
     if not names or not output:
         raise UsageError("inputs and output must not be empty")
     limits = Limits(max_bytes, max_depth).checked()
-    request = Request(func, options or {}, phi, y, limits)
+    request = Request(func, options or {}, phi, y, limits, axes)
     if "window" in request.options:  # recover's own option would not stack its results
         options = dict(request.options)
         window, request.options = window or options["window"], options
@@ -101,32 +113,51 @@ def run_batch(
         if os.path.lexists(output) and not os.path.isdir(output):
             raise UsageError(f"{output} is a file. Give a folder, or a name that ends in .mat")
         tasks, barren = plan(names, output, dictionary)
-        summary.check(report := os.path.join(output, summary.NAME))
+        report = os.path.join(output, SUMMARY)
     if dictionary:
         with naming(dictionary), MatFile(dictionary, limits) as file:
             request.take_dictionary(file)
 
     job = Job(request, window, force, plot, threads=jobs if len(tasks) == 1 else 1)
     outcomes = [Outcome(name, "failed", message="no .mat file was found") for name in barren]
-    if report and tasks:
-        os.makedirs(output, exist_ok=True)
     with Progress(len(tasks), "files", progress and report is not None) as bar:
         for outcome in outcomes:
             bar.say(f"{outcome.input}: {outcome.message}")
-        outcomes += _run(job, tasks, jobs, scheduler, bar)
-    if report and tasks:
-        summary.write(report, outcomes)
+        if not tasks:
+            return outcomes
+        if report:
+            os.makedirs(output, exist_ok=True)
+        folders = {os.path.dirname(task.target) for task in tasks}
+        with claiming(output, folders, is_one_file=report is None):
+            if report:
+                summary.withdraw(report)
+            try:
+                outcomes += _run(job, tasks, jobs, scheduler, bar)
+            finally:
+                for folder in folders:
+                    remove_partial_files(folder, None if report else tasks[0].target)
+            if report:
+                _summarise(report, outcomes)
     return outcomes
+
+
+def _summarise(report: str, outcomes: list[Outcome]) -> None:
+    try:
+        summary.write(report, outcomes)
+    except OSError as error:
+        stale = " The one there is of an earlier run." * (
+            os.path.isfile(report) and not is_blank(report)
+        )
+        warn(f"the summary could not be written ({one_line(error)}).{stale} The results are kept")
 
 
 def _run(
     job: Job, tasks: list[Task], jobs: int, scheduler: str | None, bar: Progress
 ) -> list[Outcome]:
-    folders = {os.path.dirname(task.target) for task in tasks}
     if scheduler is None and min(jobs, len(tasks)) > 1:
         _load_kernels(job.request)
     outcomes: dict[int, Outcome] = {}
-    said, start = set(), time.time()
+    said, lost = set(), ""
     try:
         with contextlib.closing(run_tasks(job, tasks, jobs, scheduler, _crashed)) as finished:
             for position, outcome in finished:
@@ -136,12 +167,12 @@ def _run(
                     if outcome.message:
                         bar.say(f"{outcome.input}: {outcome.message}")
                 bar.advance()
-    finally:
-        # Unless a worker may have been cut off, a newer partial file belongs to another run.
-        was_cut_off = scheduler or len(outcomes) < len(tasks)
-        for folder in folders:
-            remove_partial_files(folder, time.time() if was_cut_off else start)
-    return [outcomes[position] for position in range(len(tasks))]
+    except SchedulerLost as error:
+        bar.say(lost := str(error))
+    return [
+        outcomes.get(k) or Outcome(task.name, "failed", message=lost)
+        for k, task in enumerate(tasks)
+    ]
 
 
 def _crashed(task: Task) -> Outcome:

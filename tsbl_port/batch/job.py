@@ -9,19 +9,20 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..common.atomic import replacing, write_bytes
+from ..common.atomic import replacing
 from ..common.interrupts import map_in_threads
 from ..common.types import Array
 from ..common.windows import for_window
 from ..errors import MatFileError, collecting_warnings, one_line
-from ..matfile.level5_write import TEXT_BYTES, encode
 from ..matfile.read import MatFile
 from ..matfile.write import writable, write_prepared
 from . import stacking
 from .plan import Task
 from .record import RECORD, SIGNATURE, current_outputs, fingerprint, make_record
-from .request import Posed, Request, solve_one
+from .request import LOCATIONS, Posed, Request, solve_one
 from .stacking import Outputs
+
+_UNEXPLAINED = 0.5  # a relative residual that noise alone gives below about 5 dB
 
 
 class Outcome(NamedTuple):
@@ -57,17 +58,19 @@ class Job:
         return outcome._replace(seconds=time.perf_counter() - start)
 
     def _process(self, task: Task) -> Outcome:
-        with MatFile(task.source, self.request.limits) as file:
+        with collecting_warnings() as notes, MatFile(task.source, self.request.limits) as file:
             if RECORD in file.headers:
                 if task.is_named:
                     raise MatFileError("this is a result of tsbl run, not an input")
                 return Outcome(task.name, "ignored", message="a result of tsbl run")
             posed = self.request.pose(file)
         digest = self._fingerprint(posed)
-        notes = self._choices(posed)
+        notes += posed.notes
         stored = current_outputs(task.target, None if self.force else digest)
         outputs = stored or self._solve(posed, notes)
         if not stored:
+            if posed.locations is not None:
+                outputs[LOCATIONS] = 1.0 * posed.locations[:, None]
             record = make_record(self.request, posed, task.source, self.window, digest)
             _write(task.target, {**outputs, RECORD: writable(RECORD, record)})
         if self.plot:
@@ -75,31 +78,33 @@ class Job:
         rows = set(
             chain.from_iterable(r.ravel().tolist() for r in stacking.leaves(outputs["gamma_ind"]))
         )
+        residual = stacking.relative_residual(posed.Phi, posed.Y, outputs)
+        if posed.is_guess and residual > _UNEXPLAINED:
+            notes.append(
+                f"warning: {posed.phi_path} does not explain {posed.y_path} (relative residual "
+                f"{residual:.2f}), so the guess may be wrong. Pass --phi and --y"
+            )
         return Outcome(
             task.name,
             "skipped" if stored else "done",
             len(rows),
             int(sum(count.sum() for count in stacking.leaves(outputs["count"]))),
-            stacking.relative_residual(posed.Phi, posed.Y, outputs),
+            residual,
             message="; ".join(dict.fromkeys(notes)),
         )
 
     @cached_property
     def _dictionary_fingerprint(self) -> str:
-        return fingerprint(self.request.dictionary)
+        return fingerprint(self.request.dictionary and self.request.dictionary.Phi)
 
     def _fingerprint(self, posed: Posed) -> str:
-        is_shared = posed.Phi is self.request.dictionary
+        """What a setting adds is left out while it is not used, so that older results resume."""
+        request = self.request
+        is_shared = request.dictionary and posed.Phi is request.dictionary.Phi
         Phi = self._dictionary_fingerprint if is_shared else fingerprint(posed.Phi)
         options = chain.from_iterable(posed.options.items())
-        return fingerprint(self.request.function, self.window, Phi, posed.Y, *options)
-
-    def _choices(self, posed: Posed) -> list[str]:
-        """Say which variables were taken, unless that is plain."""
-        request = self.request
-        if posed.phi_path in ("Phi", request.phi) and posed.y_path in ("Y", request.y):
-            return []
-        return [f"took Phi = {posed.phi_path}, Y = {posed.y_path}"]
+        extras = [value for value in (request.axes, posed.locations) if value is not None]
+        return fingerprint(request.function, self.window, Phi, posed.Y, *options, *extras)
 
     def _solve(self, posed: Posed, notes: list[str]) -> Outputs:
         def solve(problem: tuple[str, Array]) -> tuple[Outputs, list[str]]:
@@ -115,20 +120,16 @@ class Job:
         if warned := [warnings for _, warnings in solved if warnings]:
             count = f" (in {len(warned)} of {len(solved)} problems)" if len(solved) > 1 else ""
             notes += [f"warning{count}: {text}" for text in warned[0]]
-        return stacking.assemble(posed.Y, self.window, (outputs for outputs, _ in solved))
+        parts = [outputs for outputs, _ in solved]
+        stacking.thin_identities(parts)
+        return stacking.assemble(posed.Y, self.window, iter(parts))
 
 
 def _write(target: str, variables: dict[str, Any]) -> None:
     if not os.path.isdir(folder := os.path.dirname(target)):
         os.makedirs(folder, exist_ok=True)
-    if content := encode(variables, SIGNATURE):
-        write_bytes(target, content)
-        return
     with replacing(target) as temporary:
-        write_prepared(temporary, variables)
-        with open(temporary, "r+b") as stream:
-            stream.seek(TEXT_BYTES - len(SIGNATURE))
-            stream.write(SIGNATURE)
+        write_prepared(temporary, variables, remark=SIGNATURE)
 
 
 def _draw(task: Task, outputs: Outputs, is_new: bool) -> None:
@@ -137,11 +138,8 @@ def _draw(task: Task, outputs: Outputs, is_new: bool) -> None:
     from ..recovery.plot import draw
 
     def first(name: str) -> Array | None:
-        return (
-            np.atleast_3d(next(stacking.leaves(outputs[name])))[:, :, 0]
-            if name in outputs
-            else None
-        )
+        value = next(stacking.leaves(outputs[name])) if name in outputs else None
+        return np.atleast_3d(value)[:, :, 0] if isinstance(value, np.ndarray) else None
 
     path = f"{os.path.splitext(task.target)[0]}.png"
     if is_new or not os.path.exists(path) or os.path.getmtime(path) < os.path.getmtime(task.target):

@@ -4,14 +4,14 @@ import glob
 import os
 import sys
 from collections.abc import Iterable, Iterator
-from itertools import takewhile
 from pathlib import PurePath
 from typing import NamedTuple
 
 from ..errors import UsageError
-from .record import is_result
+from .record import SUMMARY, is_result
 
 _MAGIC = frozenset("*?[")
+_OTHER_FORMATS = (".set", ".npz", ".npy", ".csv", ".tsv")
 
 
 class Task(NamedTuple):
@@ -38,10 +38,12 @@ def _is_glob(text: str) -> bool:
 
 def mat_files(folder: str) -> Iterator[tuple[str, str]]:
     """The MAT-files under a folder, with their relative paths."""
-    return _walk(folder, "", frozenset())
+    return _walk(folder, "", (".mat",))
 
 
-def _walk(folder: str, inside: str, ancestors: frozenset[str]) -> Iterator[tuple[str, str]]:
+def _walk(
+    folder: str, inside: str, endings: tuple[str, ...], ancestors: frozenset[str] = frozenset()
+) -> Iterator[tuple[str, str]]:
     """Links are followed, but not in circles."""
     if (real := os.path.realpath(folder)) in ancestors:
         return
@@ -54,25 +56,41 @@ def _walk(folder: str, inside: str, ancestors: frozenset[str]) -> Iterator[tuple
     for name, is_folder in entries:
         path, relative = os.path.join(folder, name), os.path.join(inside, name)
         if is_folder:
-            yield from _walk(path, relative, ancestors | {real})
-        elif name.lower().endswith(".mat") and not name.startswith("._"):  # macOS's side files
+            yield from _walk(path, relative, endings, ancestors | {real})
+        elif name.lower().endswith(endings) and not name.startswith("._"):  # macOS's side files
             yield path, relative
 
 
-def _expand(given: str) -> Iterator[tuple[str, str]]:
+def _expand(given: str, endings: tuple[str, ...]) -> Iterator[tuple[str, str]]:
     if not _is_glob(given):
         if os.path.isdir(given):
-            yield from mat_files(given)
+            yield from _walk(given, "", endings)
         else:
             yield given, os.path.basename(given)
         return
-    root = PurePath(*takewhile(_MAGIC.isdisjoint, PurePath(given).parts))
-    for match in sorted(glob.glob(given, recursive=True)):
+    root, matches = _matches(given)
+    for match in matches:
         relative = os.path.relpath(match, root)
         if os.path.isdir(match):
-            yield from _walk(match, "" if relative == "." else relative, frozenset())
-        else:
+            yield from _walk(match, "" if relative == "." else relative, endings)
+        elif not match.lower().endswith(".fdt"):  # it is read with its .set
             yield match, relative
+
+
+def _matches(pattern: str) -> tuple[PurePath, list[str]]:
+    """A glob's fixed start, and its files. Brackets stand for themselves where such names exist."""
+    parts = PurePath(pattern).parts
+    fixed = 0
+    while fixed < len(parts) and (
+        _MAGIC.isdisjoint(parts[fixed]) or os.path.isdir(PurePath(*parts[: fixed + 1]))
+    ):
+        fixed += 1
+    root = PurePath(*parts[:fixed])
+    start, end = glob.escape(str(root)) if fixed else "", os.sep * pattern.endswith(("/", os.sep))
+    for rest in ([part.replace("[", "[[]") for part in parts[fixed:]], parts[fixed:]):
+        if found := glob.glob(os.path.join(start, *rest) + end, recursive=True):
+            break
+    return root, sorted(found)
 
 
 def _result_name(relative: str) -> str:
@@ -87,13 +105,19 @@ def plan(inputs: list[str], output: str, dictionary: str | None) -> tuple[list[T
     seen: set[str] = set()
     tasks: list[Task] = []
     barren = []
+
+    def listed(given: str, endings: tuple[str, ...]) -> list[tuple[str, str, str]]:
+        files = ((os.path.realpath(name), name, inside) for name, inside in _expand(given, endings))
+        return [file for file in files if not (file[0].startswith(folder) and is_ours(file[0]))]
+
+    def is_ours(source: str) -> bool:
+        return source == folder + SUMMARY or is_result(source)
+
     for given in inputs:
-        found = False
-        for name, relative in _expand(given):
-            source = os.path.realpath(name)
-            if source.startswith(folder) and is_result(source):
-                continue
-            found = True
+        found = listed(given, (".mat",))
+        if all(source == shared for source, _, _ in found):
+            found = listed(given, _OTHER_FORMATS) or found
+        for source, name, relative in found:
             if source not in seen and (source != shared or inputs == [name]):
                 seen.add(source)
                 tasks.append(Task(name, source, folder + _result_name(relative)))

@@ -4,7 +4,6 @@ Every task runs with BLAS held to one thread, so its result does not depend on w
 """
 
 import contextlib
-import functools
 import multiprocessing
 import os
 import signal
@@ -12,52 +11,17 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Collection, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
 from typing import Any, TypeVar
 
-from threadpoolctl import ThreadpoolController
-
-from ..errors import require
+from ..common.resources import one_blas_thread
+from .cluster import Cluster
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 _SECONDS_PER_CHUNK = 0.05
-_CONNECT_SECONDS = 15
-
-
-def all_cores() -> int:
-    """The number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-
-
-class _OneBlasThread:
-    """A limit that several threads can hold at once, as those of a Dask worker do."""
-
-    def __init__(self) -> None:
-        self._lock, self._holders = threading.Lock(), 0
-
-    @functools.cached_property
-    def _libraries(self) -> Any:
-        import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
-
-        return ThreadpoolController()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._holders:
-                self._limit = self._libraries.limit(limits=1)
-            self._holders += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._holders -= 1
-            if not self._holders:
-                self._limit.restore_original_limits()
-
-
-one_blas_thread = _OneBlasThread()
 
 
 def _run_chunk(task: Callable[[Item], Value], items: list[Item]) -> tuple[list[Value], float]:
@@ -107,38 +71,13 @@ class _Processes:
             self._start()
             return self._pool.submit(_run_in_worker, items)
 
+    def wait(self, running: Collection[Future[Any]]) -> set[Future[Any]]:
+        return wait(running, return_when=FIRST_COMPLETED).done
+
     def close(self) -> None:
         for process in list((self._pool._processes or {}).values()):
             process.terminate()
         self._pool.shutdown(cancel_futures=True)
-
-
-def _same(value: Value) -> Value:
-    return value
-
-
-class _Cluster:
-    def __init__(self, task: Callable[[Any], Any], address: str) -> None:
-        distributed = require("distributed", "cluster", "Running on a cluster")
-        try:
-            self._client = distributed.Client(
-                address, timeout=_CONNECT_SECONDS, set_as_default=False
-            )
-        except (OSError, ValueError) as error:
-            raise OSError(f"cannot reach a Dask scheduler at {address}: {error}") from error
-        self.crash = distributed.KilledWorker
-        self.workers = max(1, sum(self._client.nthreads().values()))
-        # Sent once, as a task: unlike scattered data, that outlives the worker that holds it.
-        self._task = self._client.submit(_same, task, pure=False)
-        self._executor = self._client.get_executor(pure=False)
-
-    def submit(self, items: list[Any]) -> Future[Any]:
-        future: Future[Any] = self._executor.submit(_run_chunk, self._task, items)
-        return future
-
-    def close(self) -> None:
-        self._executor.shutdown(wait=False)
-        self._client.close()
 
 
 def run_tasks(
@@ -156,7 +95,11 @@ def run_tasks(
         with one_blas_thread:
             yield from enumerate(map(task, items))
         return
-    pool = _Cluster(task, scheduler) if scheduler else _Processes(task, min(jobs, len(items)))
+    pool = (
+        Cluster(_run_chunk, task, scheduler)
+        if scheduler
+        else _Processes(task, min(jobs, len(items)))
+    )
     waiting, suspects = deque(range(len(items))), deque[int]()
     running: dict[Future[Any], list[int]] = {}
     size, alone = 1, False
@@ -169,7 +112,7 @@ def run_tasks(
                 count = max(1, min(size, len(waiting) // (2 * pool.workers)))
                 chunk = [waiting.popleft() for _ in range(count)]
                 running[pool.submit([items[position] for position in chunk])] = chunk
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in pool.wait(running):
                 chunk = running.pop(future)
                 if not isinstance(future.exception(), pool.crash):
                     values, seconds = future.result()

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..common.atomic import check_replaceable, not_ours
+from ..common.atomic import check_replaceable, is_blank, not_ours
 from ..common.checks import dense
 from ..errors import MatFileError
 from ..matfile.model import DamagedFileError, is_cell
 from ..matfile.read import MatFile
 from .request import OUTPUTS, Posed, Request
 
-RECORD = "tsbl_info"
+RECORD, SUMMARY = "tsbl_info", "summary.csv"
 FORMAT_VERSION = 1
 SIGNATURE = b" result of tsbl run"  # in the header, so that even a damaged result is known as one
 
@@ -41,11 +41,12 @@ def make_record(
     request: Request, posed: Posed, source: str, window: int | None, digest: str
 ) -> dict[str, Any]:
     """The contents of `tsbl_info`. docs/files.md describes the fields."""
+    layout = {"window": window, "axes": ",".join(request.axes or ())}
     return {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
         "func": request.function,
-        "options": {**posed.options, **({"window": window} if window else {})},
+        "options": {**posed.options, **{name: value for name, value in layout.items() if value}},
         "input": source.encode(errors="backslashreplace").decode(),
         "variables": f"{posed.phi_path} {posed.y_path}",
         "fingerprint": digest,
@@ -81,5 +82,6 @@ def current_outputs(path: str, digest: str | None) -> dict[str, Any] | None:
         check_replaceable(path, SIGNATURE)
         return None
     except (ValueError, LookupError, TypeError, AttributeError, IsADirectoryError):
-        pass
+        if is_blank(path):
+            return None
     raise not_ours(path)

@@ -11,7 +11,9 @@ import tsbl_port
 from ..common import checks
 from ..common.types import Array
 from ..errors import UsageError
-from ..inputs.find import Finder, load_matrices
+from ..inputs import axes as layout
+from ..inputs.find import Finder
+from ..inputs.load import Dictionary, load_dictionary, load_matrix, load_measurements
 from ..inputs.paths import spelled, split_path
 from ..matfile.model import Limits
 from ..matfile.read import MatFile
@@ -30,6 +32,9 @@ class Posed(NamedTuple):
     options: dict[str, Any]  # with each @NAME replaced by its value
     phi_path: str
     y_path: str
+    locations: Array | None = None  # of the rows of X, for a FieldTrip lead field
+    notes: Sequence[str] = ()  # what the user should know about how it was read
+    is_guess: bool = False
 
 
 def is_reference(value: Any) -> bool:
@@ -67,7 +72,8 @@ class Request:
     phi: str | None = None
     y: str | None = None
     limits: Limits = field(default_factory=Limits)
-    dictionary: Array | None = None  # one Phi for all inputs
+    axes: Any = None  # names of Y's axes
+    dictionary: Dictionary | None = None  # one Phi for all inputs
     shared: dict[str, Any] = field(default_factory=dict)  # the @NAME values of its file
 
     def __post_init__(self) -> None:
@@ -76,6 +82,7 @@ class Request:
             self.options = checked_options(self.function, self.options)
             for path in filter(None, (self.phi, self.y)):
                 split_path(path)
+            self.axes = None if self.axes is None else layout.checked(self.axes)
         except (ValueError, TypeError) as error:
             raise UsageError(str(error)) from None
 
@@ -86,26 +93,32 @@ class Request:
     def take_dictionary(self, file: MatFile) -> None:
         """Use this file's Phi for every input, and its variables where an input has none."""
         self.phi = Finder(file, self.references).dictionary(self.phi)
-        self.dictionary = checks.dictionary(load_matrices(file, self.phi)[0])
+        self.dictionary = load_dictionary(file, self.phi)
         held = [path for path in self.references if _holds(file, path)]
-        self.shared = dict(zip(held, load_matrices(file, *held), strict=True))
+        self.shared = {path: load_matrix(file, path) for path in held}
 
     def pose(self, file: MatFile, taken: Sequence[str] = ()) -> Posed:
         """Read what this request needs from a file. The `taken` paths are neither Phi nor Y."""
         finder = Finder(file, [*self.references, *taken])
-        if self.dictionary is None:
+        if (dictionary := self.dictionary) is None:
             phi, y = finder.problem(self.phi, self.y)
-            Phi, Y = load_matrices(file, phi, y)
+            dictionary = load_dictionary(file, phi)
         else:
-            phi, y = str(self.phi), finder.measurements(self.y, len(self.dictionary))
-            Phi, (Y,) = self.dictionary, load_matrices(file, y)
+            phi, y = str(self.phi), finder.measurements(self.y, len(dictionary.Phi))
+        notes = []
+        if phi not in ("Phi", self.phi) or y not in ("Y", self.y):
+            notes.append(f"took Phi = {phi}, Y = {y}")
+        if finder.guessed:
+            flags = " and ".join(f"--{role.lower()}" for role in finder.guessed)
+            notes[-1] += f", a guess from shapes alone (confirm it with {flags})"
+        Phi, Y = load_measurements(file, y, dictionary, self.axes, notes)
         options = dict(self.options)
         for name, value in options.items():
             if is_reference(value):
                 path = value[1:]
                 is_shared = path in self.shared and not _holds(file, path)
-                options[name] = self.shared[path] if is_shared else load_matrices(file, path)[0]
-        return Posed(Phi, Y, options, phi, y)
+                options[name] = self.shared[path] if is_shared else load_matrix(file, path)
+        return Posed(Phi, Y, options, phi, y, dictionary.locations, notes, bool(finder.guessed))
 
 
 def _holds(file: MatFile, path: str) -> bool:
@@ -116,9 +129,13 @@ def solve_one(function: str, Phi: Any, Y: Any, options: Mapping[str, Any]) -> di
     """One call's outputs, under MATLAB's names and as matrices of doubles."""
     result = getattr(tsbl_port, function)(Phi, Y, **options)
     outputs = _from_recovery(result) if function == "recover" else result._asdict()
-    return {
-        name: np.atleast_2d(1.0 * value) for name, value in outputs.items() if value is not None
-    }
+    return {name: _as_doubles(value) for name, value in outputs.items() if value is not None}
+
+
+def _as_doubles(value: Any) -> Array:
+    """Not a copy, as a large identity is a view that takes no memory."""
+    matrix = np.atleast_2d(value)
+    return matrix if matrix.dtype.kind in "fc" else matrix.astype(float)
 
 
 def _from_recovery(result: Any) -> dict[str, Any]:
@@ -132,4 +149,5 @@ def _from_recovery(result: Any) -> dict[str, Any]:
 
 
 RECOVERY_OUTPUTS = ("B", "noise_variance", "X_std", "cost", "converged", "outliers")
-OUTPUTS = frozenset(("X", "gamma_ind", "gamma_est", "count", "B_est", *RECOVERY_OUTPUTS))
+LOCATIONS = "row_location"
+OUTPUTS = frozenset(("X", "gamma_ind", "gamma_est", "count", "B_est", LOCATIONS, *RECOVERY_OUTPUTS))

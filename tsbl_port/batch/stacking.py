@@ -4,35 +4,41 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from ..common import checks
 from ..common.scaling import energy
 from ..common.types import Array
 from ..common.windows import spans
-from ..matfile.model import cell_of, header_of, is_cell
+from ..matfile.model import cell_of, is_cell
 
 Outputs: TypeAlias = dict[str, Array]
 
 _ALONG_TIME = ("X", "X_std", "outliers")
 _CORRELATIONS = ("B", "B_est")
+_DENSE_BYTES = 2**28
 
 
 def problems(Y: Any, window: int | None) -> Iterator[tuple[str, Array]]:
     """Each matrix that gets a solve of its own, with its MATLAB index for messages."""
     if is_cell(Y):
-        if not Y.size:
-            raise ValueError("Y is an empty cell array")
         for position, item in enumerate(Y.ravel("F"), 1):
             yield from ((f"{{{position}}}{at}", part) for at, part in problems(item, window))
         return
-    if not (header := header_of(Y)).is_numeric or len(header.shape) > 3 or 0 in header.shape:
-        raise ValueError(f"Y must be N x L, N x L x trials, or a cell of those, got a {header}")
-    Y = checks.dense(Y)
     for trial, matrix in enumerate(Y.transpose(2, 0, 1) if Y.ndim == 3 else [Y], 1):
         for span in spans(Y.shape[1], window):
             columns = f"{span.start + 1}:{span.stop}" if window else ":"
             at = f"(:,{columns},{trial})" if Y.ndim == 3 else f"(:,{columns})" if window else ""
             yield at, matrix[:, span]
+
+
+def thin_identities(solved: list[Outputs]) -> None:
+    """Make each B = I sparse, if one file's would take too much room dense."""
+    found = [(part, name) for part in solved for name in _CORRELATIONS if name in part]
+    views = [(part, name) for part, name in found if not part[name].flags.writeable]
+    if sum(part[name].nbytes for part, name in views) > _DENSE_BYTES:
+        for part, name in views:
+            part[name] = sparse.eye_array(len(part[name]), format="csc")
 
 
 def assemble(Y: Any, window: int | None, solved: Iterator[Outputs]) -> Outputs:
@@ -64,7 +70,7 @@ def _join_windows(name: str, values: list[Array]) -> Array:
 def _stack_trials(name: str, values: list[Array]) -> Array:
     if is_cell(values[0]):
         return np.vstack(values).T  # windows x trials
-    if name == "gamma_ind":
+    if name == "gamma_ind" or any(map(sparse.issparse, values)):
         return cell_of(values, (1, len(values)))
     is_column = values[0].shape[1] == 1 and name not in (*_ALONG_TIME, *_CORRELATIONS)
     return np.hstack(values) if is_column else np.dstack(values)
@@ -76,7 +82,7 @@ def leaves(value: Any) -> Iterator[Array]:
         for item in value.ravel("F"):
             yield from leaves(item)
     else:
-        yield checks.dense(value)
+        yield value
 
 
 def relative_residual(Phi: Any, Y: Any, outputs: Outputs) -> float:

@@ -1,12 +1,12 @@
 """A batch's summary, as a CSV file that is safe to open in a spreadsheet."""
 
 import csv
+import os
 from collections.abc import Iterable
 
 from ..common.atomic import check_replaceable, replacing
 from .job import Outcome
 
-NAME = "summary.csv"
 _HEADER = ",".join(Outcome._fields).encode()
 
 
@@ -15,13 +15,22 @@ def as_text(text: str) -> str:
     return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") or text[:1] in tuple("\t\r") else text
 
 
-def check(path: str) -> None:
-    """Refuse if something other than an earlier summary is in the way."""
-    check_replaceable(path, _HEADER)
+def withdraw(path: str) -> None:
+    """Remove an earlier run's summary, which this run makes untrue. Refuse if it is no summary."""
+    try:
+        check_replaceable(path, _HEADER)
+        try:
+            os.unlink(path)
+        except PermissionError:
+            os.truncate(path, 0)
+    except FileExistsError:
+        raise
+    except OSError:  # there is none, or `write` will report the cause
+        pass
 
 
 def write(path: str, outcomes: Iterable[Outcome]) -> None:
-    check(path)
+    check_replaceable(path, _HEADER)
     with (
         replacing(path) as temporary,
         open(temporary, "w", newline="", encoding="utf-8", errors="backslashreplace") as stream,

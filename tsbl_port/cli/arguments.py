@@ -6,7 +6,10 @@ import math
 import os
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..batch.request import Request
 
 
 def natural(text: str) -> int:
@@ -59,6 +62,11 @@ def add_problem_flags(parser: argparse.ArgumentParser, functions: str) -> None:
             flag, metavar="NAME", help=f"{role}: a variable, or a path like d.A or data{{1}}"
         )
     group.add_argument(
+        "--axes",
+        metavar="ORDER",
+        help="Y's axes, if not channels,samples,trials; as in trials,channels,samples",
+    )
+    group.add_argument(
         "--set",
         dest="options",
         type=setting,
@@ -83,6 +91,20 @@ def add_problem_flags(parser: argparse.ArgumentParser, functions: str) -> None:
         metavar="N",
         help="levels of nesting (default: 64)",
     )
+
+
+def add_dictionary_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--phi-file", metavar="FILE", help="one dictionary for all inputs")
+
+
+def request_of(arguments: argparse.Namespace) -> "Request":
+    """What the flags of `add_problem_flags` ask for."""
+    from ..batch.request import Request
+    from ..matfile.model import Limits
+
+    limits = Limits(arguments.max_bytes, arguments.max_depth)
+    options = options_of(arguments)
+    return Request(arguments.func, options, arguments.phi, arguments.y, limits, arguments.axes)
 
 
 def add_worker_flags(parser: argparse.ArgumentParser) -> None:

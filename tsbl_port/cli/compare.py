@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..common.progress import printable
 from ..errors import UsageError
-from .arguments import add_problem_flags, amount, options_of
+from .arguments import add_problem_flags, amount, request_of
 
 if TYPE_CHECKING:
     from ..batch.request import Posed
@@ -44,17 +44,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from ..batch.request import Request
-    from ..matfile.model import Limits
     from ..matfile.read import MatFile, naming
     from ..validation.cases import run_port
     from ..validation.stored import stored_outputs
 
-    limits = Limits(arguments.max_bytes, arguments.max_depth)
-    request = Request(arguments.func, options_of(arguments), arguments.phi, arguments.y, limits)
+    request = request_of(arguments)
     if (func := request.function) == "recover":
         raise UsageError("recover has no original to compare with; choose a MATLAB-named --func")
-    with naming(arguments.file), MatFile(arguments.file, limits) as file:
+    with naming(arguments.file), MatFile(arguments.file, request.limits) as file:
         posed = request.pose(file, arguments.stored or ())
         stored = stored_outputs(file, func, arguments.stored) if arguments.stored else None
     _say(f"{func} on {arguments.file}, with Phi = {posed.phi_path} and Y = {posed.y_path}")

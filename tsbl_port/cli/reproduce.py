@@ -36,7 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     require("matplotlib", "plot", "Drawing the figures")
-    from ..batch.pool import all_cores
+    from ..common.resources import all_cores
     from ..experiments import output
     from ..experiments.figures import FIGURES
     from ..experiments.runner import Runner

@@ -1,11 +1,12 @@
-"""Solve the problems in .mat files, and save the results for MATLAB.
+"""Solve the problems in files, and save the results for MATLAB.
 
 examples:
   tsbl run data.mat -o result.mat --set noise=mild
   tsbl run recordings/ 'more/**/*.mat' -o results/ --phi-file leadfield.mat --window 5
   tsbl run data.mat -o result.mat --func MSBL --set lambda=1e-3 learn_lambda=0
 
-Without --phi and --y, the variables Phi and Y are taken, or the only pair that fits.
+Inputs may be .mat, EEGLAB's .set, .npz, .npy, .csv or .tsv. Without --phi and --y, variables
+are taken by their conventional names; 'tsbl info FILE' shows which.
 Run the same command again to resume: results that are current are skipped.
 """
 
@@ -15,7 +16,13 @@ import sys
 from collections import Counter
 
 from ..common.progress import printable
-from .arguments import add_problem_flags, add_worker_flags, options_of, positive
+from .arguments import (
+    add_dictionary_flag,
+    add_problem_flags,
+    add_worker_flags,
+    options_of,
+    positive,
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", required=True, metavar="OUT", help="a folder, or OUT.mat for one file"
     )
-    parser.add_argument("--phi-file", metavar="FILE", help="one dictionary for all inputs")
+    add_dictionary_flag(parser)
     parser.add_argument("--window", type=positive, metavar="L", help="solve L columns at a time")
     parser.add_argument("--force", action="store_true", help="redo results that are current")
     parser.add_argument("--plot", action="store_true", help="save a PNG beside each result")
@@ -32,21 +39,43 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from ..batch import summary
     from ..batch.files import run_batch
     from ..batch.plan import is_one_file
+    from ..batch.record import SUMMARY
+    from ..errors import collecting_warnings
 
-    passed = ("func", "phi", "y", "phi_file", "window", "jobs", "scheduler", "force", "plot")
-    flags = {name: getattr(arguments, name) for name in (*passed, "max_bytes", "max_depth")}
-    outcomes = run_batch(
-        arguments.inputs, arguments.output, options=options_of(arguments), progress=True, **flags
+    passed = (
+        "func",
+        "phi",
+        "y",
+        "axes",
+        "phi_file",
+        "window",
+        "jobs",
+        "scheduler",
+        "force",
+        "plot",
     )
+    flags = {name: getattr(arguments, name) for name in (*passed, "max_bytes", "max_depth")}
+    with collecting_warnings() as unwritten:
+        outcomes = run_batch(
+            arguments.inputs,
+            arguments.output,
+            options=options_of(arguments),
+            progress=True,
+            **flags,
+        )
     statuses = Counter(outcome.status for outcome in outcomes)
     if not is_one_file(arguments.inputs, arguments.output):
         counts = ", ".join(f"{count} {status}" for status, count in sorted(statuses.items()))
-        report = os.path.join(arguments.output, summary.NAME)
-        print(printable(f"{counts}. Summary: {report}" if os.path.exists(report) else counts))
-        return int(statuses["failed"] > 0)
+        report = os.path.join(arguments.output, SUMMARY)
+        if unwritten:
+            for outcome in outcomes:
+                print(printable(f"{outcome.input}: {outcome.status}"))
+            print(printable(f"tsbl run: {unwritten[0]}"), file=sys.stderr)
+        has_report = os.path.exists(report) and not unwritten
+        print(printable(f"{counts}. Summary: {report}" if has_report else counts))
+        return int(statuses["failed"] > 0 or bool(unwritten))
     (outcome,) = outcomes
     if outcome.message:
         print(printable(f"{outcome.input}: {outcome.message}"), file=sys.stderr)

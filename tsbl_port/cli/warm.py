@@ -14,7 +14,7 @@ def execute(arguments: argparse.Namespace) -> int:
     from .. import make_problem, recover
 
     for complex_data in (False,) if arguments.real else (False, True):
-        problem = make_problem(10, 30, 2, 2, complex_data=complex_data)
+        problem = make_problem(10, 30, 2, 2, snr=20, complex_data=complex_data)
         for method in ("tmsbl", "tsbl", "msbl", "mfocuss", "isl0", "reweighted-l1l2", "auto"):
             recover(problem.Phi, problem.Y, method)
             print(f"{method}, {'complex' if complex_data else 'real'}: ready", flush=True)

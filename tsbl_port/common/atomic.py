@@ -2,11 +2,17 @@
 
 import contextlib
 import os
+import zlib
 from collections.abc import Iterator
 
 from .types import PathLike
 
 _SUFFIX = ".tsbl-partial"
+
+
+def _prefix(path: PathLike) -> str:
+    """Ties a temporary file to its target, whose own name may be too long to extend."""
+    return f".{zlib.crc32(os.fsencode(os.path.basename(path))):08x}-"
 
 
 @contextlib.contextmanager
@@ -16,7 +22,9 @@ def replacing(path: PathLike, *, sync: bool = False) -> Iterator[str]:
     With `sync` the data reach the disk first, so the old file also survives a power cut.
     """
     path = os.fspath(path)
-    temporary = os.path.join(os.path.dirname(path), f".{os.urandom(8).hex()}{_SUFFIX}")
+    temporary = os.path.join(
+        os.path.dirname(path), f"{_prefix(path)}{os.urandom(8).hex()}{_SUFFIX}"
+    )
     try:
         yield temporary
         if sync:
@@ -47,8 +55,16 @@ def check_replaceable(path: PathLike, mark: bytes) -> None:
     """Refuse if `path` exists and has no `mark` near its start."""
     if os.path.lexists(path):
         with open(path, "rb") as existing:
-            if mark not in existing.read(1024):
+            if mark not in existing.read(1024) and not is_blank(path):
                 raise not_ours(path)
+
+
+def is_blank(path: PathLike) -> bool:
+    """Whether a file is empty or all zero bytes, as a power cut leaves one just written."""
+    if not os.path.isfile(path):
+        return False
+    with open(path, "rb") as stream:
+        return not any(chunk.strip(b"\0") for chunk in iter(lambda: stream.read(2**16), b""))
 
 
 def not_ours(path: PathLike) -> FileExistsError:
@@ -59,9 +75,9 @@ def not_ours(path: PathLike) -> FileExistsError:
     )
 
 
-def remove_partial_files(folder: PathLike, before: float) -> None:
-    """Delete what killed writers left in a folder, up to the given time."""
+def remove_partial_files(folder: PathLike, of: PathLike | None = None) -> None:
+    """Delete what killed writers left in a folder: all of it, or that `of` one file."""
     with contextlib.suppress(OSError), os.scandir(folder) as entries:
         for entry in entries:
-            if entry.name.endswith(_SUFFIX) and entry.stat().st_mtime < before:
+            if entry.name.endswith(_SUFFIX) and entry.name.startswith(_prefix(of) if of else "."):
                 os.unlink(entry.path)

@@ -122,10 +122,12 @@ def number(
     is_real = isinstance(value, int | float)
     if is_real and low <= value <= high and (infinite or math.isfinite(value)):
         return float(value)
-    allowed = f"from {low:g} to {high:g}" if high < math.inf else f">= {low:g}"
+    allowed = (
+        f" from {low:g} to {high:g}" if high < math.inf else f" >= {low:g}" * (low > -math.inf)
+    )
     kind = "a number" if infinite or high < math.inf else "a finite number"
     error = ValueError if is_real else TypeError
-    raise error(f"{name} must be {kind} {allowed}, got {describe(value)}")
+    raise error(f"{name} must be {kind}{allowed}, got {describe(value)}")
 
 
 def whole_number(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:

@@ -7,8 +7,9 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from ..batch.pool import one_blas_thread, run_tasks
+from ..batch.pool import run_tasks
 from ..common.progress import Progress
+from ..common.resources import one_blas_thread
 from ..common.types import Array
 from .store import Store
 from .trials import SCORED, SEARCH, Block, Point, blocks, points, run_block

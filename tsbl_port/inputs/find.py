@@ -1,13 +1,19 @@
 """Finds the dictionary and the measurements among a file's variables."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ..common.checks import dense
 from ..errors import MatFileError
-from ..matfile.model import Budget, Header, header_of, is_cell
+from ..matfile.model import Header
 from ..matfile.read import MatFile
-from .paths import resolve, split_path
+from . import names
+from .catalogue import Entry, entries, entry_of
+from .names import Rank
+from .paths import resolve
 
 _FLAGS = {"Phi": "--phi", "Y": "--y"}
 
@@ -20,134 +26,204 @@ class Found(NamedTuple):
 
 
 class Finder:
-    """Looks by name at the top level, then inside structs and 1 x 1 cells, then by shape.
+    """Goes by name, then by shape, and stops when in doubt. `guessed` lists roles found by shape.
 
     Structs and cells are read only if the top level does not settle it.
     """
 
     def __init__(self, file: MatFile, taken: Collection[str] = ()) -> None:
-        self._file, self._taken = file, taken
+        self._file, self._taken = file, {_plain(path) for path in taken}
+        self.guessed: list[str] = []
 
     def problem(self, phi: str | None, y: str | None) -> Found:
         """Complete the paths that were not given."""
-        phi, y = phi or self._by_name("Phi", y), y or self._by_name("Y", phi)
-        if phi and y:
-            return Found(phi, y)
-        if phi:
-            return Found(phi, self._fitting("Y", self._rows(phi), phi))
-        if y:
-            return Found(self._fitting("Phi", self._rows(y), y), y)
-        pairs = [
-            Found(wide, narrow)
-            for wide, a in self._matrices.items()
-            for narrow, b in self._matrices.items()
-            if _is_dictionary(a)
-            and a.shape[0] == b.shape[0]
-            and (len(b.shape) > 2 or a.shape[1] > b.shape[1])
-        ]
-        if len(pairs) != 1:
-            count = f"{len(pairs)} pairs fit" if pairs else "no pair fits"
-            raise self._ambiguous(f"nothing is named Phi or Y, and {count} by shape", "Phi", "Y")
-        return pairs[0]
+        phi = phi or self._pick("Phi", None, y, Rank.OWN)
+        y = y or self._pick("Y", None, phi, Rank.OWN)
+        phi = phi or self._pick("Phi", self._sizes(y) if y else None, y, Rank.PARTLY)
+        if not (phi or y):
+            y = self._pick("Y", None, None, Rank.PARTLY)
+        if not (phi or y):
+            return self._by_shapes()
+        phi = phi or self._surely("Phi", self._sizes(str(y)), y)
+        return Found(phi, y or self._surely("Y", self._sizes(phi)[:1], phi))
 
     def dictionary(self, phi: str | None) -> str:
         """The path of Phi in a file that needs no Y."""
-        return phi or self._by_name("Phi", None) or self._fitting("Phi", None, None)
+        return phi or self._surely("Phi", None, None)
 
     def measurements(self, y: str | None, rows: int) -> str:
         """The path of Y, for a dictionary from elsewhere."""
-        return y or self._by_name("Y", None) or self._fitting("Y", rows, None)
+        return y or self._pick("Y", None, None, Rank.OWN) or self._surely("Y", (rows,), None)
 
-    def _by_name(self, role: str, other: str | None) -> str | None:
-        headers = self._file.headers
-        if role != other and role in headers and headers[role].kind not in ("struct", "char"):
+    def _surely(self, role: str, sizes: tuple[int, ...] | None, other: str | None) -> str:
+        if path := self._pick(role, sizes, other, Rank.UNNAMED):
+            return path
+        raise self._doubt(f"nothing is named {role}, and no variable fits by shape", role)
+
+    def _pick(
+        self, role: str, sizes: tuple[int, ...] | None, other: str | None, worst: Rank
+    ) -> str | None:
+        """The one best-named candidate that fits the other side's `sizes`, if there is any."""
+        header = self._file.headers.get(role)
+        is_vector = header and header.is_numeric and min(header.shape) == 1
+        is_plain = header and header.kind not in ("struct", "char") and not is_vector
+        if is_plain and role != other:
             return role
-        # In another letter case, a scalar is more likely an angle or a coordinate.
-        matches = [
-            name
-            for name, header in headers.items()
-            if name.lower() == role.lower() and header.is_numeric and header.shape[0] > 1
-        ] or [
-            path
-            for path in self._matrices
-            if path.replace("{1}", "").rpartition(".")[2].lower() == role.lower()
-        ]
-        matches = [path for path in matches if path != other]
-        if len(matches) > 1:
-            raise self._ambiguous(f"{' and '.join(matches)} could each be {role}", role)
-        return matches[0] if matches else None
+        for rank in list(Rank)[: worst + 1]:
+            paths = self._candidates(role, rank, sizes, other)
+            if rank == Rank.UNNAMED and role == "Y":  # better `data` that does not fit, and say so
+                named = self._candidates(role, Rank.CONVENTIONAL, None, other)
+                if len(named := [path for path in named if len(path) > 1]) == 1:
+                    return named[0]
+            if rank == Rank.OWN:
+                paths = [path for path in paths if path in self._file.headers] or paths
+            if len(paths) > 1:
+                cause = f"{' and '.join(paths[:6])} could each be {role}"
+                if rank == Rank.UNNAMED:
+                    cause = f"nothing is named {role}, and {len(paths)} variables fit by shape"
+                raise self._doubt(cause, role)
+            if paths:
+                self.guessed += [role] * (
+                    rank == Rank.UNNAMED and len(self._file.headers) + len(self._all) > 2
+                )
+                return paths[0]
+        # A one-column dictionary, or a Y whose own check will say what is wrong with it.
+        is_left = header and header.is_numeric and worst == Rank.UNNAMED and role == "Phi"
+        return (
+            role
+            if is_left and role != other and not self._looks_other(role, "Y", Rank.UNNAMED)
+            else None
+        )
 
-    def _fitting(self, role: str, rows: int | None, other: str | None) -> str:
-        own = None if other is None else other.replace("{1}", "").replace(" ", "").lower()
-        fits = [
+    def _candidates(
+        self, role: str, rank: Rank, sizes: tuple[int, ...] | None, other: str | None
+    ) -> list[str]:
+        pool = self._top if rank == Rank.EXACT else self._all
+        fitting = [
             path
-            for path, header in self._matrices.items()
-            if rows in (None, header.shape[0])
-            and path.replace("{1}", "").lower() != own
-            and (role == "Y" or _is_dictionary(header))
+            for path, entry in pool.items()
+            if self._rank(path, role) == rank
+            and not self._is_same(path, other)
+            and entry.can_be(role, is_named=rank < Rank.UNNAMED)
+            and (rank <= Rank.OWN or _fits(entry.header, role, sizes))
+            and not names.is_named_as_something_else(path, entry.header.shape)
+            and not self._is_coordinate(path)
         ]
-        if len(fits) != 1:
-            count = f"{len(fits)} variables fit" if fits else "no variable fits"
-            raise self._ambiguous(f"nothing is named {role}, and {count} by shape", role)
-        return fits[0]
+        sure = [path for path in fitting if not self._looks_other(path, role, rank)]
+        if rank == Rank.UNNAMED:  # rows of numbers are everywhere, so they come last
+            return [path for path in sure if pool[path].header.shape[0] > 1] or sure
+        return sure or (fitting if role == "Phi" and self._is_only_dictionary(fitting) else [])
 
-    def _rows(self, path: str) -> int:
-        header = _matrix_header(resolve(self._file, path))
-        if header is None:
+    def _is_same(self, path: str, given: str | None) -> bool:
+        """A given path may differ from the file's own spelling in letter case."""
+        if given is None or given in self._file.headers:
+            return _plain(path) == given
+        return _plain(path).lower() == _plain(given).lower()
+
+    def _rank(self, path: str, role: str) -> Rank | None:
+        rank = names.rank(path, role)
+        return Rank.UNNAMED if rank is None and len(self._all) == 1 else rank
+
+    def _is_only_dictionary(self, paths: list[str]) -> bool:
+        """A symmetric A is a dictionary all the same, as a blur is, unless another is named."""
+        return not any(
+            (names.rank(path, "Phi") or 0) in (Rank.CONVENTIONAL, Rank.PARTLY)
+            and entry.can_be("Phi", True)
+            for path, entry in self._all.items()
+            if path not in paths
+        )
+
+    def _is_coordinate(self, path: str) -> bool:
+        """The y of x, y and z."""
+        if path[-1:] not in ("y", "Y") or not (entry := self._top.get(path) or self._all.get(path)):
+            return False
+        pool = self._top if path in self._top else self._all
+        kin = [pool.get(path[:-1] + letter) for letter in ("xz" if path[-1] == "y" else "XZ")]
+        return min(entry.header.shape) == 1 and all(k and k.header == entry.header for k in kin)
+
+    def _looks_other(self, path: str, role: str, rank: Rank) -> bool:
+        if rank == Rank.EXACT or (role == "Y" and rank == Rank.OWN) or not self._all[path].is_plain:
+            return False
+        value = self._value(path)
+        if names.looks_like_covariance(value) and (rank > Rank.OWN and np.ptp(value.real) > 0):
+            return True
+        return (role == "Phi" or rank == Rank.UNNAMED) and names.looks_like_coordinates(value)
+
+    def _value(self, path: str) -> Any:
+        return 1.0 * dense(resolve(self._file, path))
+
+    def _by_shapes(self) -> Found:
+        """With no name to go by, there must be one pair, and it must be plain which is which."""
+        pairs = [
+            Found(phi, y)
+            for phi in self._candidates("Phi", Rank.UNNAMED, None, None)
+            for y in self._candidates("Y", Rank.UNNAMED, None, phi)
+            if self._all[phi].header.shape[0] == self._all[y].header.shape[0]
+        ]
+        if len(pairs) == 2 and pairs[0] == pairs[1][::-1]:
+            pairs = [pair for pair in pairs if self._is_right_way_round(pair)]
+            if len(pairs) != 1:
+                raise self._doubt(
+                    "nothing is named Phi or Y, and no pair shows which is which", "Phi", "Y"
+                )
+        if len(pairs) != 1:
+            count = f"{len(pairs)} pairs fit" if pairs else "no pair fits"
+            raise self._doubt(f"nothing is named Phi or Y, and {count} by shape", "Phi", "Y")
+        self.guessed = ["Phi", "Y"]
+        return pairs[0]
+
+    def _is_right_way_round(self, pair: Found) -> bool:
+        """Phi alone has columns of one length; or Y is narrow, and its span does not hold Phi."""
+        if not all(self._all[path].is_plain for path in pair):
+            return True
+        Phi, Y = map(self._value, pair)
+        if not (np.isfinite(Phi).all() and np.isfinite(Y).all()):
+            return False
+        even = [
+            np.ptp(norms) < 1e-4 * norms.max()
+            for norms in (np.linalg.norm(A, axis=0) for A in (Phi, Y))
+        ]
+        if even[0] != even[1]:
+            return bool(even[0]) and Phi.shape[1] > 2
+        (N, L), M = Y.shape, Phi.shape[1]
+        if L >= min(N, M):
+            return False
+        held = np.linalg.norm(np.linalg.qr(Y)[0].conj().T @ Phi) / np.linalg.norm(Phi)
+        return bool(held**2 < (1 + L / N) / 2)
+
+    def _sizes(self, path: str) -> tuple[int, ...]:
+        entry = self._top.get(path) or entry_of(self._file, path)
+        if entry is None:
             raise MatFileError(
                 f"{path} is not a numeric matrix. The file has {self._file.contents()}"
             )
-        return header.shape[0]
+        return entry.header.shape
 
     @cached_property
-    def _matrices(self) -> dict[str, Header]:
-        """Every numeric array with more than one row, and every cell of them, by its path."""
-        found = {}
-        for name, header in self._file.headers.items():
-            if header.is_numeric:
-                found[name] = header
-            elif header.kind in ("struct", "cell"):
-                found |= dict(_inside(name, self._file.load([name])[name]))
-        return {p: h for p, h in found.items() if h.shape[0] > 1 and p not in self._taken}
+    def _top(self) -> dict[str, Entry]:
+        headers = self._file.headers.items()
+        return {n: Entry(h) for n, h in headers if h.is_numeric and _plain(n) not in self._taken}
 
-    def _ambiguous(self, cause: str, *roles: str) -> MatFileError:
-        nested = [f", {p} ({h})" for p, h in self._matrices.items() if p not in self._file.headers]
+    @cached_property
+    def _all(self) -> dict[str, Entry]:
+        return {p: entry for p, entry in entries(self._file) if _plain(p) not in self._taken}
+
+    def _doubt(self, cause: str, *roles: str) -> MatFileError:
+        nested = [
+            f", {p} ({e.header})" for p, e in self._all.items() if p not in self._file.headers
+        ]
         flags = " and ".join(f"{_FLAGS[role]} NAME" for role in roles)
-        return MatFileError(
-            f"{cause}. Pass {flags}. The file has {self._file.contents()}{''.join(nested[:40])}"
-        )
+        alone = " (or --phi-file FILE)" * ("Phi" in roles)
+        contents = self._file.contents() + "".join(nested[:40])
+        return MatFileError(f"{cause}. Pass {flags}{alone}. The file has {contents}")
 
 
-def _is_dictionary(header: Header) -> bool:
-    return len(header.shape) == 2 and header.shape[1] > 1
+def _plain(path: str) -> str:
+    return path.replace("{1}", "").replace(" ", "")
 
 
-def _matrix_header(value: Any) -> Header | None:
-    """The header of a numeric array. A cell of them with equal rows counts as a 3-D array."""
-    if not is_cell(value):
-        return header if (header := header_of(value)).is_numeric else None
-    headers = [header_of(item) for item in value.flat]
-    if headers and all(h.is_numeric and h.shape[0] == headers[0].shape[0] for h in headers):
-        return Header((*headers[0].shape, value.size), "in a cell")
-    return None
-
-
-def _inside(path: str, value: Any) -> Iterator[tuple[str, Header]]:
-    if isinstance(value, dict):
-        for field, item in value.items():
-            yield from _inside(f"{path}.{field}", item)
-    elif is_cell(value) and value.size == 1:
-        yield from _inside(f"{path}{{1}}", value.item())
-    elif header := _matrix_header(value):
-        yield path, header
-
-
-def load_matrices(file: MatFile, *paths: str) -> list[Any]:
-    """The values at the paths, read together, with sparse ones made dense within the limits."""
-    file.load(name for path in paths if (name := split_path(path)[0]) in file.headers)
-    values = [resolve(file, path) for path in paths]
-    for position, value in enumerate(values):
-        if hasattr(value, "toarray"):
-            Budget(f"{paths[position]}, made dense,", file.limits).charge(value.shape, 8)
-            values[position] = value.toarray()
-    return values
+def _fits(header: Header, role: str, sizes: tuple[int, ...] | None) -> bool:
+    """Phi's rows must be one of Y's axes."""
+    if sizes is None:
+        return True
+    return header.shape[0] in sizes if role == "Phi" else sizes[0] in header.shape

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,11 +16,31 @@ _STEP = rf"\.\w+|\{{{_INDEX}\}}|\({_INDEX}\)"
 _PATH = re.compile(rf"(\w+)((?:{_STEP})*)")
 
 
+class Elements(NamedTuple):
+    """What a path through a struct array leads to: a value for each element, and its own path."""
+
+    items: list[Any]
+    paths: list[str]
+
+
 def split_path(path: str) -> tuple[str, list[str]]:
     """A path's variable and its steps."""
     if (match := _PATH.fullmatch(path.replace(" ", ""))) is None:
         raise ValueError(f"{path!r} is not a variable name or a path like d.Phi or data{{1}}")
     return match[1], re.findall(_STEP, match[2])
+
+
+def split_parent(path: str) -> str:
+    """The path of the struct that holds a field, or "" for a variable."""
+    return path.rpartition(".")[0]
+
+
+def sibling(file: MatFile, parent: str, name: str) -> Any:
+    """A field of the struct at `parent`, or a variable if that is "". None if there is none."""
+    if not parent:
+        return opened(file.load([name])[name]) if name in file.headers else None
+    holder = resolve(file, parent)
+    return opened(holder.get(name)) if isinstance(holder, dict) else None
 
 
 def spelled(name: str, known: Iterable[str]) -> str:
@@ -42,11 +62,28 @@ def resolve(file: MatFile, path: str) -> Any:
     name = spelled(name, file.headers)
     value = file.load([name])[name]
     for step in steps:
-        value = (
-            _field(opened(value), name, step[1:]) if step[0] == "." else _item(value, name, step)
-        )
+        value = select(value, name, step[1:]) if step[0] == "." else _item(value, name, step)
         name += step
     return opened(value)
+
+
+def select(value: Any, name: str, field: str) -> Any:
+    """A field of a struct, or of each element of a struct array or of a cell of structs."""
+    value = opened(value)
+    if not isinstance(value, Elements):
+        is_array = isinstance(value, np.ndarray) and value.size > 0
+        if is_array and value.dtype.names:
+            fields, brackets = value.dtype.names, "()"
+            items = [{key: item[key] for key in fields} for item in value.ravel("F")]
+        elif is_array and is_cell(value) and all(isinstance(item, dict) for item in value.flat):
+            items, brackets = list(value.ravel("F")), "{}"
+        else:
+            return _field(value, name, field)
+        value = Elements(
+            items, [f"{name}{brackets[0]}{k + 1}{brackets[1]}" for k in range(value.size)]
+        )
+    items = [opened(_field(item, path, field)) for item, path in zip(*value, strict=True)]
+    return Elements(items, [f"{path}.{field}" for path in value.paths])
 
 
 def _field(value: Any, name: str, field: str) -> Any:
@@ -61,6 +98,9 @@ def _field(value: Any, name: str, field: str) -> Any:
 
 
 def _item(value: Any, name: str, step: str) -> Any:
+    if isinstance(value, Elements):
+        items = [opened(_item(item, path, step)) for item, path in zip(*value, strict=True)]
+        return Elements(items, [path + step for path in value.paths])
     header = header_of(value)
     wanted = "cell" if step[0] == "{" else "struct"
     if header.kind != wanted:

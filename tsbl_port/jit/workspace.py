@@ -16,6 +16,7 @@ from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, models, register_model, unbox
 
+from ..common.resources import require_memory
 from .lanes import WIDTH, padded
 from .views import View
 
@@ -114,6 +115,7 @@ class Workspace:
     def __init__(self, dtype: np.dtype, **sizes: int) -> None:
         cls: type = type(self)
         self._layout = layout = _layout(cls, dtype, **sizes)
+        require_memory(layout.size)
         block = np.zeros(layout.size + _ALIGNMENT, np.uint8)
         start = ctypes.addressof(ctypes.c_char.from_buffer(block.data))
         skip = -start % _ALIGNMENT

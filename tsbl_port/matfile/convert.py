@@ -1,6 +1,7 @@
-"""Gives the values of SciPy's and mat-io's readers one form, guided by the file's own headers."""
+"""Gives the values of all binary readers one form, guided by the file's own headers."""
 
 from collections.abc import Iterator, Sequence
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ class Node(NamedTuple):
     children: Sequence["Node"] = ()  # for a struct: each element's fields in turn
     fields: Sequence[str] = ()
     is_opaque: bool = False  # a string, table or other object stored apart from its variable
-    is_v6_text: bool = False
+    value: Any = None  # of a numeric, char or sparse array, where the reader has built it
 
     def walk(self) -> Iterator["Node"]:
         yield self
@@ -30,9 +31,11 @@ class Node(NamedTuple):
 
 
 def convert(value: Any, node: Node) -> Any:
-    """A library's value in the form that `load_mat` documents."""
+    """A node in the form that `load_mat` documents. `value` is a library's reading, or None."""
     if node.is_opaque:
         return _decoded_object(value, node.kind)
+    if node.value is not None:
+        return node.value
     if node.kind in NUMERIC_CLASSES:
         if 0 in node.shape:
             return np.empty(node.shape, NUMERIC_CLASSES[node.kind])
@@ -40,19 +43,23 @@ def convert(value: Any, node: Node) -> Any:
     if node.kind.startswith("sparse"):
         return as_sparse(value, "logical" if node.kind.endswith("logical") else "double")
     if node.kind == "char":
-        if node.is_v6_text:
-            value = np.array([_unpacked(row) for row in value.flat])
         return as_text(value)
     if node.kind == "cell":
-        return cell_of(map(convert, value.ravel("F"), node.children), node.shape)
+        return _cell(value, node.children, node.shape)
     if node.kind == "struct":
         fields = {}
         for position, name in enumerate(node.fields):
             children = node.children[position :: len(node.fields)]
-            items = value[name].ravel("F") if children else ()
-            fields[name] = cell_of(map(convert, items, children), node.shape)
+            items = value[name] if children and value is not None else None
+            fields[name] = _cell(items, children, node.shape)
         return struct_of(fields, node.shape)
     return MatObject(node.kind)
+
+
+def _cell(items: Any, children: Sequence[Node], shape: tuple[int, ...]) -> Any:
+    return cell_of(
+        map(convert, repeat(None) if items is None else items.ravel("F"), children), shape
+    )
 
 
 def as_sparse(value: Any, kind: str) -> Any:
@@ -62,16 +69,6 @@ def as_sparse(value: Any, kind: str) -> Any:
     matrix = sparse.csc_array(value)
     matrix.data = as_class(matrix.data, kind)
     return matrix
-
-
-def _unpacked(text: str) -> str:
-    """On a UTF-8 system, MATLAB's -v6 packs a character's two bytes into one 16-bit unit."""
-    if not all(character < "\x80" or character >= "\uc280" for character in text):
-        return text
-    try:
-        return text if text.isascii() else text.encode("utf-16-be").replace(b"\0", b"").decode()
-    except UnicodeError:
-        return text
 
 
 def _decoded_object(value: Any, kind: str) -> Any:

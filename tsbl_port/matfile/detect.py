@@ -11,6 +11,7 @@ from ..errors import MatFileError
 from .level4 import Level4Reader, read_header
 from .level5 import Level5Reader
 from .model import Budget, Limits, Reader, damaged
+from .numpy_files import MAGIC, NumpyReader
 from .octave_text import OctaveTextReader
 from .plain_text import PlainTextReader
 
@@ -19,8 +20,7 @@ _FOREIGN = {
     b"version https://git-lfs": "this is a Git LFS pointer, not the data. Run git lfs pull",
     b"Octave-1-": f"this is Octave's binary format (save -binary). {_RESAVE}",
     b"\x89HDF\r\n": f"this is plain HDF5 (Octave's save -hdf5), not a v7.3 MAT-file. {_RESAVE}",
-    b"PK\x03\x04": "this is a zip archive or an .npz file, not a MAT-file. Unpack or convert it",
-    b"\x93NUMPY": "this is a NumPy .npy file, not a MAT-file. Convert it with save_mat",
+    b"\xd0\xcf\x11\xe0": "this is an Excel workbook, not a MAT-file. Save the sheet as CSV",
     b"<": "this is a web page or XML, not a MAT-file. Download the raw file",
 }
 _MARKS = {
@@ -52,6 +52,8 @@ def open_reader(
         return Hdf5Reader(stream, limits, closing)
     if head.startswith(b"MATLAB"):
         raise damaged("its header is incomplete")
+    if head.startswith((MAGIC, b"PK\x03\x04", b"PK\x05\x06")):
+        return NumpyReader(stream, limits, path, is_archive=head.startswith(b"PK"))
     for start, message in _FOREIGN.items():
         if head.startswith(start):
             raise MatFileError(message)
@@ -64,6 +66,7 @@ def open_reader(
     text = stream.read()
     if encoding:
         text = text.decode(encoding).encode()
+    text = text.rstrip(b"\x1a")  # DOS's end of file
     if (line_end := re.search(rb"\r*\n|\r", text)) and line_end[0] != b"\n":
         text = text.replace(line_end[0], b"\n")
     if _OCTAVE_TEXT.search(text):

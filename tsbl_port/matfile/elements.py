@@ -1,16 +1,19 @@
-"""Walks the tags of one variable of a v6 or v7 MAT-file, without building its values.
+"""Walks the tags of one variable of a v6 or v7 MAT-file, within the limits.
 
-The walk finds each value's class, enforces the limits, and checks the sizes and type codes that
-SciPy's compiled reader takes on trust.
+SciPy's reader takes sizes and type codes on trust, and fails on text past U+FFFF. The walk that
+checks them finds every value on its way.
 """
 
 import math
 import struct
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..common.types import Array
-from .convert import Node
+from . import chars
+from .convert import Node, as_sparse
 from .model import NUMERIC_CLASSES, Budget, damaged
 
 MATRIX, COMPRESSED = 14, 15
@@ -20,7 +23,7 @@ CLASSES = (
     *("int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "uint64"),
     *("function_handle", "opaque"),
 )
-_TYPES = {
+TYPES = {
     1: "i1",
     2: "u1",
     3: "i2",
@@ -32,9 +35,9 @@ _TYPES = {
     12: "i8",
     13: "u8",
 }
-_TYPES |= {16: "u1", 17: "u2", 18: "u4"}  # text
-_UINT16, _INT32 = 4, 5
-COMPLEX, _LOGICAL = 0x800, 0x200
+_TYPES = TYPES | {chars.UTF8: "u1", chars.UTF16: "u2", chars.UTF32: "u4"}
+_INT32 = 5
+COMPLEX, LOGICAL = 0x800, 0x200
 
 
 class Elements:
@@ -42,8 +45,6 @@ class Elements:
 
     def __init__(self, data: memoryview, order: str) -> None:
         self._data, self._order, self.at = data, order, 0
-        self.parts: list[Array] = []  # the real and imaginary parts of the last numeric matrix
-        self.repairs: dict[int, int] = {}  # by offset: Octave gives sparse logicals a wrong class
 
     def take(self) -> tuple[int, memoryview]:
         """The next element's type code and content."""
@@ -67,15 +68,16 @@ class Elements:
         return struct.unpack_from(f"{self._order}{len(content) // 4}I", content)
 
     def text(self) -> str:
-        return str(self.take()[1], "latin-1")
+        return chars.from_bytes(bytes(self.take()[1]))
 
-    def numbers(self) -> Array:
+    def numbers(self, at_least: int = 0) -> Array:
         """The next element, as a view of the numbers it holds."""
         code, content = self.take()
         if code not in _TYPES:
             raise damaged(f"unknown data type {code}")
         dtype = np.dtype(self._order + _TYPES[code])
-        # MATLAB declares the bytes of a sparse logical as doubles, so the size may not divide.
+        if len(content) < at_least * dtype.itemsize and len(content) >= at_least:
+            dtype = np.dtype("u1")  # MATLAB declares the bytes of a sparse logical as doubles
         return np.frombuffer(content, dtype, len(content) // dtype.itemsize)
 
     def heading(self) -> tuple[str, Node, bool]:
@@ -87,13 +89,13 @@ class Elements:
         if kind == "opaque":
             name, _, kind = self.text(), self.text(), self.text()
             return name, Node((), kind, is_opaque=True), False
-        if flags & _LOGICAL and (kind == "sparse" or kind in NUMERIC_CLASSES):
+        if flags & LOGICAL and (kind == "sparse" or kind in NUMERIC_CLASSES):
             kind = "sparse logical" if kind == "sparse" else "logical"
         shape = self.integers()
         return self.text(), Node(shape, kind), bool(flags & COMPLEX)
 
     def matrix(self, budget: Budget, depth: int = 0) -> Node:
-        """Check the next element, a matrix, and all that it contains."""
+        """Read the next element, a matrix, and all that it contains."""
         # Like SciPy, go by the parts and not by the declared size, which Octave can overstate.
         code, size = struct.unpack_from(f"{self._order}II", self._data, self.at)
         self.at += 8
@@ -101,10 +103,9 @@ class Elements:
             raise damaged(f"data of type {code} stand where a variable should")
         if not size:
             return Node((0, 0), "double")
-        class_byte = self.at + (8 if self._order == "<" else 11)
         _, node, is_complex = self.heading()
-        if node.kind == "logical" and self._next_type() == _INT32:  # row indices follow
-            self.repairs[class_byte] = CLASSES.index("sparse")
+        # Octave gives sparse logicals a wrong class; row indices follow.
+        if node.kind == "logical" and self._next_type() == _INT32:
             node = node._replace(kind="sparse logical")
         kind, size = node.kind, math.prod(node.shape)
         if node.is_opaque or kind == "function_handle":
@@ -113,18 +114,16 @@ class Elements:
             return node
         if kind in NUMERIC_CLASSES:
             budget.charge(node.shape, NUMERIC_CLASSES[kind].itemsize * (1 + is_complex), depth)
-            self.parts = [self.numbers() for _ in range(1 + is_complex)]
-            if any(len(part) != size for part in self.parts):
+            parts = [self.numbers() for _ in range(1 + is_complex)]
+            if any(len(part) != size for part in parts):
                 raise damaged("a matrix does not hold as many numbers as its shape says")
-            return node
+            return node._replace(value=_joined(parts, kind).reshape(node.shape, order="F"))
         if kind == "char":
             budget.charge(node.shape, 4, depth)
-            is_16_bit = self._next_type() == _UINT16
-            self.numbers()
-            return node._replace(is_v6_text=is_16_bit)
+            code = self._next_type()
+            return node._replace(value=chars.decode(self.numbers(), code, node.shape))
         if kind.startswith("sparse"):
-            budget.charge([sum(len(self.numbers()) for _ in range(3 + is_complex))], 8, depth)
-            return node
+            return node._replace(value=self._sparse(node, is_complex, budget, depth))
         if kind == "object":
             node = node._replace(kind=f"object of class {self.text()}")
         if kind != "cell":
@@ -133,8 +132,24 @@ class Elements:
         count = size if kind == "cell" else size * len(node.fields)
         return node._replace(children=[self.matrix(budget, depth + 1) for _ in range(count)])
 
+    def _sparse(self, node: Node, is_complex: bool, budget: Budget, depth: int) -> Any:
+        rows, starts = self.numbers(), self.numbers()[: node.shape[-1] + 1]
+        count, kind = int(starts[-1]), "logical" if node.kind.endswith("logical") else "double"
+        budget.charge([(2 + is_complex) * count + len(starts)], 8, depth)
+        parts = [self.numbers(at_least=count)[:count] for _ in range(1 + is_complex)]
+        indices = rows[:count].astype(np.int32), starts.astype(np.int32)
+        return as_sparse(sparse.csc_array((_joined(parts, kind), *indices), node.shape), kind)
+
     def _field_names(self) -> list[str]:
-        (width,), names = self.integers(), self.text()
-        return [
-            names[at : at + width].partition("\0")[0] for at in range(0, len(names), width or 1)
-        ]
+        (width,), names = self.integers(), bytes(self.take()[1])
+        cut = (names[at : at + width] for at in range(0, len(names), width or 1))
+        return [chars.from_bytes(name.partition(b"\0")[0]) for name in cut]
+
+
+def _joined(parts: list[Array], kind: str) -> Array:
+    """Real parts, and imaginary ones if any, in their class."""
+    if len(parts) == 1:
+        return parts[0].astype(NUMERIC_CLASSES[kind])
+    values = parts[0].astype(np.complex64 if kind == "single" else np.complex128)
+    values.imag = parts[1]
+    return values

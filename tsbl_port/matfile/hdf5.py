@@ -1,15 +1,16 @@
 """MAT-files of version 7.3, read by mat-io once their headers have been checked with h5py."""
 
 import contextlib
+import math
 import warnings
 from typing import IO, Any
 
 import h5py
 import numpy as np
-from matio.v7.matreader7 import MatRead7, read_subsystem
 
 from ..errors import MatFileError
 from .convert import Node, convert
+from .library import MatRead7, read_subsystem
 from .model import NUMERIC_CLASSES, Budget, Header, Limits
 
 _OPAQUE = 3  # the value of MATLAB_object_decode for strings, tables and their kin
@@ -20,6 +21,12 @@ class _NoObjects:
 
     def load_opaque_object(self, *_: Any) -> None:
         return None
+
+
+class _Values(MatRead7):
+    def is_struct_matrix(self, group: Any) -> bool:
+        """mat-io takes a struct that stores no field for an array."""
+        return bool(_struct_array_shape(group))
 
 
 class Hdf5Reader:
@@ -43,10 +50,10 @@ class Hdf5Reader:
                 warnings.simplefilter("ignore")
                 self._walk(self._file["#subsystem#/MCOS"], Budget("objects", self._limits), 0)
                 objects = read_subsystem(self._file, "<", False, False)
-                return convert(MatRead7(self._file, objects).read_h5_data(item), node)
+                return convert(_Values(self._file, objects).read_h5_data(item), node)
         if node.is_opaque or node.kind == "function_handle":
             return convert(None, node)
-        return convert(MatRead7(self._file, _NoObjects()).read_h5_data(item), node)
+        return convert(_Values(self._file, _NoObjects()).read_h5_data(item), node)
 
     def _walk(self, item: Any, budget: Budget, depth: int) -> Node:
         node = _heading(item)
@@ -60,8 +67,15 @@ class Hdf5Reader:
         budget.charge([], 0, depth)
         fields = _field_names(item)
         is_array = bool(_struct_array_shape(item))
+        empty = Node((0, 0), "double")  # for a field that is listed but not stored
+        absent = Node(node.shape, "cell", [empty] * math.prod(node.shape)) if is_array else empty
         flat = is_array or node.kind.startswith("sparse")
-        children = [self._walk(_member(item, name), budget, depth + (not flat)) for name in fields]
+        children = [
+            self._walk(_member(item, name), budget, depth + (not flat))
+            if item.id.links.exists(name.encode())
+            else absent
+            for name in fields
+        ]
         if is_array:  # each field is a table of references
             by_element = zip(*(child.children for child in children), strict=True)
             children = [value for element in by_element for value in element]

@@ -6,14 +6,25 @@ from typing import Any
 
 import h5py
 import numpy as np
-from matio.utils.matheaders import MAT_FILE_VERSIONS, MAT_HDF_USER_BLOCK_BYTES, write_file_header
-from matio.v7.matwriter7 import MatWrite7
 
 from ..common.types import Array
+from .level5_write import preamble
+from .library import MatWrite7
+
+_USER_BLOCK = 512
 
 
 class _Writer(MatWrite7):
-    """Keeps complex singles single and an empty dict 1 x 1, which mat-io does not."""
+    """Mends mat-io's classes: their text, complex singles, and an empty dict's shape."""
+
+    def add_classname_attr(self, item: Any, name: str) -> None:
+        """Null-terminated, as MATLAB has it. libmatio reads a null-padded class as empty."""
+        text = np.array(np.bytes_(name))
+        kind = h5py.h5t.C_S1.copy()
+        kind.set_size(text.itemsize)
+        item.attrs.pop("MATLAB_class", None)
+        space = h5py.h5s.create(h5py.h5s.SCALAR)
+        h5py.h5a.create(item.id, b"MATLAB_class", kind, space).write(text, mtype=kind)
 
     def write_numeric_dset(self, parent: Any, name: str, data: Array) -> Any:
         if data.dtype != np.complex64 or not data.size:
@@ -54,14 +65,14 @@ class _PatientFile(io.BufferedRandom):
         return self._attempt(super().truncate, size) or 0
 
 
-def write_v73(path: str, variables: dict[str, Any]) -> None:
+def write_v73(path: str, variables: dict[str, Any], remark: bytes) -> None:
     """Write values that have been through `writable`."""
     with _PatientFile(io.FileIO(path, "w+")) as stream:
         try:
-            with h5py.File(stream, "w", userblock_size=MAT_HDF_USER_BLOCK_BYTES) as file:
+            with h5py.File(stream, "w", userblock_size=_USER_BLOCK) as file:
                 _Writer(file).put_variables(variables, [])
             stream.seek(0)
-            write_file_header(stream, version=MAT_FILE_VERSIONS.HDF)
+            stream.write(preamble("7.3", remark))
         finally:
             if stream.error:
                 raise stream.error

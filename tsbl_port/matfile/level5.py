@@ -1,24 +1,15 @@
-"""MAT-files of versions 6 and 7.
-
-SciPy is handed the wanted variables and nothing else. A plain matrix does not need it: checking
-its tags has already found its numbers.
-"""
+"""MAT-files of versions 6 and 7. Only the wanted variables are read; objects go to mat-io."""
 
 import contextlib
-import io
 import math
 import struct
 import warnings
 import zlib
 from typing import IO, Any, NamedTuple
 
-import numpy as np
-from scipy.io import loadmat
-
-from ..common.types import Array
 from .convert import Node, convert
 from .elements import COMPRESSED, MATRIX, Elements
-from .model import NUMERIC_CLASSES, Budget, Header, Limits, damaged
+from .model import Budget, Header, Limits, damaged
 
 _PREAMBLE = 128
 _HEADING = 512  # enough for a variable's flags, shape and name
@@ -66,24 +57,12 @@ class Level5Reader:
         return start + 8 + stored
 
     def load(self, names: list[str]) -> dict[str, Any]:
-        nodes, values, for_scipy = {}, {}, []
+        nodes = {}
         for name in names:
-            data = self._plain_bytes(name)
-            elements = Elements(memoryview(data), self._order)
-            node = nodes[name] = elements.matrix(Budget(name, self._limits))
-            if node.kind in NUMERIC_CLASSES:
-                values[name] = _assembled(elements.parts, node)
-            elif not node.is_opaque:  # SciPy would lose its name
-                for offset, byte in elements.repairs.items():
-                    data = data[:offset] + bytes([byte]) + data[offset + 1 :]
-                for_scipy.append(data)
-        if for_scipy:
-            codec = "utf_16_le" if self._order == "<" else "utf_16_be"
-            values |= loadmat(
-                io.BytesIO(b"".join([self._preamble, *for_scipy])), uint16_codec=codec
-            )
-        values |= self._with_objects(nodes)
-        return {name: convert(values.get(name), node) for name, node in nodes.items()}
+            elements = Elements(memoryview(self._plain_bytes(name)), self._order)
+            nodes[name] = elements.matrix(Budget(name, self._limits))
+        objects = self._with_objects(nodes)
+        return {name: convert(objects.get(name), node) for name, node in nodes.items()}
 
     def _plain_bytes(self, name: str) -> bytes:
         span = self._spans[name]
@@ -95,28 +74,16 @@ class Level5Reader:
             data = inflater.decompress(memoryview(data)[8:], span.plain_bytes + 1)
             if len(data) > span.plain_bytes:
                 raise damaged(f"{name} is larger than it declares")
-        if data[4:8] != (size := struct.pack(f"{self._order}I", len(data) - 8)):
-            data = data[:4] + size + data[8:]
         return data
 
     def _with_objects(self, nodes: dict[str, Node]) -> dict[str, Any]:
         """mat-io's reading of the variables that hold objects. If it fails, they stay undecoded."""
         names = [name for name, node in nodes.items() if any(n.is_opaque for n in node.walk())]
         if names:
-            import matio
+            from .library import matio
 
             with contextlib.suppress(Exception), warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 Budget("objects", self._limits).charge([self._spans[""].plain_bytes])
                 return dict(matio.load_from_mat(self._path, variable_names=names))
         return {}
-
-
-def _assembled(parts: list[Array], node: Node) -> Array:
-    dtype = NUMERIC_CLASSES[node.kind]
-    if len(parts) == 2:
-        dtype = np.dtype(np.complex64 if node.kind == "single" else np.complex128)
-    values = parts[0].astype(dtype)
-    if len(parts) == 2:
-        values.imag = parts[1]
-    return values.reshape(node.shape, order="F")

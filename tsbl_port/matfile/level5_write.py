@@ -1,67 +1,99 @@
-"""Encodes a small file of doubles, ASCII text and structs, as a batch's results are.
+"""Writes MAT-files of version 7.
 
-SciPy spends about 60 microseconds on each value, however small, which adds up to more than a
-solve of the paper's size. Anything else is left to it.
+SciPy's writer is not used: Octave cuts its non-ASCII text short, and it spends about 60
+microseconds on each value, which adds up to more than a solve of the paper's size.
 """
 
 import struct
-from typing import Any
+import zlib
+from typing import IO, Any
 
 import numpy as np
 
-from .elements import CLASSES, COMPLEX, MATRIX
+from ..common.types import Array
+from ..errors import MatFileError
+from . import chars
+from .elements import CLASSES, COMPLEX, COMPRESSED, LOGICAL, MATRIX, TYPES
+from .model import cell_of, header_of
 
-TEXT_BYTES = 116  # of free text at the start of a MAT-file
-_INT8, _INT32, _UINT32, _DOUBLE, _UTF8 = 1, 5, 6, 9, 16
-_LARGEST = 2**14  # bytes in an array; larger ones are worth compressing
-
-
-class _Unsupported(Exception):
-    pass
-
-
-def encode(variables: dict[str, Any], remark: bytes = b"") -> bytes | None:
-    """The file's bytes, or None if a value is not of the plain, small kind.
-
-    The remark ends the text of the file's header.
-    """
-    preamble = (
-        b"MATLAB 5.0 MAT-file".ljust(TEXT_BYTES - len(remark)) + remark + bytes(8) + b"\0\1IM"
-    )
-    try:
-        return preamble + b"".join(_matrix(name, value) for name, value in variables.items())
-    except _Unsupported:
-        return None
+_CODES = {np.dtype(name): code for code, name in TYPES.items()} | {np.dtype(bool): 2}
+_INT8, _INT32, _UINT32 = 1, 5, 6
+_WORTH_COMPRESSING = 2**14  # bytes
 
 
-def _element(code: int, content: bytes) -> bytes:
+def preamble(version: str, remark: bytes = b"") -> bytes:
+    """A file's first 128 bytes. The remark ends their text."""
+    text, number = (b"7.3", b"\0\2") if version == "7.3" else (b"5.0", b"\0\1")
+    title = b"MATLAB " + text + b" MAT-file, written by tsbl_port"
+    return title.ljust(116 - len(remark)) + remark + bytes(8) + number + b"IM"
+
+
+def write_v7(stream: IO[bytes], variables: dict[str, Any], remark: bytes = b"") -> None:
+    """Write values that have been through `writable`."""
+    stream.write(preamble("7", remark))
+    for name, value in variables.items():
+        pieces = _matrix(name, value)
+        if sum(map(len, pieces)) > _WORTH_COMPRESSING:
+            packer = zlib.compressobj()
+            pieces = [*map(packer.compress, pieces), packer.flush()]
+            stream.write(struct.pack("<II", COMPRESSED, sum(map(len, pieces))))
+        stream.writelines(pieces)
+
+
+def _element(code: int, content: bytes) -> list[bytes]:
     if 0 < len(content) <= 4:
-        return struct.pack("<HH4s", code, len(content), content)
-    return struct.pack("<II", code, len(content)) + content + bytes(-len(content) % 8)
+        return [struct.pack("<HH4s", code, len(content), content)]
+    return [struct.pack("<II", code, len(content)), content, bytes(-len(content) % 8)]
 
 
-def _matrix(name: str, value: Any) -> bytes:
-    shape: tuple[int, ...] = (1, 1)
-    flags = 0
-    if isinstance(value, str) and value.isascii():
-        kind, shape, parts = (
-            "char",
-            (min(1, len(value)), len(value)),
-            [_element(_UTF8, value.encode())],
-        )
-    elif isinstance(value, dict):
-        width = 1 + max(map(len, value), default=0)
-        names = "".join(field.ljust(width, "\0") for field in value).encode()
-        kind, parts = "struct", [_element(_INT32, struct.pack("<i", width)), _element(_INT8, names)]
-        parts += [_matrix("", item) for item in value.values()]
-    elif isinstance(value, np.ndarray) and value.dtype.char in "dD" and value.nbytes <= _LARGEST:
-        kind, shape, flags = "double", value.shape, COMPLEX * (value.dtype.char == "D")
-        halves = (value.real, value.imag) if flags else (value,)
-        parts = [_element(_DOUBLE, half.astype("<f8", copy=False).tobytes("F")) for half in halves]
+def _numbers(values: Array) -> list[bytes]:
+    pieces = []
+    for part in (values.real, values.imag) if values.dtype.kind == "c" else (values,):
+        little = part.astype(part.dtype.newbyteorder("<"), copy=False)
+        pieces += _element(_CODES[part.dtype], little.tobytes("F"))
+    return pieces
+
+
+def _matrix(name: str, value: Any) -> list[bytes]:
+    if isinstance(value, np.ndarray) and value.dtype.kind == "U":
+        rows = value.tolist()
+        if len(rows) == 1:
+            value = rows[0]
+        elif not "".join(rows).isascii():  # no char matrix holds such text for both readers
+            value = cell_of((row.rstrip(" ") for row in rows), (len(rows), 1))
+    (shape, kind), flags, entries = header_of(value), 0, 0
+    if kind == "char":
+        rows = [value] if isinstance(value, str) else value.tolist()
+        shape = (len(rows) if rows[0] else 0, len(rows[0]))
+        try:
+            content = _element(*chars.encode("".join(map("".join, zip(*rows, strict=True)))))
+        except UnicodeError:
+            raise MatFileError(f"the text {rows[0][:30]!a} is not valid Unicode") from None
+    elif kind == "cell":
+        content = [piece for item in value.ravel("F") for piece in _matrix("", item)]
+    elif kind == "struct":
+        content = _fields(value)
     else:
-        raise _Unsupported
-    heading = struct.pack("<4I", _UINT32, 8, flags | CLASSES.index(kind), 0)
-    heading += _element(_INT32, struct.pack(f"<{len(shape)}i", *shape)) + _element(
-        _INT8, name.encode()
-    )
-    return _element(MATRIX, heading + b"".join(parts))
+        numbers, content = value, []
+        if kind == "sparse":
+            numbers, entries = value.data, max(1, value.nnz)
+            content = _numbers(value.indices.astype("i4")) + _numbers(value.indptr.astype("i4"))
+        content += _numbers(numbers)
+        flags = {"c": COMPLEX, "b": LOGICAL}.get(numbers.dtype.kind, 0)
+    index = CLASSES.index("uint8" if kind == "logical" else kind)
+    heading = [struct.pack("<4I", _UINT32, 8, flags | index, entries)]
+    heading += _element(_INT32, struct.pack(f"<{len(shape)}i", *shape))
+    content = heading + _element(_INT8, name.encode()) + content
+    return [struct.pack("<II", MATRIX, sum(map(len, content))), *content]
+
+
+def _fields(value: Any) -> list[bytes]:
+    is_scalar = isinstance(value, dict)
+    names = list(value if is_scalar else value.dtype.names)
+    width = 1 + max(map(len, names), default=0)
+    pieces = _element(_INT32, struct.pack("<i", width))
+    pieces += _element(_INT8, "".join(name.ljust(width, "\0") for name in names).encode())
+    for element in [value] if is_scalar else value.ravel("F"):
+        for name in names:
+            pieces += _matrix("", element[name])
+    return pieces

@@ -1,8 +1,10 @@
 """What the readers of all formats have in common."""
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -88,6 +90,12 @@ class DamagedFileError(MatFileError):
 
 def damaged(cause: str) -> DamagedFileError:
     return DamagedFileError(f"the file is damaged or truncated ({cause}). Copy or save it again")
+
+
+def name_after(path: str) -> str:
+    """The name of the one variable of a file that stores no names, by MATLAB's own rule."""
+    name = re.sub(r"\W", "_", PurePath(path.removesuffix(".gz")).stem, flags=re.ASCII)
+    return name if name[:1].isalpha() else f"X{name}"
 
 
 def as_class(values: Array, kind: str) -> Array:

@@ -1,54 +1,122 @@
-"""A table of numbers, as written by ``save -ascii``. It loads as one matrix."""
+"""A table of numbers, as ``save -ascii`` or a spreadsheet writes it. It loads as one matrix."""
 
 import re
-from pathlib import PurePath
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ..errors import MatFileError
-from .model import Budget, Header, Limits
+from ..errors import MatFileError, warn
+from .model import Budget, Header, Limits, name_after
+from .table_cells import ERROR_CELL, Row, as_number, check_decimal_marks, rows_of
 
-_COMMENT = re.compile(r"[%#].*")
-_SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
-_TIGHT_COMMA = re.compile(r"\d,\d")
-_OTHER_SEPARATOR = re.compile(r";|[\d.]\s+[-+\d.]")
+_MISSING = re.compile(r"|-+|\?|n/?a|null|none|missing", re.IGNORECASE)
+_WORD_OR_DATE = re.compile(r"[^\W\deE]|^[eE]|\d:\d|\d+([-/.])\d+\1\d|^[=*_~]+$")
+_COUNTER = re.compile(
+    r"|t|time\b.*|time_.*|index|samples?|channels?|ch|sensors?|no\.?|id", re.IGNORECASE
+)
 
 
 class PlainTextReader:
     def __init__(self, text: bytes, limits: Limits, path: str) -> None:
-        name = re.sub(r"\W", "_", PurePath(path.removesuffix(".gz")).stem, flags=re.ASCII)
-        name = name if name[:1].isalpha() else f"X{name}"  # MATLAB's own rule
-        budget = Budget(name, limits)
-        rows: list[Any] = []
-        for number, line in enumerate(text.decode(errors="replace").splitlines(), 1):
-            if line := _COMMENT.sub("", line).strip().rstrip(",; \t"):
-                rows.append(_row(line, number))
-                budget.charge(rows[-1].shape, 8)
-                if len(rows[-1]) != len(rows[0]):
-                    raise MatFileError(
-                        f"line {number} has {len(rows[-1])} numbers, but the first row has "
-                        f"{len(rows[0])}. A text file must be whole and hold one matrix; save "
-                        "several with save -v7"
-                    )
-        if not rows:
-            raise MatFileError("the file holds no variables. Save it again")
-        self._matrix = np.array(rows)
+        name = name_after(path)
+        rows, separator = rows_of(text.decode(errors="replace"))
+        is_sheet = path.removesuffix(".gz").lower().endswith((".csv", ".tsv"))
+        header, rows = _split(_without_margins(rows, is_sheet))
+        if _has_row_labels(header, rows):
+            rows = [row._replace(cells=row.cells[1:]) for row in rows]
+        Budget(name, limits).charge([len(rows), len(rows[0].cells)], 8)
+        self._matrix = np.array([_numbers(row, len(rows[0].cells)) for row in rows])
+        check_decimal_marks(rows, separator)
+        if is_sheet and not header and _starts_by_counting(self._matrix):
+            warn(
+                f"line {rows[0].line} counts the columns, like a header, but was read as data. "
+                "If it is a header, delete it"
+            )
         self.headers = {name: Header(self._matrix.shape, "double")}
 
     def load(self, names: list[str]) -> dict[str, Any]:
         return dict.fromkeys(names, self._matrix)
 
 
-def _row(line: str, number: int) -> Any:
-    if _TIGHT_COMMA.search(line) and _OTHER_SEPARATOR.search(line):
+def _without_margins(rows: list[Row], is_sheet: bool) -> list[Row]:
+    """Drop blank lines, and the empty columns on either side."""
+    while rows and not rows[-1].cells:
+        rows.pop()
+    body = [row.cells for row in rows if any(as_number(cell) is not None for cell in row.cells[:9])]
+    if is_sheet and body and len(body[-1]) == 1:  # there, a blank line is an empty cell
+        first = next(row.line for row in rows if row.cells and as_number(row.cells[0]) is not None)
+        rows = [Row(line, cells or [""] * (line > first)) for line, cells in rows]
+    rows = [row for row in rows if row.cells]
+    filled = [[k for k, cell in enumerate(row.cells) if cell] for row in rows]
+    left = min((places[0] for places in filled if places), default=0)
+    right = max((places[-1] for places in filled if places), default=0)
+    return [row._replace(cells=row.cells[left : right + 1]) for row in rows]
+
+
+def _is_text(cell: str) -> bool:
+    """A word or a date, and no number, damaged number or mark for a missing one."""
+    is_mark = ERROR_CELL.fullmatch(cell) or _MISSING.fullmatch(cell)
+    return bool(_WORD_OR_DATE.search(cell)) and not is_mark and as_number(cell) is None
+
+
+def _split(rows: list[Row]) -> tuple[list[str], list[Row]]:
+    """The header's cells and the data. Any line that could be data counts as such."""
+    if not rows:
+        raise MatFileError("the file holds no variables. Save it again")
+    width = max(sum(map(bool, row.cells)) for row in rows[-3:])
+
+    def is_heading(cells: list[str]) -> bool:
+        filled = [cell for cell in cells if cell]
+        if not filled or not _is_text(filled[0]):
+            counted = [str(k) for k in range(len(cells) - 1)]
+            return len(cells) > 1 and cells == ["", *counted]  # pandas' own header
+        return len(filled) < width or all(as_number(cell) is None for cell in filled)
+
+    start = 0
+    for position, row in enumerate(rows):
+        if is_heading(row.cells):
+            start = position + 1
+        elif any(row.cells):
+            break
+    if start == len(rows):
         raise MatFileError(
-            f"line {number} seems to use decimal commas ({line[:30]!r}). Write decimal points"
+            f"this is not a MAT-file, and line {rows[0].line} ({' '.join(rows[0].cells)[:30]!r}) "
+            "is not a row of numbers, nor is any other. Save the data with save -v7"
         )
-    try:
-        return np.array([np.nan if w == "NA" else float(w) for w in _SEPARATOR.split(line)])
-    except ValueError:
+    return rows[start - 1].cells if start else [], rows[start:]
+
+
+def _has_row_labels(header: list[str], rows: list[Row]) -> bool:
+    """Whether the first column names or counts the rows: channel names, an index or the time."""
+    first = [row.cells[0] for row in rows]
+    if len(rows[0].cells) < 2 or len(rows) < 2:
+        return False
+    if all(map(_is_text, first)):
+        return True
+    if len(header) != len(rows[0].cells) or not _COUNTER.fullmatch(header[0]):
+        return False
+    values: list[Any] = [as_number(cell) for cell in first]
+    return all(isinstance(v, float) for v in values) and all(a < b for a, b in pairwise(values))
+
+
+def _starts_by_counting(matrix: Any) -> bool:
+    steps = matrix[0] - np.arange(matrix.shape[1])
+    is_count = len(steps) > 2 and steps[0] in (0, 1) and (steps == steps[0]).all()
+    return bool(is_count and (matrix[1:] != np.round(matrix[1:])).any() and len(matrix) > 3)
+
+
+def _numbers(row: Row, width: int) -> Any:
+    values = [as_number(cell) for cell in row.cells]
+    if None in values:
+        cell = row.cells[column := values.index(None)]
         raise MatFileError(
-            f"this is not a MAT-file, and line {number} ({line[:30]!r}) is not a row of numbers. "
-            "Save the data with save -v7, or start such lines with %"
-        ) from None
+            f"line {row.line} is not a row of numbers: cell {column + 1} is "
+            f"{repr(cell[:30]) if cell else 'empty'}. Put a number there, or delete the row"
+        )
+    if len(values) != width:
+        raise MatFileError(
+            f"line {row.line} has {len(values)} numbers, but the first row has {width}. A text "
+            "file must be whole and hold one matrix; save several with save -v7"
+        )
+    return np.array(values)

@@ -19,7 +19,7 @@ def _explaining() -> Iterator[None]:
     """The libraries meet damage with errors of every type; give them one."""
     try:
         yield
-    except (MatFileError, MemoryError, ImportError):
+    except (MatFileError, MemoryError, ImportError, Warning):
         raise
     except RecursionError:
         raise MatFileError("a variable is nested too deeply to read. Flatten it") from None
@@ -31,7 +31,7 @@ class MatFile:
     """An open file. `headers` lists its variables; each is read when first asked for."""
 
     def __init__(self, path: PathLike, limits: Limits = DEFAULT_LIMITS) -> None:
-        self.limits = limits
+        self.path, self.limits = os.fspath(path), limits
         self._values: dict[str, Any] = {}
         with contextlib.ExitStack() as closing:
             stream = closing.enter_context(open(path, "rb"))
@@ -82,7 +82,7 @@ def load_mat(
     max_bytes: float = DEFAULT_LIMITS.max_bytes,
     max_depth: int = DEFAULT_LIMITS.max_depth,
 ) -> dict[str, Any]:
-    """Read a MAT-file of version 4 to 7.3, Octave's text format, or ``save -ascii``.
+    """Read a MAT-file of version 4 to 7.3, Octave's text, a text table, or an .npy or .npz.
 
     Parameters
     ----------

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.io import savemat
 
 from ..common import checks
 from ..common.atomic import replacing
 from ..common.types import Array, PathLike
 from ..errors import MatFileError
+from .level5_write import write_v7
 from .model import cell_of
 
-V7_LIMIT = 2**31  # MATLAB cannot read a v7 variable of this many bytes, though SciPy writes one
+V7_LIMIT = 2**31  # MATLAB cannot read a v7 variable of this many bytes
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
 
 
@@ -31,6 +31,7 @@ def save_mat(path: PathLike, variables: Mapping[str, Any], *, version: str | Non
     variables : mapping
         Values of the kinds that `load_mat` returns. Python numbers and lists of them become
         doubles, vectors become columns, other lists become cells, and None becomes ``[]``.
+        Masked entries become NaN, and a DataFrame a struct of its columns.
     version : {'7', '7.3'}, optional
         By default v7, which Octave reads too, and v7.3 if a variable reaches 2 GiB.
     """
@@ -46,18 +47,20 @@ def save_mat(path: PathLike, variables: Mapping[str, Any], *, version: str | Non
             shutil.copymode(target, temporary)
 
 
-def write_prepared(path: str, variables: dict[str, Any], version: str | None = None) -> None:
-    """Write values that have been through `writable`."""
+def write_prepared(
+    path: str, variables: dict[str, Any], version: str | None = None, remark: bytes = b""
+) -> None:
+    """Write values that have been through `writable`. The remark goes into the header."""
     too_large = [name for name, value in variables.items() if _stored_bytes(value) >= V7_LIMIT]
     if too_large and version == "7":
         raise MatFileError(f"{too_large[0]} takes 2 GiB or more, which needs version='7.3'")
     if too_large or version == "7.3":
         from .hdf5_write import write_v73  # mat-io imports pandas
 
-        write_v73(path, variables)
+        write_v73(path, variables, remark)
         return
     with open(path, "wb") as file:
-        savemat(file, variables, long_field_names=True, do_compression=True)
+        write_v7(file, variables, remark)
 
 
 def _checked(name: Any) -> str:
@@ -69,7 +72,7 @@ def _checked(name: Any) -> str:
 
 
 def writable(name: str, value: Any) -> Any:
-    """A value in the form that SciPy and mat-io both write as MATLAB would."""
+    """A value in the form that both writers store as MATLAB would."""
     if isinstance(value, str):
         return value
     if value is None:
@@ -77,8 +80,17 @@ def writable(name: str, value: Any) -> Any:
     if isinstance(value, Mapping):
         return {_checked(key): writable(f"{name}.{key}", item) for key, item in value.items()}
     if sparse.issparse(value):
+        if value.dtype.kind in "iu":  # before duplicates are summed, which could overflow
+            value = value.astype(float)
         matrix = sparse.csc_array(value.reshape(-1, 1) if value.ndim == 1 else value, copy=True)
-        return matrix.astype({"b": bool, "c": complex}.get(matrix.dtype.kind, float))
+        matrix = matrix.astype({"b": bool, "c": complex}.get(matrix.dtype.kind, float))
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return matrix
+    if np.ma.isMaskedArray(value):
+        return writable(name, _unmasked(name, value))
+    if _is_table(value):
+        return writable(name, _table_as_struct(name, value))
     array = _from_python(value)
     if array.dtype.kind in "SUT":
         if array.ndim < 2:  # the rows of a char matrix
@@ -105,10 +117,55 @@ def writable(name: str, value: Any) -> Any:
     return array.astype(array.dtype.newbyteorder("="), copy=False)
 
 
+def _unmasked(name: str, value: Any) -> Array:
+    """Masked entries become NaN, MATLAB's missing number."""
+    if not np.ma.flatten_mask(np.ma.getmaskarray(value)).any():
+        return np.asarray(value.data)
+    if value.dtype.kind not in "biufc":
+        raise ValueError(f"{name} has masked entries that NaN cannot stand for. Fill them first")
+    if value.dtype.kind in "iu" and np.abs(value.filled(0).astype(float)).max() >= 2**53:
+        raise ValueError(f"{name} has masked entries, and integers too large for a double")
+    return np.asarray((value if value.dtype.kind in "fc" else value.astype(float)).filled(np.nan))
+
+
+def _table_as_struct(name: str, table: Any) -> Any:
+    """A DataFrame: a field for each column and for an index that says something, or a matrix."""
+
+    def is_plain(labels: Any) -> bool:
+        return labels.name is None and list(labels) == list(range(len(labels)))
+
+    if is_plain(table.columns) and is_plain(table.index):
+        return table.to_numpy()
+    columns = list(table.items())
+    if not is_plain(table.index):
+        columns.insert(0, (table.index.name or "index", table.index))
+    labels = [label for label, _ in columns]
+    for label in labels:
+        if labels.count(label) > 1 or not (isinstance(label, str) and _NAME.fullmatch(label)):
+            raise ValueError(
+                f"{name} would be saved as a struct, but its column {label!r} is repeated or no "
+                "MATLAB name. Rename it, or save to_numpy()"
+            )
+    return {label: column.to_numpy() for label, column in columns}
+
+
+def _without_masks(value: Any) -> Any:
+    """Nested lists that NumPy can stack without losing anything."""
+    if isinstance(value, list | tuple):
+        return [_without_masks(item) for item in value]
+    if _is_table(value):
+        raise TypeError("tables go into a cell")
+    return _unmasked("an item", value) if np.ma.isMaskedArray(value) else value
+
+
+def _is_table(value: Any) -> bool:
+    return hasattr(value, "columns") and hasattr(value, "index")
+
+
 def _from_python(value: Any) -> Array:
     if isinstance(value, list | tuple):
-        with contextlib.suppress(ValueError):
-            array = np.array(value)
+        with contextlib.suppress(ValueError, TypeError):
+            array = np.array(_without_masks(value))
             if array.dtype.kind in "biufc":
                 return array.astype(float) if array.dtype.kind in "iu" else array
         return cell_of(value, (1, len(value)))

@@ -18,6 +18,13 @@ def iteration_limit(name: str, value: Any) -> float:
     return checks.whole_number(name, value)
 
 
+def threshold(name: str, value: Any) -> float:
+    """A finite number, or -Inf. A negative one is a way to say "never prune"."""
+    if isinstance(value := checks.unwrap(value), float) and value == -math.inf:
+        return value
+    return checks.number(name, value, -math.inf)
+
+
 def canonical(name: str) -> str:
     """An option's name without its letter case, or the underscore of `lambda_`."""
     name = name.lower()

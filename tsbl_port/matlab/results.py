@@ -4,64 +4,73 @@ from typing import Any, NamedTuple
 
 from ..common.checks import whole_number
 from ..common.types import Array
+from .guard import Guarded
 
 
-def _support(result: Any) -> Array:
-    """The active rows, 0-based, as a vector."""
-    return result.gamma_ind.ravel() - 1
-
-
-class Result(NamedTuple):
-    """The outputs of MSBL, MFOCUSS and tMFOCUSS."""
-
+class _Four(NamedTuple):
     X: Array
     gamma_ind: Array
     gamma_est: Array
     count: int  # type: ignore[assignment]
 
-    @property
-    def support(self) -> Array:
-        """The active rows, 0-based."""
-        return _support(self)
 
-
-class TMSBLResult(NamedTuple):
-    """The outputs of TMSBL."""
-
+class _WithBEst(NamedTuple):
     X: Array
     gamma_ind: Array
     gamma_est: Array
     count: int  # type: ignore[assignment]
     B_est: Array
 
-    @property
-    def support(self) -> Array:
-        """The active rows, 0-based."""
-        return _support(self)
 
-
-class TSBLResult(NamedTuple):
-    """The outputs of TSBL."""
-
+class _WithB(NamedTuple):
     X: Array
     gamma_ind: Array
     gamma_est: Array
     count: int  # type: ignore[assignment]
     B: Array
 
-    @property
-    def support(self) -> Array:
-        """The active rows, 0-based."""
-        return _support(self)
 
-
-class SupportScore(NamedTuple):
-    """The outputs of perfSupp."""
-
+class _Scores(NamedTuple):
     F: float
     P: float
     R: float
     ind: Array
+
+
+class _Solved(Guarded):
+    __slots__ = ()
+
+    @property
+    def support(self: Any) -> Array:
+        """The active rows, 0-based."""
+        return self.gamma_ind.ravel() - 1
+
+
+class Result(_Solved, _Four):
+    """The outputs of MSBL, MFOCUSS and tMFOCUSS."""
+
+    __slots__ = ()
+
+
+class TMSBLResult(_Solved, _WithBEst):
+    """The outputs of TMSBL."""
+
+    __slots__ = ()
+
+
+class TSBLResult(_Solved, _WithB):
+    """The outputs of TSBL."""
+
+    __slots__ = ()
+
+
+class SupportScore(Guarded, _Scores):
+    """The outputs of perfSupp."""
+
+    __slots__ = ()
+
+    def __bool__(self) -> bool:
+        self._refuse()
 
     @property
     def support(self) -> Array:

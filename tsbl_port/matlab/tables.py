@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ..common import checks
 from ..errors import warn
 from ..solvers.base import Correlation, Settings
-from .options import Table, iteration_limit
+from .options import Table, iteration_limit, threshold
 from .results import Result, TMSBLResult, TSBLResult
 
 Options = Mapping[str, Any]
@@ -41,7 +41,7 @@ TSBL_PRESETS = _presets(
 )
 
 _COMMON: Table = {
-    "prune_gamma": checks.number,
+    "prune_gamma": threshold,
     "epsilon": checks.number,
     "max_iters": iteration_limit,
     "print": partial(checks.whole_number, high=2),

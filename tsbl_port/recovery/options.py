@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..common import checks
-from ..matlab.options import Table, iteration_limit
+from ..matlab.options import Table, iteration_limit, threshold
 
 _LOOP = ("max_iters", "epsilon", "prune_gamma")
 
@@ -41,7 +41,7 @@ OPTIONS: Table = {
     "reset_B": checks.flag,
     "max_iters": iteration_limit,
     "epsilon": checks.number,
-    "prune_gamma": checks.number,
+    "prune_gamma": threshold,
     "p": partial(checks.number, high=1),
 }
 

@@ -52,7 +52,7 @@ class ScaledProblem:
         if whitening:
             W, self._log_det = whitening
             Phi, Y = W @ Phi, W @ Y
-        self.Phi, self.Y, self.scale = scaling.normalize(Phi, Y)
+        self.Phi, self.Y, self.scale = scaling.normalize(Phi, Y, self._M)
 
     def recovery(self, method: str, solution: Solution, is_vector: bool) -> Recovery:
         """A solution of this problem, in the caller's terms."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..errors import MatFileError
-from ..inputs.paths import resolve
+from ..inputs.load import load_matrix
 from ..matfile.model import is_cell
 from ..matfile.read import MatFile
 from .cases import OUTPUT_NAMES, name_outputs
@@ -12,7 +12,7 @@ from .cases import OUTPUT_NAMES, name_outputs
 
 def stored_outputs(file: MatFile, func: str, paths: Sequence[str]) -> dict[str, Any]:
     """Outputs by name. The paths name the first outputs in order, or one struct or cell of them."""
-    values = [resolve(file, path) for path in paths]
+    values = [load_matrix(file, path) for path in paths]
     if len(values) > 1 or not (is_cell(values[0]) or isinstance(values[0], dict)):
         return name_outputs(func, values)
     if is_cell(values[0]):

@@ -1,0 +1,64 @@
+import pytest
+
+from tsbl_port import MatFileError, TsblWarning, load_mat
+
+
+def read(here, text, name="t.csv"):
+    (here / name).write_text(text, encoding="utf-8")
+    return load_mat(name)["t"].tolist()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'Run 4\ns1,s2\n"1.5","-2"\n"3","4.25"\n',
+        "Run 4, left;\n;\nKanal 1;Kanal 2\n1,5;-2\n3;4,25\n",
+        "sep=;\n1,5;-2;\n3;4,25;\n\n",
+        "rate\t250 Hz\t\nch 1\tch 2\n1,5\t-2\n3\t4,25\n",
+        '"1,5",-2\n3,"4,25"\n',
+        ",0,1\n0,1.5,-2\n1,3,4.25\n",
+        "Time (s),a,b\n0.0,1.5,-2\n0.1,3,4.25\n",
+        "Fp1,1.5,-2\nFp2,3,4.25\n",
+        "# a comment\n1.5 -2 % another\n3 4.25 # and this\n",
+        "1.5, \u22122\n3, 4.25\n",
+        "1.5 -2;\n3 4.25;\n",
+    ],
+)
+def test_spreadsheets_forms_give_one_matrix(here, text):
+    assert read(here, text) == [[1.5, -2], [3, 4.25]]
+
+
+def test_one_column_with_decimal_commas(here):
+    assert read(here, "0,05\n-1,5\n") == [[0.05], [-1.5]]
+    assert read(here, "1,5\n2,7\n") == [[1, 5], [2, 7]]
+
+
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        ("1,2\n#N/A,3\n4,5\n", 2),
+        ("#DIV/0!,3\n1,2\n", 1),
+        ("a,b\n#N/A,#N/A\n1,2\n", 2),
+        ("1,#REF!\n2,#REF!\n", 1),
+        ("1\t#NV\n2\t#NV\n", 1),
+        ("1\n#N/A\n2\n", 2),
+        ("1\n\n2\n", 2),
+        ("1;2\n;\n3;4\n", 2),
+        ("1\t2\n\t\n3\t4\n", 2),
+        (",\n1,2\n", 1),
+        ("1,2\n3,4\n,\n", 3),
+        ("1,2\n3,\n4,5\n", 2),
+        ("oops,2\n3,4\n5,6\n", 1),
+        ("1,2\n####,4\n5,6\n", 2),
+        ("50%,2\n60%,3\n", 1),
+        ("1,234\t5\n2,345\t6\n", 1),
+    ],
+)
+def test_a_cell_that_is_no_number_is_named_by_its_line(here, text, line):
+    with pytest.raises(MatFileError, match=f"line {line} "):
+        read(here, text)
+
+
+def test_a_header_of_numbers_is_pointed_out(here):
+    with pytest.warns(TsblWarning, match="line 1 counts the columns"):
+        assert len(read(here, "0,1,2\n" + "0.5,1.5,7\n" * 4)) == 5

@@ -1,0 +1,71 @@
+"""Brings a Y of any layout to channels x samples x trials."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..common import checks
+from ..errors import MatFileError
+
+AXES = ("channels", "samples", "trials")
+
+
+def checked(axes: str | Iterable[str]) -> tuple[str, ...]:
+    """Two or three distinct names of `AXES`, given as a sequence or joined by commas."""
+    given = axes.split(",") if isinstance(axes, str) else list(axes)
+    names = tuple(checks.choice("each of axes", str(name).strip(), AXES) for name in given)
+    if len(set(names)) != len(names) or len(names) < 2 or "channels" not in names:
+        raise ValueError(
+            "axes must name two or three different axes, channels among them, as in "
+            f"trials,channels,samples; got {','.join(names)}"
+        )
+    return names
+
+
+def ordered(Y: Any, path: str, axes: tuple[str, ...]) -> Any:
+    """Y as its stated axes say. Like MATLAB, it may lack a last axis of length 1."""
+    if Y.ndim > len(axes):
+        raise MatFileError(
+            f"{path} is {checks.shape_text(Y.shape)}, but --axes names {len(axes)} axes"
+        )
+    full = (*axes, *(name for name in AXES if name not in axes))
+    Y = Y.reshape((*Y.shape, 1)[:3]).transpose([full.index(name) for name in AXES])
+    return Y[:, :, 0] if Y.shape[2] == 1 else Y
+
+
+def fitted(Y: Any, path: str, Phi_shape: tuple[int, ...], notes: list[str]) -> Any:
+    """Y as it is, or transposed where nothing else can be meant."""
+    (N, M), shape = Phi_shape, checks.shape_text(Y.shape)
+    start = f"{path} is {shape}, but Phi has {N} rows"
+    if len(Y) == N:
+        if Y.ndim == 3 and N in Y.shape[1:] and N > 1:
+            notes.append(
+                f"read {path} ({shape}) as channels x samples x trials; if not, pass --axes"
+            )
+        return Y
+    if Y.ndim == 3:
+        example = (
+            "trials,samples,channels"
+            if Y.shape[2] == N != Y.shape[1]
+            else "trials,channels,samples"
+        )
+        raise MatFileError(
+            f"{start}. A 3-D Y is read as channels x samples x trials; name another order with "
+            f"--axes, as in --axes {example}"
+        )
+    if Y.ndim != 2 or Y.shape[1] != N:
+        return Y  # the solver's own check says what is wrong
+    if np.iscomplexobj(Y):
+        raise MatFileError(
+            f"{start}. It fits transposed, but for complex data ' and .' differ. If it was saved "
+            "with .', pass --axes samples,channels; if with ', undo that and save it again"
+        )
+    if len(Y) == M < N:
+        raise MatFileError(
+            f"{start}. Either could be the transposed one. Transpose Phi, or pass --axes "
+            "samples,channels"
+        )
+    what = "a row vector" if len(Y) == 1 else "samples x channels"
+    notes.append(f"{path} is {what} ({shape}), so it was transposed to fit Phi's {N} rows")
+    return Y.T

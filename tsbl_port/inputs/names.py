@@ -1,0 +1,111 @@
+"""What a variable's name and values say about its role."""
+
+import re
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+
+class Rank(IntEnum):
+    """How surely a name points to a role. The lowest wins."""
+
+    EXACT = 0  # Phi or Y, at the top level
+    OWN = 1  # in another letter case, or inside a struct
+    CONVENTIONAL = 2
+    PARTLY = 3  # as in eeg_clean
+    UNNAMED = 4
+
+
+def _set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+_LETTERS = {"Phi": _set("A D G H L"), "Y": _set("b M")}
+_WORDS = {
+    "Phi": _set(
+        "gain lead leadfield leadfields lf dictionary dict dic steering manifold forward fwd "
+        "sensing"
+    ),
+    "Y": _set(
+        "data avg trial trials eeg meg erp evoked epochs measurement measurements meas obs "
+        "observation observations recording recordings snapshots series timeseries"
+    ),
+}
+_POSITIONS = re.compile(
+    r".*(pos|positions?|locs?|locations?|xyz|coords?|coordinates)|elec|electrodes?|ori|orient"
+    r"|orientations?|chanori|normals?|nrm|pnt|vertices|tri|faces|montage"
+)
+_COVARIANCES = re.compile(r".*cov|covariances?|covmat|csd|tra|whitener|proj|projector")
+_AXES = re.compile(
+    r"times?|timestamps?|tvec|latency|theta|phi|angles?|az|azimuths?|el|elev|elevations?|doas?"
+    r"|deg|degrees|rad|freqs?|frequency|frequencies|inside|index|indices|idx|ind|labels?|flags?"
+)
+# Structs of FieldTrip, EEGLAB and Brainstorm that describe a recording and do not hold it.
+_DESCRIPTIONS = _set(
+    "cfg hdr elec grad sens chanlocs urchanlocs chaninfo event urevent epoch reject"
+)
+_BY_PRODUCTS = _set("var dof icaact icawinv icasphere icaweights")
+
+
+def _parts(path: str) -> list[str]:
+    return re.sub(r"\{[^}]*\}|\([^)]*\)", "", path).split(".")
+
+
+def _words(name: str) -> list[str]:
+    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)] or [name]
+
+
+def rank(path: str, role: str) -> Rank | None:
+    """How the name bears on the role. None if it names the other role in words."""
+    name = _parts(path)[-1]
+    if name.lower() == role.lower():
+        return Rank.EXACT if path == role else Rank.OWN
+    if name in _LETTERS[role] or name.lower().replace("_", "") in _WORDS[role]:
+        return Rank.CONVENTIONAL
+    words = set(_words(name))
+    named = next((other for other in ("Phi", "Y") if words & _WORDS[other]), None)
+    return Rank.UNNAMED if named is None else Rank.PARTLY if named == role else None
+
+
+def is_named_as_something_else(path: str, shape: tuple[int, ...]) -> bool:
+    """Whether name and shape agree on positions, a covariance, or a time or angle vector."""
+    *parents, name = _parts(path)
+    is_aside = _DESCRIPTIONS.intersection(parents) or (parents and name in _BY_PRODUCTS)
+    if is_aside and name not in ("Phi", "Y"):
+        return True
+    words, narrow = _words(name), min(shape[:2])
+    ends = [words[-1]] if _WORDS["Y"].intersection(words) else [words[0], words[-1]]
+    kinds = [(_POSITIONS, narrow <= 6), (_COVARIANCES, shape[0] == shape[1]), (_AXES, narrow == 1)]
+    return name != "Phi" and any(fits and kind.fullmatch(w) for kind, fits in kinds for w in ends)
+
+
+def looks_like_covariance(value: Any) -> bool:
+    """Square and Hermitian, with no negative diagonal."""
+    if value.shape[0] != value.shape[1] or (np.diag(value).real < 0).any():
+        return False
+    return bool(np.abs(value - value.conj().T).max() <= 1e-6 * np.abs(value).max())
+
+
+def looks_like_coordinates(value: Any) -> bool:
+    """Evenly spaced, a long sorted vector, or points on a sphere as electrodes are."""
+    if value.dtype.kind == "c" or not np.isfinite(value).all():
+        return False
+    for steps in (np.diff(value, axis=0), np.diff(value.T, axis=0)):
+        if (
+            len(steps) > 2
+            and steps.any()
+            and np.ptp(steps, axis=0).max() <= 1e-4 * np.abs(steps).max()
+        ):
+            return True
+    tall = value if len(value) >= value.shape[1] else value.T
+    if len(tall) < 8 or not tall.any():
+        return False
+    if tall.shape[1] == 1:
+        return bool(abs(np.sign(np.diff(tall[:, 0])).sum()) == len(tall) - 1)
+    if tall.shape[1] != 3:
+        return False
+    points = (tall - tall.mean(axis=0)) / (tall.std() or 1.0)
+    squares, terms = (points**2).sum(axis=1), np.c_[points, np.ones(len(points))]
+    misfit = squares - terms @ np.linalg.lstsq(terms, squares)[0]
+    return bool(np.linalg.norm(misfit) < 0.01 * np.linalg.norm(squares))

@@ -1,0 +1,60 @@
+"""The text in a v6 or v7 char array. MATLAB, Octave and SciPy each count its size another way."""
+
+import math
+
+import numpy as np
+
+from ..common.types import Array
+from .model import as_text, damaged
+
+UINT16, UTF8, UTF16, UTF32 = 4, 16, 17, 18
+
+
+def from_bytes(raw: bytes) -> str:
+    """UTF-8, as Octave stores text and names, or else Latin-1."""
+    try:
+        return raw.decode()
+    except UnicodeError:
+        return raw.decode("latin-1")
+
+
+def decode(units: Array, code: int, shape: tuple[int, ...]) -> str | Array:
+    """The rows of a char array whose data element has this type code."""
+    size = math.prod(shape)
+    if not (size and units.size):
+        return as_text(np.full(shape[:-1], " " * shape[-1])) if size else ""
+    if code == UTF8 and units.size != size:  # SciPy counts characters, and MATLAB 16-bit units
+        text = units.tobytes().decode(errors="replace")
+        width = 4 if len(text) == size else 2
+        units = np.frombuffer(text.encode(f"utf-{8 * width}-le"), f"<u{width}")
+    if units.size != size:
+        raise damaged("a text is not of the length that it declares")
+    rows = units.reshape(shape, order="F").reshape(-1, shape[-1])
+    return as_text(np.array([_row(row, code) for row in rows]))
+
+
+def _row(units: Array, code: int) -> str:
+    if units.itemsize == 1:
+        return from_bytes(units.tobytes())
+    width = 2 if units.itemsize == 2 else 4
+    text = units.astype(f"<u{width}").tobytes().decode(f"utf-{8 * width}-le", errors="replace")
+    return _unpacked(text) if code == UINT16 else text
+
+
+def _unpacked(text: str) -> str:
+    """On a UTF-8 system, MATLAB's -v6 packs a character's two bytes into one 16-bit unit."""
+    if not all(character < "\x80" or character >= "\uc280" for character in text):
+        return text
+    try:
+        return text if text.isascii() else text.encode("utf-16-be").replace(b"\0", b"").decode()
+    except UnicodeError:
+        return text
+
+
+def encode(text: str) -> tuple[int, bytes]:
+    """A type code and content that Octave and SciPy both read whole, with one unit a character."""
+    if text.isascii():
+        return UTF8, text.encode()
+    if max(text) <= "\uffff":
+        return UTF16, text.encode("utf-16-le")
+    return UTF32, text.encode("utf-32-le")

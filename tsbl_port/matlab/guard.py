@@ -1,0 +1,77 @@
+"""Stops a tuple of outputs from passing for its first one, as it would in MATLAB."""
+
+import numbers
+from typing import Any, NoReturn
+
+import numpy as np
+
+_OPERATORS = "sub truediv floordiv mod pow matmul and or xor".split()
+_REFUSED = (
+    *_OPERATORS,
+    *(f"r{name}" for name in _OPERATORS),
+    *"mul rmul neg pos abs invert float int complex round setitem array_ufunc".split(),
+)
+
+
+class Guarded:
+    """A base for named tuples. Unpacking, indexing and comparing two results work as ever."""
+
+    __slots__ = ()
+
+    def _misuse(self: Any) -> str:
+        first, names = self._fields[0], ", ".join(self._fields)
+        return (
+            f"this is the tuple of all outputs ({names}), not {first} alone: Python cannot see how "
+            f"many you assign. Pass nargout=1 for the bare {first}, or use the field .{first}"
+        )
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError(self._misuse())
+
+    def __array__(self: Any, dtype: Any = None, copy: Any = None) -> Any:
+        return np.fromiter(self, object) if dtype == np.dtype(object) else self._refuse()
+
+    def __format__(self, form: str) -> str:
+        return self._refuse() if form else str(self)
+
+    def __eq__(self: Any, other: object) -> bool:
+        if not isinstance(other, tuple):
+            return self._refuse() if _is_numeric(other) else NotImplemented
+        pairs = zip(self, other, strict=False)
+        return len(self) == len(other) and all(a is b or np.array_equal(a, b) for a, b in pairs)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+
+def _is_numeric(value: object) -> bool:
+    return isinstance(value, numbers.Number | np.ndarray | np.generic)
+
+
+def _between_tuples(name: str) -> Any:
+    def operate(self: Any, other: Any) -> Any:
+        if not isinstance(other, tuple):
+            return self._refuse()
+        return getattr(tuple, name)(self, other) if name != "__radd__" else (*other, *self)
+
+    return operate
+
+
+def _item(self: Any, index: Any) -> Any:
+    is_plain = isinstance(index, slice | numbers.Integral)
+    return tuple.__getitem__(self, index) if is_plain else self._refuse()
+
+
+def _missing_attribute(self: Guarded, name: str) -> NoReturn:
+    if hasattr(np.ndarray, name) and not name.startswith("_"):
+        raise AttributeError(f"no attribute {name!r}: {self._misuse()}")
+    raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+
+# Set here and not in the class, so that a type checker still flags each misuse.
+_METHODS = {f"__{name}__": Guarded._refuse for name in _REFUSED}
+_METHODS |= {
+    name: _between_tuples(name) for name in (f"__{n}__" for n in "add radd lt le gt ge".split())
+}
+for _name, _method in {**_METHODS, "__getitem__": _item, "__getattr__": _missing_attribute}.items():
+    setattr(Guarded, _name, _method)
