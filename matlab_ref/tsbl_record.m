@@ -7,7 +7,12 @@ function varargout = tsbl_record(file, solver, varargin)
 %   The outputs are the same. The file holds the arguments and the outputs asked for,
 %   so ask for all of them to get the strictest check.
 %
-%   It replaces an earlier case of that name, but no other file. For MATLAB and Octave.
+%   It replaces a case of that name from an earlier session, but no other file. A name that
+%   is used again, as in a loop, gives case1_2.mat, case1_3.mat and so on.
+%   For MATLAB and Octave.
+
+persistent used uses
+mlock;  % so that "clear all" does not restart the numbering
 
 if nargin < 2
     error('tsbl_record:usage', 'Usage: [...] = tsbl_record(''case.mat'', @TMSBL, Phi, Y, ...)');
@@ -30,12 +35,24 @@ end
 if ~strcmpi(extension, '.mat')
     extension = [extension, '.mat'];
 end
-file = fullfile(folder, [name, extension]);
+if isempty(regexp(folder, '^([/\\~]|[A-Za-z]:)', 'once'))
+    folder = fullfile(pwd, folder);
+end
 if ~exist(folder, 'dir')
     error('tsbl_record:folder', 'The folder %s does not exist.', folder);
 end
-if exist(file, 'file') && ~is_case(file)
-    error('tsbl_record:exists', '%s exists and is not a recorded case. Choose another name.', file);
+key = fullfile(folder, [name, extension]);
+at = find(strcmp(used, key));
+file = key;
+if ~isempty(at)
+    file = fullfile(folder, sprintf('%s_%d%s', name, uses(at) + 1, extension));
+end
+earlier = struct();
+if exist(file, 'file')
+    earlier = read_case(file);
+    if ~isfield(earlier, 'func')
+        error('tsbl_record:exists', '%s exists and is not a recorded case. Choose another name.', file);
+    end
 end
 
 outputs = cell(1, max(nargout, 1));
@@ -60,28 +77,54 @@ if ~in_octave && max([sizes.bytes]) >= 2^31
     file_format = '-v7.3';
 end
 
-% The case gets its name only once it is whole.
-partial = [tempname(folder), '.tsbl-partial'];
+saved = struct('func', func, 'inputs', {inputs}, 'outputs', {outputs}, 'recorded_with', recorded_with);
+if isfield(earlier, 'expect') && strcmp(earlier.func, func)
+    saved.expect = earlier.expect;
+end
+
+% The case gets its name only once it reads back whole: Octave's save is silent on a full disk.
+[~, stem] = fileparts(tempname);
+partial = fullfile(folder, ['.', stem, '.tsbl-partial']);
 try
-    save(partial, 'func', 'inputs', 'outputs', 'recorded_with', file_format);
+    save(partial, file_format, '-struct', 'saved');
+    if numel(fieldnames(read_case(partial))) ~= numel(fieldnames(saved))
+        error('tsbl_record:write', '%s could not be written whole. Is the disk full?', file);
+    end
     if in_octave
-        rename(partial, file);  % Octave's movefile would pass the name through a shell
+        [failed, cause] = rename(partial, file);  % its movefile would use a shell
     else
-        movefile(partial, file, 'f');
+        [moved, cause] = movefile(partial, file, 'f');
+        failed = ~moved;
+    end
+    if failed
+        error('tsbl_record:write', '%s could not be written: %s', file, cause);
     end
 catch problem
-    if exist(partial, 'file')
+    if in_octave
+        [~] = unlink(partial);  % its delete would take the name for a pattern
+    elseif exist(partial, 'file')
         delete(partial);
     end
     rethrow(problem);
 end
+if isempty(at)
+    used{end + 1} = key;
+    uses(end + 1) = 1;
+else
+    uses(at) = uses(at) + 1;
+end
 end
 
-function answer = is_case(file)
+function contents = read_case(file)
+% The variables of a recorded case, or none if the file is anything else.
+needed = {'func', 'inputs', 'outputs'};
+optional = {'recorded_with', 'expect', 'recorded_by', 'seconds', 'probes'};
 try
-    names = sort(fieldnames(load(file)));
-    answer = isequal(names(:), {'func'; 'inputs'; 'outputs'; 'recorded_with'});
+    contents = load('-mat', file);
+    if all(isfield(contents, needed)) && all(ismember(fieldnames(contents), [needed, optional]))
+        return
+    end
 catch
-    answer = false;
 end
+contents = struct();
 end

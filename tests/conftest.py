@@ -1,5 +1,7 @@
 import shutil
+import signal
 import subprocess
+import sys
 
 import pytest
 from helpers import ROOT
@@ -61,6 +63,35 @@ def tsbl(capsys):
         except SystemExit as exit:
             status = exit.code
         return status, "".join(capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def script(here, octave):
+    """Runs code with `tsbl script` in a new process, and returns that."""
+
+    def run(code, *flags, wait=True):
+        (here / "it's mÿ script.m").write_text(code, encoding="utf-8")
+        command = [
+            sys.executable,
+            "-P",
+            "-m",
+            "tsbl_port",
+            "script",
+            "it's mÿ script.m",
+            *map(str, flags),
+        ]
+        if wait:
+            return subprocess.run(command, capture_output=True, text=True, timeout=600)
+        return subprocess.Popen(
+            command,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            start_new_session=True,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
 
     return run
 

@@ -16,7 +16,19 @@ def test_version(tsbl):
 
 
 @pytest.mark.parametrize(
-    "command", ["demo", "run", "info", "validate", "recorder", "compare", "reproduce", "warm"]
+    "command",
+    [
+        "demo",
+        "run",
+        "info",
+        "script",
+        "bridge",
+        "validate",
+        "recorder",
+        "compare",
+        "reproduce",
+        "warm",
+    ],
 )
 def test_help(tsbl, command):
     status, printed = tsbl(command, "--help")

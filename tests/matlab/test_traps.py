@@ -4,7 +4,18 @@ import numpy as np
 import pytest
 from helpers import assert_close
 
-from tsbl_port import MSBL, TMSBL, load_mat, perfSupp, recover, save_mat
+from tsbl_port import (
+    MSBL,
+    TMSBL,
+    TsblWarning,
+    load_mat,
+    make_problem,
+    mse,
+    perfSupp,
+    recover,
+    save_mat,
+    tMFOCUSS,
+)
 
 
 @pytest.mark.parametrize(
@@ -52,3 +63,10 @@ def test_dust_is_zero_beside_columns_in_other_units(problem, dust):
     for X in (TMSBL(Phi, problem.Y, normalize=1).X, recover(Phi, problem.Y, outliers=True).X):
         assert not X[125:].any()
         assert_close(1e-20 * X[:125] * units[:, None], problem.X, 0.2)
+
+
+def test_tmfocuss_warns_where_B_fits_the_noise():
+    p = make_problem(L=30, K=6, snr=25)
+    with pytest.warns(TsblWarning, match="Use MFOCUSS"):
+        assert mse(tMFOCUSS(p.Phi, p.Y, 1e-4).X, p.X) > 0.5
+    assert mse(tMFOCUSS(p.Phi, p.Y[:, :4], 1e-4).X, p.X[:, :4]) < 0.1

@@ -1,12 +1,9 @@
 import re
 
-import oracle
 import pytest
-from helpers import STAND_IN, cell
+from helpers import ROOT, STAND_IN, cell
 
-from tsbl_port import MSBL, TMSBL, make_problem, save_mat
-from tsbl_port.validation.cases import OUTPUT_NAMES, run_port
-from tsbl_port.validation.diagnose import Diagnosis
+from tsbl_port import MSBL, TMSBL, save_mat
 
 CALL = ("compare", "data.mat", "--func", "MSBL", "--set", "lambda=1e-3")
 
@@ -16,7 +13,7 @@ def live(data, here, octave, tsbl):
     """Compares with a copy of the stand-in, in a folder with an awkward name, after an edit."""
 
     def compare(*flags, edit=("", "")):
-        folder = here / "my 'tool'; box$(x)"
+        folder = here / "my 'tool'; büx$(x)"
         folder.mkdir()
         (folder / "MSBL.m").write_text((STAND_IN / "MSBL.m").read_text().replace(*edit))
         return tsbl(*CALL, "learn_lambda=0", "--toolbox", folder, *flags)
@@ -70,14 +67,9 @@ def test_missing_function_or_engine(data, tsbl, monkeypatch):
     assert status == 1 and "matlab is not on the PATH" in printed
 
 
-def test_tmsbl_19_is_recognised():
-    class Copy:
-        func = "TMSBL"
-
-    p = make_problem(L=10, K=6, snr=15)
-    theirs = dict(zip(OUTPUT_NAMES["TMSBL"], oracle.TMSBL(p.Phi, p.Y, learn_B=1), strict=True))
-    ours = run_port("TMSBL", p.Phi, p.Y, noise="mild")
-    assert "TMSBL 1.9" in Diagnosis(Copy, p.Phi, p.Y, {"noise": "mild"}, ours, theirs).known_cause()
+def test_recorded_case_as_the_input(tsbl):
+    status, printed = tsbl("compare", ROOT / "matlab_ref" / "MSBL_tall.mat")
+    assert status == 0 and "verdict: identical" in printed and printed.startswith("MSBL(")
 
 
 @pytest.mark.parametrize(

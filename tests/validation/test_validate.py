@@ -1,5 +1,6 @@
 import json
 import shutil
+import subprocess
 
 import numpy as np
 import pytest
@@ -107,6 +108,33 @@ def test_recorder_returns_the_outputs_and_saves_a_case(data, here, octave, tsbl)
         try, tsbl_record('c.mat', @sin, 1); catch e, disp(e.identifier); end
     """)
     assert printed.split() == ["tsbl_record:exists", "tsbl_record:func"]
-    assert sorted(path.name for path in (here / "cases").iterdir()) == ['a "$x".mat', "b.mat"]
+    assert sorted(path.name for path in (here / "cases").iterdir()) == [
+        'a "$x".mat',
+        "b.mat",
+        "b_2.mat",
+    ]
     status, printed = tsbl("validate", "cases")
-    assert status == 0 and "2 identical" in printed
+    assert status == 0 and "3 identical" in printed
+
+
+def test_recorder_keeps_expect_and_survives_a_full_disk(data, here, octave, tsbl, monkeypatch):
+    shutil.copy(STAND_IN / "MSBL.m", here)
+    tsbl("recorder")
+    monkeypatch.setenv("TMPDIR", "/dev/shm")  # another file system
+    code = "load data.mat; X = tsbl_record('a', @MSBL, Phi, Y, 1e-3, 0);"
+    octave(code)
+    save_mat("a.mat", load_mat("a.mat") | {"expect": "same solution"})
+    octave(code)
+    assert load_mat("a.mat")["expect"] == "same solution"
+    good, files = (here / "a.mat").read_bytes(), sorted(here.iterdir())
+    limited = ["sh", "-c", "trap '' XFSZ; ulimit -f 8; exec octave -qH --norc script.m"]
+    done = subprocess.run(limited, capture_output=True, text=True)
+    assert done.returncode == 1 and "could not be written" in done.stderr
+    assert (here / "a.mat").read_bytes() == good and sorted(here.iterdir()) == files
+
+
+def test_a_cause_needs_evidence(here, tsbl):
+    altered("MSBL_tall", 0, nudged(0.1))
+    (case,) = json.loads(tsbl("validate", "case.mat", "--json")[1])["cases"]
+    assert case["cause"] == "unexplained"
+    assert tsbl("validate")[1].count("cause: stops at another iteration") == 2

@@ -21,7 +21,8 @@ from ..matlab.options import canonical, parse
 from ..matlab.tables import SIGNATURES
 from ..recovery.options import OPTIONS, check_fit
 
-FUNCTIONS = (*SIGNATURES, "recover")
+THIRD_ARGUMENT = {"recover": "method"}  # of the functions that the toolbox does not have
+FUNCTIONS = (*SIGNATURES, *THIRD_ARGUMENT)
 
 
 class Posed(NamedTuple):

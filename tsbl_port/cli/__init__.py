@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from .. import __version__
 from ..common.progress import printable
 from ..errors import UsageError, one_line
-from . import compare, demo, info, recorder, reproduce, run, validate, warm
+from . import bridge, compare, demo, info, recorder, reproduce, run, script, validate, warm
 from .arguments import with_one_setting_a_flag
 from .notice import announcing_compilation
 
-_COMMANDS = (demo, run, info, validate, recorder, compare, reproduce, warm)
+_COMMANDS = (demo, run, info, script, bridge, validate, recorder, compare, reproduce, warm)
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -107,6 +107,22 @@ def request_of(arguments: argparse.Namespace) -> "Request":
     return Request(arguments.func, options, arguments.phi, arguments.y, limits, arguments.axes)
 
 
+def add_engine_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--engine",
+        choices=("octave", "matlab"),
+        default="octave",
+        help="what runs the MATLAB code (default: octave; matlab is untested)",
+    )
+    parser.add_argument(
+        "--timeout",
+        type=amount,
+        default=600,
+        metavar="S",
+        help="for each call that tsbl makes of the original (default: 600 s)",
+    )
+
+
 def add_worker_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("where to run")
     group.add_argument("--jobs", "-j", type=positive, metavar="N", help="cores (default: all)")

@@ -3,6 +3,7 @@
 examples:
   tsbl compare workspace.mat --y T --set noise=mild --stored X_tsbl
   tsbl compare data.mat --func MSBL --set lambda=1e-3 learn_lambda=0 --toolbox ~/TMSBL_code
+  tsbl compare cases/0007-MSBL.mat --toolbox ~/TMSBL_code
 
 The exit status is 0 for 'identical' and 'same solution', and 1 otherwise.
 """
@@ -14,15 +15,17 @@ from typing import TYPE_CHECKING, Any
 
 from ..common.progress import printable
 from ..errors import UsageError
-from .arguments import add_problem_flags, amount, request_of
+from .arguments import add_engine_flags, add_problem_flags, request_of
 
 if TYPE_CHECKING:
-    from ..batch.request import Posed
+    from ..bridge.original import Call, Original
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE.mat", help="the file with Phi and Y")
-    against = parser.add_mutually_exclusive_group(required=True)
+    parser.add_argument(
+        "file", metavar="FILE.mat", help="a file with Phi and Y, or a recorded case"
+    )
+    against = parser.add_mutually_exclusive_group()
     against.add_argument(
         "--stored",
         action="append",
@@ -31,91 +34,129 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "repeat the flag for further outputs, in MATLAB's order",
     )
     against.add_argument("--toolbox", metavar="DIR", help="the folder with the original's code")
-    parser.add_argument(
-        "--engine",
-        choices=("octave", "matlab"),
-        default="octave",
-        help="what runs the toolbox (default: octave; matlab is untested)",
-    )
-    parser.add_argument(
-        "--timeout", type=amount, default=600, metavar="S", help="for each run (default: 600 s)"
-    )
+    add_engine_flags(parser)
     add_problem_flags(parser, "TMSBL, TSBL, MSBL, MFOCUSS or tMFOCUSS")
 
 
 def execute(arguments: argparse.Namespace) -> int:
+    from ..bridge.original import Call
     from ..matfile.read import MatFile, naming
-    from ..validation.cases import run_port
+    from ..matlab.tables import SIGNATURES
     from ..validation.stored import stored_outputs
 
     request = request_of(arguments)
-    if (func := request.function) == "recover":
-        raise UsageError("recover has no original to compare with; choose a MATLAB-named --func")
+    if (func := request.function) not in SIGNATURES:
+        raise UsageError(f"{func} has no original to compare with; choose a MATLAB-named --func")
     with naming(arguments.file), MatFile(arguments.file, request.limits) as file:
+        if {"func", "inputs", "outputs"} <= file.headers.keys() and not arguments.stored:
+            return _recorded_case(arguments)
+        if not (arguments.stored or arguments.toolbox):
+            raise UsageError(
+                "give --stored NAME or --toolbox DIR, unless the file is a recorded case"
+            )
         posed = request.pose(file, arguments.stored or ())
         stored = stored_outputs(file, func, arguments.stored) if arguments.stored else None
     _say(f"{func} on {arguments.file}, with Phi = {posed.phi_path} and Y = {posed.y_path}")
-    if stored is None:
-        return _against_toolbox(arguments, func, posed)
-    return _grade(run_port(func, posed.Phi, posed.Y, **posed.options), stored, posed)
+    for note in posed.notes:
+        _say(note)
+    return _compare(
+        arguments, _checked(Call(func, posed.Phi, posed.Y, posed.options), stored is None), stored
+    )
 
 
 def _say(line: str) -> None:
     print(printable(line), flush=True)
 
 
-def _grade(ours: Mapping[str, Any], theirs: Mapping[str, Any], posed: "Posed") -> int:
-    from ..validation.cases import explain
-    from ..validation.verdict import DIFFERS, SAME_SOLUTION, SAME_SOLUTION_MEANS, compare
+def _checked(call: "Call", is_live: bool) -> "Call":
+    from ..batch.request import checked_options
+    from ..common import checks, scaling
 
-    comparison = compare(ours, theirs)
+    Phi, Y, _ = checks.check_data(call.Phi, call.Y)
+    options = checked_options(call.func, call.options)
+    if not is_live:  # the classes may be the cause
+        return call._replace(options=options)
+    if options.pop("normalize", False):
+        Phi, Y, _ = scaling.normalize(Phi, Y)
+        _say("normalize: both sides get the scaled problem")
+    return call._replace(Phi=Phi, Y=Y, options=options)
+
+
+def _recorded_case(arguments: argparse.Namespace) -> int:
+    from ..matlab.tables import SIGNATURES
+    from ..validation.cases import read_case
+
+    case = read_case(arguments.file)
+    if case.func not in SIGNATURES:
+        raise UsageError(f"compare is for the five solvers; replay {case.func} with tsbl validate")
+    if arguments.options or arguments.phi or arguments.y or arguments.axes:
+        raise UsageError(
+            "a recorded case holds its own arguments; leave out --set, --phi, --y and --axes"
+        )
+    _say(f"{case.call_text()}, recorded in {arguments.file}")
+    return _compare(
+        arguments, case.call(), None if arguments.toolbox else case.outputs, case.probes
+    )
+
+
+def _compare(
+    arguments: argparse.Namespace,
+    call: "Call",
+    theirs: Mapping[str, Any] | None,
+    probes: Any = None,
+) -> int:
+    """Grade the port against those outputs or, without any, against a live run."""
+    from ..bridge.original import Original, the_copy
+    from ..validation.cases import explain
+    from ..validation.causes import Inquiry
+    from ..validation.parting import parting
+    from ..validation.probes import gather, on_port
+    from ..validation.verdict import (
+        DIFFERS,
+        SAME_SOLUTION,
+        SAME_SOLUTION_MEANS,
+        compare,
+        iterations,
+    )
+
+    original = None
+    if theirs is None:
+        file = the_copy(arguments.toolbox, call.func)
+        original = Original(file, arguments.toolbox, arguments.engine, arguments.timeout)
+        if not (theirs := _run_both(original, call)):
+            return 1
+    comparison = compare(ours := on_port(call), theirs)
     _say(f"verdict: {comparison.verdict}")
     differences = ", ".join(f"{name} ({d:.1e})" for name, d in comparison.differences.items())
     _say(f"outputs compared, with their relative difference: {differences}")
     if missing := [name for name in ours if name not in theirs]:
         _say(f"not compared: {', '.join(missing)}")
-    if comparison.mismatched:
-        _say(explain(comparison, (posed.Phi, posed.Y)))
     if comparison.verdict == SAME_SOLUTION:
         _say(SAME_SOLUTION_MEANS)
+    if comparison.mismatched:
+        _say(explain(comparison))
+        if original:
+            _say(parting(original, call, max(iterations(side) or 1 for side in (ours, theirs))))
+            (probes,) = gather(original, [call])
+        _say(f"cause: {Inquiry(call, ours, theirs, probes or {}).cause()}")
     return int(comparison.verdict == DIFFERS)
 
 
-def _against_toolbox(arguments: argparse.Namespace, func: str, posed: "Posed") -> int:
-    from ..batch.request import checked_options
-    from ..common import checks, scaling
-    from ..errors import collecting_warnings
-    from ..validation.cases import run_port
-    from ..validation.diagnose import Diagnosis
-    from ..validation.engine import Original, OriginalRaised
-    from ..validation.verdict import compare
+def _run_both(original: "Original", call: "Call") -> Mapping[str, Any]:
+    """Show both runs, and return the original's outputs. There are none if it raised."""
+    from ..bridge.original import version_of
+    from ..validation.probes import on_port
 
-    original = Original(func, arguments.toolbox, arguments.engine, arguments.timeout)
-    Phi, Y, _ = checks.check_data(posed.Phi, posed.Y)
-    options = checked_options(func, posed.options)
-    if options.pop("normalize", False):
-        Phi, Y, _ = scaling.normalize(Phi, Y)
-        _say("normalize: both sides get the scaled problem")
-    run_port(func, Phi, Y, **{**options, "max_iters": 1})  # loads the kernels
+    on_port(call.but(max_iters=1))  # loads the kernels
     start = time.perf_counter()
-    ours = run_port(func, Phi, Y, **options)
+    ours = on_port(call)
     _say(f"port:     {_summary(ours, time.perf_counter() - start)}")
-    version = f", version {original.version}" if original.version else ""
-    source = f"{original.file}{version}, in {original.engine}"
-    try:
-        theirs, seconds = original.run(Phi, Y, options)
-    except OriginalRaised as error:
-        _say(f"original: raised {error} ({source})")
-        return 1
-    _say(f"original: {_summary(theirs, seconds)} ({source})")
-    status = _grade(ours, theirs, posed._replace(Phi=Phi, Y=Y))
-    if compare(ours, theirs).mismatched:
-        with collecting_warnings():
-            diagnosis = Diagnosis(original, Phi, Y, options, ours, theirs)
-        _say(diagnosis.parting())
-        _say(diagnosis.rounding())
-        _say(diagnosis.known_cause())
-    return status
+    version = version_of(original.file)
+    source = f"{original.file}{f', version {version}' if version else ''}, in {original.engine}"
+    (run,) = original.run([call])
+    outcome = f"raised {run.failure}" if run.failure else _summary(run.outputs, run.seconds)
+    _say(f"original: {outcome} ({source})")
+    return run.outputs
 
 
 def _summary(outputs: Mapping[str, Any], seconds: float) -> str:

@@ -60,6 +60,8 @@ def call(
         messages.print_settings(function, Phi, Y, settings)
     shows_progress = verbosity >= (2 if function == "TMSBL" else 1)
     solution = solve(Phi, Y, settings, messages.print_iteration if shows_progress else None)
+    if function == "tMFOCUSS":
+        messages.warn_if_B_fits_the_noise(Phi, Y)
     off_scale = None if scale else messages.scale_problem(Phi, Y)
     messages.warn_if_misleading(function, off_scale, settings, solution)
 

@@ -56,3 +56,14 @@ def print_settings(function: str, Phi: Array, Y: Array, settings: Settings) -> N
 def print_iteration(state: Solution) -> None:
     """One line of progress."""
     print(f"  iteration {state.count}: {len(state.support)} rows, lambda {state.lam:.4g}")
+
+
+def warn_if_B_fits_the_noise(Phi: Array, Y: Array) -> None:
+    """tMFOCUSS learns B with no regulariser, so a long, noisy Y lets B whiten the signal away."""
+    (N, M), L = Phi.shape, Y.shape[1]
+    if 1 < N <= min(L, M) and np.linalg.matrix_rank(Y, rtol=1e-9) == N:
+        warn(
+            f"with noise and L = {L} columns for N = {N} sensors, tMFOCUSS learns a B that fits "
+            "the noise, and X can be worse than zero, as in the original. Use MFOCUSS or recover, "
+            "or solve fewer columns at a time (--window)"
+        )

@@ -4,11 +4,13 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..common import checks
 from ..errors import warn
 from ..solvers.base import Correlation, Settings
 from .options import Table, iteration_limit, threshold
-from .results import Result, TMSBLResult, TSBLResult
+from .results import Result, SupportScore, TMSBLResult, TSBLResult
 
 Options = Mapping[str, Any]
 
@@ -70,6 +72,18 @@ def _with_preset(given: Options, key: str, preset: Options) -> dict[str, Any]:
             f"toolbox. Leave {key} out to set such options yourself"
         )
     return {**given, **preset}
+
+
+def spelt_out(function: str, given: Options, N: int, M: int, L: int) -> dict[str, Any]:
+    """The same options with the preset replaced by its values, so that one can be changed."""
+    options = dict(given)
+    for key, presets in (("noise", TMSBL_PRESETS), ("SNR", TSBL_PRESETS)):
+        if key in options:
+            settings = SIGNATURES[function].settings({key: options[key]}, N, M, L)
+            options |= {**presets[options.pop(key)], "prune_gamma": settings.prune_gamma}
+            if key == "noise":  # a long Y has no B to regularise
+                options["matrix_reg"] = options["matrix_reg"] * np.eye(L) if L <= 1024 else 0
+    return options
 
 
 def _tmsbl(given: Options, N: int, M: int, L: int) -> Settings:
@@ -143,4 +157,8 @@ SIGNATURES = {
     ),
     "MFOCUSS": Signature(("lambda",), _FOCUSS, partial(_focuss, "identity"), Result),
     "tMFOCUSS": Signature(("lambda",), _FOCUSS, partial(_focuss, "full"), Result),
+}
+OUTPUT_NAMES: dict[str, tuple[str, ...]] = {
+    **{name: signature.result._fields for name, signature in SIGNATURES.items()},
+    "perfSupp": SupportScore._fields,
 }

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..common.scaling import MEAN_SQUARE
 from ..common.types import Array
+from ..matlab.messages import warn_if_B_fits_the_noise
 from ..solvers import focuss, isl0, msbl, reweighted, tmsbl, tsbl
 from ..solvers.base import Correlation, Observer, Settings, Solution
 from .auto import sparse as auto
@@ -45,6 +46,8 @@ def solve(
     given["correlation"] = correlation
     if method.endswith("focuss"):  # its ridge is the square root of `lam`
         settings = Settings(max(3 * (lam or 0.0), 1e-9) ** 2, 1e-4, max_iters=800)
+        if method == "tmfocuss" and str(correlation) == "full":
+            warn_if_B_fits_the_noise(Phi, Y)
         return focuss.solve(Phi, Y, settings._replace(**given), observer)
     settings = _bayesian_settings(method, lam, options.get("lambda_rule", "plain"))
     if method == "msbl" and lam is None:  # its own rule drives lambda to 0 while m > N

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,20 +13,19 @@ import numpy as np
 import tsbl_port
 
 from ..batch.plan import mat_files
+from ..bridge.original import Call
 from ..common import checks
 from ..common.types import Array, PathLike
 from ..errors import MatFileError, collecting_warnings, one_line
 from ..matfile.model import header_of, is_cell
 from ..matfile.read import MatFile
-from ..matlab.results import SupportScore
-from ..matlab.tables import SIGNATURES
+from ..matlab.call import read_options
+from ..matlab.tables import OUTPUT_NAMES, SIGNATURES
+from .causes import UNEXPLAINED, Cause, Inquiry
+from .probes import Probes
 from .verdict import DIFFERS, IDENTICAL, VERDICTS, Comparison, as_matrix, compare, iterations
 
-OUTPUT_NAMES: dict[str, tuple[str, ...]] = {
-    **{name: signature.result._fields for name, signature in SIGNATURES.items()},
-    "perfSupp": SupportScore._fields,
-}
-UNREADABLE = "unreadable"
+UNREADABLE, SCRIPT = "unreadable", "tsbl script"
 
 
 class Case(NamedTuple):
@@ -36,6 +36,28 @@ class Case(NamedTuple):
     outputs: dict[str, Any]
     recorded_with: str
     expect: str
+    recorded_by: str
+    seconds: float | None
+    probes: Probes
+
+    def call(self) -> Call:
+        """The arguments of one of the five solvers, by name."""
+        Phi, Y, *rest = self.inputs
+        count = len(SIGNATURES[self.func].required)
+        return Call(self.func, Phi, Y, read_options(self.func, rest[:count], rest[count:], {}))
+
+    def call_text(self) -> str:
+        """The call as a script would have it, with each array's size and class in its place."""
+        return f"{self.func}({', '.join(map(_argument_text, self.inputs))})"
+
+
+def _argument_text(value: Any) -> str:
+    if isinstance(value, str):
+        return f"'{value}'"
+    header = header_of(value)
+    if header.is_numeric and header.shape == (1, 1):
+        return f"{checks.dense(value).item():g}"
+    return f"{header}{' complex' * (header.is_numeric and value.dtype.kind == 'c')}"
 
 
 class Replay(NamedTuple):
@@ -51,6 +73,11 @@ class Replay(NamedTuple):
     recorded_iterations: int | None = None
     recorded_with: str = ""
     message: str = ""
+    call: str = ""
+    cause: str | None = None
+    evidence: str = ""  # for the cause
+    seconds: float | None = None
+    recorded_seconds: float | None = None
     profile: Array | None = None  # for a mismatch, row norms: ours, theirs, the difference
 
 
@@ -99,7 +126,18 @@ def read_case(path: PathLike) -> Case:
         name_outputs(func, list(stored["outputs"].ravel("F"))),
         str(stored.get("recorded_with", "")),
         checks.choice("expect", stored.get("expect", IDENTICAL), VERDICTS),
+        str(stored.get("recorded_by", "")),
+        checks.number("seconds", stored["seconds"]) if "seconds" in stored else None,
+        _probes(func, stored.get("probes", {})),
     )
+
+
+def _probes(func: str, stored: Any) -> Probes:
+    if not (isinstance(stored, dict) and all(isinstance(p, dict) for p in stored.values())):
+        raise MatFileError("probes must be a struct of structs, as tsbl script writes it")
+    for outputs in filter(None, stored.values()):
+        name_outputs(func, list(outputs.values()))  # only to check them
+    return stored
 
 
 def run_port(func: str, *arguments: Any, **options: Any) -> dict[str, Any]:
@@ -109,7 +147,7 @@ def run_port(func: str, *arguments: Any, **options: Any) -> dict[str, Any]:
 
 
 def replay(path: PathLike) -> Replay:
-    """Grade one case. Nothing about the file makes this raise."""
+    """Grade one case, with a cause if it is not identical. No file makes this raise."""
     name = os.fspath(path)
     try:
         case = read_case(path)
@@ -118,33 +156,49 @@ def replay(path: PathLike) -> Replay:
     known = Replay(
         name, DIFFERS, func=case.func, expect=case.expect, recorded_with=case.recorded_with,
         recorded_iterations=iterations(case.outputs),
+
+        call=case.call_text(), recorded_seconds=case.seconds,
     )  # fmt: skip
     try:
+        start = time.perf_counter()
         ours = run_port(case.func, *case.inputs)
+        seconds = time.perf_counter() - start
     except (ValueError, TypeError, MemoryError) as error:
-        return known._replace(message=f"the port refuses this call: {one_line(error)}")
+        message = f"the port refuses this call: {one_line(error)}"
+        return known._replace(message=message, cause=UNEXPLAINED)
     comparison = compare(ours, case.outputs)
-    return known._replace(
+    known = known._replace(
         verdict=comparison.verdict,
         passed=comparison.meets(case.expect),
         difference=comparison.largest,
         iterations=iterations(ours),
-        message=explain(comparison, case.inputs),
-        profile=None if comparison.verdict == IDENTICAL else _profile(ours, case.outputs),
+        seconds=seconds,
+    )
+    if comparison.verdict == IDENTICAL:
+        return known
+    cause = cause_of(case, ours)
+    return known._replace(
+        passed=known.passed or (case.recorded_by == SCRIPT and cause.is_harmless),
+        message=explain(comparison),
+        cause=cause.name,
+        evidence=cause.evidence,
+        profile=_profile(ours, case.outputs),
     )
 
 
-def explain(comparison: Comparison, inputs: Iterable[Any]) -> str:
-    """Which outputs differ, and a cause if the inputs show one."""
-    if not comparison.mismatched:
-        return ""
-    text = f"not equal: {', '.join(comparison.mismatched)}"
-    dtypes = {value.dtype for value in inputs if hasattr(value, "dtype")}
-    if any(dtype.kind == "c" for dtype in dtypes):
-        return f"{text}. The data are complex, where the original's SBL solvers miss conjugates"
-    if np.dtype(np.float32) in dtypes:
-        return f"{text}. The original keeps single precision, and the port uses double"
-    return text
+def cause_of(case: Case, ours: Mapping[str, Any]) -> Cause:
+    """Why the port's outputs are not the case's."""
+    if case.func not in SIGNATURES:
+        return Cause(UNEXPLAINED)
+    try:
+        return Inquiry(case.call(), ours, case.outputs, case.probes).cause()
+    except (ValueError, TypeError, LookupError, MemoryError) as error:
+        return Cause(UNEXPLAINED, f"an experiment failed: {one_line(error)}")
+
+
+def explain(comparison: Comparison) -> str:
+    """Which outputs differ."""
+    return f"not equal: {', '.join(comparison.mismatched)}"
 
 
 def _profile(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> Array | None:

@@ -10,7 +10,7 @@ from .. import __version__
 from ..common.progress import printable
 from ..common.types import Array
 from .cases import Replay, columns, total_line
-from .verdict import IDENTICAL, SAME_SOLUTION, SAME_SOLUTION_MEANS
+from .verdict import IDENTICAL, SAME_SOLUTION_MEANS
 
 MARK = '<meta name="generator" content="tsbl_port">'
 
@@ -22,6 +22,7 @@ th, td { text-align: left; padding: .25rem .6rem; border-bottom: 1px solid #dde2
 td:not(:first-child), th { white-space: nowrap }
 .pass { color: #17663a } .fail { color: #b3261e; font-weight: 600 }
 .total { font-size: 1.2rem; font-weight: 600 } .note { color: #566070 }
+code { font-size: 12px; color: #566070 }
 svg { width: 100%; font-size: 12px } svg text { fill: #566070 }
 .axis { stroke: #98a2b0 } .theirs { stroke: #d97706; fill: none; stroke-width: 1.5 }
 .ours { fill: #1d5fbf } .gap { stroke: #b3261e; stroke-width: 2 }
@@ -51,7 +52,7 @@ largest magnitude.<br>{SAME_SOLUTION_MEANS}</p>
 {"<h2>Mismatches</h2>" if mismatches else ""}{mismatches}
 <h2>All cases</h2>
 <table><tr><th>Case</th><th>Verdict</th><th>Largest difference</th>
-<th>Iterations: port / original</th><th>Expected</th></tr>
+<th>Iterations: port / original</th><th>Cause</th></tr>
 {"".join(_row(*pair) for pair in numbered)}</table></body></html>
 """.encode()
 
@@ -62,18 +63,22 @@ def _row(number: int, replay: Replay) -> str:
         name = f'<a href="#case{number}">{name}</a>'
     verdict, difference, counts = columns(replay)
     return (
-        f'<tr><td>{name}</td><td class="{"pass" if replay.passed else "fail"}">{verdict}</td>'
-        f"<td>{difference}</td><td>{counts}</td><td>{replay.expect}</td></tr>\n"
+        f"<tr><td>{name}<br><code>{_text(replay.call)}</code></td>"
+        f'<td class="{"pass" if replay.passed else "fail"}">{verdict}</td>'
+        f"<td>{difference}</td><td>{counts}</td><td>{replay.cause or ''}</td></tr>\n"
     )
 
 
 def _section(number: int, replay: Replay) -> str:
-    allowed = ", as expected" if replay.passed and replay.verdict == SAME_SOLUTION else ""
+    allowed = ", accepted" if replay.passed else f", where {replay.expect} is expected"
+    evidence = _text(replay.evidence[:1].upper() + replay.evidence[1:])
+    cause = f"<b>Cause: {replay.cause}.</b> {evidence}<br>" if replay.cause else ""
     source = f"Recorded with {_text(replay.recorded_with)}" if replay.recorded_with else ""
     return (
-        f'<h3 id="case{number}">{_text(replay.case)}</h3><p>'
+        f'<h3 id="case{number}">{_text(replay.case)}</h3>'
+        f"<p><code>{_text(replay.call)}</code><br>"
         f'<span class="{"pass" if replay.passed else "fail"}">{replay.verdict}{allowed}</span>; '
-        f'{_text(replay.message)}<br><span class="note">{source}</span></p>'
+        f'{_text(replay.message)}<br>{cause}<span class="note">{source}</span></p>'
         f"{'' if replay.profile is None else _plot(replay.profile)}\n"
     )
 

@@ -7,7 +7,8 @@ from ..errors import MatFileError
 from ..inputs.load import load_matrix
 from ..matfile.model import is_cell
 from ..matfile.read import MatFile
-from .cases import OUTPUT_NAMES, name_outputs
+from ..matlab.tables import OUTPUT_NAMES
+from .cases import name_outputs
 
 
 def stored_outputs(file: MatFile, func: str, paths: Sequence[str]) -> dict[str, Any]:

@@ -1,0 +1,118 @@
+"""`tsbl script --record` on stand-ins of the toolbox, faithful and edited."""
+
+import json
+import os
+import shutil
+
+import pytest
+from helpers import ROOT
+
+from tsbl_port import load_mat, make_problem, save_mat
+from tsbl_port.bridge.original import version_of
+
+TOOLBOX = ROOT / "tests" / "validation" / "toolbox"
+STORED = ROOT / "tests" / "stored" / "script_case_v1.mat"
+HARMLESS = {
+    "TMSBL(Phi, Y)": None,
+    "MSBL(wide, y, 1e-3, 1)": "sensitive to rounding",
+    "TSBL(Phi, Y0, 'SNR', 'inf', 'max_iters', 300)": "stops at another iteration",
+    "TMSBL(Phi + 1i * flipud(Phi), Y .* exp(1i * (1:3)), 'max_iters', 30)": "complex data",
+    "MSBL(single(Phi), Y, 1e-3, 0, 'max_iters', 99)": "single precision",
+}
+
+
+@pytest.fixture
+def record(here, script):
+    p = make_problem(12, 40, 3, 3, snr=20, seed=3)
+    wide, y = load_mat(STORED)["inputs"][0, :2]
+    save_mat("data.mat", {"Phi": p.Phi, "Y": p.Y, "Y0": p.Phi @ p.X, "wide": wide, "y": y})
+
+    def record(calls, *edits, flags=("--json",)):
+        folder = shutil.copytree(TOOLBOX, here / "tool 'box' ü", dirs_exist_ok=True)
+        for file in folder.iterdir():
+            for edit in edits:
+                file.write_text(file.read_text().replace(*edit))
+        code = "load data.mat; " + "".join(f"[X, ind, gamma, count] = {call}; " for call in calls)
+        return script(code, "--toolbox", folder, "--record", "cases", *flags)
+
+    return record
+
+
+def causes(done):
+    return [case["cause"] for case in json.loads(done.stdout)["cases"]]
+
+
+def test_faithful_copy_passes_with_a_cause_for_each_difference(record, tsbl):
+    done = record(HARMLESS)
+    assert (done.returncode, causes(done)) == (0, list(HARMLESS.values()))
+    status, printed = tsbl("validate", "cases", "--report", "page.html")
+    assert status == 0 and all(f"cause: {cause}" in printed for cause in HARMLESS.values() if cause)
+    with open("page.html") as page:
+        assert "MSBL(25x125 double, 25x2 double, 0.001, 1)" in page.read()
+    status, printed = tsbl("compare", "cases/0002-MSBL.mat", "--toolbox", TOOLBOX)
+    assert "cause: sensitive to rounding" in printed and "edited" not in printed
+
+
+def test_a_wrong_rule_fails_even_on_calls_that_have_an_excuse(record, tsbl):
+    done = record(
+        HARMLESS, (") / L + g", ") / (L + 0.05) + g"), ("m, 1) / L", "m, 1) / (L + 0.05)")
+    )
+    assert done.returncode == tsbl("validate", "cases")[0] == 1
+    assert not any(case["passed"] for case in json.loads(done.stdout)["cases"] if case["cause"])
+    assert set(causes(done)) == {"unexplained"}
+
+
+@pytest.mark.parametrize(
+    ("call", "edits", "cause", "words"),
+    [
+        ("TMSBL(Phi, [Y Y Y Y], 'max_iters', 9)", [("L < 10", "true")], "TMSBL 1.9", "learn_B=1"),
+        (
+            "TMSBL(Phi, Y, 'noise', 'no')",
+            [("L < 10", "true"), ("= 1e-4", "= 1e-5")],
+            "TMSBL 1.9",
+            "1e-05",
+        ),
+        (
+            "TMSBL(Phi, Y, 'noise', 'no')",
+            [("= 1e-4", "= 1e-5")],
+            "edited default",
+            "prune_gamma=1e-05",
+        ),
+        (
+            "TMSBL(Phi, Y)",
+            [("'lambda', 1e-3", "'lambda', 1e-2"), ("1e-8", "1e-4")],
+            "edited default",
+            "epsilon=0.0001 and lambda=0.01",
+        ),
+    ],
+)
+def test_other_versions_and_edits_are_named_and_fail(record, call, edits, cause, words):
+    done = record([call], *edits)
+    assert (done.returncode, causes(done)) == (1, [cause]) and words in done.stdout
+
+
+def test_recording_changes_nothing_and_loses_nothing(record, here, octave, script):
+    code = """
+        clear all; load data.mat; randn('state', 5); h = @MSBL;
+        for k = 1:3, disp(num2hex(norm(h(Phi, Y + randn(size(Y)) / 99, 1e-3, 0)))); end
+    """
+    shutil.copytree(TOOLBOX, here, dirs_exist_ok=True)
+    plain, flags = octave(code), ("--toolbox", ".", "--record", "cases")
+    done = script(code, *flags)
+    assert done.returncode == 0 and done.stdout.startswith(plain)
+    assert done.stdout.split("MSBL")[1].split()[:4] == ["3", "3", "0", "0"]
+    first = (here / "cases/0001-MSBL.mat").read_bytes()
+    assert script(code + "exit(5)", *flags).returncode == 5
+    assert sorted(os.listdir("cases")) == [f"000{k}-MSBL.mat" for k in range(1, 7)]
+    assert (here / "cases/0001-MSBL.mat").read_bytes() == first
+    assert load_mat("cases/0006-MSBL.mat")["outputs"].shape == (1, 1)
+    assert script("disp(1)", *flags).returncode == 1
+
+
+def test_version_is_the_files_own_latest():
+    assert version_of(TOOLBOX / "TMSBL.m") == "1.11" and version_of(TOOLBOX / "MSBL.m") is None
+
+
+def test_stored_case_of_tsbl_script_still_passes_by_its_probes(tsbl):
+    status, printed = tsbl("validate", STORED)
+    assert status == 0 and "cause: sensitive to rounding" in printed

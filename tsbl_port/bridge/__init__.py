@@ -1,0 +1,1 @@
+"""All that runs in, or talks to, MATLAB and Octave."""

@@ -1,0 +1,90 @@
+"""Starts and stops Octave or MATLAB. No text of the user's ever becomes code."""
+
+import contextlib
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..common.types import PathLike
+
+_GRACE_SECONDS = 1.0
+# A startup.m may change folder, so the command changes back.
+_IN_MATLAB = "cd(getenv('TSBL_FOLDER')); addpath(getenv('TSBL_PATH')); run(getenv('TSBL_SCRIPT'))"
+
+
+def program(engine: str) -> str:
+    if (found := shutil.which(engine)) is None:
+        raise FileNotFoundError(f"{engine} is not on the PATH. Install it, or change --engine")
+    return found
+
+
+def run(
+    engine: str,
+    script: Path,
+    path: Sequence[PathLike] = (),
+    environment: dict[str, str] | None = None,
+    *,
+    timeout: float | None = None,
+    **streams: Any,
+) -> int:
+    """Run a script with those folders on the path, and return its exit status.
+
+    With a `timeout` it is a run of our own: in the script's folder, and apart from the terminal.
+    """
+    is_apart = timeout is not None
+    folder = str(script.parent) if is_apart else os.getcwd()
+    variables = {**os.environ, **(environment or {}), "TSBL_FOLDER": folder}
+    if engine == "octave":
+        flags = ["--no-window-system", "--norc"] if is_apart else ["--no-gui"]
+        flags += ["--path", os.pathsep.join(map(str, path))] if path else []
+        command = [program(engine), *flags, "--quiet", "--no-history", str(script)]
+    else:
+        variables["TSBL_PATH"] = os.pathsep.join(map(str, [*path, script.parent]))
+        variables["TSBL_SCRIPT"] = script.stem  # with a folder, `run` would change to it
+        command = [program(engine), "-batch", _IN_MATLAB]
+    process = subprocess.Popen(
+        command, cwd=folder, env=variables, start_new_session=is_apart, **streams
+    )
+    try:
+        with _exit_on_termination():
+            status = process.wait(timeout)
+    except KeyboardInterrupt:
+        with contextlib.suppress(subprocess.TimeoutExpired):  # from a terminal it got Ctrl-C too
+            process.wait(0 if is_apart else _GRACE_SECONDS)
+        raise
+    finally:
+        _stop(process, is_apart)
+    return status if status >= 0 else 128 - status
+
+
+@contextlib.contextmanager
+def _exit_on_termination() -> Iterator[None]:
+    """Let `kill` unwind, so that the engine is stopped too."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _stop(process: "subprocess.Popen[bytes]", is_apart: bool) -> None:
+    """A launcher may have started the real engine. A gentler signal makes Octave dump a file."""
+    with contextlib.suppress(OSError):
+        if sys.platform == "win32":
+            if process.poll() is None:
+                subprocess.run(
+                    ["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True
+                )
+        elif is_apart:
+            os.killpg(process.pid, signal.SIGKILL)
+    process.kill()
+    process.wait()

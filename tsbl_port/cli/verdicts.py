@@ -1,0 +1,89 @@
+"""Shows replayed cases, for 'tsbl validate' and 'tsbl script'."""
+
+import argparse
+import json
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from ..common.atomic import check_replaceable, write_marked
+from ..common.progress import printable
+
+if TYPE_CHECKING:
+    from ..validation.cases import Replay
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
+    parser.add_argument("--report", metavar="FILE.html", help="also write a page with plots")
+
+
+def check_report(arguments: argparse.Namespace) -> None:
+    """Refuse before the work, if the page would replace a file of the user's."""
+    if arguments.report:
+        from ..validation.report import MARK
+
+        check_replaceable(arguments.report, MARK.encode())
+
+
+def finish(arguments: argparse.Namespace, replays: "Sequence[Replay]") -> int:
+    """Print the total or the JSON, write the page, and return the exit status."""
+    from ..validation import cases, report
+    from ..validation.verdict import SAME_SOLUTION, SAME_SOLUTION_MEANS
+
+    if arguments.json:
+        print(as_json(replays))
+    else:
+        if any(replay.verdict == SAME_SOLUTION for replay in replays):
+            print(SAME_SOLUTION_MEANS)
+        print(cases.total_line(replays))
+    if arguments.report:
+        write_marked(arguments.report, report.render(replays), report.MARK.encode())
+    return int(not all(replay.passed for replay in replays))
+
+
+def as_json(replays: "Sequence[Replay]") -> str:
+    from ..validation.cases import totals
+
+    rows = [replay._asdict() for replay in replays]
+    for row in rows:
+        del row["profile"]
+        if row["difference"] == math.inf:  # JSON has no word for it
+            row["difference"] = None
+    passed = bool(rows) and all(replay.passed for replay in replays)
+    return json.dumps({"passed": passed, "totals": totals(replays), "cases": rows}, indent=1)
+
+
+def note(replay: "Replay") -> str:
+    """What follows a case's verdict: the failure and the cause, if any."""
+    cause = (
+        replay.cause and f"cause: {replay.cause}{f' ({replay.evidence})' * bool(replay.evidence)}"
+    )
+    return "; ".join(filter(None, ["" if replay.passed else f"FAILED: {replay.message}", cause]))
+
+
+def print_by_function(replays: "Sequence[Replay]") -> None:
+    """A row for each function, then one case for each of its causes."""
+    from ..validation.verdict import VERDICTS
+
+    row = "{:9} {:>6} {:>10} {:>14} {:>8} {:>11} {:>10}  {}"
+    print("\n" + row.format("function", "calls", *VERDICTS, "original", "port", "causes"))
+    for func in dict.fromkeys(replay.func for replay in replays):
+        own = [replay for replay in replays if replay.func == func]
+        counts = (sum(replay.verdict == verdict for replay in own) for verdict in VERDICTS)
+        times = (
+            sum(getattr(r, name) or 0 for r in own) for name in ("recorded_seconds", "seconds")
+        )
+        causes = ", ".join(
+            f"{n} {cause}" for cause, n in Counter(r.cause for r in own).items() if cause
+        )
+        print(
+            row.format(
+                func or "?", len(own), *counts, *(f"{t:.3g} s" for t in times), causes
+            ).rstrip()
+        )
+    print()
+    examples = {(r.func, r.cause, r.passed): r for r in replays[::-1] if note(r)}
+    for replay in reversed(examples.values()):
+        print(printable(f"{replay.case}: {replay.verdict}; {note(replay)}"))

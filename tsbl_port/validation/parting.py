@@ -1,0 +1,26 @@
+"""Finds the first iteration at which a live copy of the original and the port differ."""
+
+from ..bridge.original import Call, Original
+from .probes import on_port
+from .verdict import compare
+
+
+def parting(original: Original, call: Call, longest: int) -> str:
+    """A sentence on where they part, by bisection on max_iters."""
+
+    def mismatched_after(count: int) -> list[str]:
+        (run,) = original.run([brief := call.but(max_iters=count)])
+        if run.failure:
+            return [f"the original raises {run.failure}"]
+        return compare(on_port(brief), run.outputs).mismatched
+
+    agreed, parted = 0, longest
+    if not (outputs := mismatched_after(parted)):
+        return f"They agree when both get max_iters={parted}, so only that limit differs."
+    while parted - agreed > 1:
+        middle = (agreed + parted) // 2
+        if found := mismatched_after(middle):
+            parted, outputs = middle, found
+        else:
+            agreed = middle
+    return f"They first part at iteration {parted} ({', '.join(outputs)})."

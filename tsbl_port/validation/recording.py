@@ -1,0 +1,93 @@
+"""Turns the calls that a script made on the original into numbered cases."""
+
+import contextlib
+import os
+import re
+import shutil
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import count
+from pathlib import Path
+
+from ..bridge.original import Original, version_of
+from ..errors import MatFileError, one_line, warn
+from ..matfile.read import load_mat
+from ..matfile.write import save_mat
+from ..matlab.tables import SIGNATURES
+from .cases import SCRIPT, read_case, run_port
+from .probes import gather
+from .verdict import IDENTICAL, compare
+
+_CASES_AT_ONCE = 20  # in one session of the engine
+
+
+class Recording:
+    """The cases of one run of a script. `lost` counts the calls that could not be saved."""
+
+    def __init__(self, folder: str, toolbox: str) -> None:
+        self.folder, self.toolbox, self.lost = Path(folder), toolbox, 0
+        self.cases: dict[Path, Path] = {}  # each with the file that answered its call
+
+    @contextlib.contextmanager
+    def collecting(self) -> Iterator[Path]:
+        """Yield where the engine saves its calls. They are kept however the script ends."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        calls = Path(tempfile.mkdtemp(".tsbl-partial", ".", self.folder.resolve()))
+        try:
+            yield calls
+        finally:
+            taken = (re.match(r"\d+(?=-)", name) for name in os.listdir(self.folder))
+            numbers = count(1 + max((int(match[0]) for match in taken if match), default=0))
+            for path in sorted(calls.iterdir()):
+                self._keep(path, numbers)
+            shutil.rmtree(calls, ignore_errors=True)
+
+    def _keep(self, path: Path, numbers: Iterator[int]) -> None:
+        try:
+            variables = load_mat(path)
+            original = Path(variables.pop("original"))
+            with contextlib.suppress(OSError):
+                if version := version_of(original):
+                    variables["recorded_with"] += f", version {version}"
+            save_mat(path, {**variables, "recorded_by": SCRIPT})
+        except (ValueError, TypeError, KeyError, OSError) as error:
+            self.lost += 1
+            warn(f"a call was not saved whole, as on a full disk ({one_line(error)})")
+            return
+        for number in numbers:
+            target = self.folder / f"{number:04}-{variables['func']}.mat"
+            with contextlib.suppress(FileExistsError):
+                target.touch(exist_ok=False)  # claims the name against another run
+                break
+        os.replace(path, target)
+        self.cases[target] = original.resolve()
+
+    def probe(self, engine: str, timeout: float) -> None:
+        """Add the original's own experiments to each case that the port does not reproduce."""
+        differing = defaultdict(list)
+        for path, file in self.cases.items():
+            with contextlib.suppress(ValueError, TypeError, MemoryError):  # the replay reports it
+                case = read_case(path)
+                verdict = compare(run_port(case.func, *case.inputs), case.outputs).verdict
+                if verdict != IDENTICAL and case.func in SIGNATURES:
+                    differing[file].append(path)
+        for file in set(self.cases.values()):
+            if not file.is_relative_to(Path(self.toolbox).resolve()):
+                warn(
+                    f"the script's own path led to {file}, so that copy ran, and not the toolbox's"
+                )
+        for file, paths in differing.items():
+            for start in range(0, len(paths), _CASES_AT_ONCE):
+                self._add_probes(
+                    Original(file, self.toolbox, engine, timeout),
+                    paths[start : start + _CASES_AT_ONCE],
+                )
+
+    def _add_probes(self, original: Original, paths: list[Path]) -> None:
+        try:
+            found = gather(original, [read_case(path).call() for path in paths])
+            for path, probes in zip(paths, found, strict=True):
+                save_mat(path, {**load_mat(path), "probes": probes})
+        except (OSError, MatFileError) as error:
+            warn(f"the experiments on {original.file.name} failed: {one_line(error)}")
