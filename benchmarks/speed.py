@@ -44,7 +44,7 @@ def solves() -> Rows:
         settings, times, same = SIGNATURES[name].settings(options, N, M, L), [], 0
         for seed in range(count):
             p = make_problem(N, M, L, K, seed=seed, **kind)
-            port = partial(getattr(tsbl_port, name), p.Phi, p.Y, **options)
+            port = partial(getattr(tsbl_port, name), p.Phi, p.Y, threads=1, **options)
             plain = partial(baseline.solve, name, p.Phi, p.Y, settings)
             same += port().count == plain()[1]
             times.append(in_turn(port, plain, rounds=2))
@@ -59,25 +59,59 @@ def solves() -> Rows:
         ]
 
 
-def iteration_times(*solvers: Callable[..., Any], steps: int = 40) -> list[float]:
+def iteration_times(*solvers: Callable[..., Any], steps: int = 40, rounds: int = 5) -> list[float]:
     """The time of one iteration with nothing pruned, without the cost of the call."""
     runs = [
-        partial(solver, prune_gamma=0, epsilon=0, max_iters=count)
+        partial(solver, prune_gamma=1e-30, epsilon=0, max_iters=count)
         for solver in solvers
         for count in (1, 1 + steps)
     ]
-    times = in_turn(*runs, rounds=5)
+    times = in_turn(*runs, rounds=rounds)
     return [(long - short) / steps for short, long in zip(times[::2], times[1::2], strict=True)]
+
+
+# N, M, L, whether complex, and who brings such problems.
+SIZES = [
+    (25, 125, 4, False, "the paper"),
+    (22, 8196, 5, False, "portable EEG"),
+    (16, 181, 256, True, "array snapshots"),
+    (64, 15000, 100, False, "EEG"),
+    (64, 2000, 2000, False, "a long recording"),
+    (203, 1240, 18, False, "MEG"),
+    (306, 7500, 100, False, "MEG"),
+    (250, 500, 8, False, "compressed ECG"),
+    (128, 512, 8, True, "radar"),
+]
+
+
+def unit_problem(N: int, M: int, L: int, is_complex: bool = False) -> tuple[Any, Any]:
+    p = make_problem(N, M, L, min(10, N // 3), snr=20, complex_data=is_complex)
+    return p.Phi, p.Y / (3 * p.Y.std())
 
 
 def efficiency() -> Rows:
     square = np.random.default_rng(0).standard_normal((1000, 1000))
-    for N, M, L in [(25, 125, 4), (60, 256, 5), (100, 2000, 5), (500, 2000, 5)]:
-        p = make_problem(N, M, L, 10, snr=20)
-        (step,) = iteration_times(partial(TMSBL, p.Phi, p.Y), steps=40 if N < 500 else 4)
+    for N, M, L, is_complex, source in SIZES:
+        data, flops = unit_problem(N, M, L, is_complex), 2 * N * N * M * (4 if is_complex else 1)
+        settings = SIGNATURES["TMSBL"].settings({}, N, M, L)
+
+        def plain(data: Any = data, settings: Any = settings, **options: Any) -> None:
+            baseline.solve("TMSBL", *data, settings._replace(**options))
+
+        (step,) = iteration_times(partial(TMSBL, *data, threads=1), steps=30)
+        (slow,) = iteration_times(plain, steps=2 if flops > 1e7 else 30, rounds=2)
         peak = 2e9 / in_turn(lambda: square @ square)[0]
-        share = 2 * N * N * M / step / peak
-        yield [f"{N}x{M}", f"{step * 1e6:.0f} us", f"{peak / 1e9:.0f} Gflop/s", f"{share:.0%}"]
+        size = f"{N}x{M:,}, {L}{', complex' * is_complex}"
+        rates = [f"{peak / 1e9:.0f} Gflop/s", f"{flops / step / peak:.0%}", f"{slow / step:.0f}x"]
+        yield [size, source, f"{step * 1e6:,.0f} us", *rates]
+
+
+def threads() -> Rows:
+    for N, M, L in [(64, 15000, 100), (306, 7500, 100), (22, 8196, 5)]:
+        runs = [partial(TMSBL, *unit_problem(N, M, L), threads=count) for count in (1, 2)]
+        one, two = iteration_times(*runs)
+        same = np.array_equal(*(run(max_iters=20).X for run in runs))
+        yield [f"{N}x{M:,}, {L}", f"{one / two:.2f}x", "yes" if same else "NO"]
 
 
 def overheads() -> Rows:
@@ -121,7 +155,7 @@ def growth() -> Rows:
     for axis, size in [("M", 2000), ("M", 20000), ("L", 2000), ("L", 20000)]:
         problems = [make_problem(snr=20, **{axis: count}) for count in (size, 10 * size)]
         unit = [(p.Phi, p.Y / (3 * p.Y.std())) for p in problems]
-        runs = [partial(TMSBL, *data) for data in unit]
+        runs = [partial(TMSBL, *data, threads=1) for data in unit]
         small, large = iteration_times(*runs, steps=10)
         less, more = (peak_bytes(partial(run, max_iters=2)) for run in runs)
         label = f"{axis} from {size:,} to {10 * size:,}"
@@ -130,7 +164,11 @@ def growth() -> Rows:
 
 SECTIONS: dict[str, tuple[Callable[[], Rows], list[str]]] = {
     "solves": (solves, ["Call", "Problem", "Time", "Faster than NumPy", "Same iteration count"]),
-    "efficiency": (efficiency, ["Size", "An iteration", "dgemm", "2 N^2 M flops, as a share"]),
+    "efficiency": (
+        efficiency,
+        ["NxM, L", "Typical of", "An iteration", "dgemm", "Share", "Faster than NumPy"],
+    ),
+    "threads": (threads, ["NxM, L", "Two threads over one", "Bit-identical"]),
     "overheads": (overheads, ["Measure", "Ratio"]),
     "startup": (startup, ["A new process", "Time", "Ratio"]),
     "growth": (growth, ["Tenfold", "Time an iteration", "Peak memory"]),

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..common.atomic import replacing
 from ..common.interrupts import map_in_threads
+from ..common.resources import using_cores
 from ..common.types import Array
 from ..common.windows import for_window
 from ..errors import MatFileError, collecting_warnings, one_line
@@ -102,7 +103,7 @@ class Job:
         request = self.request
         is_shared = request.dictionary and posed.Phi is request.dictionary.Phi
         Phi = self._dictionary_fingerprint if is_shared else fingerprint(posed.Phi)
-        options = chain.from_iterable(posed.options.items())
+        options = chain.from_iterable(o for o in posed.options.items() if o[0] != "threads")
         extras = [value for value in (request.axes, posed.locations) if value is not None]
         return fingerprint(request.function, self.window, Phi, posed.Y, *options, *extras)
 
@@ -111,12 +112,14 @@ class Job:
             index, Y = problem
             options = for_window(posed.options, self.window, Y.shape[1])
             try:
-                with collecting_warnings() as warnings:
+                with collecting_warnings() as warnings, using_cores(cores):
                     return solve_one(self.request.function, posed.Phi, Y, options), warnings
             except (ValueError, TypeError) as error:
                 raise ValueError(f"{posed.y_path}{index}: {error}" if index else error) from error
 
-        solved = map_in_threads(solve, list(stacking.problems(posed.Y, self.window)), self.threads)
+        problems = list(stacking.problems(posed.Y, self.window))
+        cores = max(1, self.threads // len(problems))
+        solved = map_in_threads(solve, problems, self.threads)
         if warned := [warnings for _, warnings in solved if warnings]:
             count = f" (in {len(warned)} of {len(solved)} problems)" if len(solved) > 1 else ""
             notes += [f"warning{count}: {text}" for text in warned[0]]

@@ -15,7 +15,7 @@ from collections.abc import Callable, Collection, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
 from typing import Any, TypeVar
 
-from ..common.resources import one_blas_thread
+from ..common.resources import one_blas_thread, using_cores
 from .cluster import Cluster
 
 Item = TypeVar("Item")
@@ -26,7 +26,7 @@ _SECONDS_PER_CHUNK = 0.05
 
 def _run_chunk(task: Callable[[Item], Value], items: list[Item]) -> tuple[list[Value], float]:
     start = time.perf_counter()
-    with one_blas_thread:
+    with one_blas_thread, using_cores(1):
         return [task(item) for item in items], time.perf_counter() - start
 
 

@@ -14,7 +14,7 @@ from ..matfile.write import save_mat
 from ..matlab.tables import OUTPUT_NAMES, SIGNATURES
 from . import engine as engines
 
-_PORT_ONLY = ("normalize", "learn_B")
+_PORT_ONLY = ("normalize", "learn_B", "threads")
 
 
 class Call(NamedTuple):

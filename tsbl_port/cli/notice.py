@@ -3,7 +3,6 @@
 import contextlib
 import sys
 from collections.abc import Iterator
-from typing import Any
 
 
 @contextlib.contextmanager
@@ -14,20 +13,13 @@ def announcing_compilation() -> Iterator[None]:
         return
     import multiprocessing
 
-    from numba.core import event
+    from ..jit.events import on_compiling
 
     unsaid = multiprocessing.Lock()
 
-    class Listener(event.Listener):
-        def on_start(self, _: Any) -> None:
-            if unsaid.acquire(block=False):
-                print(
-                    "\r\033[KCompiling the kernels, once; later runs use the cache.",
-                    file=sys.stderr,
-                )
+    def announce() -> None:
+        if unsaid.acquire(block=False):
+            print("\r\033[KCompiling the kernels, once; later runs use the cache.", file=sys.stderr)
 
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
+    with on_compiling(announce):
         yield

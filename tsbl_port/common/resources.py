@@ -5,9 +5,12 @@ import functools
 import os
 import sys
 import threading
+from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
+_cores: ContextVar[int | None] = ContextVar("cores", default=None)
 _WORTH_ASKING = 2**29  # bytes
 
 
@@ -16,11 +19,28 @@ def all_cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
+def cores_for_a_solve() -> int:
+    """How many threads a large solve takes here."""
+    return _cores.get() or all_cores()
+
+
+@contextlib.contextmanager
+def using_cores(count: int | None) -> Iterator[None]:
+    """Give this thread's solves that many threads. None changes nothing."""
+    token = _cores.set(count or _cores.get())
+    try:
+        yield
+    finally:
+        _cores.reset(token)
+
+
 class _OneBlasThread:
     """A limit that several threads can hold at once, as those of a Dask worker do."""
 
     def __init__(self) -> None:
         self._lock, self._holders = threading.Lock(), 0
+        if hasattr(os, "register_at_fork"):  # the lock's holder does not exist in a child
+            os.register_at_fork(after_in_child=lambda: setattr(self, "_lock", threading.Lock()))
 
     @functools.cached_property
     def _libraries(self) -> Any:

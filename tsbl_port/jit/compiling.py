@@ -1,138 +1,73 @@
-"""How functions get compiled and cached."""
+"""How functions get compiled and cached: quickly, or else on Numba's public API alone."""
 
 import contextlib
 import functools
-import gc
 import hashlib
-import pickle
-from collections.abc import Callable, Iterator
+import os
+import warnings
+from collections.abc import Callable
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import ir
-from numba.core.caching import FunctionCache
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Flags, compile_extra
-from numba.core.registry import cpu_target
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin
+from numba.extending import lower_builtin, register_jitable, type_callable
+
+from ..errors import TsblWarning
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # "reassoc" and "contract" vectorise sums. NaN and Inf keep their meaning.
 FAST_MATH = ("reassoc", "contract", "nsz")
-_OPTIONS = {
-    "fastmath": set(FAST_MATH),
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "no_rewrites": True,
-}
 _COMPILED = ("jit", "linalg", "kernels", "solvers", "recovery/auto")
-_DAMAGED = (OSError, EOFError, pickle.UnpicklingError)
+
+_kernels: list[tuple[Callable[..., Any], bool]] = []  # not yet registered the public way
+_failures: list[Exception] = []  # of the internals; after one they are not tried again
+
+# A child forked while another thread compiles would wait for ever on Numba's lock.
+with contextlib.suppress(ImportError, AttributeError):
+    from numba.core.compiler_lock import global_compiler_lock as _lock
+
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
+
+
+def _public_options() -> dict[str, Any]:
+    return {"fastmath": set(FAST_MATH), "error_model": "numpy"}
+
+
+def _quick_options() -> dict[str, Any]:
+    return {**_public_options(), "no_cfunc_wrapper": True, "no_rewrites": True}
 
 
 @functools.cache
 def _source_digest() -> str:
+    """Numba watches only a function's own file, and would miss a change in a callee."""
     package = Path(__file__).parent.parent
     sources = sorted(path for folder in _COMPILED for path in (package / folder).glob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
-class _Cache(FunctionCache):
-    """Numba's cache, keyed on all kernel sources, and never a reason to fail.
-
-    Numba alone watches only the function's own file, and would miss a change in a callee.
-    """
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file._source_stamp = _source_digest()
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        # The public method first loads all of Numba's library code, which the kernels do not
-        # link against. That would be a third of the start-up time.
-        try:
-            return self._load_overload(signature, context)
-        except _DAMAGED:
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(*_DAMAGED):
-            super().save_overload(signature, compiled)
-
-
-class _UnlinkedCode(JITCodeLibrary):
-    """LLVM code that is optimised and turned into machine code only as part of an entry point."""
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._final_module.data_layout
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-    def add_ir_module(self, module: Any) -> None:
-        _forbid_unrolling(module)
-        super().add_ir_module(module)
-
-
-def _forbid_unrolling(module: Any) -> None:
-    """The loops are short and hand-blocked: unrolling them costs more in set-up than it saves."""
-    hint = module.add_metadata(["llvm.loop.unroll.runtime.disable"])
-    for function in module.functions:
-        seen = set()
-        for block in function.blocks:
-            seen.add(block.name)
-            jump = block.terminator
-            if isinstance(jump, ir.Branch) and jump.operands[0].name in seen:
-                loop = ir.MDValue(module, [], name=str(len(module.metadata)))
-                loop.operands = (loop, hint)  # LLVM wants a loop's node to begin with itself
-                jump.set_metadata("llvm.loop", loop)
-
-
-@contextlib.contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Compiling makes so many small objects that garbage collection takes a tenth of its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
 def kernel(function: Function, inline: bool = False) -> Function:
-    """Let compiled functions call this one.
+    """Let compiled functions call this one."""
 
-    `njit` would do, but it generates machine code for a callee again at every level of the call
-    tree, and once for each constant argument. That makes a first run several times slower.
-    """
+    def compiled(arguments: tuple[Any, ...]) -> Any:
+        from .internals import compile_kernel
 
-    @functools.cache
-    def compile_for(*arguments: Any) -> Any:
-        flags = Flags()
-        cpu_target.options.parse_as_flags(flags, {"nopython": True, **_OPTIONS})
-        flags.no_compile = flags.no_cpython_wrapper = True
-        flags.forceinline = inline
-        context = cpu_target.target_context
-        code = _UnlinkedCode(context.codegen(), function.__name__)
-        with _collector_paused():
-            return compile_extra(
-                cpu_target.typing_context, context, function, arguments, None, flags, {}, code
-            )
+        return compile_kernel(function, tuple(arguments), inline, _quick_options)
 
-    @primitive(function, lambda *arguments: compile_for(*arguments).signature.return_type)
+    @functools.wraps(function)
+    def result_type(*arguments: Any) -> Any:
+        return None if _failures else compiled(arguments).signature.return_type
+
+    @primitive(function, result_type)
     def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        callee = compile_for(*signature.args)
-        context.add_linking_libs([callee.library])
-        return context.call_internal_no_propagate(builder, callee.fndesc, signature, arguments)[1]
+        from .internals import call_kernel
 
+        return call_kernel(context, builder, compiled(signature.args), signature, arguments)
+
+    _kernels.append((function, inline))
     return function
 
 
@@ -142,12 +77,53 @@ def inlined_kernel(function: Function) -> Function:
 
 
 def entry_point(function: Function) -> Function:
-    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    if compiled is not function:  # they are the same under NUMBA_DISABLE_JIT
-        with contextlib.suppress(RuntimeError, OSError):  # no writable cache folder
-            compiled._cache = _Cache(function)
-    return cast(Function, compiled)
+    """Compile a function that Python calls with a workspace first. It releases the GIL.
+
+    The types of the other arguments must not vary.
+    """
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    compiled: dict[Any, Any] = {}
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        if (kind := arguments[0]._numba_type_) not in compiled:
+            compiled[kind] = _compile(function, tuple(map(numba.typeof, arguments)))
+        return compiled[kind](*arguments)
+
+    return cast(Function, call)
+
+
+def _compile(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
+    if not _failures:
+        try:
+            from .internals import attach_cache
+
+            dispatcher = numba.njit(nogil=True, **_quick_options())(function)
+            attach_cache(dispatcher, function, _source_digest())
+            dispatcher.compile(signature)
+            return dispatcher
+        except Exception as error:
+            _failures.append(error)
+            cause = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
+            warnings.warn(
+                f"Numba {numba.__version__} has changed an internal that tsbl_port uses ({cause}). "
+                "It uses Numba's public API instead: the numbers are the same, but compiling is slower",
+                TsblWarning,
+                stacklevel=2,
+            )
+    return _compile_publicly(function, signature)
+
+
+def _compile_publicly(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
+    while _kernels:
+        callee, inline = _kernels.pop()
+        register_jitable(forceinline=inline, **_public_options())(callee)
+    twin = FunctionType(function.__code__, function.__globals__)
+    twin.__qualname__ = f"{function.__name__}_{_source_digest()[:12]}"  # names its cache files
+    with contextlib.suppress(RuntimeError, OSError, EOFError):  # no usable cache
+        return numba.njit(signature, nogil=True, cache=True, **_public_options())(twin)
+    return numba.njit(signature, nogil=True, **_public_options())(twin)
 
 
 def primitive(
@@ -160,13 +136,11 @@ def primitive(
     under NUMBA_DISABLE_JIT.
     """
 
-    class Template(AbstractTemplate):
-        key = staticmethod(function)
+    @functools.wraps(result_type)
+    def typer(*arguments: Any) -> Any:
+        plain = [numba.types.unliteral(argument) for argument in arguments]
+        result = result_type(*plain)
+        return None if result is None else result(*plain)
 
-        def generic(self, arguments: Any, _keywords: Any) -> Any:
-            arguments = [numba.types.unliteral(argument) for argument in arguments]
-            result = result_type(*arguments)
-            return None if result is None else result(*arguments)
-
-    infer_global(function, numba.types.Function(Template))
+    type_callable(function)(lambda context: typer)
     return lower_builtin(function, *(accepted or [numba.types.VarArg(numba.types.Any)]))

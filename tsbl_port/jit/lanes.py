@@ -4,14 +4,17 @@ At the paper's sizes a row is a few registers long, and both a BLAS call and an 
 loop spend longer on their edges than on the row. Lanes have no edges: every row of a workspace
 is padded to a multiple of `WIDTH`, and what lands in the padding is never read as data.
 Complex lanes interleave real and imaginary parts, as memory does.
+
+``tile(A, j)`` is the same for as many columns as let four rows of sums fill this CPU's registers.
 """
 
+import functools
 import operator
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
+from llvmlite import binding, ir
+from numba import config, types
 from numba.extending import models, register_model
 
 from .compiling import FAST_MATH, inlined_kernel, primitive
@@ -30,31 +33,54 @@ def lanes(start: int) -> slice:
     return slice(start, start + WIDTH)
 
 
-def zeros(like: Any) -> Any:
-    """Lanes of zeros, of an array's element type."""
-    return np.zeros(WIDTH, like.dtype)
+def tile(like: Any, start: int) -> slice:
+    """The index of `tile_width` neighbouring columns."""
+    return slice(start, start + tile_width(like))
+
+
+def tile_width(like: Any) -> int:
+    """A divisor or a multiple of `WIDTH`, for an array's element type."""
+    return _tile_width(like.dtype.kind == "c")
+
+
+@functools.cache
+def _tile_width(is_complex: bool) -> int:
+    features = config.CPU_FEATURES  # type: ignore[attr-defined]
+    if features is None:
+        features = binding.get_host_cpu_features().flatten()
+    return (32 if "+avx512f" in features else 8) // (1 + is_complex)
+
+
+def zeros(like: Any, at: slice) -> Any:
+    """Zeros that can be added to ``like[..., at]``."""
+    return np.zeros(at.stop - at.start, like.dtype)
+
+
+def inner(left: Any, right: Any) -> Any:
+    """The real part of conj(left) right, of numbers or of each lane."""
+    return left.real * right.real + left.imag * right.imag
 
 
 def abs2(value: Any) -> Any:
     """The squared magnitude of a number or of each lane."""
-    return value.real**2 + value.imag**2
+    return inner(value, value)
 
 
 class LaneIndex(types.Type):
-    """The type of `lanes(j)`."""
+    """The type of `lanes(j)` and `tile(A, j)`."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        super().__init__(f"lane_index({count})")
 
 
 class Lanes(types.Type):
-    """The type of `WIDTH` real or complex numbers."""
+    """The type of `count` real or complex numbers."""
 
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
+    def __init__(self, dtype: Any, count: int) -> None:
+        self.dtype, self.count = dtype, count
         self.is_complex = isinstance(dtype, types.Complex)
-        super().__init__(f"lanes({dtype})")
-
-
-lane_index = LaneIndex("lane_index")
-_REAL = Lanes(types.float64)
+        super().__init__(f"lanes({dtype}, {count})")
 
 
 @register_model(LaneIndex)
@@ -66,7 +92,7 @@ class _LaneIndexModel(models.PrimitiveModel):
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        doubles = WIDTH * (1 + kind.is_complex)
+        doubles = kind.count * (1 + kind.is_complex)
         super().__init__(manager, kind, ir.VectorType(ir.DoubleType(), doubles))
 
 
@@ -80,26 +106,44 @@ def _spread(builder: Any, scalar: Any, like: Any) -> Any:
     return _shuffle(builder, first, [0] * like.type.count)
 
 
-@primitive(lanes, lambda start: lane_index)
-def _lanes(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return context.cast(builder, arguments[0], signature.args[0], types.int64)
+def _tile_type(like: Any, start: Any) -> Any:
+    return LaneIndex(_tile_width(isinstance(like.dtype, types.Complex)))
 
 
-@primitive(zeros, lambda like: Lanes(like.dtype))
+@primitive(lanes, lambda start: LaneIndex(WIDTH))
+@primitive(tile, _tile_type)
+def _index(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return context.cast(builder, arguments[-1], signature.args[-1], types.int64)
+
+
+@primitive(tile_width, lambda like: types.int64)
+def _width(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return ir.IntType(64)(_tile_type(signature.args[0], None).count)
+
+
+@primitive(zeros, lambda like, at: Lanes(like.dtype, at.count))
 def _zeros(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return context.get_constant_null(signature.return_type)
 
 
-@primitive(abs2, lambda value: _REAL if isinstance(value, Lanes) else types.float64)
-def _abs2(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    kind, value = signature.args[0], arguments[0]
+def _real_type(value: Any) -> Any:
+    return Lanes(types.float64, value.count) if isinstance(value, Lanes) else types.float64
+
+
+@primitive(abs2, _real_type)
+@primitive(inner, lambda left, right: _real_type(left))
+def _inner(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind, left, right = signature.args[0], arguments[0], arguments[-1]
     if isinstance(kind, types.Complex):
-        parts = [builder.extract_value(value, part) for part in (0, 1)]
-    elif isinstance(kind, Lanes) and kind.is_complex:
-        parts = [_shuffle(builder, value, range(part, 2 * WIDTH, 2)) for part in (0, 1)]
-    else:
-        return builder.fmul(value, value, flags=FAST_MATH)
-    return builder.fadd(*(builder.fmul(x, x, flags=FAST_MATH) for x in parts), flags=FAST_MATH)
+        halves = ([builder.extract_value(x, part) for x in (left, right)] for part in (0, 1))
+        return builder.fadd(
+            *(builder.fmul(*pair, flags=FAST_MATH) for pair in halves), flags=FAST_MATH
+        )
+    products = builder.fmul(left, right, flags=FAST_MATH)
+    if not (isinstance(kind, Lanes) and kind.is_complex):
+        return products
+    parts = (_shuffle(builder, products, range(part, 2 * kind.count, 2)) for part in (0, 1))
+    return builder.fadd(*parts, flags=FAST_MATH)
 
 
 def _sum_type(left: Any, right: Any) -> Any:
@@ -118,7 +162,7 @@ def _subtract(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
 
 def _product_type(left: Any, right: Any) -> Any:
     """Lanes may be multiplied, from the left, by a number of their type or by anything real."""
-    if isinstance(right, Lanes) and left in (types.float64, right.dtype, _REAL):
+    if isinstance(right, Lanes) and left in (types.float64, right.dtype, _real_type(right)):
         return right
     return None
 
@@ -128,12 +172,12 @@ def _multiply(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
     (kind, _), (left, right) = signature.args, arguments
     count = right.type.count
     if isinstance(kind, Lanes):
-        weights = _shuffle(builder, left, [k * WIDTH // count for k in range(count)])
+        weights = _shuffle(builder, left, [k * kind.count // count for k in range(count)])
         return builder.fmul(weights, right, flags=FAST_MATH)
     if not isinstance(kind, types.Complex):
         return builder.fmul(_spread(builder, left, right), right, flags=FAST_MATH)
     swapped = _shuffle(builder, right, [k ^ 1 for k in range(count)])
-    times_i = builder.fmul(swapped, right.type([-1.0, 1.0] * WIDTH))
+    times_i = builder.fmul(swapped, right.type([-1.0, 1.0] * (count // 2)))
     real, imaginary = (_spread(builder, builder.extract_value(left, k), right) for k in (0, 1))
     return builder.fadd(
         builder.fmul(real, right, flags=FAST_MATH),

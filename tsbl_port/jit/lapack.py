@@ -9,21 +9,58 @@ symbols are registered on import, in every process.
 """
 
 import ctypes
+import importlib
+import inspect
+import re
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import get_cython_function_address
 
 from .compiling import primitive
+from .views import declared
 
 NO_TRANSPOSE, CONJUGATE_TRANSPOSE, RIGHT, UPPER, NON_UNIT, VECTORS = b"NCRUNV"
 
-_INT = ir.IntType(32)
 _POINTER = ir.IntType(8).as_pointer()
+
+
+def integer_bits(signature: str) -> int:
+    """The width of a routine's integers, from the C signature that SciPy exports with it."""
+    arguments = set(re.findall(r"([\w ]+?) \*", signature.partition("(")[2]))
+    integers = {
+        name.strip() for name in arguments if not re.search(r"char|complex|double|_[dz]$", name)
+    }
+    widths = {
+        "int": 32,
+        "int32_t": 32,
+        "int64_t": 64,
+        "npy_int64": 64,
+        "long long": 64,
+        "long": 8 * ctypes.sizeof(ctypes.c_long),
+    }
+    if len(integers) == 1 and (name := integers.pop()) in widths:
+        return widths[name]
+    if "blas_int" in signature:  # a typedef, whose meaning is in SciPy's build record
+        import scipy
+
+        blas = scipy.show_config("dicts")["Build Dependencies"]["blas"]
+        if "cython blas ilp64" in blas:
+            return 64 if blas["cython blas ilp64"] else 32
+    raise ImportError(
+        f"cannot tell the width of the integers in this SciPy's BLAS ({signature}). Install a "
+        "SciPy wheel from PyPI"
+    )
+
+
+def _on_stack(builder: Any, value: Any) -> Any:
+    with builder.goto_entry_block():
+        slot = builder.alloca(value.type)
+    builder.store(value, slot)
+    return slot
 
 
 def _bind(library: str, real: str, complex_: str, kinds: str) -> Callable[..., None]:
@@ -33,7 +70,9 @@ def _bind(library: str, real: str, complex_: str, kinds: str) -> Callable[..., N
     routine takes. LAPACK's routines also get a last argument for `info`.
     """
     names = (real, complex_)
-    addresses = [get_cython_function_address(f"scipy.linalg.cython_{library}", n) for n in names]
+    module = importlib.import_module(f"scipy.linalg.cython_{library}")
+    addresses = [get_cython_function_address(module.__name__, name) for name in names]
+    integer = f"int{integer_bits(repr(module.__pyx_capi__[real]))}"
     for name, address in zip(names, addresses, strict=True):
         binding.add_symbol(f"tsbl_port_{name}", address)
     first_array, has_info = kinds.index("M"), library == "lapack"
@@ -44,35 +83,43 @@ def _bind(library: str, real: str, complex_: str, kinds: str) -> Callable[..., N
         boxes = []
         for kind, value in zip(kinds, arguments, strict=True):
             if kind in "cis":
-                boxes.append(np.array(value, {"c": np.uint8, "i": np.int32, "s": dtype}[kind]))
+                boxes.append(np.array(value, {"c": np.uint8, "i": integer, "s": dtype}[kind]))
             elif kind == "M":
-                boxes += [value, np.array(value.strides[0] // value.itemsize, np.int32)]
+                boxes += [value, np.array(value.strides[0] // value.itemsize, integer)]
             elif kind == "v" or is_complex:
                 boxes.append(value)
-        boxes += [np.zeros(1, np.int32)] * has_info
+        boxes += [np.zeros(1, integer)] * has_info
         call = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(boxes))(addresses[is_complex])
         call(*(box.ctypes.data for box in boxes))
 
-    @primitive(routine, lambda *arguments: types.none)
+    def nothing(*arguments: Any) -> Any:
+        return types.none
+
+    slots = [
+        inspect.Parameter(f"a{k}", inspect.Parameter.POSITIONAL_ONLY) for k in range(len(kinds))
+    ]
+    nothing.__dict__["__signature__"] = inspect.Signature(slots)
+
+    @primitive(routine, nothing)
     def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         dtype = signature.args[first_array].dtype
         is_complex = isinstance(dtype, types.Complex)
-        pointers = []
+        pointers, whole = [], getattr(types, integer)
         for kind, given, value in zip(kinds, signature.args, arguments, strict=True):
             if kind in "cis":
-                wanted = {"c": types.uint8, "i": types.int32, "s": dtype}[kind]
+                wanted = {"c": types.uint8, "i": whole, "s": dtype}[kind]
                 value = context.cast(builder, value, given, wanted)
-                pointers.append(cgutils.alloca_once_value(builder, value))
+                pointers.append(_on_stack(builder, value))
             elif kind != "z" or is_complex:
                 pointers.append(builder.extract_value(value, 0))
             if kind == "M":
-                stride = builder.trunc(builder.extract_value(value, 1), _INT)
-                pointers.append(cgutils.alloca_once_value(builder, stride))
+                stride = context.cast(builder, builder.extract_value(value, 1), types.int64, whole)
+                pointers.append(_on_stack(builder, stride))
         if has_info:
-            pointers.append(cgutils.alloca_once(builder, _INT))
+            pointers.append(_on_stack(builder, context.get_constant(whole, 0)))
         prototype = ir.FunctionType(ir.VoidType(), [_POINTER] * len(pointers))
         symbol = f"tsbl_port_{names[is_complex]}"
-        function = cgutils.get_or_insert_function(builder.module, prototype, symbol)
+        function = declared(builder, symbol, prototype)
         builder.call(function, [builder.bitcast(pointer, _POINTER) for pointer in pointers])
         return context.get_dummy_value()
 
@@ -80,7 +127,6 @@ def _bind(library: str, real: str, complex_: str, kinds: str) -> Callable[..., N
     return routine
 
 
-gemm = _bind("blas", "dgemm", "zgemm", "cciiisMMsM")
 trsm = _bind("blas", "dtrsm", "ztrsm", "cccciisMM")
 geqrf = _bind("lapack", "dgeqrf", "zgeqrf", "iiMvvi")
 ungqr = _bind("lapack", "dorgqr", "zungqr", "iiiMvvi")

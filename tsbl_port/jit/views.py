@@ -8,12 +8,15 @@ NumPy arrays, with bounds checks.
 import operator
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.extending import models, register_model
 
 from ..common.types import Array
 from .compiling import primitive
-from .lanes import Lanes, lane_index
+from .lanes import LaneIndex, Lanes
+
+_INT = ir.IntType(32)
 
 
 def corner(matrix: Array, row: int, column: int) -> Array:
@@ -31,6 +34,10 @@ def tail(vector: Array, start: int) -> Array:
     return vector[start:]
 
 
+def prefetch(matrix: Array, row: int, column: int) -> None:
+    """Ask for an element's cache line. It may lie outside the matrix."""
+
+
 class View(types.Type):
     """The type of a row-major matrix or a vector."""
 
@@ -45,12 +52,21 @@ class _ViewModel(models.StructModel):
         members = [("data", types.CPointer(kind.dtype)), ("stride", types.int64)]
         super().__init__(manager, kind, members)
 
+    def load_from_data_pointer(self, builder: Any, pointer: Any, align: Any = None) -> Any:
+        """A workspace's views never change, so loops need not read them again after each store."""
+        view = self.get_value_type()(ir.Undefined)
+        for member in (0, 1):
+            word = builder.load(builder.gep(pointer, [_INT(0), _INT(member)]))
+            word.set_metadata("invariant.load", builder.module.add_metadata([]))
+            view = builder.insert_value(view, word, member)
+        return view
+
 
 def _element_type(view: Any, index: Any, _value: Any = None) -> Any:
     if not isinstance(view, View):
         return None
     last = index[-1] if isinstance(index, types.BaseTuple) else index
-    return Lanes(view.dtype) if last == lane_index else view.dtype
+    return Lanes(view.dtype, last.count) if isinstance(last, LaneIndex) else view.dtype
 
 
 def _address(builder: Any, view: Any, row: Any, column: Any) -> Any:
@@ -69,7 +85,7 @@ def _element(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(_address(builder, view, row, index), element.as_pointer())
 
 
-@primitive(operator.getitem, _element_type, View, types.Any)
+@primitive(operator.getitem, lambda view, index: _element_type(view, index), View, types.Any)
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.load(_element(context, builder, signature, arguments), align=8)
 
@@ -102,3 +118,18 @@ def _row_of(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 def _tail(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     view, start = arguments
     return builder.insert_value(view, _address(builder, view, None, start), 0)
+
+
+@primitive(prefetch, lambda view, row, column: types.none)
+def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    pointer = builder.bitcast(_address(builder, *arguments), ir.IntType(8).as_pointer())
+    prototype = ir.FunctionType(ir.VoidType(), [pointer.type, _INT, _INT, _INT])
+    builder.call(
+        declared(builder, "llvm.prefetch.p0", prototype), [pointer, _INT(0), _INT(2), _INT(1)]
+    )
+    return context.get_dummy_value()
+
+
+def declared(builder: Any, name: str, prototype: Any) -> Any:
+    """The external function of that name."""
+    return builder.module.globals.get(name) or ir.Function(builder.module, prototype, name)

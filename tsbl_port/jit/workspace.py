@@ -2,25 +2,22 @@
 
 A subclass declares its fields, and `w.gamma` or `w.count` then means the same memory on both
 sides. A kernel receives a single pointer and allocates nothing. The block starts with a header
-of two words a field: a scalar's value, or an array's offset and row stride.
+of two words a field: a scalar's value, or an array's address and row stride.
 """
 
 import ctypes
 import functools
+import zlib
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from llvmlite import ir
 from numba import types
-from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, models, register_model, unbox
 
 from ..common.resources import require_memory
 from .lanes import WIDTH, padded
 from .views import View
 
-_WORD = ir.IntType(64)
 _ALIGNMENT = 64
 
 
@@ -46,19 +43,33 @@ def reals(*axes: str) -> Any:
     return Field("float64", axes)
 
 
-class WorkspaceType(types.Type):
-    """The Numba type of one workspace class, real or complex."""
+class WorkspaceType(types.Record):
+    """The Numba type of one workspace class, real or complex: a record of its header."""
 
-    def __init__(self, name: str, fields: dict[str, Field], dtype: str) -> None:
-        self.members = {}
-        for position, (key, field) in enumerate(fields.items()):
-            element = getattr(types, field.dtype or dtype)
-            self.members[key] = (2 * position, View(element) if field.axes else element)
-        super().__init__(f"{name}({dtype})")
+    @property
+    def dtype(self) -> Any:
+        return np.dtype(f"V{self.size}")  # NumPy has no word for a view
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple[()]]:
+        """A record's own is a serial number, on which code cached by two processes could clash."""
+        return f"Workspace{zlib.crc32(self.name.encode()):x}", ()
+
+
+@functools.cache
+def _record_type(cls: type["Workspace"], dtype: str) -> WorkspaceType:
+    members = []
+    for position, (name, field) in enumerate(cls.fields.items()):
+        element = getattr(types, field.dtype or dtype)
+        members.append(
+            (name, {"type": View(element) if field.axes else element, "offset": 16 * position})
+        )
+    return WorkspaceType(members, 16 * len(members), True)
 
 
 class _Layout(NamedTuple):
     header: Any
+    is_address: Any
     size: int
     arrays: dict[str, tuple[Any, ...]]
     numba_type: WorkspaceType
@@ -67,7 +78,7 @@ class _Layout(NamedTuple):
 @functools.lru_cache(maxsize=256)
 def _layout(cls: type["Workspace"], dtype: np.dtype, **sizes: int) -> _Layout:
     header = np.zeros(padded(2 * len(cls.fields)), np.int64)
-    offset, arrays = header.nbytes, {}
+    offset, arrays, is_address = header.nbytes, {}, np.zeros_like(header)
     for position, (name, field) in enumerate(cls.fields.items()):
         if field.axes:
             *rows, columns = (max(1, sizes[axis]) for axis in field.axes)
@@ -75,9 +86,10 @@ def _layout(cls: type["Workspace"], dtype: np.dtype, **sizes: int) -> _Layout:
             stride += WIDTH * (stride % 32 == 0)  # or a column would fall in few cache sets
             element = np.dtype(field.dtype or dtype)
             header[2 * position : 2 * position + 2] = offset, stride
+            is_address[2 * position] = 1
             arrays[name] = ((*rows, stride), element, offset)
             offset += (rows[0] if rows else 1) * stride * element.itemsize
-    return _Layout(header, offset, arrays, WorkspaceType(cls.__name__, cls.fields, dtype.name))
+    return _Layout(header, is_address, offset, arrays, _record_type(cls, dtype.name))
 
 
 def _array_property(name: str) -> property:
@@ -121,15 +133,14 @@ class Workspace:
         skip = -start % _ALIGNMENT
         self._memory = memory = block.data[skip : skip + layout.size]
         self._scalars: tuple[Any, Any] = (memory.cast("q"), memory.cast("d"))
-        memory[: layout.header.nbytes] = layout.header.tobytes()
         self._address = start + skip
+        memory[: layout.header.nbytes] = (
+            layout.header + self._address * layout.is_address
+        ).tobytes()
         self._numba_type_ = layout.numba_type
 
 
-@register_model(WorkspaceType)
-class _WorkspaceModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _WORD.as_pointer())
+register_model(WorkspaceType)(models.RecordModel)
 
 
 @unbox(WorkspaceType)
@@ -137,38 +148,4 @@ def _unbox(kind: Any, workspace: Any, c: Any) -> Any:
     address = c.pyapi.object_getattr_string(workspace, "_address")
     pointer = c.pyapi.long_as_voidptr(address)
     c.pyapi.decref(address)
-    return NativeValue(c.builder.bitcast(pointer, _WORD.as_pointer()))
-
-
-@infer_getattr
-class _Attributes(AttributeTemplate):
-    key = WorkspaceType
-
-    def generic_resolve(self, kind: WorkspaceType, name: str) -> Any:
-        return kind.members[name][1]
-
-
-def _scalar_address(context: Any, builder: Any, base: Any, word: int, member: Any) -> Any:
-    pointer = context.get_value_type(member).as_pointer()
-    return builder.bitcast(builder.gep(base, [_WORD(word)]), pointer)
-
-
-@lower_getattr_generic(WorkspaceType)
-def _get(context: Any, builder: Any, kind: Any, base: Any, name: str) -> Any:
-    word, member = kind.members[name]
-    if not isinstance(member, View):
-        return builder.load(_scalar_address(context, builder, base, word, member))
-    offset, stride = (builder.load(builder.gep(base, [_WORD(word + k)])) for k in (0, 1))
-    for constant in (offset, stride):  # so that loops need not read them again after each store
-        constant.set_metadata("invariant.load", builder.module.add_metadata([]))
-    view = context.get_constant_undef(member)
-    data = builder.gep(builder.bitcast(base, ir.IntType(8).as_pointer()), [offset])
-    view = builder.insert_value(view, builder.bitcast(data, view.type.elements[0]), 0)
-    return builder.insert_value(view, stride, 1)
-
-
-@lower_setattr_generic(WorkspaceType)
-def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
-    word, member = signature.args[0].members[name]
-    value = context.cast(builder, arguments[1], signature.args[1], member)
-    builder.store(value, _scalar_address(context, builder, arguments[0], word, member))
+    return NativeValue(c.builder.bitcast(pointer, c.context.get_value_type(kind)))

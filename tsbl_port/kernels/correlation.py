@@ -3,13 +3,14 @@
 import math
 
 from ..common.types import Array
-from ..jit import lapack
 from ..jit.compiling import kernel
 from ..jit.lanes import WIDTH, abs2, lanes
+from ..jit.views import corner, tail
 from ..linalg.cholesky import inverse_factor
-from ..linalg.dense import PLAIN, UPPER_A, column_energies
-from .posterior import TINY_GAMMA, whitened_energies
-from .state import B_AR1, B_FIXED, State
+from ..linalg.dense import PLAIN, column_energies, product, triangular_energies
+from ..linalg.eigen import floored_eigen
+from .posterior import TINY_GAMMA
+from .state import B_AR1, B_FIXED, BLOCK, State
 
 # With no noise and fewer sources than columns, B is singular. A higher floor would discard what
 # sources with a correlation of 1 - 1e-10 still have to tell.
@@ -62,13 +63,7 @@ def update_B(w: State, extra: Array) -> None:
 @kernel
 def decompose_B(w: State, QH: Array, b: Array) -> None:
     """B = Q diag(b) Q*, with b floored."""
-    L = w.L
-    for k in range(L):
-        for l in range(L):
-            QH[k, l] = w.B[k, l]
-    lapack.heev(lapack.VECTORS, lapack.UPPER, L, QH, b, w.work, w.work_size, w.real_work)
-    for l in range(L):
-        b[l] = max(b[l], EIGENVALUE_FLOOR * b[L - 1])
+    floored_eigen(QH, b, w.B, w.L, EIGENVALUE_FLOOR, w.work, w.real_work)
 
 
 @kernel
@@ -79,7 +74,7 @@ def row_energies(w: State) -> None:
         column_energies(w.energy, w.muH, L, w.m)
         return
     if not w.whitener_is_current:
-        w.whitener_flags = UPPER_A
+        w.whitener_is_triangular = True
         trace = 0.0
         for l in range(L):
             w.ridge[l] = 0.0
@@ -90,18 +85,28 @@ def row_energies(w: State) -> None:
                 trace += w.B[l, l].real
                 inverse_trace += w.inverse_diagonal[l]
         if not trace * inverse_trace * EIGENVALUE_FLOOR < 1:  # an eigenvalue may be below the floor
-            w.whitener_flags = PLAIN
+            w.whitener_is_triangular = False
             decompose_B(w, w.whitener, w.ridge)
             for k in range(L):
                 for l in range(L):
                     w.whitener[k, l] *= 1 / math.sqrt(w.ridge[k])
         w.whitener_is_current = w.B_rule == B_FIXED
-    whitened_energies(w, w.energy, w.whitener, w.muH, L, w.whitener_flags)
+    if w.whitener_is_triangular:
+        triangular_energies(w.energy, w.whitener, w.muH, L, w.m, False)
+        return
+    for start in range(0, w.m, BLOCK):
+        width = min(BLOCK, w.m - start)
+        product(w.whitened, w.whitener, corner(w.muH, 0, start), L, width, L, PLAIN)
+        column_energies(tail(w.energy, start), w.whitened, L, width)
 
 
 @kernel
 def update_gamma(w: State) -> None:
     """The EM rule gamma_i = mu_i B^-1 mu_i* / L + gamma_i (1 - q_i)."""
+    if w.mu_is_deferred:  # the posterior has found both terms at once
+        for i in range(w.m):
+            w.gamma[i] *= w.slack[0, i]
+        return
     row_energies(w)
     share = 1 / w.L
     for i in range(0, w.m, WIDTH):

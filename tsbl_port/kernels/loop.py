@@ -3,18 +3,8 @@
 import math
 
 from ..jit.compiling import kernel
-from ..jit.lanes import WIDTH, abs2, lanes
+from .settling import form_mu, has_settled, remember_mu
 from .state import CONVERGED, EMPTY, OUT_OF_ITERATIONS, OVERFLOWED, PAUSED, STEPPING, State
-
-
-@kernel
-def _has_settled(w: State) -> bool:
-    limit = w.epsilon * w.epsilon
-    for l in range(w.L):
-        for i in range(w.m):
-            if not abs2(w.muH[l, i] - w.previous_muH[l, i]) < limit:
-                return False
-    return True
 
 
 @kernel
@@ -43,20 +33,21 @@ def next_iteration(w: State) -> bool:
         w.count += 1
         if not total < math.inf:
             w.status = OVERFLOWED
-        elif not w.pruned and _has_settled(w):
+        elif not w.pruned and has_settled(w):
             w.status = CONVERGED
         elif w.count >= w.max_iters:
             w.status = OUT_OF_ITERATIONS
         elif w.count >= w.pause_at:
             w.status = PAUSED
         if w.status != STEPPING:
+            if w.status != PAUSED or w.is_watched:
+                form_mu(w)
             return False
     w.pruned = below > 0
     if w.pruned:
         _prune(w)
     else:
-        for l in range(w.L):
-            for i in range(0, m, WIDTH):
-                w.previous_muH[l, lanes(i)] = w.muH[l, lanes(i)]
+        remember_mu(w)
+    w.mu_is_deferred = False
     w.status = STEPPING if w.m else EMPTY
     return w.m > 0

@@ -3,32 +3,31 @@
 With C = nu I + Phi diag(gamma) Phi*, it is mu = diag(gamma) Phi* C^-1 Y and
 q_i = gamma_i phi_i* C^-1 phi_i. It is computed by Cholesky on the smaller side: from C when
 m >= N, and from Phi* Phi + nu diag(1 / gamma) when m < N. Either matrix squares the condition
-number of Phi sqrt(gamma), so an ill-conditioned step goes to `orthogonal_posterior`.
+number of Phi sqrt(gamma). So an ill-conditioned C is factored twice, and what is worse, or on the
+other side, goes to `orthogonal_posterior`.
 """
 
-from ..common.types import Array
 from ..jit.compiling import kernel
 from ..jit.lanes import WIDTH, abs2, lanes, zeros
-from ..jit.views import corner, row_of, tail
+from ..jit.views import corner, row_of
 from ..linalg.cholesky import inverse_factor
 from ..linalg.dense import (
     ADD,
     ADJOINT,
-    BLAS_ABOVE,
     LOWER_ONLY,
     PLAIN,
     UPPER_A,
     column_energies,
     product,
-    triangular_energies,
 )
 from .orthogonal import orthogonal_posterior
-from .state import BLOCK, State
+from .panels import FORMS, GRAM, MEANS, MEANS_AND_VARIANCES, WHITENED_GRAM, add_parts, run_job
+from .state import State
 
 # Cholesky loses about this factor times 1e-16, well under the stopping rule's 1e-8.
 CONDITION_LIMIT = 1e6
+_REFINABLE = 1e12  # up to here the first factor still whitens C
 TINY_GAMMA = 1e-250  # stands for a gamma of zero in a denominator
-_COLUMN_BLOCK = 128  # columns of a long Y worked on at a time
 
 
 @kernel
@@ -39,16 +38,8 @@ def form_gram(w: State) -> None:
     """
     N, m = w.N, w.m
     if m >= N:
-        for start in range(0, m, BLOCK):
-            if w.cancelled:
-                return
-            width = min(BLOCK, m - start)
-            for i in range(width):
-                gamma = w.gamma[start + i]
-                for n in range(0, N, WIDTH):
-                    w.weighted[i, lanes(n)] = gamma * w.PhiH[start + i, lanes(n)]
-            flags = LOWER_ONLY | (ADD if start else PLAIN)
-            product(w.G, corner(w.Phi, 0, start), w.weighted, N, N, width, flags)
+        run_job(w, GRAM)
+        add_parts(w, w.G)
     elif not w.gram_is_current:
         product(w.G, w.PhiH, w.Phi, m, m, N, LOWER_ONLY)
         product(w.PhiHY, w.PhiH, w.Y, m, w.L, N, PLAIN)
@@ -56,41 +47,67 @@ def form_gram(w: State) -> None:
 
 
 @kernel
-def whitened_energies(w: State, energy: Array, F: Array, A: Array, n: int, flags: int) -> None:
-    """The squared norms of the m columns of F A, where F is n x n."""
-    if flags == UPPER_A and n <= BLAS_ABOVE:
-        triangular_energies(energy, F, A, n, w.m)
-        return
-    for start in range(0, w.m, BLOCK):
-        if w.cancelled:
-            return
-        width = min(BLOCK, w.m - start)
-        product(w.whitened, F, corner(A, 0, start), n, width, n, flags)
-        column_energies(tail(energy, start), w.whitened, n, width)
+def _refine(w: State, nu: float) -> bool:
+    """Factor F C F*, formed from F Phi, and fold that into F. The result is as accurate as QR."""
+    N, FH, whitened = w.N, w.square, w.partial_sums
+    for n in range(N):
+        for k in range(N):
+            FH[n, k] = w.F[k, n].conjugate()
+    run_job(w, WHITENED_GRAM)
+    add_parts(w, whitened)
+    for n in range(N):
+        w.ridge[n] = 0.0
+        for k in range(N):
+            w.stack[n, k] = nu * FH[n, k]
+    product(whitened, w.F, w.stack, N, N, N, UPPER_A | LOWER_ONLY | ADD)
+    for n in range(N):
+        for k in range(N):
+            w.stack[n, k] = w.F[n, k]
+    is_refined = (
+        inverse_factor(w.second_F, w.inverse_diagonal, whitened, w.ridge, N) < CONDITION_LIMIT
+    )
+    product(w.F, w.second_F, w.stack, N, N, N, UPPER_A)
+    column_energies(w.inverse_diagonal, w.F, N, N)
+    return is_refined
 
 
 @kernel
-def _means(w: State, nu: float, first: int, columns: int, by_cholesky: bool) -> float:
-    """Set the given rows of muH from F, unless QR has set them. Return their misfit."""
-    N, m = w.N, w.m
-    wide, n, muH = m >= N, min(m, N), corner(w.muH, first, 0)
-    misfit = 0.0
-    if by_cholesky:
-        product(w.Z, w.F, corner(w.Y if wide else w.PhiHY, 0, first), n, columns, n, UPPER_A)
-        product(w.V if wide else muH, w.Z, w.F, columns, n, n, ADJOINT)
-    if by_cholesky and wide:  # V = Y* C^-1, and the residual is nu C^-1 Y
-        product(muH, w.V, w.Phi, columns, m, N, PLAIN)
-        for l in range(columns):
-            for i in range(0, m, WIDTH):
-                muH[l, lanes(i)] = w.gamma[lanes(i)] * muH[l, lanes(i)]
-            for k in range(N if w.learn_lambda else 0):
-                misfit += abs2(nu * w.V[l, k])
-    elif w.learn_lambda:
-        product(w.V, muH, w.PhiH, columns, N, m, PLAIN)
-        for l in range(columns):
-            for k in range(N):
-                misfit += abs2(w.Y[k, first + l].conjugate() - w.V[l, k])
-    return misfit
+def _form_for_gamma(w: State) -> None:
+    """With B = I, the EM rule is gamma (1 - gamma phi* S phi), for S = C^-1 - V* V / L.
+
+    That costs one triangular product however many columns Y has. `square` gets S folded into its
+    upper triangle.
+    """
+    N, S = w.N, w.square
+    product(S, w.V, w.V, N, N, w.L, ADJOINT | LOWER_ONLY)
+    for n in range(N):
+        for k in range(0, n + 1, WIDTH):
+            S[n, lanes(k)] = (-1 / w.L) * S[n, lanes(k)]
+    product(S, w.F, w.F, N, N, N, ADJOINT | LOWER_ONLY | ADD)
+    for n in range(N):
+        for k in range(n):
+            S[k, n], S[n, k] = 2 * S[n, k].conjugate(), 0.0
+
+
+@kernel
+def _wide_posterior(
+    w: State, nu: float, first: int, columns: int, variances: bool, is_mild: bool
+) -> None:
+    N, size, misfit, power = w.N, 0.0, 0.0, 0.0
+    for l in range(columns):
+        for k in range(N):
+            size += abs2(w.V[l, k])
+            misfit += abs2(nu * w.V[l, k])  # the residual is nu C^-1 Y
+    w.misfit = misfit
+    w.first_column, w.columns, job = first, columns, MEANS_AND_VARIANCES if variances else MEANS
+    if variances and w.may_defer and is_mild and columns * w.m > N * N:
+        for n in range(N):
+            power += w.G[n, n].real
+        if power * size < CONDITION_LIMIT * N * columns:  # or the form would lose its digits
+            _form_for_gamma(w)
+            job, w.mu_is_deferred = FORMS, True
+    if columns:
+        run_job(w, job)
 
 
 @kernel
@@ -98,29 +115,36 @@ def posterior(w: State, nu: float, first: int, columns: int, variances: bool) ->
     """Solve for `columns` columns of Y from `first` on, after `form_gram`.
 
     Sets those rows of muH, `q_sum` and `freedom`; `misfit` if lambda is learned; and with
-    `variances`, row `first` of `slack`.
+    `variances`, row `first` of `slack`. Where only gamma's update needs mu, it may be deferred.
     """
     N, m = w.N, w.m
-    wide, n, slack = m >= N, min(m, N), row_of(w.slack, first)
+    wide, n, slack, muH = m >= N, min(m, N), row_of(w.slack, first), corner(w.muH, first, 0)
     for i in range(n):
         w.ridge[i] = nu if wide else nu / max(w.gamma[i], TINY_GAMMA)
-    by_cholesky = inverse_factor(w.F, w.inverse_diagonal, w.G, w.ridge, n) < CONDITION_LIMIT
+    condition = inverse_factor(w.F, w.inverse_diagonal, w.G, w.ridge, n)
+    is_mild = condition < CONDITION_LIMIT
+    by_cholesky = is_mild or (wide and condition < _REFINABLE and _refine(w, nu))
     if w.cancelled:
         return
     if by_cholesky:
         unexplained = 0.0
         for i in range(n):
-            slack[i] = w.ridge[i] * w.inverse_diagonal[i]  # 1 - q if m < N
+            slack[i] = (nu if wide else w.ridge[i]) * w.inverse_diagonal[i]  # 1 - q if m < N
             unexplained += slack[i]
+        product(w.Z, w.F, corner(w.Y if wide else w.PhiHY, 0, first), n, columns, n, UPPER_A)
+        product(w.V if wide else muH, w.Z, w.F, columns, n, n, ADJOINT)
     else:
         unexplained = orthogonal_posterior(w, nu, first, columns)
     w.misfit, w.q_sum, w.freedom = 0.0, n - unexplained, N - n + unexplained
-    for start in range(0, columns, _COLUMN_BLOCK):
-        w.misfit += _means(w, nu, first + start, min(_COLUMN_BLOCK, columns - start), by_cholesky)
-    if variances and by_cholesky and wide:
-        whitened_energies(w, slack, w.F, w.Phi, N, UPPER_A)
-        for i in range(m):
-            slack[i] = max(1 - w.gamma[i] * slack[i], 0.0)
+    if by_cholesky and wide:
+        _wide_posterior(w, nu, first, columns, variances, is_mild)
+    elif w.learn_lambda:
+        product(w.V, muH, w.PhiH, columns, N, m, PLAIN)
+        misfit = 0.0
+        for l in range(columns):
+            for k in range(N):
+                misfit += abs2(w.Y[k, first + l].conjugate() - w.V[l, k])
+        w.misfit = misfit
 
 
 @kernel
@@ -132,7 +156,7 @@ def diagonal_q_sum(w: State, from_gram: bool) -> float:
     N = w.N
     if not from_gram:
         for n in range(0, N, WIDTH):
-            power = zeros(w.gamma)
+            power = zeros(w.gamma, lanes(n))
             for i in range(w.m):
                 power = power + w.gamma[i] * abs2(w.PhiH[i, lanes(n)])
             w.diagonal[lanes(n)] = power

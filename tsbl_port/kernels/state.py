@@ -5,6 +5,8 @@ from ..jit.lanes import WIDTH, padded
 from ..jit.workspace import Workspace, array, reals, scalar
 
 BLOCK = 256  # columns of Phi worked on at a time, so that intermediate results stay in cache
+DEPTH = 128  # the same, for a Gram matrix
+_MOST_PARTS = 16
 
 # Values of `State.status`.
 PAUSED, STEPPING, CONVERGED, OUT_OF_ITERATIONS, EMPTY, OVERFLOWED = range(6)
@@ -25,6 +27,9 @@ class State(Workspace):
     Phi: Array = array("N", "M")
     PhiH: Array = array("M", "N")
     Y: Array = array("N", "L_lanes")  # with room for whole lanes from any column on
+
+    samples: int = scalar(int)  # more than L if Y stands for the longer Y @ conj(basis)
+    basis: Array = array("basis", "samples")
 
     prune_gamma: float = scalar(float)
     epsilon: float = scalar(float)
@@ -52,6 +57,31 @@ class State(Workspace):
     fixed_flops: float = scalar(float)
     cancelled: bool = scalar(bool)
     pruned: bool = scalar(bool)
+    is_watched: bool = scalar(bool)  # Python reads mu at every pause
+
+    # A deferred mu is V Phi diag(gamma_of_mu), and `slack` then holds gamma's whole factor.
+    may_defer: bool = scalar(bool)
+    mu_is_deferred: bool = scalar(bool)
+    gamma_of_mu: Array = reals("M")
+    previous_is_deferred: bool = scalar(bool)
+    previous_V: Array = array("L", "N")
+    previous_gamma: Array = reals("M")
+    witness: int = scalar(int)  # the row that last kept the loop going
+    change: Array = array("one", "L")
+    entries: Array = array("one", "samples")
+
+    # The pass over Phi that is under way.
+    job: int = scalar(int)
+    first_column: int = scalar(int)
+    columns: int = scalar(int)
+    panel: int = scalar(int)
+    most_parts: int = scalar(int)
+    parts: int = scalar(int)
+    part_size: int = scalar(int)
+    partial_sums: Array = array("sums", "n")
+    unclaimed: Array = array("one", dtype="int64")
+    unfinished: Array = array("one", dtype="int64")
+    dismissed: Array = array("one", dtype="int64")
 
     # What the posterior reports beside mu.
     slack: Array = reals("splits", "M")  # 1 - q
@@ -64,12 +94,13 @@ class State(Workspace):
     PhiHY: Array = array("n", "L_lanes")
     gram_is_current: bool = scalar(bool)
     F: Array = array("n", "n2")
+    second_F: Array = array("n", "n2")
+    square: Array = array("n", "n")
     ridge: Array = reals("side")
     inverse_diagonal: Array = reals("side")
     Z: Array = array("n", "L")
     V: Array = array("L", "N")
-    weighted: Array = array("block", "n")
-    whitened: Array = array("side", "block")
+    weighted: Array = array("weighted", "n")
     diagonal: Array = reals("N")
     stack: Array = array("n", "stack")
     tau: Array = array("n")
@@ -79,23 +110,41 @@ class State(Workspace):
     # Scratch for B.
     energy: Array = reals("M")
     whitener: Array = array("B", "B2")
-    whitener_flags: int = scalar(int)
+    whitened: Array = array("B", "block")
+    whitener_is_triangular: bool = scalar(bool)
     whitener_is_current: bool = scalar(bool)
     real_work: Array = reals("B2")
 
-    def __init__(self, Phi: Array, Y: Array, uses_B: bool, splits: int = 1) -> None:
+    def __init__(
+        self,
+        Phi: Array,
+        Y: Array,
+        uses_B: bool,
+        splits: int = 1,
+        basis: Array | None = None,
+        threads: int = 1,
+    ) -> None:
         (N, M), L = Phi.shape, Y.shape[1]
         n, order = min(N, M), L if uses_B else 0
         side = max(n, order)
+        samples = L if basis is None else basis.shape[1]
+        parts = max(1, min(_MOST_PARTS, M // BLOCK, 2 * M // N))  # their sums take no more than Phi
+        self.threads = min(threads, parts)
         super().__init__(
-            Phi.dtype, N=N, M=M, L=L, n=n, n2=2 * padded(n), B=order, B2=3 * padded(order),
+            Phi.dtype, N=N, M=-(-M // 32) * 32, L=L, one=1, samples=samples, sums=parts * n,
+            basis=0 if basis is None else L, weighted=2 * DEPTH * self.threads * (M >= N),
+            n=n, n2=2 * padded(n), B=order, B2=3 * padded(order),
             side=side, block=min(M, BLOCK), stack=N + M + WIDTH, work=64 * side, splits=splits,
             L_lanes=L + WIDTH * (splits > 1),
         )  # fmt: skip
         self.N, self.L, self.m, self.work_size = N, L, M, 64 * side
+        self.samples, self.most_parts = samples, parts
+        self.panel = max(64, min(BLOCK, 4096 // N // 32 * 32))
+        if basis is not None:
+            self.basis[:, :samples] = basis.conj()
         self.row_flops = 2 * N * (splits * n + 3 * L) + 4 * order**2
         self.fixed_flops = 2e4 + 4 * order**3
         self.Phi[:, :M] = Phi
-        self.PhiH[:, :N] = Phi.T.conj()
+        self.PhiH[:M, :N] = Phi.T.conj()
         self.Y[:, :L] = Y
         self.B_is_identity = True

@@ -51,7 +51,7 @@ def inverse_factor(F: Array, inverse_diagonal: Array, K: Array, ridge: Array, n:
     half = padded(n)
     for j in range(0, half, WIDTH):
         for i in range(n):
-            F[i, lanes(j)], F[i, lanes(half + j)] = zeros(F), K[i, lanes(j)]
+            F[i, lanes(j)], F[i, lanes(half + j)] = zeros(F, lanes(j)), K[i, lanes(j)]
     for i in range(n):
         F[i, i], F[i, half + i] = 1.0, K[i, i].real + ridge[i]
     bottom = n

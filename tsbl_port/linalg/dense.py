@@ -3,10 +3,9 @@
 from typing import Any
 
 from ..common.types import Array
-from ..jit import lapack
 from ..jit.compiling import inlined_kernel, kernel
-from ..jit.lanes import WIDTH, abs2, lanes, zeros
-from ..jit.views import corner
+from ..jit.lanes import WIDTH, abs2, inner, lanes, padded, tile, tile_width, zeros
+from ..jit.views import prefetch
 
 # Flags of `product`.
 PLAIN = 0
@@ -16,9 +15,8 @@ SUBTRACT = 4  # subtract from C
 LOWER_ONLY = 8  # only the lower triangle of C is needed
 UPPER_A = 16  # A is upper triangular
 
-BLAS_ABOVE = 128  # the size from which BLAS, which packs its operands, overtakes lanes
-_BLAS_PANEL = 96
 _ROW_BLOCK = 32
+_AHEAD = 64  # columns by which a wide matrix is fetched before its use
 
 
 @inlined_kernel
@@ -27,21 +25,30 @@ def _entry(A: Array, i: int, k: int, flags: int) -> Any:
 
 
 @inlined_kernel
-def _store(C: Array, i: int, j: int, value: Any, flags: int) -> None:
+def _store(C: Array, i: int, at: slice, value: Any, flags: int) -> None:
     if flags & (ADD | SUBTRACT):
-        value = C[i, lanes(j)] + (1.0 if flags & ADD else -1.0) * value
-    C[i, lanes(j)] = value
+        value = C[i, at] + (1.0 if flags & ADD else -1.0) * value
+    C[i, at] = value
 
 
 @inlined_kernel
-def _four_rows(A: Array, B: Array, i: int, j: int, depth: int, flags: int) -> Any:
-    """The lanes at column j of rows i to i + 3 of A B. Four sums hide the latency of an add."""
-    c0 = c1 = c2 = c3 = zeros(B)
+def _four_rows(A: Array, B: Array, i: int, at: slice, depth: int, flags: int) -> Any:
+    """Rows i to i + 3 of A B, at some columns. The sums stay in registers."""
+    c0 = c1 = c2 = c3 = zeros(B, at)
     for k in range(i if flags & UPPER_A else 0, depth):
-        b = B[k, lanes(j)]
+        b = B[k, at]
         c0, c1 = c0 + _entry(A, i, k, flags) * b, c1 + _entry(A, i + 1, k, flags) * b
         c2, c3 = c2 + _entry(A, i + 2, k, flags) * b, c3 + _entry(A, i + 3, k, flags) * b
     return c0, c1, c2, c3
+
+
+@inlined_kernel
+def _block(C: Array, A: Array, B: Array, i: int, at: slice, depth: int, flags: int) -> None:
+    c0, c1, c2, c3 = _four_rows(A, B, i, at, depth, flags)
+    _store(C, i, at, c0, flags)
+    _store(C, i + 1, at, c1, flags)
+    _store(C, i + 2, at, c2, flags)
+    _store(C, i + 3, at, c3, flags)
 
 
 @kernel
@@ -50,38 +57,32 @@ def _one_row(C: Array, A: Array, B: Array, i: int, columns: int, depth: int, fla
     last = (columns - 1) // WIDTH * WIDTH
     for j0 in range(0, columns, 4 * WIDTH):
         j1, j2, j3 = min(j0 + WIDTH, last), min(j0 + 2 * WIDTH, last), min(j0 + 3 * WIDTH, last)
-        c0 = c1 = c2 = c3 = zeros(B)
+        c0 = c1 = c2 = c3 = zeros(B, lanes(0))
         for k in range(i if flags & UPPER_A else 0, depth):
             a = _entry(A, i, k, flags)
             c0, c1 = c0 + a * B[k, lanes(j0)], c1 + a * B[k, lanes(j1)]
             c2, c3 = c2 + a * B[k, lanes(j2)], c3 + a * B[k, lanes(j3)]
         for j, value in ((j0, c0), (j1, c1), (j2, c2), (j3, c3)):
-            _store(C, i, j, value, flags)
+            _store(C, i, lanes(j), value, flags)
             if j == last:
                 break
 
 
 @kernel
 def product(C: Array, A: Array, B: Array, rows: int, columns: int, depth: int, flags: int) -> None:
-    """C = A B, where C is rows x columns, unless `flags` say otherwise."""
-    if depth > BLAS_ABOVE and columns > BLAS_ABOVE and rows >= _ROW_BLOCK:
-        operation = lapack.CONJUGATE_TRANSPOSE if flags & ADJOINT else lapack.NO_TRANSPOSE
-        for i in range(0, rows, _BLAS_PANEL):
-            height, start = min(_BLAS_PANEL, rows - i), i if flags & UPPER_A else 0
-            lapack.gemm(
-                lapack.NO_TRANSPOSE, operation, i + height if flags & LOWER_ONLY else columns,
-                height, depth - start, -1.0 if flags & SUBTRACT else 1.0, corner(B, start, 0),
-                corner(A, start, i) if flags & ADJOINT else corner(A, i, start),
-                1.0 if flags & (ADD | SUBTRACT) else 0.0, corner(C, i, 0),
-            )  # fmt: skip
-        return
-    for i in range(0, rows - 3, 4):
-        for j in range(0, i + 4 if flags & LOWER_ONLY else columns, WIDTH):
-            c0, c1, c2, c3 = _four_rows(A, B, i, j, depth, flags)
-            _store(C, i, j, c0, flags)
-            _store(C, i + 1, j, c1, flags)
-            _store(C, i + 2, j, c2, flags)
-            _store(C, i + 3, j, c3, flags)
+    """C = A B, where C is rows x columns, unless `flags` say otherwise.
+
+    One strip of B at a time, which stays in the first cache while the rows of A pass.
+    """
+    step = tile_width(B)
+    for j in range(0, columns, step):
+        for i in range(j if flags & LOWER_ONLY else 0, rows - 3, 4):
+            end = min(i + 4, columns) if flags & LOWER_ONLY else columns
+            if step <= WIDTH or j + step <= padded(end):
+                _block(C, A, B, i, tile(B, j), depth, flags)
+            else:
+                for rest in range(j, end, WIDTH):
+                    _block(C, A, B, i, lanes(rest), depth, flags)
     for i in range(rows - rows % 4, rows):
         _one_row(C, A, B, i, columns, depth, flags)
 
@@ -91,23 +92,37 @@ def column_energies(energy: Array, A: Array, rows: int, columns: int) -> None:
     """The squared norm of each column of A."""
     for top in range(0, rows, _ROW_BLOCK):
         for j in range(0, columns, WIDTH):
-            total = energy[lanes(j)] if top else zeros(energy)
+            total = energy[lanes(j)] if top else zeros(energy, lanes(j))
             for i in range(top, min(top + _ROW_BLOCK, rows)):
                 total = total + abs2(A[i, lanes(j)])
             energy[lanes(j)] = total
 
 
 @kernel
-def triangular_energies(energy: Array, F: Array, A: Array, n: int, columns: int) -> None:
-    """`column_energies` of F A for an upper triangular F, without storing the product."""
-    for j in range(0, columns, WIDTH):
-        total = zeros(energy)
+def triangular_energies(
+    energy: Array, F: Array, A: Array, n: int, columns: int, is_form: bool
+) -> None:
+    """For an upper triangular F and each column a of A: |F a|^2, or Re(a* F a) if `is_form`.
+
+    `energy` and the rows of A need room for whole tiles.
+    """
+    step = tile_width(A)
+    for j in range(0, columns, step):
+        at = tile(A, j)
+        total = zeros(energy, at)
         for i in range(0, n - 3, 4):
-            c0, c1, c2, c3 = _four_rows(F, A, i, j, n, UPPER_A)
-            total = total + (abs2(c0) + abs2(c1)) + (abs2(c2) + abs2(c3))
+            for row in range(i, i + 4):
+                for ahead in range(0, step, 4):
+                    prefetch(A, row, j + _AHEAD + ahead)
+            c0, c1, c2, c3 = _four_rows(F, A, i, at, n, UPPER_A)
+            if is_form:
+                total = total + inner(A[i, at], c0) + inner(A[i + 1, at], c1)
+                total = total + inner(A[i + 2, at], c2) + inner(A[i + 3, at], c3)
+            else:
+                total = total + (abs2(c0) + abs2(c1)) + (abs2(c2) + abs2(c3))
         for i in range(n - n % 4, n):
-            row = zeros(A)
+            c0 = zeros(A, at)
             for k in range(i, n):
-                row = row + F[i, k] * A[k, lanes(j)]
-            total = total + abs2(row)
-        energy[lanes(j)] = total
+                c0 = c0 + F[i, k] * A[k, at]
+            total = total + inner(A[i, at] if is_form else c0, c0)
+        energy[at] = total

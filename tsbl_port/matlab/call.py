@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..common import checks, scaling
+from ..common.resources import using_cores
 from ..solvers.base import Solver
 from . import messages
 from .options import canonical, pair_up, parse
@@ -59,7 +60,8 @@ def call(
     if verbosity:
         messages.print_settings(function, Phi, Y, settings)
     shows_progress = verbosity >= (2 if function == "TMSBL" else 1)
-    solution = solve(Phi, Y, settings, messages.print_iteration if shows_progress else None)
+    with using_cores(given.get("threads")):
+        solution = solve(Phi, Y, settings, messages.print_iteration if shows_progress else None)
     if function == "tMFOCUSS":
         messages.warn_if_B_fits_the_noise(Phi, Y)
     off_scale = None if scale else messages.scale_problem(Phi, Y)

@@ -48,6 +48,7 @@ _COMMON: Table = {
     "max_iters": iteration_limit,
     "print": partial(checks.whole_number, high=2),
     "normalize": checks.flag,
+    "threads": partial(checks.whole_number, low=1),
 }
 _NOISE: Table = {
     "lambda": checks.number,

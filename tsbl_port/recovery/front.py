@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..common import checks
 from ..common.progress import Progress
+from ..common.resources import using_cores
 from ..common.windows import for_window, spans
 from ..solvers.base import Solution, sparsified
 from . import methods
@@ -39,6 +40,7 @@ def recover(
     epsilon: float | None = None,
     prune_gamma: float | None = None,
     p: float | None = None,
+    threads: int | None = None,
 ) -> Recovery:
     """Recover a row-sparse X from Y = Phi X + V, in any units, real or complex.
 
@@ -76,6 +78,8 @@ def recover(
         default. The paper's own T-SBL is ``method='tsbl', lambda_rule='exact', reset_B=False``.
     max_iters, epsilon, prune_gamma, p : float, optional
         As in the MATLAB-named functions with ``normalize=1``. Not for 'auto'.
+    threads : int, optional
+        The cores for a large solve; by default all. The result does not depend on it.
 
     Returns
     -------
@@ -102,7 +106,10 @@ def recover(
     whitening = whitener(options["noise_cov"], len(data.Y)) if "noise_cov" in options else None
     width = options.get("window")
     parts = []
-    with Progress(None, "iterations", checks.flag("progress", progress)) as bar:
+    with (
+        Progress(None, "iterations", checks.flag("progress", progress)) as bar,
+        using_cores(options.get("threads")),
+    ):
         for span in spans(data.Y.shape[1], width):
             problem = ScaledProblem(
                 data.Phi, data.Y[:, span], whitening, bool(options.get("outliers"))

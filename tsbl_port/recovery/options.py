@@ -10,7 +10,7 @@ from ..matlab.options import Table, iteration_limit, threshold
 
 _LOOP = ("max_iters", "epsilon", "prune_gamma")
 
-# Beside noise_variance, noise_cov, outliers and window, which all methods take.
+# Beside noise_variance, noise_cov, outliers, window and threads, which all methods take.
 METHOD_OPTIONS = {
     "auto": ("correlation",),
     "tmsbl": ("correlation", "lambda_rule", "reset_B", *_LOOP),
@@ -37,6 +37,7 @@ OPTIONS: Table = {
     "noise_cov": checks.numeric_array,
     "outliers": checks.flag,
     "window": partial(checks.whole_number, low=1),
+    "threads": partial(checks.whole_number, low=1),
     "lambda_rule": partial(checks.choice, allowed=("plain", "diagonal", "exact")),
     "reset_B": checks.flag,
     "max_iters": iteration_limit,

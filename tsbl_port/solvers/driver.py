@@ -1,13 +1,19 @@
 """Runs a compiled loop from Python, in slices short enough for Ctrl-C to be noticed."""
 
-from collections.abc import Callable
+import contextlib
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 import numpy as np
 
 from ..common.interrupts import check_interrupt
+from ..common.resources import cores_for_a_solve, require_memory
 from ..common.types import Array
 from ..kernels import state
+from ..kernels.panels import assist
 from ..kernels.state import State
 from .base import Observer, Settings, Solution, is_identity
 
@@ -15,6 +21,7 @@ AnyState = TypeVar("AnyState", bound=State)
 
 _FLOPS_PER_SLICE = 1e9
 _FLOPS_PER_LONG_ITERATION = 5e9
+_FLOPS_WORTH_THREADS = 6e6  # in an iteration
 B_RULES = {"full": state.B_FULL, "ar1": state.B_AR1, "identity": state.B_FIXED}
 
 
@@ -23,8 +30,23 @@ def uses_B(settings: Settings) -> bool:
     return not is_identity(settings.correlation)
 
 
-def configure(w: AnyState, settings: Settings, reset_B_at: int) -> AnyState:
-    """Copy the settings into a new workspace."""
+def shortened(Y: Array) -> tuple[Array, Array | None]:
+    """N columns with the mean square and Y Y* / L of a longer Y, and the basis that restores it."""
+    N, L = Y.shape
+    if L <= N:
+        return Y, None
+    Q, R = np.linalg.qr(Y.conj().T)
+    return R.conj().T * math.sqrt(N / L), Q.conj().T * math.sqrt(L / N)
+
+
+def prepare(
+    kind: type[AnyState], Phi: Array, Y: Array, settings: Settings, reset_B_at: int, splits: int = 1
+) -> AnyState:
+    """A workspace with the problem and the settings. With B = I, a step needs only Y Y*."""
+    Y, basis = (Y, None) if uses_B(settings) else shortened(Y)
+    is_large = 2 * len(Phi) * Phi.size > _FLOPS_WORTH_THREADS
+    w = kind(Phi, Y, uses_B(settings), splits, basis, cores_for_a_solve() if is_large else 1)
+    w.may_defer = not uses_B(settings)
     w.lam, w.prune_gamma, w.epsilon = settings.lam, settings.prune_gamma, settings.epsilon
     w.max_iters, w.p = settings.max_iters, settings.p
     w.learn_lambda, w.enhance_lambda = settings.learn_lambda, settings.enhance_lambda
@@ -47,7 +69,45 @@ def configure(w: AnyState, settings: Settings, reset_B_at: int) -> AnyState:
 
 def drive(run: Callable[[AnyState], None], w: AnyState, observer: Observer | None) -> Solution:
     """Iterate to the end. An observer sees every iterate."""
-    while w.status == state.PAUSED:
+    w.is_watched = observer is not None
+    if w.threads > 1:
+        with _helpers(w):
+            _iterate(run, w, observer, lambda: w.m * w.row_flops < _FLOPS_WORTH_THREADS / 2)
+    _iterate(run, w, observer, bool)
+    return _solution(w)
+
+
+@contextlib.contextmanager
+def _helpers(w: State) -> Iterator[None]:
+    """Threads that live for one solve, so that none is missed after a fork."""
+    dismissed = w.dismissed
+
+    def work(thread: int) -> None:
+        while not dismissed[0]:
+            assist(w, thread)
+            time.sleep(1e-5)
+
+    dismissed[0] = 1
+    assist(w, 0)  # compiles here, where an error or Ctrl-C can be seen
+    dismissed[0] = 0
+    threads = [threading.Thread(target=work, args=(k,), daemon=True) for k in range(1, w.threads)]
+    try:
+        for thread in threads:
+            thread.start()
+        yield
+    finally:
+        dismissed[0] = 1
+        for thread in filter(threading.Thread.is_alive, threads):
+            thread.join()
+
+
+def _iterate(
+    run: Callable[[AnyState], None],
+    w: AnyState,
+    observer: Observer | None,
+    until: Callable[[], bool],
+) -> None:
+    while w.status == state.PAUSED and not until():
         check_interrupt()
         flops = w.m * w.row_flops + w.fixed_flops
         w.pause_at = w.count + (1 if observer else int(_FLOPS_PER_SLICE / flops))
@@ -62,7 +122,6 @@ def drive(run: Callable[[AnyState], None], w: AnyState, observer: Observer | Non
             )
         if observer and w.status != state.EMPTY:
             observer(_solution(w))
-    return _solution(w)
 
 
 def _run_cancellably(run: Callable[[AnyState], None], w: AnyState) -> None:
@@ -84,6 +143,9 @@ def _solution(w: State) -> Solution:
     rows = w.rows[: w.m]
     order = rows.argsort()
     mu: Array = w.muH.take(order, axis=1).T.conj()
+    if w.samples > w.L:
+        require_memory(2 * mu.itemsize * len(mu) * w.samples)
+        mu = mu @ w.basis[:, : w.samples].conj()
     B = None if w.B_is_identity else w.B[:, : w.L].copy()
     converged = w.status in (state.CONVERGED, state.EMPTY)
     return Solution(rows[order], mu, w.gamma[order], B, w.lam, w.count, converged)

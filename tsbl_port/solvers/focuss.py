@@ -9,7 +9,7 @@ from ..kernels.loop import next_iteration
 from ..kernels.posterior import form_gram, posterior
 from ..kernels.state import State
 from .base import Observer, Settings, Solution
-from .driver import configure, drive, uses_B
+from .driver import drive, prepare
 
 
 @entry_point
@@ -26,5 +26,5 @@ def _run(w: State) -> None:
 
 def solve(Phi: Array, Y: Array, settings: Settings, observer: Observer | None = None) -> Solution:
     """Run M-FOCUSS. As in the toolbox, the ridge is the square root of `settings.lam`."""
-    w = configure(State(Phi, Y, uses_B(settings)), settings, reset_B_at=len(Phi) - 1)
+    w = prepare(State, Phi, Y, settings, reset_B_at=len(Phi) - 1)
     return drive(_run, w, observer)

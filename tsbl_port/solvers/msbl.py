@@ -7,7 +7,7 @@ from ..kernels.loop import next_iteration
 from ..kernels.posterior import form_gram, posterior
 from ..kernels.state import State
 from .base import Observer, Settings, Solution
-from .driver import configure, drive
+from .driver import drive, prepare
 
 
 @entry_point
@@ -23,4 +23,4 @@ def _run(w: State) -> None:
 
 def solve(Phi: Array, Y: Array, settings: Settings, observer: Observer | None = None) -> Solution:
     """Run MSBL."""
-    return drive(_run, configure(State(Phi, Y, uses_B=False), settings, reset_B_at=0), observer)
+    return drive(_run, prepare(State, Phi, Y, settings, reset_B_at=0), observer)

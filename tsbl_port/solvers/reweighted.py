@@ -17,7 +17,7 @@ from ..kernels.posterior import form_gram, posterior
 from ..kernels.state import State
 from ..linalg.dense import column_energies
 from .base import Observer, Settings, Solution, sparsified
-from .driver import configure, drive
+from .driver import drive, prepare
 
 _SOLVES = 5
 _UNCHANGED, _ZERO = 1e-6, 1e-5
@@ -47,7 +47,7 @@ def minimise(Phi: Array, Y: Array, weights: Array, delta: float) -> Array:
     if delta < np.linalg.norm(Y):
         scales = weights.min() / weights
         settings = _STEP._replace(lam=0.1 * delta, learn_lambda=True) if delta else _STEP
-        w = configure(_StepState(Phi * scales, Y, uses_B=False), settings, reset_B_at=0)
+        w = prepare(_StepState, Phi * scales, Y, settings, reset_B_at=0)
         w.delta = delta
         found = drive(_run, w, None)
         X[found.support] = found.mu * scales[found.support, None]

@@ -7,7 +7,7 @@ from ..kernels.loop import next_iteration
 from ..kernels.posterior import diagonal_q_sum, form_gram, posterior
 from ..kernels.state import State
 from .base import Observer, Settings, Solution
-from .driver import configure, drive, uses_B
+from .driver import drive, prepare
 
 
 @entry_point
@@ -25,5 +25,5 @@ def _run(w: State) -> None:
 
 def solve(Phi: Array, Y: Array, settings: Settings, observer: Observer | None = None) -> Solution:
     """Run T-MSBL."""
-    w = configure(State(Phi, Y, uses_B(settings)), settings, reset_B_at=len(Phi))
+    w = prepare(State, Phi, Y, settings, reset_B_at=len(Phi))
     return drive(_run, w, observer)

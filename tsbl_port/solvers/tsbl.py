@@ -16,7 +16,7 @@ from ..kernels.posterior import diagonal_q_sum, form_gram, posterior
 from ..kernels.state import B_FIXED, State
 from ..linalg.dense import ADJOINT, PLAIN, product
 from .base import Observer, Settings, Solution
-from .driver import configure, drive, uses_B
+from .driver import drive, prepare, uses_B
 
 
 class SplitState(State):
@@ -25,7 +25,7 @@ class SplitState(State):
     given_Y: Array = array("N", "L")
     QH: Array = array("B", "B")
     b: Array = reals("B")
-    square: Array = array("B", "B")
+    Q: Array = array("B", "B")
     covariance_sum: Array = array("B", "B")
     rotated_muH: Array = array("splits", "M")
     gram_is_left_over: bool = scalar(bool)  # from the lambda rule, which uses the new gamma
@@ -38,8 +38,8 @@ def _split_posterior(w: SplitState) -> None:
     decompose_B(w, w.QH, w.b)
     for k in range(L):
         for l in range(L):
-            w.square[k, l] = w.QH[l, k].conjugate()
-    product(w.Y, w.given_Y, w.square, w.N, L, L, PLAIN)
+            w.Q[k, l] = w.QH[l, k].conjugate()
+    product(w.Y, w.given_Y, w.Q, w.N, L, L, PLAIN)
     if m < w.N:
         w.gram_is_current = False
     if m < w.N or w.pruned or not w.gram_is_left_over:
@@ -51,9 +51,9 @@ def _split_posterior(w: SplitState) -> None:
         for i in range(0, m, WIDTH):
             w.rotated_muH[l, lanes(i)] = w.muH[l, lanes(i)]
         for k in range(L):
-            w.square[l, k] = w.b[l] * (m - w.q_sum) * w.QH[l, k]
+            w.Q[l, k] = w.b[l] * (m - w.q_sum) * w.QH[l, k]
     product(w.muH, w.QH, w.rotated_muH, L, m, L, ADJOINT)
-    product(w.covariance_sum, w.QH, w.square, L, L, L, ADJOINT)
+    product(w.covariance_sum, w.QH, w.Q, L, L, L, ADJOINT)
     w.misfit, w.q_sum = misfit, q_sum
 
 
@@ -74,7 +74,7 @@ def _split_step(w: SplitState) -> None:
                 weight += abs2(along)
             w.b[l] *= weight
     for i in range(0, w.m, WIDTH):
-        variance = zeros(w.gamma)
+        variance = zeros(w.gamma, lanes(i))
         for l in range(L):
             variance = variance + w.b[l] * w.slack[l, lanes(i)]
         w.gamma[lanes(i)] = (1 / L) * (w.energy[lanes(i)] + w.gamma[lanes(i)] * variance)
@@ -114,8 +114,8 @@ def solve(Phi: Array, Y: Array, settings: Settings, observer: Observer | None = 
     (N, M), L = Phi.shape, Y.shape[1]
     if isinstance(settings.correlation, str) and settings.reset_B and M <= N:
         settings = settings._replace(correlation="identity")  # B would be reset at once
-    split = uses_B(settings)
-    w = SplitState(Phi, Y, split, splits=L if split else 1)
-    np.fill_diagonal(w.B, 1.0)
-    w.given_Y[:, :L] = Y
-    return drive(_run, configure(w, settings, reset_B_at=N), observer)
+    w = prepare(SplitState, Phi, Y, settings, reset_B_at=N, splits=L if uses_B(settings) else 1)
+    if isinstance(settings.correlation, str):
+        np.fill_diagonal(w.B, 1.0)
+    w.given_Y[:, : w.L] = w.Y[:, : w.L]
+    return drive(_run, w, observer)

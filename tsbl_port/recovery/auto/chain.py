@@ -168,7 +168,7 @@ def fill(w: Chain, slot: int, size: int) -> None:
         for k in range(size):
             Sigma[slot, k] = Sigma[k, slot] = 0.0
         for j in range(0, size, WIDTH):
-            v = zeros(Sigma)
+            v = zeros(Sigma, lanes(j))
             for k in range(size):
                 v = v - w.gram[k, column].conjugate() * Sigma[k, lanes(j)]
             w.vH[l, lanes(j)] = v

@@ -2,12 +2,12 @@
 
 import math
 
-from ...jit import lapack
 from ...jit.compiling import kernel
 from ...jit.lanes import abs2
 from ...kernels.correlation import EIGENVALUE_FLOOR
 from ...kernels.state import B_AR1
 from ...linalg.dense import ADJOINT, PLAIN, product
+from ...linalg.eigen import floored_eigen
 from .chain import Chain, normal, odds_of_row
 
 # Sources are taken to be, typically, at least this many times what noise alone shows in one row.
@@ -126,10 +126,4 @@ def learn_B(w: Chain) -> None:
 @kernel
 def split_bands(w: Chain) -> None:
     """B = Q diag(b) Q*."""
-    L = w.L
-    for l in range(L):
-        for j in range(L):
-            w.QH[l, j] = w.B[l, j]
-    lapack.heev(lapack.VECTORS, lapack.UPPER, L, w.QH, w.b, w.work, 64 * L, w.real_work)
-    for l in range(L):
-        w.b[l] = max(w.b[l], EIGENVALUE_FLOOR * L)
+    floored_eigen(w.QH, w.b, w.B, w.L, EIGENVALUE_FLOOR, w.work, w.real_work)

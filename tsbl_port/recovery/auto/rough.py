@@ -1,31 +1,17 @@
 """A logarithm and an exponential that vectorise, good to about 0.1%: enough for drawing lots."""
 
-import struct
-from typing import Any
-
-from llvmlite import ir
-from numba import types
-
-from ...jit.compiling import inlined_kernel, primitive
+from ...jit.compiling import inlined_kernel
+from ...jit.words import bits
 
 _MANTISSA = 2**52
-
-
-def _bits(value: float) -> int:
-    return int.from_bytes(struct.pack("<d", value), "little")
-
-
-@primitive(_bits, lambda value: types.int64)
-def _bitcast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.bitcast(arguments[0], ir.IntType(64))
 
 
 @inlined_kernel
 def rough_log(value: float) -> float:
     """The exponent, plus a cubic in the mantissa that is continuous across powers of 2."""
-    bits = _bits(value)
-    f = (bits & (_MANTISSA - 1)) * (1 / _MANTISSA)
-    return 0.6931471805599453 * ((bits >> 52) - 1023 + f + f * (1 - f) * (0.4229 - 0.1596 * f))
+    word = bits(value)
+    f = (word & (_MANTISSA - 1)) * (1 / _MANTISSA)
+    return 0.6931471805599453 * ((word >> 52) - 1023 + f + f * (1 - f) * (0.4229 - 0.1596 * f))
 
 
 @inlined_kernel

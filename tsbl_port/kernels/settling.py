@@ -1,0 +1,88 @@
+"""The stopping test: has any entry of mu moved by epsilon?
+
+One row that has is enough to go on. So the last such row is asked first, and a deferred mu is
+formed only once that row stands still.
+"""
+
+from typing import Any
+
+from ..common.types import Array
+from ..jit.compiling import kernel
+from ..jit.lanes import WIDTH, abs2, lanes
+from ..linalg.dense import PLAIN, product
+from .panels import means
+from .state import State
+
+
+@kernel
+def form_mu(w: State) -> None:
+    if w.mu_is_deferred:
+        means(w, w.muH, w.V, w.gamma_of_mu, w.L, 0, w.m)
+        w.mu_is_deferred = False
+
+
+@kernel
+def _copy(target: Array, source: Array, rows: int, columns: int) -> None:
+    for l in range(rows):
+        for i in range(0, columns, WIDTH):
+            target[l, lanes(i)] = source[l, lanes(i)]
+
+
+@kernel
+def remember_mu(w: State) -> None:
+    """Keep mu, or what it can be formed from, for the next test."""
+    w.previous_is_deferred = w.mu_is_deferred
+    if w.mu_is_deferred:
+        _copy(w.previous_V, w.V, w.L, w.N)
+        for i in range(w.m):
+            w.previous_gamma[i] = w.gamma_of_mu[i]
+    else:
+        _copy(w.previous_muH, w.muH, w.L, w.m)
+
+
+@kernel
+def _entry(w: State, V: Array, gamma: Array, l: int, i: int) -> Any:
+    total = 0 * V[0, 0]
+    for n in range(w.N):
+        total += V[l, n] * w.PhiH[i, n].conjugate()
+    return gamma[i] * total
+
+
+@kernel
+def _is_still(w: State, i: int) -> bool:
+    L, limit, change, total = w.L, w.epsilon * w.epsilon, w.change, 0.0
+    for l in range(L):
+        now = _entry(w, w.V, w.gamma_of_mu, l, i) if w.mu_is_deferred else w.muH[l, i]
+        before = (
+            _entry(w, w.previous_V, w.previous_gamma, l, i)
+            if w.previous_is_deferred
+            else w.previous_muH[l, i]
+        )
+        change[0, l] = now - before
+        total += abs2(now - before)
+        if not total < L * limit:  # the mean square alone is too large
+            return False
+    if w.samples > L:  # Y was shortened, and the test is on the entries of the whole row
+        if total * w.samples < L * limit:
+            return True
+        product(w.entries, change, w.basis, 1, w.samples, L, PLAIN)
+        change = w.entries
+    for l in range(w.samples):  # noqa: SIM110
+        if not abs2(change[0, l]) < limit:
+            return False
+    return True
+
+
+@kernel
+def has_settled(w: State) -> bool:
+    if w.witness < w.m and not _is_still(w, w.witness):
+        return False
+    form_mu(w)
+    if w.previous_is_deferred:
+        means(w, w.previous_muH, w.previous_V, w.previous_gamma, w.L, 0, w.m)
+        w.previous_is_deferred = False
+    for i in range(w.m):
+        if not _is_still(w, i):
+            w.witness = i
+            return False
+    return True
