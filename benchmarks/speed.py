@@ -98,9 +98,14 @@ def efficiency() -> Rows:
         def plain(data: Any = data, settings: Any = settings, **options: Any) -> None:
             baseline.solve("TMSBL", *data, settings._replace(**options))
 
-        (step,) = iteration_times(partial(TMSBL, *data, threads=1), steps=30)
+        def multiply(max_iters: int, **_: Any) -> None:
+            for _repeat in range(1 + (max_iters > 1)):
+                square @ square
+
+        solve = partial(TMSBL, *data, threads=1)
+        step, share = iteration_times(solve, multiply, steps=30, rounds=9)
         (slow,) = iteration_times(plain, steps=2 if flops > 1e7 else 30, rounds=2)
-        peak = 2e9 / in_turn(lambda: square @ square)[0]
+        peak = 2e9 / (30 * share)  # timed in turn with the solver
         size = f"{N}x{M:,}, {L}{', complex' * is_complex}"
         rates = [f"{peak / 1e9:.0f} Gflop/s", f"{flops / step / peak:.0%}", f"{slow / step:.0f}x"]
         yield [size, source, f"{step * 1e6:,.0f} us", *rates]
@@ -156,10 +161,13 @@ def growth() -> Rows:
         problems = [make_problem(snr=20, **{axis: count}) for count in (size, 10 * size)]
         unit = [(p.Phi, p.Y / (3 * p.Y.std())) for p in problems]
         runs = [partial(TMSBL, *data, threads=1) for data in unit]
-        small, large = iteration_times(*runs, steps=10)
+        small, large = iteration_times(*runs, steps=30 if axis == "M" else 5 * size)
         less, more = (peak_bytes(partial(run, max_iters=2)) for run in runs)
-        label = f"{axis} from {size:,} to {10 * size:,}"
-        yield [label, f"{large / small:.1f}x", f"{more / less:.1f}x"]
+        yield [
+            f"{axis} from {size:,} to {10 * size:,}",
+            f"{large / small:.1f}x",
+            f"{more / less:.1f}x",
+        ]
 
 
 SECTIONS: dict[str, tuple[Callable[[], Rows], list[str]]] = {

@@ -9,12 +9,15 @@ import time
 import pytest
 from helpers import ROOT, python
 
+from tsbl_port.jit.lapack import integer_bits
+
 SOLVE = """
 import tsbl_port
-from tsbl_port.solvers.msbl import _run
+from numba.core import event
 p = tsbl_port.make_problem(K=4, seed=1)
-assert tsbl_port.MSBL(p.Phi, p.Y, 1e-10, 0).support.tolist() == p.support.tolist()
-print(tsbl_port.__file__, "cached" if _run.stats.cache_hits else "compiled")
+with event.install_recorder("numba:compile") as compiled:
+    assert tsbl_port.MSBL(p.Phi, p.Y, 1e-10, 0).support.tolist() == p.support.tolist()
+print(tsbl_port.__file__, "compiled" if compiled.buffer else "cached")
 """
 
 
@@ -54,9 +57,10 @@ def test_right_answers_without_the_jit():
     code = """
 import numpy as np, oracle, tsbl_port as t
 for is_complex in (False, True):
-    for shape in [(5, 11, 3), (9, 5, 2), (35, 37, 1)]:
+    for shape in [(5, 11, 3), (9, 5, 2), (35, 37, 1), (4, 530, 11)]:
         p = t.make_problem(*shape, 2, snr=20, complex_data=is_complex)
         for name, required in [("TMSBL", ()), ("TSBL", ()), ("tMFOCUSS", (1e-4,))]:
+            name = "MFOCUSS" if required and shape[2] > shape[0] else name
             X = getattr(t, name)(p.Phi, p.Y, *required, max_iters=3).X
             assert np.allclose(X, getattr(oracle, name)(p.Phi, p.Y, *required, max_iters=3)[0])
     for shape in [(6, 12), (12, 6)]:
@@ -92,13 +96,57 @@ except KeyboardInterrupt:
             child.kill()
 
 
-def test_after_warming_a_new_process_compiles_nothing():
+def test_after_warming_no_public_call_compiles():
+    python("from tsbl_port.cli import main; main(['warm'])")
     code = """
+import warnings, tsbl_port as t
 from numba.core import event
-from tsbl_port.cli import main
+from tsbl_port.recovery.options import METHOD_OPTIONS
+warnings.simplefilter("ignore")
 with event.install_recorder("numba:compile") as compiled:
-    main(["warm"])
+    for is_complex in (False, True):
+        for shape, snr in [((8, 20, 1), None), ((8, 20, 12), 10), ((50, 1400, 2), 30)]:
+            p = t.make_problem(*shape, 2, snr=snr, complex_data=is_complex)
+            for method, names in METHOD_OPTIONS.items():
+                limit = {"max_iters": 3} if "max_iters" in names else {}
+                t.recover(p.Phi, p.Y, method, threads=2, **limit)
 print(len(compiled.buffer))
 """
-    python(code)
-    assert python(code).endswith("auto, complex: ready\n0\n")
+    assert python(code) == "0\n"
+
+
+BREAKAGES = {
+    "gone": "import sys; sys.modules['tsbl_port.jit.internals'] = None",
+    "changed": "import tsbl_port.jit.internals as i; i.compile_extra = lambda one_argument: None",
+}
+
+
+@pytest.mark.parametrize("breakage", BREAKAGES.values(), ids=BREAKAGES)
+def test_a_changed_internal_costs_one_warning_and_no_digit(breakage, tmp_path):
+    code = f"""
+import warnings, numba, numpy as np, oracle, tsbl_port as t
+from numba.core import event
+{breakage}
+p = t.make_problem(K=6, snr=20)
+with warnings.catch_warnings(record=True) as seen, event.install_recorder("numba:compile") as log:
+    warnings.simplefilter("always")
+    ours = [t.TMSBL(p.Phi, p.Y, max_iters=n) for n in (5, 2000)][1]
+theirs = oracle.TMSBL(p.Phi, p.Y)
+print(len(seen), numba.__version__ in str(seen[0].message), len(log.buffer) > 0)
+print(ours.count == theirs[3], np.allclose(ours.X, theirs[0], 0, 1e-10))
+"""
+    printed = python(code, ROOT / "tests", NUMBA_CACHE_DIR=str(tmp_path))
+    assert printed.split() == ["1", "True", "True", "True", "True"]
+
+
+@pytest.mark.parametrize(
+    ("signature", "bits"),
+    [
+        ("void (char *, int *, __pyx_t_5scipy_d *, int *)", 32),
+        ("void (int64_t *, __pyx_t_double_complex *)", 64),
+    ],
+)
+def test_width_of_blas_integers(signature, bits):
+    assert integer_bits(signature) == bits
+    with pytest.raises(ImportError, match="width"):
+        integer_bits("void (odd_integer *)")

@@ -20,7 +20,7 @@ from .cluster import SchedulerLost
 from .job import Job, Outcome
 from .lock import claiming
 from .plan import Task, is_one_file, plan, refuse_clashes
-from .pool import run_tasks
+from .pool import leave_if_starting_worker, run_tasks
 from .record import SUMMARY
 from .request import Request, is_reference, solve_one
 
@@ -89,6 +89,7 @@ def run_batch(
     BlockingIOError
         If another run is writing to the same output.
     """
+    leave_if_starting_worker()
     given = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     names, output = [os.fspath(name) for name in given], os.fspath(output)
     if not names or not output:

@@ -6,12 +6,14 @@ Every task runs with BLAS held to one thread, so its result does not depend on w
 import contextlib
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
+import tempfile
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Collection, Generator, Sequence
+from collections.abc import Callable, Collection, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
 from typing import Any, TypeVar
 
@@ -22,6 +24,8 @@ Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 _SECONDS_PER_CHUNK = 0.05
+_MOST_ON_WINDOWS = 61
+_ACCELERATE = "VECLIB_MAXIMUM_THREADS"
 
 
 def _run_chunk(task: Callable[[Item], Value], items: list[Item]) -> tuple[list[Value], float]:
@@ -51,25 +55,64 @@ def _run_in_worker(items: list[Any]) -> tuple[list[Any], float]:
     return _run_chunk(_worker_task, items)
 
 
+def _start_from_file(path: str) -> None:
+    with open(path, "rb") as stream:
+        _start_worker(pickle.load(stream))
+
+
+def leave_if_starting_worker() -> None:
+    """A spawned worker imports the main script. If that leads here, its parent will explain."""
+    if getattr(multiprocessing.current_process(), "_inheriting", False):
+        raise SystemExit(1)
+
+
+@contextlib.contextmanager
+def _one_accelerate_thread() -> Iterator[None]:
+    """threadpoolctl cannot limit Apple's BLAS, which reads this variable as a process starts."""
+    before, os.environ[_ACCELERATE] = os.environ.get(_ACCELERATE), "1"
+    try:
+        yield
+    finally:
+        os.environ.pop(_ACCELERATE, None)
+        if before is not None:
+            os.environ[_ACCELERATE] = before
+
+
 class _Processes:
     crash: type[BaseException] = BrokenExecutor
 
     def __init__(self, task: Callable[[Any], Any], workers: int) -> None:
-        self._task, self.workers = task, workers
+        self.workers = min(workers, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers
+        self._closing = contextlib.ExitStack()
+        # A forked worker starts at once, with the kernels and the dictionary already loaded.
+        forks = sys.platform == "linux" and multiprocessing.get_start_method(True) != "spawn"
+        self._context = multiprocessing.get_context("fork" if forks else "spawn")
+        self._setup: tuple[Any, Any] = (_start_worker, (task,))
+        if self._context.get_start_method() != "fork":
+            # Sent through the pipe, a large task would block for ever on a worker that has died.
+            path = os.path.join(self._closing.enter_context(tempfile.TemporaryDirectory()), "task")
+            with open(path, "wb") as stream:
+                pickle.dump(task, stream)
+            self._setup = (_start_from_file, (path,))
         self._start()
+        if self._setup[0] is _start_from_file and self.submit([]).exception():
+            self.close()
+            raise RuntimeError(
+                "the worker processes could not start. Here they import the main script, so it "
+                'must call run_batch under `if __name__ == "__main__":`. Or pass jobs=1'
+            )
 
     def _start(self) -> None:
-        # A forked worker starts at once, with the kernels and the dictionary already loaded.
-        context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        self._pool = ProcessPoolExecutor(self.workers, context, _start_worker, (self._task,))
+        self._pool = ProcessPoolExecutor(self.workers, self._context, *self._setup)
 
     def submit(self, items: list[Any]) -> Future[Any]:
-        try:
-            return self._pool.submit(_run_in_worker, items)
-        except BrokenExecutor:
-            self._pool.shutdown()
-            self._start()
-            return self._pool.submit(_run_in_worker, items)
+        with _one_accelerate_thread():  # workers start as they are needed
+            try:
+                return self._pool.submit(_run_in_worker, items)
+            except BrokenExecutor:
+                self._pool.shutdown()
+                self._start()
+                return self._pool.submit(_run_in_worker, items)
 
     def wait(self, running: Collection[Future[Any]]) -> set[Future[Any]]:
         return wait(running, return_when=FIRST_COMPLETED).done
@@ -78,6 +121,7 @@ class _Processes:
         for process in list((self._pool._processes or {}).values()):
             process.terminate()
         self._pool.shutdown(cancel_futures=True)
+        self._closing.close()
 
 
 def run_tasks(

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import hashlib
+import inspect
 import os
 import warnings
 from collections.abc import Callable
@@ -97,18 +98,21 @@ def entry_point(function: Function) -> Function:
 def _compile(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
     if not _failures:
         try:
-            from .internals import attach_cache
+            from .internals import EntryCompiler, attach_cache, collector_paused
 
-            dispatcher = numba.njit(nogil=True, **_quick_options())(function)
+            dispatcher = numba.njit(nogil=True, pipeline_class=EntryCompiler, **_quick_options())(
+                function
+            )
             attach_cache(dispatcher, function, _source_digest())
-            dispatcher.compile(signature)
+            with collector_paused():
+                dispatcher.compile(signature)
             return dispatcher
         except Exception as error:
             _failures.append(error)
             cause = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
             warnings.warn(
                 f"Numba {numba.__version__} has changed an internal that tsbl_port uses ({cause}). "
-                "It uses Numba's public API instead: the numbers are the same, but compiling is slower",
+                "It uses the public API instead: the numbers are the same, but compiling is slower",
                 TsblWarning,
                 stacklevel=2,
             )
@@ -142,5 +146,6 @@ def primitive(
         result = result_type(*plain)
         return None if result is None else result(*plain)
 
+    typer.__dict__["pysig"] = inspect.signature(result_type)  # or it is worked out at every use
     type_callable(function)(lambda context: typer)
     return lower_builtin(function, *(accepted or [numba.types.VarArg(numba.types.Any)]))

@@ -14,7 +14,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Flags, compile_extra
+from numba.core.compiler import CompilerBase, DefaultPassBuilder, Flags, compile_extra
 from numba.core.registry import cpu_target
 
 _DAMAGED = (OSError, EOFError, pickle.UnpicklingError)
@@ -49,6 +49,42 @@ class _Cache(FunctionCache):
             super().save_overload(signature, compiled)
 
 
+# Passes for language features that no kernel uses: no references to count, and one type to a name.
+_IDLE_PASSES = frozenset(
+    "WithLifting InlineClosureLikes RewriteDynamicRaises MakeFunctionToJitFunction "
+    "InlineInlinables FindLiterallyCalls LiteralUnroll LiteralPropagationSubPipelinePass "
+    "InlineOverloads NoPythonSupportedFeatureValidation DumpParforDiagnostics IRLegalization "
+    "ReconstructSSA PreLowerStripPhis".split()
+)
+
+
+class _LeanCompiler(CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        manager = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        manager.passes = [pair for pair in manager.passes if pair[0].__name__ not in _IDLE_PASSES]
+        manager.finalize()
+        return [manager]
+
+
+class _OnceOptimisedCode(JITCodeLibrary):
+    """An entry point's code. Numba optimises twice, to prune reference counts that kernels lack."""
+
+    def _optimize_final_module(self) -> None:
+        manager = self._codegen._module_pass_manager()
+        if isinstance(manager, tuple):  # with its pass builder, as from Numba 0.62
+            manager[0].run(self._final_module, manager[1])
+        else:
+            manager.run(self._final_module)
+
+
+class EntryCompiler(_LeanCompiler):
+    def define_pipelines(self) -> list[Any]:
+        code = _OnceOptimisedCode(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        code.enable_object_caching()
+        self.state.library = code
+        return super().define_pipelines()
+
+
 def attach_cache(dispatcher: Any, function: Callable[..., Any], digest: str) -> None:
     _has(dispatcher, "_cache")
     with contextlib.suppress(RuntimeError, OSError):  # no writable cache folder
@@ -57,6 +93,13 @@ def attach_cache(dispatcher: Any, function: Callable[..., Any], digest: str) -> 
 
 class _UnlinkedCode(JITCodeLibrary):
     """LLVM code that is optimised and turned into machine code only as part of an entry point."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.callees: dict[Any, None] = {}  # direct or not; an entry point links each once
+
+    def add_linking_library(self, library: Any) -> None:
+        self.callees[library] = None
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._final_module.data_layout
@@ -69,6 +112,9 @@ class _UnlinkedCode(JITCodeLibrary):
 
     def add_ir_module(self, module: Any) -> None:
         _forbid_unrolling(module)
+        for function in module.functions:  # copies would only add to LLVM's work
+            if function.blocks and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")
         super().add_ir_module(module)
 
 
@@ -87,7 +133,7 @@ def _forbid_unrolling(module: Any) -> None:
 
 
 @contextlib.contextmanager
-def _collector_paused() -> Iterator[None]:
+def collector_paused() -> Iterator[None]:
     """Compiling makes so many small objects that garbage collection takes a tenth of its time."""
     was_enabled = gc.isenabled()
     gc.disable()
@@ -106,7 +152,13 @@ def compile_kernel(
     options: Callable[[], Any],
 ) -> Any:
     """`njit` would generate a callee's machine code again at every level of the call tree."""
-    _has(JITCodeLibrary, "_optimize_functions", "_optimize_final_module", "_finalize_final_module")
+    _has(
+        JITCodeLibrary,
+        "add_linking_library",
+        "_optimize_functions",
+        "_optimize_final_module",
+        "_finalize_final_module",
+    )
     flags = Flags()
     cpu_target.options.parse_as_flags(flags, {"nopython": True, **options()})
     _has(flags, "no_compile", "no_cpython_wrapper", "forceinline")
@@ -114,12 +166,19 @@ def compile_kernel(
     flags.forceinline = inline
     context = cpu_target.target_context
     code = _UnlinkedCode(context.codegen(), function.__name__)
-    with _collector_paused():
-        return compile_extra(
-            cpu_target.typing_context, context, function, arguments, None, flags, {}, code
-        )
+    return compile_extra(
+        cpu_target.typing_context,
+        context,
+        function,
+        arguments,
+        None,
+        flags,
+        {},
+        code,
+        pipeline_class=_LeanCompiler,
+    )
 
 
 def call_kernel(context: Any, builder: Any, callee: Any, signature: Any, arguments: Any) -> Any:
-    context.add_linking_libs([callee.library])
+    context.add_linking_libs([callee.library, *callee.library.callees])
     return context.call_internal_no_propagate(builder, callee.fndesc, signature, arguments)[1]

@@ -38,6 +38,11 @@ def prefetch(matrix: Array, row: int, column: int) -> None:
     """Ask for an element's cache line. It may lie outside the matrix."""
 
 
+def line_width(like: Array) -> int:
+    """How many elements a cache line holds."""
+    return 64 // like.itemsize
+
+
 class View(types.Type):
     """The type of a row-major matrix or a vector."""
 
@@ -128,6 +133,11 @@ def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
         declared(builder, "llvm.prefetch.p0", prototype), [pointer, _INT(0), _INT(2), _INT(1)]
     )
     return context.get_dummy_value()
+
+
+@primitive(line_width, lambda like: types.int64)
+def _line_width(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return ir.IntType(64)(512 // signature.args[0].dtype.bitwidth)
 
 
 def declared(builder: Any, name: str, prototype: Any) -> Any:

@@ -46,6 +46,9 @@ def reals(*axes: str) -> Any:
 class WorkspaceType(types.Record):
     """The Numba type of one workspace class, real or complex: a record of its header."""
 
+    def __repr__(self) -> str:
+        return self.mangling_args[0]
+
     @property
     def dtype(self) -> Any:
         return np.dtype(f"V{self.size}")  # NumPy has no word for a view
@@ -57,7 +60,7 @@ class WorkspaceType(types.Record):
 
 
 @functools.cache
-def _record_type(cls: type["Workspace"], dtype: str) -> WorkspaceType:
+def _record_type(cls: Any, dtype: str) -> WorkspaceType:
     members = []
     for position, (name, field) in enumerate(cls.fields.items()):
         element = getattr(types, field.dtype or dtype)
@@ -83,7 +86,7 @@ def _layout(cls: type["Workspace"], dtype: np.dtype, **sizes: int) -> _Layout:
         if field.axes:
             *rows, columns = (max(1, sizes[axis]) for axis in field.axes)
             stride = padded(columns)
-            stride += WIDTH * (stride % 32 == 0)  # or a column would fall in few cache sets
+            stride += WIDTH * (stride % 64 == 0)  # or a column would fall in few cache sets
             element = np.dtype(field.dtype or dtype)
             header[2 * position : 2 * position + 2] = offset, stride
             is_address[2 * position] = 1

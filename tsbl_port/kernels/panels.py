@@ -9,7 +9,7 @@ import math
 from ..common.types import Array
 from ..jit.compiling import entry_point, kernel
 from ..jit.lanes import WIDTH, lanes
-from ..jit.views import corner, row_of, tail
+from ..jit.views import corner, prefetch, row_of, tail
 from ..jit.words import fetch_add, peek, publish
 from ..linalg.dense import ADD, ADJOINT, LOWER_ONLY, PLAIN, product, triangular_energies
 from .state import BLOCK, DEPTH, State
@@ -40,6 +40,7 @@ def _gram_part(w: State, part: int, first: int, last: int, thread: int) -> None:
         for i in range(count):
             root = math.sqrt(w.gamma[start + i])
             for n in range(0, N, WIDTH):
+                prefetch(w.PhiH, start + i + DEPTH, n)
                 rows[i, lanes(n)] = root * w.PhiH[start + i, lanes(n)]
         if w.job == WHITENED_GRAM:
             A = corner(rows, DEPTH, 0)

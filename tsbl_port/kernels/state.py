@@ -5,7 +5,7 @@ from ..jit.lanes import WIDTH, padded
 from ..jit.workspace import Workspace, array, reals, scalar
 
 BLOCK = 256  # columns of Phi worked on at a time, so that intermediate results stay in cache
-DEPTH = 128  # the same, for a Gram matrix
+DEPTH = 96  # the same, for a Gram matrix
 _MOST_PARTS = 16
 
 # Values of `State.status`.

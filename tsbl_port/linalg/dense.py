@@ -5,7 +5,7 @@ from typing import Any
 from ..common.types import Array
 from ..jit.compiling import inlined_kernel, kernel
 from ..jit.lanes import WIDTH, abs2, inner, lanes, padded, tile, tile_width, zeros
-from ..jit.views import prefetch
+from ..jit.views import line_width, prefetch
 
 # Flags of `product`.
 PLAIN = 0
@@ -16,7 +16,7 @@ LOWER_ONLY = 8  # only the lower triangle of C is needed
 UPPER_A = 16  # A is upper triangular
 
 _ROW_BLOCK = 32
-_AHEAD = 64  # columns by which a wide matrix is fetched before its use
+_AHEAD = 96  # columns by which a wide matrix is fetched before its use
 
 
 @inlined_kernel
@@ -44,7 +44,10 @@ def _four_rows(A: Array, B: Array, i: int, at: slice, depth: int, flags: int) ->
 
 @inlined_kernel
 def _block(C: Array, A: Array, B: Array, i: int, at: slice, depth: int, flags: int) -> None:
-    c0, c1, c2, c3 = _four_rows(A, B, i, at, depth, flags)
+    if flags & ADJOINT:  # decided here, or LLVM would decide it anew in every step of the sum
+        c0, c1, c2, c3 = _four_rows(A, B, i, at, depth, ADJOINT)
+    else:
+        c0, c1, c2, c3 = _four_rows(A, B, i, at, depth, flags & UPPER_A)
     _store(C, i, at, c0, flags)
     _store(C, i + 1, at, c1, flags)
     _store(C, i + 2, at, c2, flags)
@@ -111,8 +114,8 @@ def triangular_energies(
         at = tile(A, j)
         total = zeros(energy, at)
         for i in range(0, n - 3, 4):
-            for row in range(i, i + 4):
-                for ahead in range(0, step, 4):
+            for row in range(i, i + 4 if i + 8 <= n else n):
+                for ahead in range(0, step, line_width(A)):
                     prefetch(A, row, j + _AHEAD + ahead)
             c0, c1, c2, c3 = _four_rows(F, A, i, at, n, UPPER_A)
             if is_form:

@@ -4,14 +4,26 @@ All take options as MATLAB pairs, ``TMSBL(Phi, Y, 'noise', 'small')``, or as key
 ``TMSBL(Phi, Y, noise='small')``, in any letter case. `lambda` is spelt ``lambda_`` as a keyword.
 """
 
-from typing import Any
+from typing import Any, Literal, overload
 
 from numpy.typing import ArrayLike
 
+from ..common.types import Array
 from ..solvers import focuss, msbl, tmsbl, tsbl
 from .call import call
+from .results import Result, TMSBLResult, TSBLResult
 
 
+@overload
+def TMSBL(
+    Phi: ArrayLike, Y: ArrayLike, *pairs: Any, nargout: None = None, **options: Any
+) -> TMSBLResult: ...
+@overload
+def TMSBL(
+    Phi: ArrayLike, Y: ArrayLike, *pairs: Any, nargout: Literal[1], **options: Any
+) -> Array: ...
+@overload
+def TMSBL(Phi: ArrayLike, Y: ArrayLike, *pairs: Any, nargout: int, **options: Any) -> Any: ...
 def TMSBL(
     Phi: ArrayLike, Y: ArrayLike, *pairs: Any, nargout: int | None = None, **options: Any
 ) -> Any:
@@ -39,6 +51,8 @@ def TMSBL(
             Whether to learn B. By default it is learned when L < 10.
         epsilon, max_iters, print, normalize
             1e-8, 2000, 0 and 0 by default. ``normalize=1`` suits data in physical units.
+        threads : int
+            The cores for a large solve; by default all. The result does not depend on it.
 
     Returns
     -------
@@ -61,6 +75,16 @@ def TMSBL(
     return call("TMSBL", tmsbl.solve, (Phi, Y), pairs, options, nargout)
 
 
+@overload
+def TSBL(
+    Phi: ArrayLike, Y: ArrayLike, *pairs: Any, nargout: None = None, **options: Any
+) -> TSBLResult: ...
+@overload
+def TSBL(
+    Phi: ArrayLike, Y: ArrayLike, *pairs: Any, nargout: Literal[1], **options: Any
+) -> Array: ...
+@overload
+def TSBL(Phi: ArrayLike, Y: ArrayLike, *pairs: Any, nargout: int, **options: Any) -> Any: ...
 def TSBL(
     Phi: ArrayLike, Y: ArrayLike, *pairs: Any, nargout: int | None = None, **options: Any
 ) -> Any:
@@ -75,7 +99,7 @@ def TSBL(
             A preset for no noise, over 13 dB, or under. It overrides the next four options.
         prune_gamma, lambda_, learn_lambda, enhance_lambda
             1e-2, 1e-3, 1 and 1 by default.
-        epsilon, max_iters, print, normalize
+        epsilon, max_iters, print, normalize, threads
             As in `TMSBL`.
 
     Returns
@@ -86,6 +110,36 @@ def TSBL(
     return call("TSBL", tsbl.solve, (Phi, Y), pairs, options, nargout)
 
 
+@overload
+def MSBL(
+    Phi: ArrayLike,
+    Y: ArrayLike,
+    lambda_: Any = None,
+    Learn_Lambda: Any = None,
+    *pairs: Any,
+    nargout: None = None,
+    **options: Any,
+) -> Result: ...
+@overload
+def MSBL(
+    Phi: ArrayLike,
+    Y: ArrayLike,
+    lambda_: Any = None,
+    Learn_Lambda: Any = None,
+    *pairs: Any,
+    nargout: Literal[1],
+    **options: Any,
+) -> Array: ...
+@overload
+def MSBL(
+    Phi: ArrayLike,
+    Y: ArrayLike,
+    lambda_: Any = None,
+    Learn_Lambda: Any = None,
+    *pairs: Any,
+    nargout: int,
+    **options: Any,
+) -> Any: ...
 def MSBL(
     Phi: ArrayLike,
     Y: ArrayLike,
@@ -106,7 +160,7 @@ def MSBL(
     Learn_Lambda : {0, 1}
         Whether to learn the noise variance. Required.
     **options
-        prune_gamma (1e-3), and epsilon, max_iters, print and normalize as in `TMSBL`.
+        prune_gamma (1e-3), and epsilon, max_iters, print, normalize and threads as in `TMSBL`.
 
     Returns
     -------
@@ -116,6 +170,28 @@ def MSBL(
     return call("MSBL", msbl.solve, (Phi, Y, lambda_, Learn_Lambda), pairs, options, nargout)
 
 
+@overload
+def MFOCUSS(
+    Phi: ArrayLike,
+    Y: ArrayLike,
+    lambda_: Any = None,
+    *pairs: Any,
+    nargout: None = None,
+    **options: Any,
+) -> Result: ...
+@overload
+def MFOCUSS(
+    Phi: ArrayLike,
+    Y: ArrayLike,
+    lambda_: Any = None,
+    *pairs: Any,
+    nargout: Literal[1],
+    **options: Any,
+) -> Array: ...
+@overload
+def MFOCUSS(
+    Phi: ArrayLike, Y: ArrayLike, lambda_: Any = None, *pairs: Any, nargout: int, **options: Any
+) -> Any: ...
 def MFOCUSS(
     Phi: ArrayLike,
     Y: ArrayLike,
@@ -133,8 +209,8 @@ def MFOCUSS(
     lambda_ : float
         The regularisation; the ridge is its square root. Required.
     **options
-        p (0.8, from 0 to 1), prune_gamma (1e-4), max_iters (800), and epsilon, print and
-        normalize as in `TMSBL`.
+        p (0.8, from 0 to 1), prune_gamma (1e-4), max_iters (800), and epsilon, print,
+        normalize and threads as in `TMSBL`.
 
     Returns
     -------
@@ -144,6 +220,28 @@ def MFOCUSS(
     return call("MFOCUSS", focuss.solve, (Phi, Y, lambda_), pairs, options, nargout)
 
 
+@overload
+def tMFOCUSS(
+    Phi: ArrayLike,
+    Y: ArrayLike,
+    lambda_: Any = None,
+    *pairs: Any,
+    nargout: None = None,
+    **options: Any,
+) -> Result: ...
+@overload
+def tMFOCUSS(
+    Phi: ArrayLike,
+    Y: ArrayLike,
+    lambda_: Any = None,
+    *pairs: Any,
+    nargout: Literal[1],
+    **options: Any,
+) -> Array: ...
+@overload
+def tMFOCUSS(
+    Phi: ArrayLike, Y: ArrayLike, lambda_: Any = None, *pairs: Any, nargout: int, **options: Any
+) -> Any: ...
 def tMFOCUSS(
     Phi: ArrayLike,
     Y: ArrayLike,

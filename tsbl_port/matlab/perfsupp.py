@@ -1,6 +1,6 @@
 """The toolbox's measure of support recovery."""
 
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,18 @@ from ..common.types import Array
 from .results import SupportScore, check_nargout, first_outputs
 
 
+@overload
+def perfSupp(
+    X: ArrayLike, true_index: ArrayLike, criterion: Any, level: Any, *, nargout: None = None
+) -> SupportScore: ...
+@overload
+def perfSupp(
+    X: ArrayLike, true_index: ArrayLike, criterion: Any, level: Any, *, nargout: Literal[1]
+) -> float: ...
+@overload
+def perfSupp(
+    X: ArrayLike, true_index: ArrayLike, criterion: Any, level: Any, *, nargout: int
+) -> Any: ...
 def perfSupp(
     X: ArrayLike, true_index: ArrayLike, criterion: Any, level: Any, *, nargout: int | None = None
 ) -> Any:

@@ -25,12 +25,12 @@ _SMALLEST_RIDGE = 1e-12
 _STEP = Settings(_SMALLEST_RIDGE, prune_gamma=1e-9, epsilon=1e-9, max_iters=20000)
 
 
-class _StepState(State):
+class StepState(State):
     delta: float = scalar(float)
 
 
 @entry_point
-def _run(w: _StepState) -> None:
+def _run(w: StepState) -> None:
     while next_iteration(w):
         form_gram(w)
         posterior(w, w.lam, 0, w.L, False)
@@ -47,7 +47,7 @@ def minimise(Phi: Array, Y: Array, weights: Array, delta: float) -> Array:
     if delta < np.linalg.norm(Y):
         scales = weights.min() / weights
         settings = _STEP._replace(lam=0.1 * delta, learn_lambda=True) if delta else _STEP
-        w = prepare(_StepState, Phi * scales, Y, settings, reset_B_at=0)
+        w = prepare(StepState, Phi * scales, Y, settings, reset_B_at=0)
         w.delta = delta
         found = drive(_run, w, None)
         X[found.support] = found.mu * scales[found.support, None]

@@ -2,18 +2,18 @@
 
 import itertools
 
-import numba
 import numpy as np
 import pytest
 from helpers import assert_close
 
 from tsbl_port import make_problem
+from tsbl_port.jit.compiling import entry_point
 from tsbl_port.recovery.auto.chain import Chain, rebuild
 from tsbl_port.recovery.auto.moves import move
 from tsbl_port.recovery.auto.rough import rough_exp, rough_log
 
 
-@numba.njit
+@entry_point
 def wander(w, moves, supports):
     rebuild(w)
     for step in range(moves):

@@ -1,0 +1,60 @@
+"""Workers as other platforms start them, and beside a thread that is compiling."""
+
+import subprocess
+import sys
+
+import pytest
+from helpers import python, write_problems
+
+from tsbl_port import make_problem, save_mat
+
+SPAWNING = """
+import multiprocessing, os, tsbl_port
+multiprocessing.set_start_method("spawn", force=True)
+if {guard}:
+    print([o.status for o in tsbl_port.run_batch("in", "out", phi_file="big.mat", jobs=2)])
+"""
+
+
+@pytest.mark.parametrize("is_guarded", [True, False])
+def test_spawned_workers_need_the_guard_and_say_so(here, is_guarded):
+    write_problems("in", ["a.mat", "b.mat"])
+    save_mat("big.mat", {"Phi": make_problem(10, 3000).Phi})
+    (here / "job.py").write_text(
+        SPAWNING.format(guard="__name__ == '__main__'" if is_guarded else 1)
+    )
+    done = subprocess.run([sys.executable, "job.py"], capture_output=True, text=True, timeout=120)
+    if is_guarded:
+        assert done.stdout == "['done', 'done']\n"
+    else:
+        assert '__name__ == "__main__"' in done.stderr and "memory" not in done.stderr
+
+
+def test_workers_hold_accelerate_to_one_thread():
+    code = """
+import multiprocessing, os
+from tsbl_port.batch.pool import run_tasks
+multiprocessing.set_start_method("spawn")
+name = "VECLIB_MAXIMUM_THREADS"
+print(*dict(run_tasks(os.getenv, [name] * 2, 2, None, str)).values(), os.getenv(name))
+"""
+    assert python(code, VECLIB_MAXIMUM_THREADS="8") == "1 1 8\n"
+
+
+def test_a_fork_waits_for_a_thread_that_is_compiling(here):
+    write_problems("in", ["a.mat", "b.mat"])
+    code = """
+import threading, time, tsbl_port as t
+from numba.core.compiler_lock import global_compiler_lock
+p = t.make_problem(10, 30, 3, 2)
+t.save_mat("in/c.mat", {"Phi": 1j * p.Phi, "Y": p.Y})  # its kernel loads in the worker
+t.TMSBL(p.Phi, p.Y)
+def compile_slowly():
+    with global_compiler_lock:
+        held.set(), time.sleep(2)
+held = threading.Event()
+threading.Thread(target=compile_slowly).start()
+held.wait()
+print({outcome.status for outcome in t.run_batch("in", "out", jobs=2)})
+"""
+    assert python(code) == "{'done'}\n"

@@ -1,0 +1,62 @@
+"""The direction of imports, types as an editor sees them, and pickles of earlier releases."""
+
+import ast
+import pickle
+from importlib.util import resolve_name
+
+import numpy as np
+import pytest
+from helpers import ROOT
+
+# From the bottom up. A package may import those in earlier rows, and those before it in its own.
+LAYERS = [
+    ["errors", "common", "problems"],
+    ["matfile", "inputs"],
+    ["jit", "linalg", "kernels", "solvers"],
+    ["matlab", "recovery", "sources"],
+    ["batch", "bridge", "validation", "experiments"],
+    ["cli", "__main__"],
+]
+ORDER = [name for row in LAYERS for name in row]
+
+
+def imports():
+    for path in (ROOT / "tsbl_port").rglob("*.py"):
+        parts = path.relative_to(ROOT).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from ((parts[1], alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                module = resolve_name("." * node.level + (node.module or ""), ".".join(parts[:-1]))
+                yield from ((parts[1], f"{module}.{alias.name}") for alias in node.names)
+
+
+def test_imports_point_downward():
+    for package, module in imports():
+        top, target, *_ = (*module.split("."), "")
+        assert package == "jit" or top not in ("numba", "llvmlite"), (package, module)
+        if top == "tsbl_port" and target in ORDER and package != "__init__":
+            assert ORDER.index(target) <= ORDER.index(package), (package, module)
+            assert not (package in LAYERS[2] and target in LAYERS[1]), (package, module)
+
+
+def test_results_pickled_by_the_first_release_load():
+    stored = pickle.loads((ROOT / "tests/stored/results_v1.pickle").read_bytes())
+    problem, tmsbl, tsbl, msbl, score, recovery, outcome, placeholder = stored
+    for result in (tmsbl, tsbl, msbl, recovery):
+        assert np.array_equal(result.support, problem.support)
+    assert (score.F, outcome.status, placeholder.class_name) == (1, "done", "function_handle")
+    assert "auto" in repr(recovery) and pickle.loads(pickle.dumps(tmsbl)) == tmsbl
+
+
+def test_a_type_checker_knows_the_outputs(here):
+    api = pytest.importorskip("mypy.api")
+    calls = ["TMSBL(1, 1).count", "MSBL(1, 1, 0, 0, nargout=1)", "perfSupp(1, 1, '', 1, nargout=1)"]
+    (here / "use.py").write_text(
+        "from tsbl_port import *\n" + "".join(f"reveal_type({c})\n" for c in calls)
+    )
+    (here / "tsbl_port").symlink_to(ROOT / "tsbl_port")
+    lines = api.run(
+        ["use.py", "--follow-imports=silent", "--config-file", str(ROOT / "pyproject.toml")]
+    )[0].splitlines()
+    assert 'int"' in lines[0] and "ndarray" in lines[1] and 'float"' in lines[2]
