@@ -7,14 +7,18 @@ import argparse
 import warnings
 from collections.abc import Iterator
 from functools import partial
+from importlib.util import find_spec
+from itertools import chain, product
 from multiprocessing import Pool
 from typing import Any
 
+import heads
 import numpy as np
+import signals
 from threadpoolctl import threadpool_limits
 from timing import geometric_mean, in_turn, peak_megabytes, print_versions, table
 
-from tsbl_port import TMSBL, make_problem, mse, recover, support_failed
+from tsbl_port import TMSBL, load_mat, make_problem, mse, recover, support_failed
 from tsbl_port.common.types import Array
 
 PRESETS = ("no", "small", "mild", "large")
@@ -97,6 +101,77 @@ def accuracy(trials: int) -> None:
     table("Against the best preset for each scenario", ["Measure", "auto"], totals)
 
 
+def real_trial(case: tuple[str, int, bool]) -> list[float]:
+    """The error of each preset and then of auto, auto's coverage, and whether it found it dense."""
+    warnings.simplefilter("ignore")
+    kind, number, is_shuffled = case
+    Phi, Y, X = signals.problem(kind, number)
+    order = np.random.default_rng(number).permutation(len(X)) if is_shuffled else slice(None)
+    Phi, X = Phi[:, order], X[order]
+    with threadpool_limits(1):
+        result = recover(Phi, Y)
+        estimates = [*(TMSBL(Phi, Y, noise=noise, normalize=1).X for noise in PRESETS), result.X]
+    covered = np.mean(abs(result.X - X) <= 1.96 * result.X_std)
+    return [*(mse(estimate, X) for estimate in estimates), covered, result.regime == "dense"]
+
+
+def real_signals(trials: int = 6) -> None:
+    kinds = signals.available()
+    with Pool() as pool:
+        cases = product(kinds, range(trials), (False, True))
+        scores = np.reshape(pool.map(real_trial, cases), (len(kinds), trials, 2, -1)).mean(axis=1)
+    ratios = scores[..., 4] / scores[..., :4].min(axis=2)
+    rows = [
+        [
+            kind,
+            f"{own[0, :4].min():.3f}",
+            *(f"{r:.2f}x" for r in ratio),
+            f"{own[0, 6]:.0%}",
+            f"{own[0, 5]:.0%}",
+        ]
+        for kind, own, ratio in zip(kinds, scores, ratios, strict=True)
+    ]
+    rows.append(["Geometric mean", "", *(f"{geometric_mean(r):.2f}x" for r in ratios.T), "", ""])
+    header = ["Signal", "Best preset's MSE", "MSE ratio", "Shuffled", "Found dense", "Coverage"]
+    table(f"Real signals, {trials} pieces of each", header, rows)
+
+
+def filtering(trials: int = 40) -> Iterator[list[str]]:
+    for snr in (5, 20):
+        errors = []
+        for cutoff in (None, 30):
+            drawn = [heads.trial([14, k], snr, cutoff=cutoff) for k in range(trials)]
+            found = (recover(t.Phi, t.Y, noise_cov=t.noise_cov).X for t in drawn)
+            errors.append(np.mean(list(map(heads.grid_distance, drawn, found))))
+        change = f"{errors[1] / errors[0] - 1:+.0%}"
+        yield [
+            f"EEG at {snr} dB, with a 30 Hz filter",
+            f"{errors[0]:.1f} mm to {errors[1]:.1f} mm, {change}",
+        ]
+
+
+def large_costs() -> Iterator[list[str]]:
+    rng, p = np.random.default_rng(0), make_problem(306, 7500, 100, 10, snr=10)
+    snapshots = heads.steering([-20.3, 5.6, 32.2]) @ heads.gaussian(rng, 3, 64)
+    problems = {
+        "306x7500, L = 100": (p.Phi, p.Y),
+        "16x181, 64 complex snapshots": (
+            heads.steering(np.arange(-90, 91)),
+            snapshots + 0.3 * heads.gaussian(rng, 16, 64),
+        ),
+    }
+    if signals.REAL.is_dir():
+        problems["`meg_auditory.mat`"] = tuple(
+            load_mat(signals.REAL / "meg_auditory.mat", ["Phi", "Y"]).values()
+        )
+        problems["foetal ECG, 125x250, L = 8"] = signals.problem(signals.ECG, 0)[:2]
+    for name, data in problems.items():
+        auto, plain = in_turn(
+            partial(recover, *data, threads=1), partial(TMSBL, *data, normalize=1, threads=1)
+        )
+        yield [f"Time at {name}", f"{auto:.2g} s, {auto / plain:.1f} calls of TMSBL"]
+
+
 def costs() -> Iterator[list[str]]:
     for preset, K, snr in [("no", 12, None), ("small", 12, 25), ("mild", 7, 10)]:
         problems = [make_problem(K=K, snr=snr, seed=seed) for seed in range(20)]
@@ -136,7 +211,13 @@ if __name__ == "__main__":
     parser.add_argument("--trials", type=int, default=300, help="0 measures the costs alone")
     count = parser.parse_args().trials
     print_versions()
+    warnings.simplefilter("ignore")
     if count:
         accuracy(count)
+        real_signals()
     with threadpool_limits(1):
-        table("Costs", ["Measure", "auto"], costs())
+        table(
+            "Costs",
+            ["Measure", "auto"],
+            chain(costs(), large_costs(), filtering() if find_spec("mne") else ()),
+        )

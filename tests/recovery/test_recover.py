@@ -10,6 +10,7 @@ from tsbl_port import TMSBL, load_mat, make_problem, mse, recover, support_faile
 from tsbl_port.recovery.options import METHOD_OPTIONS, OPTIONS
 
 each_method = pytest.mark.parametrize("method", METHOD_OPTIONS)
+mostly_noise = pytest.mark.filterwarnings("ignore:the fit leaves")
 
 
 def strongest(X, count):
@@ -56,6 +57,7 @@ def test_callback_sees_every_iteration_and_changes_nothing(method, problem, caps
 @pytest.mark.parametrize(
     "shape", [(1, 1, 1), (1, 5, 3), (2, 9, 1), (8, 1, 4), (6, 6, 2), (30, 8, 3)]
 )
+@mostly_noise
 def test_odd_shapes_and_zero_Y(method, shape):
     p = make_problem(*shape, 1, snr=30)
     assert np.isfinite(recover(p.Phi, p.Y, method).X).all()
@@ -133,6 +135,7 @@ def test_auto_beats_every_preset(kind):
     assert np.mean([mse(recover(p.Phi, p.Y).X, p.X) for p in problems]) < 0.95 * min(presets)
 
 
+@mostly_noise
 def test_auto_does_not_give_up_on_many_sources_in_strong_noise():
     problems = [make_problem(L=2, K=5, snr=5, seed=seed) for seed in range(60)]
     large = np.mean([mse(TMSBL(p.Phi, p.Y, noise="large").X, p.X) for p in problems])
@@ -153,6 +156,7 @@ def test_intervals_and_noise_level_are_calibrated(kind):
 
 
 @pytest.mark.parametrize("L", [1, 4, 20])
+@mostly_noise
 def test_pure_noise_gives_next_to_nothing(L, problem):
     noises = np.random.default_rng(0).normal(size=(20, 25, L))
     sizes = [len(recover(problem.Phi, V).support) for V in noises]
@@ -164,6 +168,7 @@ def test_very_wide_dictionary():
     assert recover(p.Phi, p.Y).support.tolist() == p.support.tolist()
 
 
+@mostly_noise
 def test_known_noise_variance_is_used_and_returned(problem):
     result = recover(problem.Phi, problem.Y, noise_variance=problem.noise_variance)
     assert result.noise_variance == problem.noise_variance

@@ -145,10 +145,13 @@ def _from_recovery(result: Any) -> dict[str, Any]:
         "gamma_ind": result.support[:, None] + 1,
         "gamma_est": None if result.gamma is None else result.gamma[:, None],
         "count": result.n_iter,
+        "is_dense": result.regime and result.regime == "dense",
         **{name: getattr(result, name) for name in RECOVERY_OUTPUTS},
     }
 
 
 RECOVERY_OUTPUTS = ("B", "noise_variance", "X_std", "cost", "converged", "outliers")
 LOCATIONS = "row_location"
-OUTPUTS = frozenset(("X", "gamma_ind", "gamma_est", "count", "B_est", LOCATIONS, *RECOVERY_OUTPUTS))
+OUTPUTS = frozenset(
+    ("X", "gamma_ind", "gamma_est", "count", "B_est", "is_dense", LOCATIONS, *RECOVERY_OUTPUTS)
+)

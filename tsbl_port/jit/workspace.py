@@ -79,7 +79,7 @@ class _Layout(NamedTuple):
 
 
 @functools.lru_cache(maxsize=256)
-def _layout(cls: type["Workspace"], dtype: np.dtype, **sizes: int) -> _Layout:
+def _layout(cls: Any, dtype: np.dtype, **sizes: int) -> _Layout:
     header = np.zeros(padded(2 * len(cls.fields)), np.int64)
     offset, arrays, is_address = header.nbytes, {}, np.zeros_like(header)
     for position, (name, field) in enumerate(cls.fields.items()):

@@ -1,4 +1,4 @@
-"""The exact T-SBL posterior variances and cost, for given gamma, B and lambda."""
+"""The exact T-SBL posterior and cost, for given gamma, B and lambda."""
 
 import numpy as np
 
@@ -6,8 +6,8 @@ from ..common.types import Array
 from ..solvers.base import Solution
 
 
-def variances_and_cost(Phi: Array, Y: Array, solution: Solution) -> tuple[Array, float]:
-    """The variance of each entry of mu, and y* Sigma_y^-1 y + log det(Sigma_y).
+def exact_posterior(Phi: Array, Y: Array, solution: Solution) -> tuple[Array, Array, float]:
+    """mu, the variance of each entry, and y* Sigma_y^-1 y + log det(Sigma_y).
 
     Sigma_y = lambda I + (Phi diag(gamma) Phi*) kron B is diagonal in the singular vectors of
     Phi sqrt(gamma) and the eigenvectors of B.
@@ -19,12 +19,16 @@ def variances_and_cost(Phi: Array, Y: Array, solution: Solution) -> tuple[Array,
     spectrum = lam + np.outer(s**2, b)
     inside = U.conj().T @ Y
     outside = np.linalg.norm(Y - U @ inside) ** 2 / lam if len(s) < N else 0.0
+    bands = inside if Q is None else inside @ Q
+    mu = np.sqrt(gamma)[:, None] * (VH.conj().T @ (bands * np.outer(s, b) / spectrum))
     cost = (
-        np.sum(np.abs(inside if Q is None else inside @ Q) ** 2 / spectrum + np.log(spectrum))
+        np.sum(np.abs(bands) ** 2 / spectrum + np.log(spectrum))
         + outside
         + (N - len(s)) * L * np.log(lam)
     )
     shares = np.abs(VH.T) ** 2
     unseen = np.maximum(1 - shares.sum(axis=1, keepdims=True), 0) if len(gamma) > N else 0.0
     variances = gamma[:, None] * b * (shares @ (lam / spectrum) + unseen)
-    return variances if Q is None else variances @ np.abs(Q.T) ** 2, float(cost)
+    if Q is None:
+        return mu, variances, float(cost)
+    return mu @ Q.conj().T, variances @ np.abs(Q.T) ** 2, float(cost)

@@ -11,11 +11,14 @@ from ..common import checks
 from ..common.progress import Progress
 from ..common.resources import using_cores
 from ..common.windows import for_window, spans
+from ..errors import warn
 from ..solvers.base import Solution, sparsified
 from . import methods
+from .auto.constants import UNEXPLAINED
 from .options import OPTIONS, check_fit
 from .result import Recovery, join_windows
-from .units import ScaledProblem, whitener
+from .units import ScaledProblem
+from .whitening import whitener
 
 Method: TypeAlias = Literal[
     "auto", "tmsbl", "tsbl", "msbl", "mfocuss", "tmfocuss", "sob-mfocuss", "isl0", "reweighted-l1l2"
@@ -51,12 +54,12 @@ def recover(
     Y : array_like, (N, L) or (N,)
         The measurements.
     method : str
-        'auto' averages over the probable supports, and learns the noise level and B. 'tmsbl',
+        'auto' finds whether X is sparse or only compressible, and learns the noise and B. 'tmsbl',
         'tsbl', 'msbl', 'mfocuss' and 'tmfocuss' are the toolbox's solvers. 'sob-mfocuss' and
         'isl0' (both reconstructions) and 'reweighted-l1l2' are the paper's comparators.
     correlation : {'full', 'ar1', 'identity'} or array_like, (L, L), optional
-        How B is learned, or its value. By default 'full', and 'identity' for L > 128 (for
-        'tmsbl', L > 9).
+        How B is learned, or its value. By default 'full'; past L = 128 (for 'tmsbl', L = 9), B
+        is the identity.
     noise_variance : float, optional
         The variance of each entry of V, if known. Otherwise the Bayesian methods learn it, and
         the others assume no noise.
@@ -143,10 +146,17 @@ def _solve(
     if problem.Y.any() and problem.Phi.any():
         lam = None if known is None else min(known / unit / unit, 1e30)
         watch = observe if bar or callback else None
-        solution = methods.solve(method, problem.Phi, problem.Y, lam, options, watch)
+        solution = methods.solve(
+            method, problem.Phi, problem.Y, problem.scale.columns, lam, options, watch
+        )
     else:  # nothing to explain, or nothing to explain it with
         solution = sparsified(np.zeros((1, L), problem.Y.dtype), 0, 0, True)
         solution = solution._replace(lam=float(np.mean(np.abs(problem.Y) ** 2)))
     result = problem.recovery(method, solution, is_vector)
+    if method == "auto" and (left := problem.unexplained(solution)) > UNEXPLAINED:
+        warn(
+            f"the fit leaves {left:.0%} of Y's energy unexplained. Y may be mostly noise, or Phi "
+            "may not be its dictionary"
+        )
     is_told = known is not None and result.noise_variance is not None
     return replace(result, noise_variance=known) if is_told else result

@@ -9,31 +9,32 @@ import numpy as np
 from ..common.scaling import MEAN_SQUARE
 from ..common.types import Array
 from ..matlab.messages import warn_if_B_fits_the_noise
+from ..matlab.tables import SIGNATURES, TMSBL_PRESETS
 from ..solvers import focuss, isl0, msbl, reweighted, tmsbl, tsbl
 from ..solvers.base import Correlation, Observer, Settings, Solution
-from .auto import sparse as auto
+from .auto import solve as auto
+from .auto.constants import LONGEST_B
 
 BAYESIAN = ("auto", "tmsbl", "tsbl", "msbl")
 WITH_B = ("auto", "tmsbl", "tsbl", "tmfocuss")
 WITH_GAMMA = (*BAYESIAN, "mfocuss", "tmfocuss", "sob-mfocuss")
-
-_LONG = 128  # past this many columns B is I by default: L x L algebra would dominate
 
 
 def solve(
     method: str,
     Phi: Array,
     Y: Array,
+    norms: Array,
     lam: float | None,
     options: Mapping[str, Any],
     observer: Observer | None,
 ) -> Solution:
-    """`lam` is the noise variance of the scaled problem, if it is known."""
+    """`lam` is the noise variance of the scaled problem, if it is known. `norms` were Phi's."""
     M, L = Phi.shape[1], Y.shape[1]
-    learns = method in WITH_B and L <= (9 if method == "tmsbl" else _LONG)
+    learns = method in WITH_B and (method == "auto" or L <= (9 if method == "tmsbl" else LONGEST_B))
     correlation: Correlation = options.get("correlation", "full" if learns else "identity")
     if method == "auto":
-        return auto.solve(Phi, Y, correlation, lam, observer)
+        return auto.solve(Phi, Y, norms, correlation, lam, observer)
     if method == "isl0":
         # A row is worth keeping if it removes more misfit than the luckiest column of noise would.
         luck = L + 2 * math.sqrt(L * math.log(M)) + 2 * math.log(M)
@@ -45,7 +46,9 @@ def solve(
     given = {k: v for k, v in options.items() if k in Settings._fields}
     given["correlation"] = correlation
     if method.endswith("focuss"):  # its ridge is the square root of `lam`
-        settings = Settings(max(3 * (lam or 0.0), 1e-9) ** 2, 1e-4, max_iters=800)
+        settings = SIGNATURES["MFOCUSS"].settings(
+            {"lambda": max(3 * (lam or 0.0), 1e-9) ** 2}, 1, 1, 1
+        )
         if method == "tmfocuss" and str(correlation) == "full":
             warn_if_B_fits_the_noise(Phi, Y)
         return focuss.solve(Phi, Y, settings._replace(**given), observer)
@@ -58,14 +61,15 @@ def solve(
 
 
 def _bayesian_settings(method: str, lam: float | None, rule: str) -> Settings:
+    exact, noisy = TMSBL_PRESETS["no"], TMSBL_PRESETS["mild"]
     is_noisy = rule == "diagonal" or (lam or 0.0) > MEAN_SQUARE * 10**-2.2  # below 22 dB
     return Settings(
-        1e-3 if lam is None else max(lam, 1e-15),
-        1e-4 if lam is not None and lam < 1e-6 else 1e-3,
+        noisy["lambda"] if lam is None else max(lam, exact["lambda"]),
+        (exact if lam is not None and lam < 1e-6 else noisy)["prune_gamma"],
         learn_lambda=lam is None,
         enhance_lambda=rule == "diagonal",
         exact_lambda=rule == "exact",
-        matrix_reg=2.0 if is_noisy and method == "tmsbl" else 0.0,
+        matrix_reg=noisy["matrix_reg"] if is_noisy and method == "tmsbl" else 0.0,
     )
 
 

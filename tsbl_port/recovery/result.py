@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -37,6 +37,9 @@ class Recovery:
         With ``outliers=True``, the part of Y put down to faulty channels.
     windows : tuple of Recovery
         With `window`, the result of each window.
+    regime : {'sparse', 'dense', 'mixed'}
+        What 'auto' found: a few rows and noise, a compressible X in which every row counts, or
+        windows of both kinds.
     """
 
     method: str
@@ -51,10 +54,13 @@ class Recovery:
     converged: bool
     outliers: Array | None = None
     windows: "tuple[Recovery, ...] | None" = None
+    regime: Literal["sparse", "dense", "mixed"] | None = None
 
     def __repr__(self) -> str:
         rows = np.array2string(self.support, threshold=20, separator=", ", max_line_width=999)
         parts = [f"method={self.method!r}", f"X={shape_text(self.X.shape)}", f"support={rows}"]
+        if self.regime:
+            parts.insert(1, f"regime={self.regime!r}")
         if self.noise_variance is not None:
             parts.append(f"noise_variance={self.noise_variance:.3g}")
         return f"Recovery({', '.join(parts)}, n_iter={self.n_iter}, converged={self.converged})"
@@ -104,4 +110,5 @@ def join_windows(parts: Sequence[Recovery]) -> Recovery:
         converged=joined("converged", all),
         outliers=joined("outliers", np.hstack),
         windows=tuple(parts),
+        regime=parts[0].regime if len({part.regime for part in parts}) == 1 else "mixed",
     )

@@ -4,39 +4,12 @@ import math
 
 import numpy as np
 
-from ..common import checks, scaling
+from ..common import scaling
 from ..common.types import Array
 from ..solvers.base import Solution
-from .evidence import variances_and_cost
+from .evidence import exact_posterior
 from .methods import BAYESIAN, WITH_B, WITH_GAMMA
 from .result import Recovery
-
-
-def whitener(noise_cov: Array, N: int) -> tuple[Array, float]:
-    """W with W noise_cov W* = I, and the matrix's log determinant.
-
-    Directions without noise, as projections leave in MEG and EEG, are dropped. Channels are
-    brought to one scale first, so that sensors in different units do not look like such.
-    """
-    noise_cov, deviations = np.atleast_2d(noise_cov), np.ones(N)
-    if noise_cov.shape == (N, N):
-        deviations = np.sqrt(np.abs(np.diag(noise_cov)))
-        deviations[deviations == 0] = 1.0
-        noise_cov = noise_cov / deviations / deviations[:, None]
-    powers, directions = np.linalg.eigh(
-        checks.covariance("noise_cov", noise_cov, N, definite=False)
-    )
-    if powers[-1] <= 0:
-        raise ValueError("noise_cov is zero; for data without noise, leave it out")
-    kept = powers > max(1e-10 * powers[-1], -10 * powers[0], _rounding_level(powers))
-    W = (directions[:, kept] / np.sqrt(powers[kept])).conj().T / deviations
-    return W, float(np.log(powers[kept]).sum() + 2 * np.log(deviations).sum())
-
-
-def _rounding_level(powers: Array) -> float:
-    """The top of a cluster of eigenvalues that single precision has left in place of zeros."""
-    gaps = np.flatnonzero((powers[:-1] < 1e-6 * powers[-1]) & (powers[1:] > 1e4 * powers[:-1]))
-    return float(powers[gaps[-1]]) if gaps.size else 0.0
 
 
 class ScaledProblem:
@@ -54,6 +27,11 @@ class ScaledProblem:
             Phi, Y = W @ Phi, W @ Y
         self.Phi, self.Y, self.scale = scaling.normalize(Phi, Y, self._M)
 
+    def unexplained(self, solution: Solution) -> float:
+        """The share of Y's energy that a solution leaves."""
+        residual = self.Y - self.Phi[:, solution.support] @ solution.mu
+        return scaling.energy(residual) / (scaling.energy(self.Y) or 1.0)
+
     def recovery(self, method: str, solution: Solution, is_vector: bool) -> Recovery:
         """A solution of this problem, in the caller's terms."""
         (N, L), M, unit = self.Y.shape, self._M, self.scale.Y
@@ -66,7 +44,7 @@ class ScaledProblem:
 
         X, X_std, cost = spread(solution.mu * factors[:, None]), None, None
         if method in BAYESIAN:
-            variance, cost = variances_and_cost(self.Phi, self.Y, solution)
+            _, variance, cost = exact_posterior(self.Phi, self.Y, solution)
             variance = variance if solution.variance is None else solution.variance
             X_std = spread(np.sqrt(variance) * factors[:, None])[:M]
             cost += L * (2 * N * math.log(unit) + self._log_det)
@@ -85,5 +63,6 @@ class ScaledProblem:
             cost=cost,
             n_iter=solution.count,
             converged=bool(solution.converged),
+            regime=("dense" if solution.is_dense else "sparse") if method == "auto" else None,
             outliers=X[M:] if self._has_outliers else None,
         )

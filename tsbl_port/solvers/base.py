@@ -42,6 +42,7 @@ class Solution(NamedTuple):
     count: int  # type: ignore[assignment]
     converged: bool
     variance: Array | None = None  # of each entry of mu, where gamma, B and lam do not imply it
+    is_dense: bool = False  # of the two models that `auto` chooses between
 
 
 Observer: TypeAlias = Callable[[Solution], None]

@@ -15,38 +15,45 @@ from ...jit.lanes import WIDTH, abs2, lanes, zeros
 from ...jit.views import corner
 from ...jit.workspace import Workspace, array, reals, scalar
 from ...linalg.dense import PLAIN, product
+from .constants import SMALLEST_RIDGE
 
-# Below this ridge the updates would lose their digits. It stands for about 80 dB.
-SMALLEST_RIDGE = 1e-8
 _MODULUS = 2**31 - 1
+B_DIAGONAL = -1  # a `B_rule` for columns that are uncorrelated already
 
 
-class Chain(Workspace):
+class Correlations(Workspace):
+    """What it takes to estimate B."""
+
+    L: int = scalar(int)
+    B_rule: int = scalar(int)
+    scatter: Array = array("L", "L")
+    B: Array = array("L", "L")
+
+
+class Chain(Correlations):
     """A problem with unit columns, the chain's position, and its running sums."""
 
     N: int = scalar(int)
     M: int = scalar(int)
-    L: int = scalar(int)
     capacity: int = scalar(int)
     Phi: Array = array("N", "M")
     given_YH: Array = array("L", "N")
     weight: float = scalar(float)  # of a band in the log-likelihood: 1/2 if real, 1 if complex
     population: int = scalar(int)  # the number of columns that Phi was picked from
     learn_lambda: bool = scalar(bool)
-    B_rule: int = scalar(int)
 
     K: int = scalar(int)
     slots: int = scalar(int)
     rows: Array = array("K", dtype="int64")
     gamma: Array = reals("K")
     lam: float = scalar(float)
-    B: Array = array("L", "L")
     centre: float = scalar(float)  # log(gamma) has this mean and standard deviation
     spread: float = scalar(float)
     sweeps: int = scalar(int)
     moves_left: int = scalar(int)  # in this sweep
     recording: bool = scalar(bool)
     seed: int = scalar(int)
+    log_prior: float = scalar(float)
     log_posterior: float = scalar(float)
     colour: Array = reals("L")  # each band's noise variance over lambda
     learn_colour: bool = scalar(bool)
@@ -84,7 +91,6 @@ class Chain(Workspace):
     z: Array = array("L", "side")
     fit: Array = reals("M")
     volume: Array = reals("M")
-    scatter: Array = array("L", "L")
     work: Array = array("work")
     real_work: Array = reals("work")
 

@@ -8,13 +8,8 @@ from ...kernels.correlation import EIGENVALUE_FLOOR
 from ...kernels.state import B_AR1
 from ...linalg.dense import ADJOINT, PLAIN, product
 from ...linalg.eigen import floored_eigen
-from .chain import Chain, normal, odds_of_row
-
-# Sources are taken to be, typically, at least this many times what noise alone shows in one row.
-# Without that floor, noise could pass for any number of faint sources.
-_WEAKEST_SOURCES = 6.0
-# The prior on the spread of log(gamma): this value, with the weight of that many rows.
-_USUAL_SPREAD, _SPREAD_ROWS = 0.2, 2.0
+from .chain import Chain, Correlations, normal, odds_of_row
+from .constants import FAINTEST_BAND, SPREAD_ROWS, USUAL_SPREAD, WEAKEST_SOURCES
 
 
 @kernel
@@ -37,6 +32,7 @@ def assess(w: Chain) -> None:
     prior = -K / 2 * math.log(1 + w.weight * L * w.spread * w.spread)
     for k in range(K):
         prior += math.log(odds_of_row(w, k))
+    w.log_prior = prior
     w.log_posterior = prior - w.weight * (cost + w.log_volume)
 
 
@@ -84,21 +80,32 @@ def learn_gamma_prior(w: Chain) -> None:
     K, mean, squares = w.K, 0.0, 0.0
     for k in range(K):
         mean += math.log(w.gamma[k]) / K
-    lowest = math.log(_WEAKEST_SOURCES * w.lam / math.sqrt(w.weight * w.L))
+    lowest = math.log(WEAKEST_SOURCES * w.lam / math.sqrt(w.weight * w.L))
     w.centre = max(mean + w.spread * normal(w) / math.sqrt(K), lowest) if K else lowest
     for k in range(K):
         squares += abs2(math.log(w.gamma[k]) - w.centre)
-    w.spread = math.sqrt((_SPREAD_ROWS * _USUAL_SPREAD**2 + squares) / (_SPREAD_ROWS + K))
+    w.spread = math.sqrt((SPREAD_ROWS * USUAL_SPREAD**2 + squares) / (SPREAD_ROWS + K))
+
+
+@kernel
+def learn_powers(w: Chain) -> None:
+    """The EM estimate of a diagonal B, with a trace of L."""
+    L, trace = w.L, 0.0
+    for l in range(L):
+        power = 1e-30
+        for k in range(w.K):
+            variance = w.b[l] * w.nu[l] * abs(w.Sigma[l * w.capacity + k, k].real)
+            power += (abs2(w.muH[l, k]) + variance) / w.gamma[k]
+        w.b[l] = max(power / w.K, FAINTEST_BAND * w.lam * w.colour[l] / math.exp(w.centre))
+        trace += w.b[l]
+    for l in range(L):
+        w.b[l] *= L / trace
 
 
 @kernel
 def learn_B(w: Chain) -> None:
-    """The EM estimate of B, shrunk toward the AR(1) matrix that fits it, with a trace of L.
-
-    The AR(1) form counts as L rows, so it prevails where there are too few rows to tell more.
-    One row does not count: it would only confirm itself.
-    """
-    L, K, S, B = w.L, w.K, w.scatter, w.B
+    """The EM estimate of B, through `shrink`."""
+    L, K, S = w.L, w.K, w.scatter
     for l in range(L):
         for j in range(L):
             total = 0 * S[0, 0]
@@ -109,6 +116,17 @@ def learn_B(w: Chain) -> None:
             S[l, l] += w.b[l] * w.nu[l] * w.Sigma[l * w.capacity + k, k].real / w.gamma[k]
     product(w.z, S, w.QH, L, L, L, PLAIN)
     product(S, w.QH, w.z, L, L, L, ADJOINT)
+    shrink(w, K)
+
+
+@kernel
+def shrink(w: Correlations, K: int) -> None:
+    """Set B from the scatter of K rows, shrunk toward the AR(1) matrix that fits it.
+
+    The AR(1) form counts as L rows, so it prevails where there are too few rows to tell more.
+    One row does not count: it would only confirm itself. The trace is L.
+    """
+    L, S, B = w.L, w.scatter, w.B
     trace, lag = 0.0, 0 * S[0, 0]
     for l in range(L):
         trace += S[l, l].real

@@ -10,13 +10,17 @@ from ...jit.compiling import entry_point, kernel
 from ...jit.lanes import abs2
 from ...kernels.state import B_FIXED
 from ...linalg.dense import ADJOINT, product
-from ...solvers.base import Solution
-from .chain import SMALLEST_RIDGE, Chain, load_column, rebuild
+from ...solvers.base import Correlation, Solution
+from ...solvers.driver import B_RULES
+from . import constants
+from .chain import B_DIAGONAL, Chain, Correlations, load_column, rebuild
 from .hyperparameters import (
     assess,
     learn_B,
     learn_gamma_prior,
     learn_lambda,
+    learn_powers,
+    shrink,
     split_bands,
     unevenness,
 )
@@ -30,7 +34,9 @@ def _learn(w: Chain) -> None:
     assess(w)
     if w.learn_lambda:
         learn_lambda(w)
-    if w.B_rule != B_FIXED and w.K > 0 and w.L > 1:
+    if w.B_rule == B_DIAGONAL and w.K > 0:
+        learn_powers(w)
+    elif w.B_rule != B_FIXED and w.K > 0 and w.L > 1:
         learn_B(w)
         split_bands(w)
     learn_gamma_prior(w)
@@ -67,7 +73,8 @@ def _run(w: Chain, last_sweep: int, most_moves: int) -> None:
     if w.slots == 0:  # a new chain: fit the hyperparameters to its first support
         for slot in range(w.K):
             load_column(w, slot, w.rows[slot])
-        split_bands(w)
+        if w.B_rule != B_DIAGONAL:
+            split_bands(w)
         rebuild(w)
         for _ in range(3):
             _learn(w)
@@ -87,6 +94,30 @@ def _run(w: Chain, last_sweep: int, most_moves: int) -> None:
                 return
 
 
+@entry_point
+def _shrink(w: Correlations, K: int) -> None:
+    shrink(w, K)
+
+
+def correlation_of(rows: Array, rule: Correlation, noise: Array | float = 0.0) -> Array | None:
+    """The B that a chain would learn from these rows, less the white `noise` in each."""
+    if not isinstance(rule, str):
+        return rule
+    (K, L), powers = rows.shape, np.mean(np.abs(rows) ** 2, axis=1, keepdims=True)
+    if rule == "identity" or not 1 < L <= constants.LONGEST_B or not powers.any():
+        return None
+    w = Correlations(rows.dtype, L=L)
+    scatter = rows.conj().T @ (rows / (powers + 1e-300))
+    room = K - abs(np.trace(scatter, -1)) / (L - 1)  # no more can go, or |beta| would pass 1
+    white = np.clip(np.sum(noise / (powers[:, 0] + 1e-300)), 0, max(0.9 * room, 0))
+    w.L, w.B_rule, w.scatter[:, :L] = L, B_RULES[rule], scatter - white * np.eye(L)
+    _shrink(w, K)
+    B = w.B[:, :L].copy()
+    if white and rule == "full":  # the scatter has lost that much where it had nothing
+        B += white / (K - white) * (K - 1) / (K - 1 + L) * np.eye(L)
+    return B * (L / np.trace(B).real)
+
+
 def advance(w: Chain, sweeps: int, after_sweep: Callable[[Chain], None] | None) -> None:
     """Run that many more sweeps, in slices short enough for Ctrl-C to be noticed."""
     goal = w.sweeps + sweeps
@@ -104,15 +135,22 @@ def evidence(*chains: Chain) -> float:
     It is their mean log posterior plus the entropy of the support. Without the second term, one
     poor support would beat a great many that are each a little worse.
     """
+    return float(_mean(chains, "log_posterior_sum")) + entropy(*chains)
+
+
+def entropy(*chains: Chain) -> float:
     p = inclusion(chains)
     p = p[(p > 0) & (p < 1)]
-    return float(_mean(chains, "log_posterior_sum") - p @ np.log(p) - (1 - p) @ np.log1p(-p))
+    return float(-p @ np.log(p) - (1 - p) @ np.log1p(-p))
 
 
 def noise_is_coloured(w: Chain) -> bool:
     """Whether the residual's power differs between the bands far beyond chance."""
-    is_testable = w.learn_lambda and w.B_rule != B_FIXED and w.lam > 100 * SMALLEST_RIDGE
-    return bool(is_testable and w.unevenness_sum / w.samples > 2 * w.L + 14)
+    is_testable = w.learn_lambda and w.B_rule > B_FIXED and w.lam > 100 * constants.SMALLEST_RIDGE
+    return bool(
+        is_testable
+        and w.unevenness_sum / w.samples > constants.UNEVEN + constants.UNEVEN_PER_COLUMN * w.L
+    )
 
 
 def inclusion(chains: Sequence[Chain]) -> Array:

@@ -1,37 +1,44 @@
-"""The heart of `auto`: T-MSBL proposes supports, and Markov chains judge, mend and average them.
+"""The sparse fit: T-MSBL proposes supports, and Markov chains judge, mend and average them."""
 
-docs/recover.md explains the method. Phi has unit columns and Y a mean square of 0.1.
-"""
-
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ...common.scaling import MEAN_SQUARE
 from ...common.types import Array
+from ...matlab.tables import SIGNATURES
 from ...solvers import tmsbl
-from ...solvers.base import Correlation, Observer, Settings, Solution
+from ...solvers.base import Correlation, Observer, Solution
 from ...solvers.driver import B_RULES
 from . import sampler
-from .chain import SMALLEST_RIDGE, Chain
-
-# The toolbox's presets for no, small and mild noise.
-_PROPOSERS = (
-    Settings(1e-15, 1e-4),
-    Settings(1e-3, 1e-3, learn_lambda=True),
-    Settings(1e-3, 1e-3, learn_lambda=True, enhance_lambda=True, matrix_reg=2.0),
+from .chain import B_DIAGONAL, Chain
+from .constants import (
+    AGREEMENT,
+    BURN_IN,
+    EXACT,
+    JITTER,
+    LEAST_IN_NOISE,
+    LEAST_INCLUSIONS,
+    MARGIN,
+    MOST_LOST,
+    MOST_STARTS,
+    MOST_STARTS_IN_COMPONENTS,
+    MOST_SWEEPS,
+    MOST_SWEEPS_IN_COMPONENTS,
+    NOISE_LEAD,
+    NOISE_LEAD_PER_COLUMN,
+    NOISE_LEAD_PER_COMPONENT,
+    ROUND,
+    SAME_EVIDENCE,
+    SETTLED,
+    SMALLEST_RIDGE,
+    START_PER_COMPONENT,
+    START_SHARE,
+    STEPS_IN_COMPONENTS,
+    SURE,
+    TRIAL,
 )
-_MOST_STARTS = 8
-_JITTER = 0.5  # later starts weigh the columns by exp(this x a Gaussian)
-_START_SHARE = 0.85  # of N: the most rows a chain starts with, so that a residual is left
-_BURN_IN = _TRIAL = 6  # sweeps
-_AGREEMENT = 0.8  # two chains agree if no row's probability differs by this much
-_MARGIN = 10.0  # chains further below the best, in log evidence, are dropped
-# Rows less probable than this are set to zero; the second applies if Y could be pure noise.
-_LEAST_INCLUSION, _LEAST_IN_NOISE = 0.2, 0.8
-_ROUND, _MOST_SWEEPS = 10, 120
-_SETTLED = 0.005  # the Monte Carlo variance of the inclusion probabilities, summed over rows
-_EXACT = 1e-11
 
 
 class Model(NamedTuple):
@@ -40,7 +47,26 @@ class Model(NamedTuple):
     correlation: Correlation
     lam: float | None  # None if the noise variance is to be learned
     population: int  # M, before any columns were set aside
+    in_components: bool = False  # the columns are orthogonal, each with a noise level of its own
+    may_be_exact: bool = True
     column_weight: float = 1.0  # how many of the caller's columns each column of Y stands for
+
+
+class Reporter(NamedTuple):
+    """Counts starts, sweeps and steps, and shows each to the observer, if there is one."""
+
+    observer: Observer | None
+    tally: list[int]  # one number, which the reporters of a run share
+
+    def __call__(self, iterate: Solution) -> None:
+        self.tally[0] += 1
+        if self.observer:
+            self.observer(iterate._replace(count=self.tally[0], converged=False))
+
+    def through(self, restore: Callable[[Solution], Solution]) -> "Reporter":
+        """The same, for the iterates of a reduced problem."""
+        show = self.observer
+        return self._replace(observer=(lambda iterate: show(restore(iterate))) if show else None)
 
 
 class Found(NamedTuple):
@@ -48,74 +74,117 @@ class Found(NamedTuple):
 
     solution: Solution
     doubt: Array
+    is_sure: Array  # for each row, whether nearly every sample held it
+
+
+class ColouredNoise(Exception):
+    """The residual is correlated in time, which calls for a search in components."""
 
 
 class Search:
-    """One run of the method. `count` is the number of starts and sweeps so far."""
+    """One run of the method."""
 
-    def __init__(self, Phi: Array, Y: Array, model: Model, observer: Observer | None) -> None:
-        self.Phi, self.Y, self.model, self.observer = Phi, Y, model, observer
-        self.count, self._rng = 0, np.random.default_rng(0)
+    def __init__(self, Phi: Array, Y: Array, model: Model, report: Reporter) -> None:
+        self.Phi, self.Y, self.model, self._report = Phi, Y, model, report
+        self._rng = np.random.default_rng(0)
         self._is_noisy = model.lam is not None and model.lam > SMALLEST_RIDGE
         self._weight = model.column_weight * (1.0 if np.iscomplexobj(Y) else 0.5)
-        self._is_coloured = False
+        self._most_starts = MOST_STARTS_IN_COMPONENTS if model.in_components else MOST_STARTS
+        self.chains: list[Chain] = []  # the best first
+        self.exact: Found | None = None
+        self._starts = 0
 
-    def run(self) -> Found:
-        chains: list[Chain] = []
-        agreed = False
-        for start in range(_MOST_STARTS):
-            proposal = self._propose(start)
-            if exact := self._exact_fit(proposal.support[: len(self.Y) - 1]):
-                return exact
-            chains = _ranked([*chains, chain := self._tried_chain(proposal)])
-            if exact := self._exact_chain(chain):
-                return exact
-            if (
-                start
-                and not self._is_coloured
-                and any(map(sampler.noise_is_coloured, _close_to_best(chains)))
+    def explore(self, starts: int = MOST_STARTS) -> None:
+        """Make starts up to that number, until one fits exactly or the two best agree."""
+        while self._starts < min(starts, self._most_starts) and not (self.exact or self._agreed):
+            self._starts += 1
+            self.start_from(self._propose(self._starts - 1))
+            if self._starts > 1 and any(
+                map(sampler.noise_is_coloured, _close_to_best(self.chains))
             ):
-                self._is_coloured = True
-                return self.run()
-            if agreed := len(chains) > 1 and _agree(*chains[:2]):
-                break
-            chains = chains[: max(2, len(_close_to_best(chains)))]
+                raise ColouredNoise
+
+    def start_from(self, proposal: Solution) -> None:
+        """Try a support, whose rows stand in descending order of strength."""
+        self.exact = self._exact_fit(proposal.support[: len(self.Y) - 1])
+        if not self.exact:
+            chains = _ranked([*self.chains, chain := self._tried_chain(proposal)])
+            self.chains = chains[: max(2, len(_close_to_best(chains)))]
+            self.exact = self._exact_chain(chain)
+
+    @property
+    def _agreed(self) -> bool:
+        if len(self.chains) < 2:
+            return False
+        one, other = self.chains[:2]
+        if (
+            self.model.in_components
+            and sampler.evidence(one) < sampler.evidence(other) + SAME_EVIDENCE
+        ):
+            return True
+        return bool(np.abs(sampler.inclusion([one]) - sampler.inclusion([other])).max() < AGREEMENT)
+
+    def finish(self) -> Found:
+        """Average the best chains."""
+        if self.exact:
+            return self.exact
+        chains, agreed = self.chains, self._agreed
         if self._could_be_noise(chains[:1]):
-            nothing = proposal._replace(support=proposal.support[:0], lam=MEAN_SQUARE)
-            chains.append(self._tried_chain(nothing))
+            nothing = Solution(
+                np.empty(0, int), self.Y[:0], np.empty(0), None, MEAN_SQUARE, 0, False
+            )
+            chains = [*chains, self._tried_chain(nothing)]
         chains = self._settle(chains)
-        least = _LEAST_IN_NOISE if self._could_be_noise(chains) else _LEAST_INCLUSION
+        least = LEAST_IN_NOISE if self._could_be_noise(chains) else self._least_inclusion(chains)
         solution, doubt = sampler.average(chains, least)
-        averaged = Found(solution._replace(count=self.count, converged=agreed), doubt)
-        return self._exact_chain(chains[0]) or averaged
+        return self._exact_chain(chains[0]) or Found(
+            solution._replace(converged=agreed),
+            doubt,
+            sampler.inclusion(chains)[solution.support] > SURE,
+        )
+
+    def _least_inclusion(self, chains: list[Chain]) -> float:
+        """On a fine grid a sure source is spread over many unlikely rows. Those must stay."""
+        everything = sampler.average(chains, LEAST_INCLUSIONS[-1] / 2)[0]
+        p, A = sampler.inclusion(chains)[everything.support], self.Phi[:, everything.support]
+        for least in LEAST_INCLUSIONS:
+            lost = np.abs(A[:, p < least] @ everything.mu[p < least]) ** 2
+            if lost.sum() < MOST_LOST * everything.lam * self.Y.shape[1]:
+                break
+        return least
 
     def _could_be_noise(self, chains: list[Chain]) -> bool:
         """Whether the chains beat the empty support by no more than they can on pure noise.
 
         That margin grows with L, because B is fitted and not integrated out.
         """
-        power = float(np.mean(np.abs(self.Y) ** 2))
-        lam = self.model.lam or power
-        nothing = -self._weight * self.Y.size * (power / lam + np.log(lam))
-        return bool(sampler.evidence(*chains) < nothing + 5 + 1.25 * self.Y.shape[1])
+        N, L = self.Y.shape
+        powers = np.mean(np.abs(self.Y) ** 2, axis=0)
+        lam = self.model.lam or (powers if self.model.in_components else powers.mean())
+        nothing = -self._weight * N * np.sum(powers / lam + np.log(lam))
+        each = NOISE_LEAD_PER_COMPONENT if self.model.in_components else NOISE_LEAD_PER_COLUMN
+        return bool(sampler.evidence(*chains) < nothing + NOISE_LEAD + each * L)
 
     def _tried_chain(self, proposal: Solution) -> Chain:
         chain = self._new_chain(proposal)
-        self._advance(chain, _BURN_IN)
+        self._advance(chain, BURN_IN)
         chain.recording = True
-        self._advance(chain, _TRIAL)
+        self._advance(chain, TRIAL)
         return chain
 
     def _propose(self, start: int) -> Solution:
         """A T-MSBL solution, with its rows in descending order of gamma."""
         (N, M), L, correlation = self.Phi.shape, self.Y.shape[1], self.model.correlation
-        is_repeat = start >= len(_PROPOSERS)
-        if isinstance(correlation, str) and correlation != "identity":
+        presets = ("no", "small", "mild") if self.model.may_be_exact else ("mild", "small")
+        is_repeat, sizes, steps = start >= len(presets), (1, 1), min(max(100, 30 * M // N), 1000)
+        if self.model.in_components:  # an easier problem: prune as for a big one, and stop early
+            correlation = "full" if start % 2 or L < 10 else "identity"
+            sizes, steps = (N, M), STEPS_IN_COMPONENTS
+        elif isinstance(correlation, str) and correlation != "identity":
             correlation = "full" if L < 10 else "ar1" if start % 2 else "identity"
-        settings = _PROPOSERS[start % len(_PROPOSERS)]._replace(
-            correlation=correlation, epsilon=1e-5, max_iters=min(max(100, 30 * M // N), 1000)
-        )
-        weights = np.exp(_JITTER * self._rng.standard_normal(M)) if is_repeat else np.ones(M)
+        settings = SIGNATURES["TMSBL"].settings({"noise": presets[start % len(presets)]}, *sizes, L)
+        settings = settings._replace(correlation=correlation, epsilon=1e-5, max_iters=steps)
+        weights = np.exp(JITTER * self._rng.standard_normal(M)) if is_repeat else np.ones(M)
         found = tmsbl.solve(self.Phi * weights, self.Y, settings)
         scale = weights[found.support]
         found = found._replace(mu=found.mu * scale[:, None], gamma=found.gamma * scale**2)
@@ -126,15 +195,20 @@ class Search:
     def _new_chain(self, proposal: Solution) -> Chain:
         (N, M), L, model = self.Phi.shape, self.Y.shape[1], self.model
         w = Chain(self.Phi, self.Y, capacity=M if M <= N else max(1, N - 1))
-        w.weight, w.learn_colour = self._weight, self._is_coloured
+        w.weight, w.learn_colour = self._weight, model.in_components
         w.population, w.seed = model.population, int(self._rng.integers(1, 2**31 - 1))
-        if isinstance(model.correlation, str):
+        if model.in_components:
+            powers = np.mean(np.abs(self.Y) ** 2, axis=0)
+            w.B_rule, w.QH[:, :L], w.b[:L] = B_DIAGONAL, np.eye(L), powers / powers.mean()
+        elif isinstance(model.correlation, str):
             w.B_rule, w.B[:, :L] = B_RULES[model.correlation], np.eye(L)
         else:
             w.B[:, :L] = model.correlation
         w.learn_lambda = not self._is_noisy
         w.lam = model.lam if model.lam and self._is_noisy else max(proposal.lam, 1e-3)
-        w.K = K = min(len(proposal.support), int(_START_SHARE * N))
+        w.K = K = min(len(proposal.support), int(START_SHARE * N))
+        if model.in_components:
+            w.K = K = min(K, START_PER_COMPONENT * (L + 4))
         w.rows[:K] = proposal.support[:K]
         w.gamma[:K] = np.mean(np.abs(proposal.mu[:K]) ** 2, axis=1) + 1e-6
         w.spread = 1.0
@@ -142,26 +216,22 @@ class Search:
 
     def _settle(self, chains: list[Chain]) -> list[Chain]:
         """Run the best chains on until their average is steady."""
-        limit = self.count + _MOST_SWEEPS
+        tally = self._report.tally
+        limit = tally[0] + (MOST_SWEEPS_IN_COMPONENTS if self.model.in_components else MOST_SWEEPS)
         while True:
             for w in _close_to_best(chains):
-                self._advance(w, _ROUND)
+                self._advance(w, ROUND)
             good = _close_to_best(chains)
             p = sampler.inclusion(good)
-            if self.count >= limit or p @ (1 - p) < _SETTLED * sum(w.samples for w in good):
+            if tally[0] >= limit or p @ (1 - p) < SETTLED * sum(w.samples for w in good):
                 return good
 
     def _advance(self, w: Chain, sweeps: int) -> None:
-        if self.observer:
+        if self._report.observer:
             sampler.advance(w, sweeps, lambda chain: self._report(sampler.position(chain)))
         else:
             sampler.advance(w, sweeps, None)
-            self.count += sweeps
-
-    def _report(self, iterate: Solution) -> None:
-        self.count += 1
-        if self.observer:
-            self.observer(iterate._replace(count=self.count, converged=False))
+            self._report.tally[0] += sweeps
 
     def _exact_chain(self, w: Chain) -> Found | None:
         return self._exact_fit(w.rows[: w.K]) if w.lam < SMALLEST_RIDGE else None
@@ -172,43 +242,29 @@ class Search:
         if self._is_noisy or not 0 < len(rows) < N:
             return None
         X = np.linalg.lstsq(self.Phi[:, rows], self.Y)[0]
-        if np.linalg.norm(self.Y - self.Phi[:, rows] @ X) > _EXACT * np.linalg.norm(self.Y):
+        if np.linalg.norm(self.Y - self.Phi[:, rows] @ X) > EXACT * np.linalg.norm(self.Y):
             return None
         sizes = np.abs(X).max(axis=1)
-        rows = rows[sizes > 1e3 * _EXACT * sizes.max()]
+        rows = rows[sizes > 1e3 * EXACT * sizes.max()]
         X = np.linalg.lstsq(self.Phi[:, rows], self.Y)[0]
         misfit = float(np.linalg.norm(self.Y - self.Phi[:, rows] @ X)) ** 2
+        Q = np.linalg.qr(self.Phi[:, rows])[0]
+        spanned = np.sum(np.linalg.norm(Q.conj().T @ self.Phi, axis=0) > 1 - 1e-12)
+        if spanned > max(len(rows), self.Phi.shape[1] / 2) and len(rows) > N / 2:
+            return None  # nearly any rows would do, as when Y and most columns lack a mean
         lam = max(misfit / ((N - len(rows)) * L), 1e-32)
         gamma = np.mean(np.abs(X) ** 2, axis=1)
         spread = lam * np.sum(np.abs(np.linalg.pinv(self.Phi[:, rows])) ** 2, axis=1)
-        B = _correlation_of(X / np.sqrt(gamma)[:, None], self.model.correlation)
-        solution = Solution(rows, X, gamma, B, lam, self.count, True, np.outer(spread, np.ones(L)))
-        return Found(solution, np.zeros(X.shape))
+        B = sampler.correlation_of(X, self.model.correlation)
+        solution = Solution(rows, X, gamma, B, lam, 0, True, np.outer(spread, np.ones(L)))
+        return Found(solution, np.zeros(X.shape), np.ones(len(X), bool))
 
 
 def _ranked(chains: list[Chain]) -> list[Chain]:
     return sorted(chains, key=sampler.evidence, reverse=True)
 
 
-def _agree(one: Chain, other: Chain) -> bool:
-    return bool(np.abs(sampler.inclusion([one]) - sampler.inclusion([other])).max() < _AGREEMENT)
-
-
 def _close_to_best(chains: list[Chain]) -> list[Chain]:
     evidence = {w: sampler.evidence(w) for w in chains}
     ranked = sorted(chains, key=evidence.__getitem__, reverse=True)
-    return [w for w in ranked if not evidence[w] < evidence[ranked[0]] - _MARGIN]
-
-
-def _correlation_of(rows: Array, correlation: Correlation) -> Array | None:
-    """What `kernels.hyperparameters.learn_B` gives for rows known exactly, of mean square 1."""
-    if not isinstance(correlation, str):
-        return correlation
-    K, L = rows.shape
-    if correlation == "identity" or L == 1:
-        return None
-    S = rows.conj().T @ rows / K
-    beta = np.trace(S, -1) / (L - (S[0, 0] + S[-1, -1]).real / 2)
-    lower = np.tril(beta ** np.abs(np.subtract.outer(np.arange(L), np.arange(L))))
-    own = (K - 1) / (K - 1 + L) if correlation == "full" else 0.0
-    return np.asarray(own * S + (1 - own) * (lower + np.tril(lower, -1).conj().T))
+    return [w for w in ranked if not evidence[w] < evidence[ranked[0]] - MARGIN]
