@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from .problems.scores import mse, support_failed
     from .recovery.front import recover
     from .recovery.result import Recovery
+    from .sources.dipoles import locate_dipoles
+    from .sources.front import locate
+    from .sources.result import Sources
 
 _HOMES = {
     "TMSBL": "matlab.functions",
@@ -39,6 +42,9 @@ _HOMES = {
     "support_failed": "problems.scores",
     "MatFileError": "errors",
     "TsblWarning": "errors",
+    "locate": "sources.front",
+    "locate_dipoles": "sources.dipoles",
+    "Sources": "sources.result",
 }
 
 __all__ = [
@@ -49,8 +55,11 @@ __all__ = [
     "MatFileError",
     "Problem",
     "Recovery",
+    "Sources",
     "TsblWarning",
     "load_mat",
+    "locate",
+    "locate_dipoles",
     "make_problem",
     "mse",
     "perfSupp",

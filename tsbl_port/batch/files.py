@@ -53,7 +53,7 @@ def run_batch(
     output : path
         A folder, which also gets ``summary.csv``; or a ``.mat`` file, for one input.
     func : str
-        TMSBL, TSBL, MSBL, MFOCUSS, tMFOCUSS or recover.
+        TMSBL, TSBL, MSBL, MFOCUSS, tMFOCUSS, recover or locate.
     options : mapping, optional
         The function's options. A value ``'@B0'`` stands for the file's variable B0.
     phi, y : str, optional

@@ -70,15 +70,12 @@ class Job:
         stored = current_outputs(task.target, None if self.force else digest)
         outputs = stored or self._solve(posed, notes)
         if not stored:
-            if posed.locations is not None:
+            if posed.locations is not None and "X" in outputs:
                 outputs[LOCATIONS] = 1.0 * posed.locations[:, None]
             record = make_record(self.request, posed, task.source, self.window, digest)
             _write(task.target, {**outputs, RECORD: writable(RECORD, record)})
         if self.plot:
-            _draw(task, outputs, is_new=not stored)
-        rows = set(
-            chain.from_iterable(r.ravel().tolist() for r in stacking.leaves(outputs["gamma_ind"]))
-        )
+            _draw(task, posed, outputs, is_new=not stored)
         residual = stacking.relative_residual(posed.Phi, posed.Y, outputs)
         if posed.is_guess and residual > _UNEXPLAINED:
             notes.append(
@@ -88,8 +85,7 @@ class Job:
         return Outcome(
             task.name,
             "skipped" if stored else "done",
-            len(rows),
-            int(sum(count.sum() for count in stacking.leaves(outputs["count"]))),
+            *stacking.counts(outputs),
             residual,
             message="; ".join(dict.fromkeys(notes)),
         )
@@ -135,16 +131,30 @@ def _write(target: str, variables: dict[str, Any]) -> None:
         write_prepared(temporary, variables, remark=SIGNATURE)
 
 
-def _draw(task: Task, outputs: Outputs, is_new: bool) -> None:
+def _draw(task: Task, posed: Posed, outputs: Outputs, is_new: bool) -> None:
     """Plot the file's first trial beside its result."""
     from ..common.plotting import save_png
     from ..recovery.plot import draw
+    from ..sources import plot as sources
+    from ..sources.front import checked_grid
 
     def first(name: str) -> Array | None:
         value = next(stacking.leaves(outputs[name])) if name in outputs else None
         return np.atleast_3d(value)[:, :, 0] if isinstance(value, np.ndarray) else None
 
     path = f"{os.path.splitext(task.target)[0]}.png"
-    if is_new or not os.path.exists(path) or os.path.getmtime(path) < os.path.getmtime(task.target):
+    if (
+        not is_new
+        and os.path.exists(path)
+        and os.path.getmtime(path) >= os.path.getmtime(task.target)
+    ):
+        return
+    if "positions" in outputs:
+        places, std, waves = (
+            np.asarray(first(n)) for n in ("positions", "position_std", "waveforms")
+        )
+        grid = checked_grid(posed.options["positions"], posed.Phi.shape[1])
+        save_png(sources.draw(places, std, waves, grid, first=1), path)
+    else:
         B = first("B_est" if "B_est" in outputs else "B")
         save_png(draw(np.asarray(first("X")), first("X_std"), B, task.name, first_row=1), path)

@@ -12,7 +12,7 @@ from ..common.checks import dense
 from ..errors import MatFileError
 from ..matfile.model import DamagedFileError, is_cell
 from ..matfile.read import MatFile
-from .request import OUTPUTS, Posed, Request
+from .request import Posed, Request, outputs_of
 
 RECORD, SUMMARY = "tsbl_info", "summary.csv"
 FORMAT_VERSION = 1
@@ -73,10 +73,11 @@ def current_outputs(path: str, digest: str | None) -> dict[str, Any] | None:
     try:
         with MatFile(path) as file:
             record = file.load([RECORD])[RECORD]
+            outputs = outputs_of(record["func"])
             if record["format_version"].item() <= FORMAT_VERSION:
                 if record["fingerprint"] == digest:
-                    return file.load(OUTPUTS.intersection(file.headers))
-                if OUTPUTS.issuperset(file.headers.keys() - {RECORD}):
+                    return file.load(outputs.intersection(file.headers))
+                if outputs.issuperset(file.headers.keys() - {RECORD}):
                     return None
     except DamagedFileError:
         check_replaceable(path, SIGNATURE)

@@ -20,8 +20,13 @@ from ..matfile.read import MatFile
 from ..matlab.options import canonical, parse
 from ..matlab.tables import SIGNATURES
 from ..recovery.options import OPTIONS, check_fit
+from ..sources.options import OPTIONS as LOCATE_OPTIONS
 
-THIRD_ARGUMENT = {"recover": "method"}  # of the functions that the toolbox does not have
+THIRD_ARGUMENT = {
+    "recover": "method",
+    "locate": "positions",
+}  # of the functions that the toolbox does not have
+_OWN_OPTIONS = {"recover": OPTIONS, "locate": LOCATE_OPTIONS}
 FUNCTIONS = (*SIGNATURES, *THIRD_ARGUMENT)
 
 
@@ -44,7 +49,7 @@ def is_reference(value: Any) -> bool:
 
 def checked_options(function: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """Options under their own names, checked as far as they can be without the data."""
-    table = OPTIONS if function == "recover" else SIGNATURES[function].options
+    table = _OWN_OPTIONS.get(function) or SIGNATURES[function].options
 
     def check(name: str, value: Any) -> Any:
         if is_reference(value):
@@ -57,7 +62,8 @@ def checked_options(function: str, options: Mapping[str, Any]) -> dict[str, Any]
         map(is_reference, (given.get("method"), given.get("lambda_rule")))
     ):
         check_fit(given.get("method", "auto"), given)
-    required = () if function == "recover" else SIGNATURES[function].required
+    own = ("positions",) if function == "locate" else ()
+    required = SIGNATURES[function].required if function in SIGNATURES else own
     if missing := [name for name in required if name not in given]:
         flags = " ".join(f"--set {name}=VALUE" for name in missing)
         raise ValueError(f"{function} needs {' and '.join(missing)}: pass {flags}")
@@ -119,6 +125,9 @@ class Request:
                 path = value[1:]
                 is_shared = path in self.shared and not _holds(file, path)
                 options[name] = self.shared[path] if is_shared else load_matrix(file, path)
+        if dictionary.locations is not None and np.ndim(grid := options.get("positions", 0)) == 2:
+            inside = np.unique(dictionary.locations)  # FieldTrip's `pos` has the outside too
+            options["positions"] = grid[inside - 1] if len(grid) >= inside[-1] else grid
         return Posed(Phi, Y, options, phi, y, dictionary.locations, notes, bool(finder.guessed))
 
 
@@ -129,7 +138,11 @@ def _holds(file: MatFile, path: str) -> bool:
 def solve_one(function: str, Phi: Any, Y: Any, options: Mapping[str, Any]) -> dict[str, Array]:
     """One call's outputs, under MATLAB's names and as matrices of doubles."""
     result = getattr(tsbl_port, function)(Phi, Y, **options)
-    outputs = _from_recovery(result) if function == "recover" else result._asdict()
+    if function == "locate":
+        outputs = {name: getattr(result, name) for name in SOURCE_OUTPUTS}
+        outputs["on_grid"] = result.on_grid[:, None]
+    else:
+        outputs = _from_recovery(result) if function == "recover" else result._asdict()
     return {name: _as_doubles(value) for name, value in outputs.items() if value is not None}
 
 
@@ -152,6 +165,13 @@ def _from_recovery(result: Any) -> dict[str, Any]:
 
 RECOVERY_OUTPUTS = ("B", "noise_variance", "X_std", "cost", "converged", "outliers")
 LOCATIONS = "row_location"
-OUTPUTS = frozenset(
-    ("X", "gamma_ind", "gamma_est", "count", "B_est", "is_dense", LOCATIONS, *RECOVERY_OUTPUTS)
-)
+SOURCE_OUTPUTS = ("positions", "position_std", "orientations", "waveforms", "residual", "on_grid")
+
+
+def outputs_of(function: str) -> frozenset[str]:
+    """Every variable that a result of this function can hold, beside its record."""
+    if function == "locate":
+        return frozenset(SOURCE_OUTPUTS)
+    return frozenset(
+        ("X", "gamma_ind", "gamma_est", "count", "B_est", "is_dense", LOCATIONS, *RECOVERY_OUTPUTS)
+    )

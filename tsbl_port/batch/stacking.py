@@ -14,7 +14,8 @@ from ..matfile.model import cell_of, is_cell
 
 Outputs: TypeAlias = dict[str, Array]
 
-_ALONG_TIME = ("X", "X_std", "outliers")
+_ALONG_TIME = ("X", "X_std", "outliers", "residual")
+_RAGGED = ("gamma_ind", "positions", "position_std", "orientations", "waveforms", "on_grid")
 _CORRELATIONS = ("B", "B_est")
 _DENSE_BYTES = 2**28
 
@@ -62,7 +63,7 @@ def _combined(parts: list[Outputs], join: Callable[[str, list[Array]], Array]) -
 
 
 def _join_windows(name: str, values: list[Array]) -> Array:
-    if name in ("gamma_ind", *_CORRELATIONS):  # their sizes differ
+    if name in (*_RAGGED, *_CORRELATIONS):  # their sizes differ
         return cell_of(values, (1, len(values)))
     return np.hstack(values)
 
@@ -70,7 +71,7 @@ def _join_windows(name: str, values: list[Array]) -> Array:
 def _stack_trials(name: str, values: list[Array]) -> Array:
     if is_cell(values[0]):
         return np.vstack(values).T  # windows x trials
-    if name == "gamma_ind" or any(map(sparse.issparse, values)):
+    if name in _RAGGED or any(map(sparse.issparse, values)):
         return cell_of(values, (1, len(values)))
     is_column = values[0].shape[1] == 1 and name not in (*_ALONG_TIME, *_CORRELATIONS)
     return np.hstack(values) if is_column else np.dstack(values)
@@ -88,8 +89,19 @@ def leaves(value: Any) -> Iterator[Array]:
 def relative_residual(Phi: Any, Y: Any, outputs: Outputs) -> float:
     """|Y - Phi X| / |Y| over all of a file's problems."""
     dictionary, misfit, total = checks.dictionary(Phi), 0.0, 0.0
-    for measured, X in zip(leaves(Y), leaves(outputs["X"]), strict=True):
+    is_stored = "residual" in outputs
+    for measured, X in zip(
+        leaves(Y), leaves(outputs["residual" if is_stored else "X"]), strict=True
+    ):
         measured = 1.0 * measured.reshape(len(measured), -1)
-        misfit += energy(measured - dictionary @ X.reshape(len(X), -1))
+        misfit += energy(X if is_stored else measured - dictionary @ X.reshape(len(X), -1))
         total += energy(measured)
     return (misfit / total) ** 0.5 if total else 0.0
+
+
+def counts(outputs: Outputs) -> tuple[int, int | None]:
+    """Distinct rows and total iterations; for `locate`, the most sources in one problem."""
+    if "positions" in outputs:
+        return max(map(len, leaves(outputs["positions"]))), None
+    rows = {row for found in leaves(outputs["gamma_ind"]) for row in found.ravel().tolist()}
+    return len(rows), int(sum(count.sum() for count in leaves(outputs["count"])))

@@ -18,6 +18,7 @@ _MARK = "Written by tsbl_port"
 _CLASSES = (*NUMERIC_CLASSES, "char")
 _OWN = {
     "recover": "result = recover(Phi, Y, name, value, ...) returns a struct; see docs/recover.md.",
+    "locate": "sources = locate(Phi, Y, positions, name, value, ...); see docs/sources.md.",
 }
 _START = (
     "import sys; sys.path.append(sys.argv[1]); "

@@ -34,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--window", type=positive, metavar="L", help="solve L columns at a time")
     parser.add_argument("--force", action="store_true", help="redo results that are current")
     parser.add_argument("--plot", action="store_true", help="save a PNG beside each result")
-    add_problem_flags(parser, "TMSBL, TSBL, MSBL, MFOCUSS, tMFOCUSS or recover")
+    add_problem_flags(parser, "TMSBL, TSBL, MSBL, MFOCUSS, tMFOCUSS, recover or locate")
     add_worker_flags(parser)
 
 
@@ -82,8 +82,9 @@ def execute(arguments: argparse.Namespace) -> int:
     if outcome.status == "failed":
         return 1
     state = "written" if outcome.status == "done" else "skipped, as it is current"
+    found = f"{outcome.rows_found} rows, {outcome.iterations} iterations"
+    found = f"{outcome.rows_found} sources" if outcome.iterations is None else found
     print(
-        f"{printable(arguments.output)} {state}: {outcome.rows_found} rows, "
-        f"{outcome.iterations} iterations, relative residual {outcome.residual:.3g}"
+        f"{printable(arguments.output)} {state}: {found}, relative residual {outcome.residual:.3g}"
     )
     return 0

@@ -1,0 +1,1 @@
+"""Sources between the grid points: `locate` and its adapter for MNE."""

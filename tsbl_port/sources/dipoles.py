@@ -1,0 +1,83 @@
+"""`locate` for MNE's objects."""
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import require
+from .front import locate
+
+
+def locate_dipoles(
+    evoked: Any, forward: Any, noise_cov: Any, *, n_dipoles: int | None = None
+) -> list[Any]:
+    """Find dipoles in an evoked response, between the points of a forward solution.
+
+    Channels are matched by name, and those marked bad in any of the three are left out. Projectors
+    are applied, and EEG is taken to an average reference. None of the objects is changed.
+
+    Parameters
+    ----------
+    evoked : mne.Evoked
+        Crop it to the times of interest first.
+    forward : mne.Forward
+        Of a volume or a surface, with fixed or free orientations.
+    noise_cov : mne.Covariance
+        Of single trials. Only its shape guides the fit, as the level is learned; the level, over
+        ``evoked.nave``, gives each dipole's ``khi2``.
+    n_dipoles : int, optional
+        How many there are. By default that is found too.
+
+    Returns
+    -------
+    list of mne.Dipole
+        The strongest first, as from ``mne.beamformer.rap_music``. Each stands still, in head
+        coordinates, with a signed amplitude in Am. ``gof`` is that of all of them together.
+    """
+    mne = require("mne", "mne", "locate_dipoles")
+    given = {
+        "evoked": (evoked, mne.Evoked),
+        "forward": (forward, mne.Forward),
+        "noise_cov": (noise_cov, mne.Covariance),
+    }
+    for name, (value, kind) in given.items():
+        if not isinstance(value, kind):
+            raise TypeError(f"{name} must be an mne.{kind.__name__}, got {type(value).__name__}")
+    with mne.use_log_level("error"):
+        evoked = _usable(mne, evoked, forward, noise_cov)
+        is_fixed = forward["sol"]["data"].shape[1] == forward["nsource"]
+        if not is_fixed and forward["surf_ori"]:
+            forward = mne.convert_forward_solution(forward, surf_ori=False)
+        W, names = mne.cov.compute_whitener(noise_cov, evoked.info, picks=evoked.ch_names, pca=True)
+    gain = forward["sol"]["data"][[forward["sol"]["row_names"].index(name) for name in names]]
+    Y = np.sqrt(evoked.nave) * W @ evoked.get_data(names)
+    found = locate(np.sqrt(evoked.nave) * W @ gain, Y, forward["source_rr"], n_sources=n_dipoles)
+    khi2, count = np.sum(found.residual**2, axis=0), len(evoked.times)
+    gof = 100 * (1 - khi2 / np.maximum(np.sum(Y**2, axis=0), 1e-300))
+    dipoles = []
+    for place, axis, waveform in zip(
+        found.positions, found.orientations, found.waveforms, strict=True
+    ):
+        if is_fixed:
+            axis = forward["source_nn"][
+                np.argmin(np.linalg.norm(forward["source_rr"] - place, axis=1))
+            ]
+        places, axes = np.tile(place, (count, 1)), np.tile(axis, (count, 1))
+        free = np.full(count, len(Y) - len(found))
+        dipoles.append(
+            mne.Dipole(evoked.times.copy(), places, waveform, axes, gof, khi2=khi2, nfree=free)
+        )
+    return dipoles
+
+
+def _usable(mne: Any, evoked: Any, forward: Any, noise_cov: Any) -> Any:
+    """A copy with the good MEG and EEG channels that all three have."""
+    bad = {*evoked.info["bads"], *forward["info"]["bads"], *noise_cov["bads"]}
+    shared = set(forward["sol"]["row_names"]).intersection(noise_cov.ch_names) - bad
+    picks = mne.pick_types(evoked.info, meg=True, eeg=True, ref_meg=False)
+    if len(names := [evoked.ch_names[k] for k in picks if evoked.ch_names[k] in shared]) < 2:
+        raise ValueError("evoked, forward and noise_cov share no good MEG or EEG channels by name")
+    evoked = evoked.copy().pick(names)
+    if "eeg" in evoked:  # the forward solution knows of no other reference
+        evoked.set_eeg_reference("average", projection=True, ch_type="eeg")
+    return evoked
