@@ -90,18 +90,19 @@ class DenseFit:
         prior = gamma[:, None, :] * np.exp(self.own)[:, :, None]
         total = prior + tau[:, :, None]
         kept, surprise = prior / total, power[:, :, None] / total
-        log_p = _LOG_PRIOR - w * (np.log(total) + surprise).sum(axis=1)
-        top = log_p.max(axis=1, keepdims=True)
+        own = -w * (np.log(total) + surprise)  # each group's log-likelihood at each node
+        log_p = _LOG_PRIOR + own + constants.SHARING * (own.sum(axis=1, keepdims=True) - own)
+        top = log_p.max(axis=2, keepdims=True)
         p = np.exp(log_p - top)
-        mass = p.sum(axis=1, keepdims=True)
+        mass = p.sum(axis=2, keepdims=True)
         p /= mass
 
         def expected(values: Array) -> Array:
-            return (values @ p[:, :, None])[:, :, 0]
+            return np.einsum("igk,igk->ig", values, p)
 
         k1, k2, slope = expected(kept), expected(kept * kept), w * kept * (surprise - 1)
         self.mean, self.variance = k1 * r, tau * k1 + np.maximum(k2 - k1**2, 0) * _abs2(r)
-        self.gamma, self.result_basis = (p * gamma).sum(axis=1), self.basis
+        self.gamma, self.result_basis = (p.mean(axis=1) * gamma).sum(axis=1), self.basis
         site_total = self.site_variance + tau
         sites = (
             w * np.log(site_total).sum()
@@ -111,9 +112,7 @@ class DenseFit:
             float(evidence + (top + np.log(mass)).sum() + sites + self._log_jacobian)
         )
         self._move_sites(r, tau, k1)
-        self._learn_prior(
-            expected(slope), w * k2, float((p * slope.sum(axis=1)).sum(axis=0) @ _NODES)
-        )
+        self._learn_prior(expected(slope), w * k2, float((p * slope).sum(axis=(0, 1)) @ _NODES))
         if G > 1:
             self._learn_own(expected(slope), w * k2)
         self._learn_noise()
@@ -144,7 +143,7 @@ class DenseFit:
         self.centre += 0.6 * (self._neighbours.predict(z, h) + self._offset - self.centre)
         change = 0.5 * self.spread * spread_slope / (np.sum((h * self.spread**2) ** 2) + 1e-12)
         self.spread = float(
-            np.clip(self.spread * np.clip(1 + change, 0.6, 1.5) ** 0.5, *constants.SPREADS)
+            np.clip(self.spread * np.clip(1 + change, 0.6, 1.5), *constants.SPREADS)
         )
 
     def _learn_own(self, slope: Array, information: Array) -> None:

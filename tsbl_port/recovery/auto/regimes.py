@@ -50,16 +50,21 @@ class Rival:
         """By how much its log evidence exceeds that of the search's best support."""
         fit, L = self.fit, self._white.shape[1]
         goal = self._evidence_of(search) + self._learns_B * fit.weight * L * (L - 1) / 2
-        while fit.steps < constants.SHARED_STEPS:
+        while (
+            fit.steps < constants.TRIAL_STEPS
+            and self._steady_evidence < goal + constants.CLEAR_LEAD
+        ):
             self._step()
-            pace = abs(fit.evidence[-1] - fit.evidence[-2]) / 2 if fit.steps > 1 else np.inf
-            if (
-                fit.evidence[-1] + pace * (constants.SHARED_STEPS - fit.steps)
-                < goal + constants.DENSE_LEAD
-            ):
+            pace = abs(fit.evidence[-1] - fit.evidence[-2]) if fit.steps > 1 else np.inf
+            if fit.evidence[-1] + constants.STEPS_AHEAD * pace < goal:
                 break
-        # The estimate holds at a fixed point, and can be far too high while the sites still swing.
-        return min(fit.evidence[-constants.STEADY_STEPS :]) - goal
+        return self._steady_evidence - goal
+
+    @property
+    def _steady_evidence(self) -> float:
+        """The estimate holds at a fixed point, and can be far too high while the sites swing."""
+        last = self.fit.evidence[-constants.STEADY_STEPS :]
+        return min(last) if len(last) == constants.STEADY_STEPS else -np.inf
 
     def _evidence_of(self, search: Search) -> float:
         """Each component gets the power and the noise level that suit that support best."""
@@ -86,6 +91,12 @@ class Rival:
         )
 
     def finish(self) -> Solution:
+        evidence = self.fit.evidence  # it grows with each step
+        while (
+            len(evidence) < constants.MOST_SHARED_STEPS
+            and np.ptp(evidence[-constants.STEADY_STEPS :]) > constants.STEADY
+        ):
+            self._step()
         if self._learns_B:
             self.fit.separate()
         for _ in range(constants.OWN_STEPS):
