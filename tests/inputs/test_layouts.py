@@ -77,6 +77,7 @@ SPHERE = np.c_[
             "--y",
         ),
         ({"P": Phi * np.arange(1, 25), "Q": LONG}, "--phi NAME and --y NAME"),
+        ({"A": Phi, "x": Y[:, 0], "y": Y[:, 1], "data": LONG}, "y and data could each be Y"),
         ({"A": Phi, "G": Phi, "b": Y}, "A and G could each be Phi"),
         ({"Phi": Phi, "rec": LONG.T, "w": Y[:, 0]}, "2 variables fit"),
         ({"Phi": Phi, "Y": 1j * LONG.T}, "' and .' differ"),

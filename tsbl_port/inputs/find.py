@@ -71,29 +71,36 @@ class Finder:
             return role
         for rank in list(Rank)[: worst + 1]:
             paths = self._candidates(role, rank, sizes, other)
-            if rank == Rank.UNNAMED and role == "Y":  # better `data` that does not fit, and say so
-                named = self._candidates(role, Rank.CONVENTIONAL, None, other)
-                if len(named := [path for path in named if len(path) > 1]) == 1:
-                    return named[0]
             if rank == Rank.OWN:
                 paths = [path for path in paths if path in self._file.headers] or paths
-            if len(paths) > 1:
-                cause = f"{' and '.join(paths[:6])} could each be {role}"
-                if rank == Rank.UNNAMED:
-                    cause = f"nothing is named {role}, and {len(paths)} variables fit by shape"
-                raise self._doubt(cause, role)
-            if paths:
-                self.guessed += [role] * (
-                    rank == Rank.UNNAMED and len(self._file.headers) + len(self._all) > 2
+            if role == "Y" and rank == Rank.OWN and paths and self._may_be_coordinate(paths[0]):
+                paths += self._called_data(other)
+            if role == "Y" and rank == Rank.UNNAMED and len(named := self._called_data(other)) == 1:
+                return named[0]  # better `data` that does not fit, and say so
+            if len(paths) > 1 and rank == Rank.UNNAMED:
+                raise self._doubt(
+                    f"nothing is named {role}, and {len(paths)} variables fit by shape", role
                 )
+            if len(paths) > 1:
+                raise self._doubt(f"{' and '.join(paths[:6])} could each be {role}", role)
+            if paths:
+                is_alone = len(self._file.headers) == 1 and len(self._all) == 1
+                self.guessed += [role] * (rank == Rank.UNNAMED and not is_alone)
                 return paths[0]
-        # A one-column dictionary, or a Y whose own check will say what is wrong with it.
-        is_left = header and header.is_numeric and worst == Rank.UNNAMED and role == "Phi"
+        is_one_column = is_vector and role == "Phi" != other and worst == Rank.UNNAMED
         return (
-            role
-            if is_left and role != other and not self._looks_other(role, "Y", Rank.UNNAMED)
-            else None
+            role if is_one_column and not names.looks_like_coordinates(self._value(role)) else None
         )
+
+    def _called_data(self, other: str | None) -> list[str]:
+        """What a word, and not just a letter, names as measurements, whether it fits or not."""
+        return [p for p in self._candidates("Y", Rank.CONVENTIONAL, None, other) if len(p) > 1]
+
+    def _may_be_coordinate(self, path: str) -> bool:
+        """A vector y that has an x of its shape, or the values of an axis."""
+        entry, twin = self._all[path], self._all.get(path[:-1] + "x")
+        is_vector = entry.is_plain and min(entry.header.shape) == 1
+        return is_vector and (entry == twin or names.looks_like_coordinates(self._value(path)))
 
     def _candidates(
         self, role: str, rank: Rank, sizes: tuple[int, ...] | None, other: str | None

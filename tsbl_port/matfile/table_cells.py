@@ -11,6 +11,7 @@ from ..errors import MatFileError
 _ERROR = r"#(?:N/[ADB]|NV|I/T|[\w/¡¿ ]{2,14}?(?<![a-z ])[!?])|Err:\d+"
 ERROR_CELL = re.compile(rf"{_ERROR}|#+")
 _STARTS_WITH_ERROR = re.compile(rf"(?:{_ERROR})(?:[\s,;]|$)|#+[,;\t]\s*[-+\d#]")
+# After numbers, but not the % of 50% or the # of an error.
 _TRAILING_COMMENT = re.compile(
     rf"(?:(?<=[\s,;])%|%(?= *[^\s,;\"\d+-])|(?<![,;\t])(?!{_ERROR})#+(?=.*\w))[^\"]*$"
 )
@@ -31,9 +32,7 @@ def rows_of(text: str) -> tuple[list[Row], str]:
         start = line.lstrip()
         if start[:1] in ("%", "#") and not _STARTS_WITH_ERROR.match(start):
             continue
-        is_marked = ("%" in line or "#" in line) and as_number(
-            start[:1].strip("+-.") or "0"
-        ) is not None
+        is_marked = ("%" in line or "#" in line) and start[0] in "+-.0123456789"
         lines.append((position, _TRAILING_COMMENT.sub("", line) if is_marked else line))
     separator = _separator([line for _, line in lines if re.search(r"\d", line)])
     return [Row(position, _cells(line, separator)) for position, line in lines], separator
