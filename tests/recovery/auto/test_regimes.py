@@ -41,6 +41,13 @@ def test_a_compressible_signal_is_found_dense_with_honest_error_bars(kind):
     assert np.mean(abs(result.X - X) < 1.96 * result.X_std) > 0.85
 
 
+def test_error_bars_allow_for_a_tail_that_the_noise_hides():
+    for seed in range(10):
+        Phi, Y, X = compressible(seed, noise=0.05)
+        result = recover(Phi, Y)
+        assert np.mean(abs(result.X - X)[64:] < 1.96 * result.X_std[64:]) > 0.85
+
+
 def test_shuffled_columns_cost_no_more_than_the_presets():
     Phi, Y, X = compressible(2)
     order = np.random.default_rng(0).permutation(len(X))

@@ -47,6 +47,7 @@ DENSE_WIDEST = 20  # columns for each row: with fewer rows, no signal but a spar
 GRID_COHERENCE = 0.9  # columns this like their nearest are a grid of one thing, and not a basis
 FEWEST_ROWS = 12  # with fewer, the evidence cannot tell the two models apart
 DENSE_LEAD = 15.0  # in log evidence; a tie goes to the sparse model, whose answer says more
+WIDE_LEAD = 7.0  # more for each N columns past 2 N, as neighbours then echo the same few rows
 CLEAR_LEAD = 50.0  # more than further sparse starts make up, so they are spared
 DENSE_COMPONENTS = 12  # get a fit of their own; the rest share one
 TRIAL_STEPS = 24  # to overtake the sparse fit in

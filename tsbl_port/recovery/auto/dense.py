@@ -103,6 +103,8 @@ class DenseFit:
         k1, k2, slope = expected(kept), expected(kept * kept), w * kept * (surprise - 1)
         self.mean, self.variance = k1 * r, tau * k1 + np.maximum(k2 - k1**2, 0) * _abs2(r)
         self.gamma, self.result_basis = (p.mean(axis=1) * gamma).sum(axis=1), self.basis
+        # The rows' common level is itself an estimate: a power this low would pass unseen in Y.
+        self._unseen = tau * (1 - k1) ** 2 / np.sqrt(self.weight * r.size)
         site_total = self.site_variance + tau
         sites = (
             w * np.log(site_total).sum()
@@ -190,7 +192,7 @@ class DenseFit:
         """The posterior for the given Y. What the components leave of it gets a linear estimate."""
         Phi, basis, (N, L) = self.Phi, self.result_basis, Y.shape
         lam = float(np.min(self.nu * self._powers)) if self.lam is None else self.lam
-        mu, variance = self.mean @ basis, self.variance @ _abs2(basis)
+        mu, variance = self.mean @ basis, (self.variance + self._unseen) @ _abs2(basis)
         Q = np.linalg.qr(basis.conj().T)[0]
         rest, spare = Y - (Y @ Q) @ Q.conj().T, min(N, L) - len(basis)
         if spare > 0 and _abs2(rest).sum() > 1e-24 * _abs2(Y).sum():

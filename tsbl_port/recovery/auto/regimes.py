@@ -50,6 +50,8 @@ class Rival:
         """By how much its log evidence exceeds that of the search's best support."""
         fit, L = self.fit, self._white.shape[1]
         goal = self._evidence_of(search) + self._learns_B * fit.weight * L * (L - 1) / 2
+        N, M = fit.Phi.shape
+        goal += constants.WIDE_LEAD * max(M / N - 2, 0)
         while (
             fit.steps < constants.TRIAL_STEPS
             and self._steady_evidence < goal + constants.CLEAR_LEAD
