@@ -8,6 +8,7 @@ from .types import Array
 
 MEAN_SQUARE = 0.1
 _ROUNDING = 2e-14
+_WAKES_BLAS = 10_000  # numbers; its threads would then spin on the cores that the solve needs
 
 
 class Scale(NamedTuple):
@@ -34,7 +35,10 @@ def column_norms(A: Array) -> Array:
 def energy(A: Array) -> float:
     """The sum of squared magnitudes. It may overflow to Inf."""
     flat = A.ravel("K")
-    return float(np.vdot(flat, flat).real)
+    if flat.size < _WAKES_BLAS:
+        return float(np.vdot(flat, flat).real)
+    parts = flat.view(flat.real.dtype)
+    return float(np.einsum("i,i", parts, parts))
 
 
 def root_mean_square(A: Array) -> float:

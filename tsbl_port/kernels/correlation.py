@@ -31,15 +31,18 @@ def learns_B(w: State) -> bool:
 def update_B(w: State, extra: Array) -> None:
     """B = unit(sum_i mu_i* mu_i / gamma_i + extra), or the AR(1) matrix that fits it."""
     L, m, B, muH, weight = w.L, w.m, w.B, w.muH, w.energy
-    for i in range(m):
-        weight[i] = 1 / max(w.gamma[i], TINY_GAMMA)
+    for start in range(0, m, BLOCK):
+        stop = min(start + BLOCK, m)
+        for i in range(start, stop):
+            weight[i - start] = 1 / max(w.gamma[i], TINY_GAMMA)
+        for k in range(L):
+            for l in range(k + 1):
+                total = B[k, l] if start else extra[k, l]
+                for i in range(start, stop):
+                    total += weight[i - start] * (muH[k, i] * muH[l, i].conjugate())
+                B[k, l] = total
     trace, lag = 0.0, 0 * B[0, 0]
     for k in range(L):
-        for l in range(k + 1):
-            total = extra[k, l]
-            for i in range(m):
-                total += weight[i] * (muH[k, i] * muH[l, i].conjugate())
-            B[k, l] = total
         trace += B[k, k].real
         lag += B[k, k - 1] if k else 0.0
     scale = 1 / trace if trace > TINY_GAMMA else 0.0  # keeps the squares below in range

@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..common.interrupts import check_interrupt
-from ..common.resources import cores_for_a_solve, require_memory
+from ..common.resources import cores_for_a_solve, one_blas_thread, require_memory
 from ..common.types import Array
 from ..kernels import state
 from ..kernels.panels import assist
@@ -43,8 +43,11 @@ def prepare(
     kind: type[AnyState], Phi: Array, Y: Array, settings: Settings, reset_B_at: int, splits: int = 1
 ) -> AnyState:
     """A workspace with the problem and the settings. With B = I, a step needs only Y Y*."""
-    Y, basis = (Y, None) if uses_B(settings) else shortened(Y)
-    is_large = 2 * len(Phi) * Phi.size > _FLOPS_WORTH_THREADS
+    is_large, basis = 2 * len(Phi) * Phi.size > _FLOPS_WORTH_THREADS, None
+    if not uses_B(settings) and Y.shape[1] > len(Y):
+        # Once woken, BLAS's threads would spin on the cores that the helpers need.
+        with one_blas_thread if is_large else contextlib.nullcontext():
+            Y, basis = shortened(Y)
     w = kind(Phi, Y, uses_B(settings), splits, basis, cores_for_a_solve() if is_large else 1)
     w.may_defer = not uses_B(settings)
     w.lam, w.prune_gamma, w.epsilon = settings.lam, settings.prune_gamma, settings.epsilon
