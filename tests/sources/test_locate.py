@@ -49,6 +49,22 @@ def test_close_sources_and_calibration_errors():
     assert len(locate(steering(GRID), snapshots(2, 50, 0.01, gains=gains)[0], GRID)) == 3
 
 
+@pytest.mark.parametrize("noise_cov", [None, 0.5 ** abs(np.c_[:16] - np.r_[:16])])
+def test_gain_errors_cost_close_sources_little_more_than_the_tilt_that_no_data_show(noise_cov):
+    angles, sensors, misses, stds = np.array([-30.2, 10.3, 14.3]), np.arange(16), [], []
+    for seed in range(12):
+        gains = 1 + 0.05 * np.random.default_rng(seed).normal(size=(16, 2)) @ [1, 1j]
+        Y = snapshots(seed, 50, 0.01, angles, gains=gains[:, None])[0]
+        found = locate(steering(GRID), Y, GRID, noise_cov=noise_cov, n_sources=3)
+        tilt = np.polyfit(sensors, np.angle(gains), 1)[0] / np.pi
+        seen = np.degrees(np.arcsin(np.sin(np.radians(angles)) + tilt))
+        misses.append(found.positions[:, 0] - seen)
+        stds.append(found.position_std[:, 0])
+    assert np.std(misses) < 0.02  # without the gains in the model, 0.1
+    tilt_std = np.degrees(0.05 / np.pi / np.linalg.norm(sensors - sensors.mean()))
+    assert np.allclose(np.mean(stds, axis=0), tilt_std / np.cos(np.radians(angles)), rtol=0.25)
+
+
 @pytest.mark.parametrize("L", [1, 30])
 def test_nothing_in_noise_or_zero(L):
     noises = np.random.default_rng(0).normal(size=(10, 16, L, 2)) @ [1, 1j]

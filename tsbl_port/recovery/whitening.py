@@ -33,19 +33,18 @@ def _rounding_level(powers: Array) -> float:
     return float(powers[gaps[-1]]) if gaps.size else 0.0
 
 
-def to_full_rank(Phi: Array, Y: Array) -> tuple[Array, Array]:
+def to_full_rank(Phi: Array, Y: Array, *others: Array) -> tuple[Array, ...]:
     """Drop directions that neither Phi nor Y has, as after an average reference in EEG.
 
-    They would pass for measurements without noise.
+    They would pass for measurements without noise. The `others` lose the same directions.
     """
     N, M = Phi.shape
     if M < N:
-        return Phi, Y
+        return Phi, Y, *others
     powers, directions = np.linalg.eigh(Phi @ Phi.conj().T)
     empty = powers < 1e-13 * powers[-1]
-    if not empty.any() or np.linalg.norm(directions[:, empty].conj().T @ Y) > 1e-6 * np.linalg.norm(
-        Y
-    ):
-        return Phi, Y
+    outside = np.linalg.norm(directions[:, empty].conj().T @ Y)
+    if not empty.any() or outside > 1e-6 * np.linalg.norm(Y):
+        return Phi, Y, *others
     kept = directions[:, ~empty].conj().T
-    return kept @ Phi, kept @ Y
+    return tuple(kept @ A for A in (Phi, Y, *others))

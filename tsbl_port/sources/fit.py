@@ -65,6 +65,13 @@ def columns(sources: Sequence[Source], like: Array) -> Array:
     return np.array([source.column for source in sources], like.dtype).reshape(-1, len(like)).T
 
 
+def inverted(H: Array) -> Array:
+    """The inverse of a curvature whose parameters differ in scale, and may have no effect."""
+    scale = np.sqrt(H.diagonal()) + 1e-150
+    unit = H / scale / scale[:, None] + 1e-10 * np.eye(len(H))
+    return np.linalg.inv(unit) / scale / scale[:, None]
+
+
 class Likelihood:
     """Component l of Y is A x + noise of its own level, with x_k of variance gamma_k b_l."""
 
@@ -76,6 +83,7 @@ class Likelihood:
         self.weight = 1.0 if np.iscomplexobj(Y) else 0.5
         rest = np.linalg.norm(Y - self.Y @ parts.basis) ** 2 / parts.unit**2
         self._white = 0.0 if parts.is_whole else rest / ((N - count) * (L - count))
+        self.least_level = max(self._white, 1e-12 * self.powers[0])
         self._error = _UNCHECKED_ERROR if L <= _FEW_COLUMNS else MODEL_ERROR
         points, _, d = field.blocks.shape
         self.penalty = np.log(points) + 1 + (d - 1) * self.weight  # for where, and which way
@@ -87,7 +95,7 @@ class Likelihood:
         K, G, c = len(sources), A.conj().T @ A, (A.conj().T @ self.Y).T
         x = np.linalg.solve(G + 1e-9 * np.eye(K), c.T)
         measured = np.sum(np.abs(self.Y - A @ x) ** 2, axis=0) / (N - K)
-        levels = np.maximum(measured, np.maximum(self._white, 1e-12 * self.powers[0]))
+        levels = np.maximum(measured, self.least_level)
         floors = self._error * self.powers
         limit = self._white * (1 + 4 / np.sqrt(self.weight * N))
         is_only_noise = self._white > 0 and np.all((measured < limit) | (floors < limit))
@@ -123,9 +131,13 @@ class Likelihood:
         return bool(fit.levels[0] > max(2 * noise, MODEL_ERROR * self.powers[0]))
 
     def normal_equations(
-        self, sources: Sequence[Source], weights: Array
+        self, sources: Sequence[Source], weights: Array, more: tuple[Array, Array] | None = None
     ) -> tuple[float, Array, Array]:
-        """The weighted misfit with the waveforms projected out, and its Gauss-Newton terms."""
+        """The weighted misfit with the waveforms projected out, and its Gauss-Newton terms.
+
+        `more` adds parameters: for each, a column along which it moves the fit, and a row that
+        says how much of each source's waveform goes with it.
+        """
         A, Y = columns(sources, self.Y), self.Y * np.sqrt(weights)
         inverse = np.linalg.pinv(A, 1e-9)
         x = inverse @ Y
@@ -136,6 +148,8 @@ class Likelihood:
         ]
         owner = np.repeat(np.arange(len(sources)), [len(rows) for rows in slopes])
         D, waves = np.vstack(slopes).T, x[owner]
+        if more:
+            D, waves = np.hstack([D, more[0]]), np.vstack([waves, more[1] @ x])
         D = D - A @ (inverse @ D)
         H = ((D.conj().T @ D) * (waves.conj() @ waves.T)).real
         g = np.sum((D.conj().T @ residual) * waves.conj(), axis=1).real
@@ -155,14 +169,14 @@ class Likelihood:
             )
             if step @ g < tolerance * cost / self.Y.size:
                 break
-            moved = self._moved(sources, step)
+            moved = self.moved(sources, step)
             if (trial := self.normal_equations(moved, weights))[0] < cost:
                 sources, (cost, H, g), damping = moved, trial, damping / 5
             else:
                 damping = max(8 * damping, 0.01)
         return self.assess(sources)
 
-    def _moved(self, sources: Sequence[Source], step: Array) -> list[Source]:
+    def moved(self, sources: Sequence[Source], step: Array) -> list[Source]:
         moved = []
         for source in sources:
             local, turns = source.local, source.turns()
@@ -180,17 +194,13 @@ class Likelihood:
             moved.append(Source.at(place, orientation))
         return moved
 
-    def deviations(self, fit: Fit) -> Array:
+    def curvature(self, fit: Fit) -> Array:
+        return self.normal_equations(fit.sources, fit.weights * fit.shares)[1]
+
+    def deviations(self, sources: Sequence[Source], H: Array) -> Array:
         """Each position's standard deviations, from the curvature; on a coarse grid, its cell's."""
-        H = self.normal_equations(fit.sources, fit.weights * fit.shares)[1]
-        scale = np.sqrt(H.diagonal()) + 1e-150
-        covariance = (
-            np.linalg.inv(H / scale / scale[:, None] + 1e-10 * np.eye(len(H)))
-            / scale
-            / scale[:, None]
-        )
-        rows, start = [], 0
-        for source in fit.sources:
+        covariance, rows, start = inverted(H), [], 0
+        for source in sources:
             T = source.local.tangents
             own = covariance[start : start + len(T), start : start + len(T)] / (2 * self.weight)
             rows.append(

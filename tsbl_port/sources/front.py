@@ -1,5 +1,7 @@
 """`locate`: how many sources there are, where, and with what waveform."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,6 +12,7 @@ from ..errors import warn
 from ..recovery.whitening import to_full_rank, whitener
 from .field import Field
 from .fit import Likelihood, Source, columns
+from .gains import calibrated
 from .greedy import Greedy
 from .result import Sources
 
@@ -58,7 +61,9 @@ def locate(
         W = np.eye(N) if cov is None else whitener(cov, N)[0]
         white_Phi, white_Y = W @ Phi, W @ Y
         units = [scaling.root_mean_square(A) or 1.0 for A in (white_Phi, white_Y)]
-        white_Phi, white_Y = to_full_rank(white_Phi / units[0], white_Y / units[1])
+        white_Phi, white_Y, sensors = to_full_rank(
+            white_Phi / units[0], white_Y / units[1], W / units[0]
+        )
         d = Phi.shape[1] // len(grid)
         is_live = ~scaling.dust(scaling.column_norms(white_Phi).reshape(-1, d).max(axis=1))
         most = min(len(white_Y) - 1, int(is_live.sum()))
@@ -70,17 +75,18 @@ def locate(
         fit = Greedy(likelihood).run(most if wanted else max(1, 2 * most // 3), wanted)
         if not fit.sources:
             return _nothing(grid, d, Y)
-        sources = [Source(s.local, _upright(s.orientation)) for s in fit.sources]
+        given = _blocks(Phi, d)[is_live]
+        adjusted = calibrated(likelihood, fit, sensors, _fields(fit.sources, given))
+        final, curvature = adjusted or (fit.sources, likelihood.curvature(fit))
+        sources = [Source(s.local, _upright(s.orientation)) for s in final]
         waveforms = np.linalg.lstsq(columns(sources, white_Y), white_Y)[0] * (units[1] / units[0])
         order = np.argsort(-scaling.column_norms(waveforms.T), kind="stable")
-        given = _blocks(Phi, d)[is_live]
-        fields = np.column_stack([s.local.of(given) @ s.orientation for s in sources])
         found = Sources(
             positions=np.array([s.local.position for s in sources])[order] * field.units,
-            position_std=likelihood.deviations(fit)[order] * field.units,
+            position_std=likelihood.deviations(fit.sources, curvature)[order] * field.units,
             orientations=np.array([s.orientation for s in sources])[order],
             waveforms=waveforms[order],
-            residual=Y - fields @ waveforms,
+            residual=Y - _fields(sources, given) @ waveforms,
             on_grid=np.array([not len(s.local.slopes) for s in sources])[order],
             grid=grid,
         )
@@ -127,6 +133,10 @@ def checked_grid(positions: ArrayLike, M: int) -> Array:
 
 def _blocks(Phi: Array, d: int) -> Array:
     return Phi.reshape(len(Phi), -1, d).transpose(1, 0, 2)
+
+
+def _fields(sources: Sequence[Source], blocks: Array) -> Array:
+    return np.column_stack([s.local.of(blocks) @ s.orientation for s in sources])
 
 
 def _upright(orientation: Array) -> Array:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..common.types import Array
 from .fit import SILENT, Fit, Likelihood, Source, columns
 
 # Sources tried past the best number. Coherent ones pay only together, so more are tried for as
@@ -37,7 +36,7 @@ class Greedy:
             most, (self._leader() if wanted is None else wanted) + self._patience(K, wanted)
         ):
             fit, K = self.best[K], K + 1
-            for source in self._peaks(fit.sources, fit.weights, _PEAKS):
+            for source in self._peaks(fit.sources, fit, _PEAKS):
                 self._offer([*fit.sources, source])
             self._swap(K)
         for k in range(K, max(0, min(self._leader(), wanted or K) - 2), -1):
@@ -70,7 +69,7 @@ class Greedy:
         """Take each source out in turn, and try the best place for it elsewhere."""
         for k in range(K if K > 1 else 0):
             old, others = self.best[K].sources[k].local, self._without(K, k)
-            for new in self._peaks(others, self.best[K].weights, 2):
+            for new in self._peaks(others, self.best[K], 2):
                 if (
                     np.linalg.norm(new.local.position - old.position)
                     > 1.5 * old.spacing * len(old.tangents) ** 0.5
@@ -84,9 +83,12 @@ class Greedy:
         )
         return sum(map(self._offer, rests[:_PEAKS])) > 0
 
-    def _peaks(self, sources: Sequence[Source], weights: Array, count: int) -> list[Source]:
+    def _peaks(self, sources: Sequence[Source], held: Fit, count: int) -> list[Source]:
         """The distinct points, each at its best orientation, that explain most of what is left."""
-        Y = self.likelihood.Y * np.sqrt(weights)
+        # A strong component of which `held` explains nothing is not noise: it lacks its source.
+        powers = self.likelihood.powers
+        shares = np.maximum(held.shares, 1 - powers[-1] / powers)
+        Y = self.likelihood.Y * np.sqrt(shares / held.levels)
         Q = np.linalg.qr(columns(sources, Y))[0]
         both = (self._spans @ np.hstack([Q, Y - Q @ (Q.conj().T @ Y)])).reshape(*self._shape, -1)
         taken, fit = both[:, :, : len(sources)], both[:, :, len(sources) :]
