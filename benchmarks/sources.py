@@ -28,6 +28,7 @@ ARRAYS: dict[str, dict[str, Any]] = {
     "Coherent, 50 snapshots, 10 dB": {"L": 50, "snr": 10, "is_coherent": True},
     "Two 4° apart, 50 snapshots, 10 dB": {"L": 50, "snr": 10, "gap": 4},
     "5% gain and 3° phase errors, 50 snapshots, 25 dB": {"L": 50, "snr": 25, "has_errors": True},
+    "The same with two 4° apart": {"L": 50, "snr": 25, "has_errors": True, "gap": 4},
 }
 
 
@@ -161,4 +162,4 @@ if __name__ == "__main__":
                 "K right",
                 "Time over gamma-MAP's",
             ]
-            table("EEG, 30 trials, in mm", header, eeg(options.seed, 30))
+            table("EEG, 60 trials, in mm", header, eeg(options.seed, 60))

@@ -65,6 +65,31 @@ def test_gain_errors_cost_close_sources_little_more_than_the_tilt_that_no_data_s
     assert np.allclose(np.mean(stds, axis=0), tilt_std / np.cos(np.radians(angles)), rtol=0.25)
 
 
+@pytest.mark.parametrize(
+    ("angles", "sizes", "rank"),
+    [
+        ([-49.4, -38.1, -28.8, -19.5, 34], [0.42, 0.36, 1, 0.39, 0.48], 5),
+        ([-49, -24.3, -13.5, 11.6], [0.38, 0.39, 0.89, 0.6], 1),
+    ],
+)
+def test_weaker_sources_that_pay_only_together_on_an_imperfect_array(angles, sizes, rank):
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        gains, waves, noise = (
+            rng.normal(size=(*shape, 2)) @ [1, 1j] for shape in [(16, 1), (rank, 200), (16, 200)]
+        )
+        Y = (1 + 0.05 * gains) * steering(angles) @ (np.c_[sizes] * waves) + 0.02 * noise
+        found = np.sort(locate(steering(GRID), Y, GRID).positions[:, 0])
+        assert found.shape == (len(angles),) and np.allclose(found, angles, atol=1)
+
+
+def test_a_signal_that_no_sources_explain_is_not_passed_off_as_noise():
+    rng = np.random.default_rng(0)
+    Y = np.outer(rng.normal(size=(16, 2)) @ [1, 1j], rng.normal(size=50))
+    with pytest.warns(TsblWarning, match="far above its noise"):
+        assert not len(locate(steering(GRID), Y + 0.1 * rng.normal(size=Y.shape), GRID))
+
+
 @pytest.mark.parametrize("L", [1, 30])
 def test_nothing_in_noise_or_zero(L):
     noises = np.random.default_rng(0).normal(size=(10, 16, L, 2)) @ [1, 1j]

@@ -13,10 +13,9 @@ from .field import Field, Local
 # component's noise counts as at least this share of its power, or the errors would become sources.
 MODEL_ERROR = 0.02
 _UNCHECKED_ERROR = 0.004  # the same where Y has too few columns to show its noise
-SILENT = (
-    0.03  # an orientation this much weaker than the best gives no field, as a radial one in MEG
-)
-_MOST_DISPERSION = 3.0  # beyond it the floor above does the work
+SILENT = 0.03  # an orientation this much weaker than the best gives no field: radial, in MEG
+_MOST_DISPERSION = 3.0  # of the penalty, or a poor fit could never be bettered
+_MISSED = 2 / 3  # of Y's energy
 _FEW_COLUMNS = 8  # too few to tell noise from signal by their singular values
 
 
@@ -53,12 +52,6 @@ class Fit(NamedTuple):
     @property
     def weights(self) -> Array:
         return self.shares / self.levels
-
-    @property
-    def dispersion(self) -> float:
-        """How far the strongest component's residual exceeds all others: Phi's error, not noise."""
-        first, *others = self.levels
-        return float(np.clip(first / max(others, default=first), 1, _MOST_DISPERSION))
 
 
 def columns(sources: Sequence[Source], like: Array) -> Array:
@@ -125,10 +118,26 @@ class Likelihood:
         return Fit(sources, float(-self.weight * cost - K * self.penalty), levels, shares)
 
     def leaves_much(self, fit: Fit) -> bool:
-        """Whether the leading component has more left than noise or a wrong Phi would leave."""
+        """Whether some component has more left than noise or a wrong Phi would leave."""
         N, L = self._shape
-        noise = self._white * (1 + (L / N) ** 0.5) ** 2 if not fit.sources else self._white
-        return bool(fit.levels[0] > max(2 * noise, MODEL_ERROR * self.powers[0]))
+        noise = np.full(len(self.powers), self._white * (1 + (L / N) ** 0.5) ** 2)
+        noise[0] = self._white if fit.sources else noise[0]
+        return bool(np.any(fit.levels > np.maximum(2 * noise, MODEL_ERROR * self.powers[0])))
+
+    def misses_a_signal(self, fit: Fit) -> bool:
+        """Whether one component's residual is most of Y, as no noise is over many columns."""
+        (N, L), left = self._shape, fit.levels[0] * (len(self.Y) - len(fit.sources))
+        total = N * self.powers.sum() + self._white * N * (L - len(self.powers))
+        return bool(min(N, L - 1) >= _FEW_COLUMNS and left > _MISSED * total)
+
+    def dispersion(self, fit: Fit) -> float:
+        """How far the strongest component's residual exceeds all others: Phi's error, not noise.
+
+        A residual well under the floor on the noise has been allowed for already.
+        """
+        first, *others = fit.levels
+        usual = max([*(others or [first]), self._error * self.powers[0] / _MOST_DISPERSION])
+        return float(np.clip(first / usual, 1, _MOST_DISPERSION))
 
     def normal_equations(
         self, sources: Sequence[Source], weights: Array, more: tuple[Array, Array] | None = None

@@ -73,6 +73,11 @@ def locate(
         field = Field(_blocks(white_Phi, d)[is_live], grid[is_live])
         likelihood = Likelihood(field, white_Y)
         fit = Greedy(likelihood).run(most if wanted else max(1, 2 * most // 3), wanted)
+        if wanted is None and likelihood.misses_a_signal(fit):
+            warn(
+                f"Y holds a signal far above its noise that {len(fit.sources)} sources leave "
+                "unexplained. Check that Phi belongs to Y, or pass n_sources"
+            )
         if not fit.sources:
             return _nothing(grid, d, Y)
         given = _blocks(Phi, d)[is_live]

@@ -42,8 +42,8 @@ class Greedy:
         for k in range(K, max(0, min(self._leader(), wanted or K) - 2), -1):
             if self._drop(k):
                 self._swap(k - 1)
-        fit = self.best[self._leader()]
-        fit = self.best[self._leader(fit.dispersion) if wanted is None else wanted]
+        dispersion = self.likelihood.dispersion(self.best[self._leader()])
+        fit = self.best[self._leader(dispersion) if wanted is None else wanted]
         rough = self.likelihood.polished(fit.sources, 0.01, 30)
         return self.likelihood.polished(rough.sources, 1e-5, 30)  # with its own noise levels
 
