@@ -89,6 +89,7 @@ def test_a_wrong_rule_fails_even_on_calls_that_have_an_excuse(record, tsbl):
 def test_other_versions_and_edits_are_named_and_fail(record, call, edits, cause, words):
     done = record([call], *edits)
     assert (done.returncode, causes(done)) == (1, [cause]) and words in done.stdout
+    assert "overrides" not in done.stderr  # the search's own calls are not the user's
 
 
 def test_recording_changes_nothing_and_loses_nothing(record, here, octave, script):

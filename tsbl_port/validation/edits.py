@@ -40,7 +40,7 @@ def matches(call: Call, edit: Edit, theirs: Outputs) -> bool:
     if "matrix_reg" in edit:
         options["matrix_reg"] = edit["matrix_reg"] * np.eye(L)
     if count := iterations(theirs):  # running on past it proves nothing
-        limit = SIGNATURES[call.func].settings({"lambda": 0, **call.options}, N, M, L).max_iters
+        limit = SIGNATURES[call.func].settings({"lambda": 0}, N, M, L).max_iters
         options["max_iters"] = min(count + 1, options.get("max_iters", limit))
     gap = against_port(call._replace(options=options), theirs)
     return gap is not None and gap.verdict == IDENTICAL
