@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import correlate1d
 from scipy.optimize import nnls
 
 from ...common.types import Array
@@ -15,15 +15,13 @@ Smoother = Callable[[Array, Array], Array]  # values and their precisions to pre
 
 def _local_mean(shape: tuple[int, ...], width: float, z: Array, h: Array) -> Array:
     """The weighted mean of a row's neighbours, without the row itself."""
-    sums, own = np.array([h * z, h]).reshape(2, *shape), 1.0
+    own, reach = np.array([h * z, h]), int(3 * width + 1)
+    sums, bell = own.reshape(2, *shape), np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
     for axis in range(1, sums.ndim):
-        sums = gaussian_filter1d(sums, width, axis, mode="constant", radius=int(3 * width + 1))
-        own /= np.exp(
-            -0.5 * (np.arange(-int(3 * width + 1), int(3 * width + 1) + 1) / width) ** 2
-        ).sum()
-    total, weight = sums.reshape(2, -1) - own * np.array([h * z, h])
-    pull = 1e-3 * own * h.mean()  # toward the overall mean, where the neighbours tell nothing
-    return (total + pull * np.average(z, weights=h)) / (weight + pull)
+        sums = correlate1d(sums, bell, axis, mode="constant")
+    # A slight pull toward the overall mean, for where the neighbours tell nothing.
+    total, weight = sums.reshape(2, -1) - own + 1e-3 / len(z) * own.sum(axis=1, keepdims=True)
+    return total / weight
 
 
 def _trend(terms: Array, z: Array, h: Array) -> Array:
