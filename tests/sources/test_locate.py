@@ -83,6 +83,29 @@ def test_weaker_sources_that_pay_only_together_on_an_imperfect_array(angles, siz
         assert found.shape == (len(angles),) and np.allclose(found, angles, atol=1)
 
 
+@pytest.mark.parametrize("angle", [358.4, 359.0, 359.7])
+def test_a_source_on_the_seam_of_a_circle_is_one_source(angle):
+    def ring(degrees):
+        return np.exp(6j * np.cos(np.radians(degrees) - np.c_[:12] * np.pi / 6))
+
+    grid, rng = np.arange(0, 360, 2), np.random.default_rng(0)
+    Y = ring([angle, 120.5]) @ (np.c_[[2, 1]] * rng.normal(size=(2, 40)))
+    found = locate(ring(grid), Y + 0.03 * rng.normal(size=(12, 40, 2)) @ [1, 1j], grid)
+    assert found.positions[:, 0] % 360 == pytest.approx([angle, 120.5], abs=0.1)
+
+
+def test_a_source_past_an_open_end_stays_on_the_grid():
+    Y = snapshots(0, 20, 0.1, [40.4, 0.3, -20.2])[0]
+    found = locate(steering(GRID[50:131]), Y, GRID[50:131], n_sources=3)
+    assert found.positions.max() == pytest.approx(40)
+
+
+def test_few_sensors_and_columns_seldom_give_a_source_too_many():
+    Phi = steering(GRID, 8)
+    counts = [len(locate(Phi, snapshots(seed, 10, 0.1)[0][:8], GRID)) for seed in range(60)]
+    assert counts.count(3) >= 56
+
+
 def test_a_signal_that_no_sources_explain_is_not_passed_off_as_noise():
     rng = np.random.default_rng(0)
     Y = np.outer(rng.normal(size=(16, 2)) @ [1, 1j], rng.normal(size=50))

@@ -137,10 +137,23 @@ class Field:
         self.blocks, self.points = blocks, positions / self.units
         self.tree = KDTree(self.points)
         self._stencils: dict[int, _Stencil] = {}
+        seams = np.array([self._seam(axis) for axis in np.eye(positions.shape[1])])
+        self._limits = self.tree.mins - seams, self.tree.maxes + seams
+
+    def _seam(self, axis: Array) -> float:
+        """The grid's step if its ends are a step apart, as 0 and 359 degrees are; else zero."""
+        along = self.points @ axis
+        face = self.points[along == along.min()]
+        edge, span = face[len(face) // 2], np.ptp(along)
+        step = min(self.tree.query(edge, 2)[0][1], span)
+        nodes = self.tree.query(edge + np.outer([0, step, span], axis))[1]
+        first, *others = (block / np.linalg.norm(block) for block in self.blocks[nodes])
+        inward, across = (1 - abs(np.vdot(first, other)) for other in others)
+        return step * (len(set(nodes)) == 3 and inward / 4 < across < min(2 * inward, 0.5))
 
     def at(self, position: Array) -> Local:
         """The field at the nearest position that the grid covers."""
-        position = np.clip(position, self.tree.mins, self.tree.maxes)
+        position = np.clip(position, *self._limits)
         distance, node = self.tree.query(position)
         if node not in self._stencils:
             self._stencils[node] = _Stencil(self, node)

@@ -75,7 +75,8 @@ class Likelihood:
         self._shape = Y.shape
         self.weight = 1.0 if np.iscomplexobj(Y) else 0.5
         rest = np.linalg.norm(Y - self.Y @ parts.basis) ** 2 / parts.unit**2
-        self._white = 0.0 if parts.is_whole else rest / ((N - count) * (L - count))
+        rest += N * self.powers[-1]  # the spare component is noise, and its largest part
+        self._white = 0.0 if parts.is_whole else rest / ((N - count + 1) * (L - count + 1))
         self.least_level = max(self._white, 1e-12 * self.powers[0])
         self._error = _UNCHECKED_ERROR if L <= _FEW_COLUMNS else MODEL_ERROR
         points, _, d = field.blocks.shape
