@@ -45,6 +45,24 @@ def test_cache_serves_new_processes_until_any_kernel_source_changes(copy):
     assert solve() == "compiled"
 
 
+def test_a_cached_entry_point_may_take_an_array(tmp_path):
+    (tmp_path / "marking.py").write_text("""
+from tsbl_port.jit.compiling import entry_point
+@entry_point
+def mark(w, out):
+    out[0] = w.N
+""")
+    code = """
+import numpy as np, marking
+from tsbl_port.kernels.state import State
+out = np.zeros(1, int)
+marking.mark(State(np.eye(3), np.eye(3), False), out)
+print(out[0])
+"""
+    cache = str(tmp_path / "cache")
+    assert [python(code, tmp_path, NUMBA_CACHE_DIR=cache) for _ in range(2)] == ["3\n", "3\n"]
+
+
 def test_no_writable_cache_folder(copy):
     blocker = copy / "solvers" / "__pycache__"
     blocker.touch()  # a file in a folder's place stops root too

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from llvmlite import ir
+from numba import types
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder, Flags, compile_extra
@@ -37,6 +38,8 @@ class _Cache(FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         # The public method first loads all of Numba's library code, which the kernels do not
         # link against. That would be a third of the start-up time.
+        if any(isinstance(kind, types.Array) for kind in signature):
+            context.refresh()  # unboxing an array calls Numba's runtime
         try:
             return self._load_overload(signature, context)
         except _DAMAGED:
