@@ -7,6 +7,7 @@ import numpy as np
 
 from ..common.types import Array
 from ..recovery.auto.components import Components
+from ..recovery.auto.constants import UNEXPLAINED
 from .field import Field, Local
 
 # No dictionary is exact. Unless a fit leaves only the noise that Y shows elsewhere, each
@@ -15,7 +16,6 @@ MODEL_ERROR = 0.02
 _UNCHECKED_ERROR = 0.004  # the same where Y has too few columns to show its noise
 SILENT = 0.03  # an orientation this much weaker than the best gives no field: radial, in MEG
 _MOST_DISPERSION = 3.0  # of the penalty, or a poor fit could never be bettered
-_MISSED = 2 / 3  # of Y's energy
 _FEW_COLUMNS = 8  # too few to tell noise from signal by their singular values
 
 
@@ -129,7 +129,7 @@ class Likelihood:
         """Whether one component's residual is most of Y, as no noise is over many columns."""
         (N, L), left = self._shape, fit.levels[0] * (len(self.Y) - len(fit.sources))
         total = N * self.powers.sum() + self._white * N * (L - len(self.powers))
-        return bool(min(N, L - 1) >= _FEW_COLUMNS and left > _MISSED * total)
+        return bool(min(N, L - 1) >= _FEW_COLUMNS and left > UNEXPLAINED * total)
 
     def dispersion(self, fit: Fit) -> float:
         """How far the strongest component's residual exceeds all others: Phi's error, not noise.
