@@ -209,7 +209,7 @@ def MFOCUSS(
     lambda_ : float
         The regularisation; the ridge is its square root. Required.
     **options
-        p (0.8, from 0 to 1), prune_gamma (1e-4), max_iters (800), and epsilon, print,
+        p (0.8, from 0 to 2), prune_gamma (1e-4), max_iters (800), and epsilon, print,
         normalize and threads as in `TMSBL`.
 
     Returns

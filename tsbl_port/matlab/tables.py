@@ -133,7 +133,7 @@ class Signature(NamedTuple):
     result: Any
 
 
-_FOCUSS: Table = {"lambda": checks.number, "p": partial(checks.number, high=1), **_COMMON}
+_FOCUSS: Table = {"lambda": checks.number, "p": partial(checks.number, high=2), **_COMMON}
 
 SIGNATURES = {
     "TMSBL": Signature(

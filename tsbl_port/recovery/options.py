@@ -43,7 +43,7 @@ OPTIONS: Table = {
     "max_iters": iteration_limit,
     "epsilon": checks.number,
     "prune_gamma": threshold,
-    "p": partial(checks.number, high=1),
+    "p": partial(checks.number, high=2),
 }
 
 
