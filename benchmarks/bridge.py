@@ -3,6 +3,7 @@
 Without a folder that holds the original, the rival is the tests' stand-in for it.
 """
 
+import os
 import re
 import subprocess
 import sys
@@ -35,6 +36,7 @@ if __name__ == "__main__":
             return float(re.findall(r"seconds (\S+)", printed)[-1])
 
         original = seconds("octave", "--quiet", "--no-history", "--path", str(toolbox))
+        os.environ["OCTAVE_PATH"] = str(toolbox)  # so that each call is a checked one
         bridged = min(seconds(sys.executable, "-m", "tsbl_port", "script") for _ in range(3))
     direct = sum(in_turn(partial(TMSBL, p.Phi, p.Y))[0] for p in problems) / len(problems)
     print_versions()

@@ -11,6 +11,19 @@ from tsbl_port import make_problem, save_mat
 
 ROOT = Path(__file__).parent.parent
 FAULTS = ROOT / "tests" / "inputs" / "faults"
+TOOLBOX = ROOT / "tests" / "validation" / "toolbox"
+# An edit of its MSBL: a valid fork for complex data.
+STACKING = (
+    "[X, ind, gamma, count] = stand_in_loop('MSBL'",
+    """if ~isreal(Phi)
+        A = [real(Phi), -imag(Phi); imag(Phi), real(Phi)];
+        [X, ind, gamma, count] = MSBL(A, [real(Y); imag(Y)], lambda, learn, varargin{:});
+        X = complex(X(1:end / 2, :), X(end / 2 + 1:end, :));
+        [ind, gamma] = deal(find(any(X, 2)), gamma(1:end / 2));
+        return
+    end
+    [X, ind, gamma, count] = stand_in_loop('MSBL'""",
+)
 STAND_IN = ROOT / "tests" / "validation" / "stand_in"
 
 

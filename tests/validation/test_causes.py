@@ -5,20 +5,31 @@ import os
 import shutil
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, STACKING, TOOLBOX
 
 from tsbl_port import load_mat, make_problem, save_mat
 from tsbl_port.bridge.original import version_of
 
-TOOLBOX = ROOT / "tests" / "validation" / "toolbox"
 STORED = ROOT / "tests" / "stored" / "script_case_v1.mat"
 HARMLESS = {
     "TMSBL(Phi, Y)": None,
     "MSBL(wide, y, 1e-3, 1)": "sensitive to rounding",
     "TSBL(Phi, Y0, 'SNR', 'inf', 'max_iters', 300)": "stops at another iteration",
+    "perfSupp([1 1i; 0.5 0; 0.1 0], 1, 'firstLargest', 1)": "complex data",
     "TMSBL(Phi + 1i * flipud(Phi), Y .* exp(1i * (1:3)), 'max_iters', 30)": "complex data",
     "MSBL(single(Phi), Y, 1e-3, 0, 'max_iters', 99)": "single precision",
 }
+# Whether real rounding shows in a call depends on the CPU. Here it is exaggerated, as a function of
+# Y's last bits, on those two calls alone.
+ROUNDING = [
+    (
+        "    count = count + 1;",
+        """    [f, ~] = log2(abs(Y(1))); last_bits = mod(f * 2 ^ (5 * 10), 1) + 1;
+        if strcmp(kind, 'MSBL') && N == 5 * 5 && count > 1, s.lambda = s.lambda * last_bits; end
+        if strcmp(kind, 'TSBL') && N == 6 * 2, mu(1) = mu(1) + 1e-7 * last_bits * (-1) ^ count; end
+        count = count + 1;""",
+    )
+]
 
 
 @pytest.fixture
@@ -43,19 +54,21 @@ def causes(done):
 
 
 def test_faithful_copy_passes_with_a_cause_for_each_difference(record, tsbl):
-    done = record(HARMLESS)
-    assert (done.returncode, causes(done)) == (0, list(HARMLESS.values()))
+    done = record(HARMLESS, *ROUNDING)
+    assert (done.returncode, causes(done)) == (0, list(HARMLESS.values())), done.stdout
     status, printed = tsbl("validate", "cases", "--report", "page.html")
     assert status == 0 and all(f"cause: {cause}" in printed for cause in HARMLESS.values() if cause)
     with open("page.html") as page:
         assert "MSBL(25x125 double, 25x2 double, 0.001, 1)" in page.read()
-    status, printed = tsbl("compare", "cases/0002-MSBL.mat", "--toolbox", TOOLBOX)
+    status, printed = tsbl("compare", "cases/0002-MSBL.mat", "--toolbox", "tool 'box' ü")
     assert "cause: sensitive to rounding" in printed and "edited" not in printed
 
 
 def test_a_wrong_rule_fails_even_on_calls_that_have_an_excuse(record, tsbl):
     done = record(
-        HARMLESS, (") / L + g", ") / (L + 0.05) + g"), ("m, 1) / L", "m, 1) / (L + 0.05)")
+        [call for call in HARMLESS if "perfSupp" not in call],
+        (") / L + g", ") / (L + 0.05) + g"),
+        ("m, 1) / L", "m, 1) / (L + 0.05)"),
     )
     assert done.returncode == tsbl("validate", "cases")[0] == 1
     assert not any(case["passed"] for case in json.loads(done.stdout)["cases"] if case["cause"])
@@ -117,3 +130,21 @@ def test_version_is_the_files_own_latest():
 def test_stored_case_of_tsbl_script_still_passes_by_its_probes(tsbl):
     status, printed = tsbl("validate", STORED)
     assert status == 0 and "cause: sensitive to rounding" in printed
+
+
+@pytest.mark.parametrize(
+    ("call", "edit", "cause"),
+    [
+        ("MSBL(wide, y, 1e-12, 1)", ("2000", "20"), "edited default"),
+        ("MSBL(Phi + 1i * flipud(Phi), Y, 1e-3, 0, 'max_iters', 9)", STACKING, "unexplained"),
+    ],
+)
+def test_an_edit_does_not_pass_for_a_harmless_cause(record, tsbl, call, edit, cause):
+    done = record([call], edit)
+    assert (done.returncode, causes(done)[-1]) == (1, cause) and "Looking into" in done.stderr
+    assert tsbl("validate", "cases")[0] == 1
+
+
+def test_calls_of_parallel_processes_are_all_kept(record):
+    done = record(["deal(fork(), 0, 0, 0)", *["MSBL(Phi, Y, 1e-3, 0)"] * 3, "deal(waitpid(-1))"])
+    assert causes(done) == [None] * 6

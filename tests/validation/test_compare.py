@@ -45,7 +45,8 @@ def test_edited_iteration_limit(live):
 
 
 def test_rounding_sensitivity_is_told_from_a_real_difference(live):
-    last_bits = "lambda * (1 + mod(abs(Y(1)) * 2^50, 1))"
+    last_bits = "lambda * (1 + (N == 5 * 5 && count > 1) * "
+    last_bits += "mod(Y(1) / 2^nextpow2(Y(1)) * 2^(5 * 10), 1))"
     assert "sensitive to rounding" in live(edit=("lambda + 1e-16", last_bits))[1]
 
 

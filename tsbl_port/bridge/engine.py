@@ -7,7 +7,8 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from ..common.types import PathLike
 
 _GRACE_SECONDS = 1.0
 # A startup.m may change folder, so the command changes back.
-_IN_MATLAB = "cd(getenv('TSBL_FOLDER')); addpath(getenv('TSBL_PATH')); run(getenv('TSBL_SCRIPT'))"
+_IN_MATLAB = "cd(getenv('TSBL_FOLDER')); addpath(getenv('TSBL_PATH')); eval(getenv('TSBL_SCRIPT'))"
 
 
 def program(engine: str) -> str:
@@ -30,30 +31,38 @@ def run(
     path: Sequence[PathLike] = (),
     environment: dict[str, str] | None = None,
     *,
+    arguments: Sequence[str] = (),
     timeout: float | None = None,
+    watch: Callable[[], None] = lambda: None,
     **streams: Any,
 ) -> int:
     """Run a script with those folders on the path, and return its exit status.
 
     With a `timeout` it is a run of our own: in the script's folder, and apart from the terminal.
+    `watch` is then called every second, and at the end. MATLAB finds the script by its name, so
+    that must be an identifier, with its folder on the path.
     """
     is_apart = timeout is not None
     folder = str(script.parent) if is_apart else os.getcwd()
     variables = {**os.environ, **(environment or {}), "TSBL_FOLDER": folder}
     if engine == "octave":
         flags = ["--no-window-system", "--norc"] if is_apart else ["--no-gui"]
-        flags += ["--path", os.pathsep.join(map(str, path))] if path else []
-        command = [program(engine), *flags, "--quiet", "--no-history", str(script)]
+        places = [
+            *map(str, path),
+            *filter(None, [os.environ.get("OCTAVE_PATH")]),
+        ]  # --path drops it
+        flags += ["--path", os.pathsep.join(places)] if places else []
+        command = [program(engine), *flags, "--quiet", "--no-history", str(script), *arguments]
     else:
-        variables["TSBL_PATH"] = os.pathsep.join(map(str, [*path, script.parent]))
-        variables["TSBL_SCRIPT"] = script.stem  # with a folder, `run` would change to it
+        variables["TSBL_PATH"] = os.pathsep.join(map(str, path))
+        variables["TSBL_SCRIPT"] = script.stem  # `run` would change to its folder
         command = [program(engine), "-batch", _IN_MATLAB]
     process = subprocess.Popen(
         command, cwd=folder, env=variables, start_new_session=is_apart, **streams
     )
     try:
         with _exit_on_termination():
-            status = process.wait(timeout)
+            status = process.wait() if timeout is None else _watch(process, timeout, watch)
     except KeyboardInterrupt:
         with contextlib.suppress(subprocess.TimeoutExpired):  # from a terminal it got Ctrl-C too
             process.wait(0 if is_apart else _GRACE_SECONDS)
@@ -61,6 +70,18 @@ def run(
     finally:
         _stop(process, is_apart)
     return status if status >= 0 else 128 - status
+
+
+def _watch(process: "subprocess.Popen[bytes]", timeout: float, watch: Callable[[], None]) -> int:
+    deadline = time.monotonic() + timeout
+    while True:
+        try:
+            return process.wait(min(1.0, deadline - time.monotonic()))
+        except subprocess.TimeoutExpired:
+            if time.monotonic() >= deadline:
+                raise
+        finally:
+            watch()
 
 
 @contextlib.contextmanager

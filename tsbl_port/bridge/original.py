@@ -4,37 +4,18 @@ import re
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..common.checks import dense
 from ..matfile.model import cell_of
 from ..matfile.read import load_mat
 from ..matfile.write import save_mat
-from ..matlab.tables import OUTPUT_NAMES, SIGNATURES
+from ..matlab.tables import OUTPUT_NAMES
 from . import engine as engines
-
-_PORT_ONLY = ("normalize", "learn_B", "threads")
-
-
-class Call(NamedTuple):
-    """A call of one of the five solvers."""
-
-    func: str
-    Phi: Any
-    Y: Any
-    options: Mapping[str, Any]
-
-    def but(self, **options: Any) -> "Call":
-        return self._replace(options={**self.options, **options})
-
-    def arguments(self) -> list[Any]:
-        """As MATLAB takes them, without the options that only the port has."""
-        required = SIGNATURES[self.func].required
-        rest = [self.options[name] for name in required]
-        for name, value in self.options.items():
-            rest += [name, value] if name not in (*required, *_PORT_ONLY) else []
-        return [self.Phi, self.Y, *(v if isinstance(v, str) else 1.0 * v for v in rest)]
+from .call import Call
+from .copies.copy import Copy
 
 
 class Run(NamedTuple):
@@ -64,6 +45,15 @@ def the_copy(toolbox: str, func: str) -> Path:
     return found[0]
 
 
+def code_folders(root: Path) -> list[Path]:
+    """The folders under it that `genpath` would give, as far as they hold code."""
+    return [
+        folder
+        for folder in sorted({file.parent for file in root.rglob("*.m")})
+        if not any(p == "private" or p[0] in "@+." for p in folder.relative_to(root).parts)
+    ]
+
+
 def version_of(file: Path) -> str | None:
     """The latest version that the comments give for the file itself. They may list earlier ones."""
     text = file.read_text(errors="replace")
@@ -80,22 +70,40 @@ class Original(NamedTuple):
     engine: str
     timeout: float  # for each call
 
-    def run(self, calls: Sequence[Call]) -> list[Run]:
-        """Make the calls in one session of the engine."""
-        if not calls:
-            return []
+    def run(self, calls: Sequence[Call], on_call: Callable[[int], None] | None = None) -> list[Run]:
+        """Make the calls in one session. `on_call` hears, each second, how many more have ended."""
+        return self._run([call.arguments() for call in calls], 5, on_call) if calls else []
+
+    def as_copy(self, on_call: Callable[[int], None] | None = None) -> Copy:
+        """For the trials that tell an edited copy from the original."""
+
+        def run(arguments: Sequence[Any], wanted: int) -> list[Any] | str:
+            (done,) = self._run([arguments], wanted, on_call)
+            return done.failure or [dense(value) for value in done.outputs.values()]
+
+        root = Path(self.toolbox).resolve()
+        return Copy(self.file, [self.file.parent, *code_folders(root)], run)
+
+    def _run(
+        self,
+        calls: Sequence[Sequence[Any]],
+        wanted: int,
+        on_call: Callable[[int], None] | None = None,
+    ) -> list[Run]:
         names = OUTPUT_NAMES[self.file.stem]
-        rows = (cell_of(given, (1, len(given))) for given in map(Call.arguments, calls))
         request = {
             "func": self.file.stem,
-            "calls": cell_of(rows, (1, len(calls))),
-            "wanted": len(names),
+            "calls": cell_of((cell_of(given, (1, len(given))) for given in calls), (1, len(calls))),
+            "wanted": min(wanted, len(names)),
             "toolbox": str(Path(self.toolbox).resolve()),
             "folder": str(self.file.parent),
         }
         with tempfile.TemporaryDirectory(prefix="tsbl-") as scratch:
             save_mat(Path(scratch, "request.mat"), request)
-            self._execute(Path(scratch), self.timeout * len(calls))
+            Path(scratch, "ended").touch()
+            with Path(scratch, "ended").open("rb") as ended:  # a byte for each call
+                tell = on_call or (lambda _: None)
+                self._execute(Path(scratch), len(calls), lambda: tell(len(ended.read())))
             reply = load_mat(Path(scratch, "reply.mat"))
         columns = (reply[name].flat for name in ("outputs", "seconds", "failures"))
         return [
@@ -103,15 +111,18 @@ class Original(NamedTuple):
             for outputs, seconds, failure in zip(*columns, strict=True)
         ]
 
-    def _execute(self, scratch: Path, timeout: float) -> None:
-        script = Path(shutil.copy(Path(__file__).with_name("tsbl_replay.m"), scratch))
-        log, nothing = scratch / "errors.txt", subprocess.DEVNULL
+    def _execute(self, scratch: Path, calls: int, watch: Callable[[], None]) -> None:
+        for name in ("tsbl_replay.m", "tsbl_try.m"):
+            shutil.copy(Path(__file__).with_name(name), scratch)
+        log, nothing, timeout = scratch / "errors.txt", subprocess.DEVNULL, self.timeout * calls
         try:
             with log.open("wb") as errors:
                 status = engines.run(
                     self.engine,
-                    script,
+                    scratch / "tsbl_replay.m",
+                    [scratch],
                     timeout=timeout,
+                    watch=watch,
                     stdin=nothing,
                     stdout=nothing,
                     stderr=errors,

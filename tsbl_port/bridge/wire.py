@@ -2,18 +2,27 @@
 
 A message is a run of native doubles: their count, then values. A value is its kind, its number of
 axes, its shape, and its entries in MATLAB's order. Imaginary parts follow the real ones, text is
-its character codes, and a cell's entries are a message.
+its character codes, and a cell's entries are a message. A value that the port has no use for, such
+as a struct, travels as the name of its class.
 """
 
 import math
 from collections.abc import Iterable
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from ..common.types import Array
 
-_REAL, _COMPLEX, _TEXT, _CELL = range(4)
+# What a folder asks of its worker. Those of the first version send no file to check.
+UNCHECKED, PROTOCOL, ALWAYS_PORT = "1", "2", "2 always-port"
+_REAL, _COMPLEX, _TEXT, _CELL, _OTHER = range(5)
+
+
+class Other(NamedTuple):
+    """A value that is neither numbers nor text."""
+
+    class_name: str
 
 
 def read(stream: IO[bytes]) -> list[Any] | None:
@@ -30,8 +39,9 @@ def read(stream: IO[bytes]) -> list[Any] | None:
         shape = tuple(map(int, numbers[at + 2 : start]))
         at = start + math.prod(shape) * (2 if kind == _COMPLEX else 1)
         entries = numbers[start:at]
-        if kind == _TEXT:
-            values.append("".join(chr(int(code)) for code in entries))
+        if kind in (_TEXT, _OTHER):
+            text = "".join(map(chr, entries.astype(int).tolist()))
+            values.append(text if kind == _TEXT else Other(text))
             continue
         if kind == _COMPLEX:
             entries = entries.reshape(2, -1).T.copy().view(complex)

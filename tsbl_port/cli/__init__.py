@@ -44,9 +44,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file name must not fail to print
         sys.stdout.reconfigure(errors="backslashreplace")
-    arguments = build_parser().parse_args(
-        with_one_setting_a_flag(sys.argv[1:] if argv is None else argv)
-    )
+    words = list(sys.argv[1:] if argv is None else argv)
+    end = words.index("--", 2) if words[:1] == ["script"] and "--" in words[2:] else len(words)
+    arguments = build_parser().parse_args(with_one_setting_a_flag(words[:end]))
+    arguments.passed_on = words[end + 1 :]  # argparse loses these after a flag
     try:
         with announcing_compilation():
             status: int = arguments.execute(arguments)

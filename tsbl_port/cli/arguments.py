@@ -123,6 +123,14 @@ def add_engine_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_always_port_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--always-port",
+        action="store_true",
+        help="let the port answer without checking your own copy of the toolbox",
+    )
+
+
 def add_worker_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("where to run")
     group.add_argument("--jobs", "-j", type=positive, metavar="N", help="cores (default: all)")

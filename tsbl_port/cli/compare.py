@@ -18,7 +18,8 @@ from ..errors import UsageError
 from .arguments import add_engine_flags, add_problem_flags, request_of
 
 if TYPE_CHECKING:
-    from ..bridge.original import Call, Original
+    from ..bridge.call import Call
+    from ..bridge.original import Original
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from ..bridge.original import Call
+    from ..bridge.call import Call
     from ..matfile.read import MatFile, naming
     from ..matlab.tables import SIGNATURES
     from ..validation.stored import stored_outputs
@@ -95,7 +96,11 @@ def _recorded_case(arguments: argparse.Namespace) -> int:
         )
     _say(f"{case.call_text()}, recorded in {arguments.file}")
     return _compare(
-        arguments, case.call(), None if arguments.toolbox else case.outputs, case.probes
+        arguments,
+        case.call(),
+        None if arguments.toolbox else case.outputs,
+        case.probes,
+        case.finding,
     )
 
 
@@ -104,20 +109,21 @@ def _compare(
     call: "Call",
     theirs: Mapping[str, Any] | None,
     probes: Any = None,
+    finding: Any = None,
 ) -> int:
     """Grade the port against those outputs or, without any, against a live run."""
-    from ..bridge.original import Original, the_copy
-    from ..validation.cases import explain
-    from ..validation.causes import Inquiry
-    from ..validation.parting import parting
-    from ..validation.probes import gather, on_port
-    from ..validation.verdict import (
+    from ..bridge.copies.verdict import (
         DIFFERS,
         SAME_SOLUTION,
         SAME_SOLUTION_MEANS,
         compare,
         iterations,
     )
+    from ..bridge.original import Original, the_copy
+    from ..validation.cases import explain
+    from ..validation.causes import Inquiry
+    from ..validation.parting import parting
+    from ..validation.probes import gather
 
     original = None
     if theirs is None:
@@ -125,7 +131,7 @@ def _compare(
         original = Original(file, arguments.toolbox, arguments.engine, arguments.timeout)
         if not (theirs := _run_both(original, call)):
             return 1
-    comparison = compare(ours := on_port(call), theirs)
+    comparison = compare(ours := call.on_port(), theirs)
     _say(f"verdict: {comparison.verdict}")
     differences = ", ".join(f"{name} ({d:.1e})" for name, d in comparison.differences.items())
     _say(f"outputs compared, with their relative difference: {differences}")
@@ -138,29 +144,29 @@ def _compare(
         if original:
             _say(parting(original, call, max(iterations(side) or 1 for side in (ours, theirs))))
             (probes,) = gather(original, [call])
-        _say(f"cause: {Inquiry(call, ours, theirs, probes or {}).cause()}")
+            finding = original.as_copy().solving(call.in_double(), len(theirs))
+        _say(f"cause: {Inquiry(call, ours, theirs, probes or {}, finding).cause()}")
     return int(comparison.verdict == DIFFERS)
 
 
 def _run_both(original: "Original", call: "Call") -> Mapping[str, Any]:
     """Show both runs, and return the original's outputs. There are none if it raised."""
     from ..bridge.original import version_of
-    from ..validation.probes import on_port
 
-    on_port(call.but(max_iters=1))  # loads the kernels
+    call.but(max_iters=1).on_port()  # loads the kernels
     start = time.perf_counter()
-    ours = on_port(call)
+    ours = call.on_port()
     _say(f"port:     {_summary(ours, time.perf_counter() - start)}")
     version = version_of(original.file)
     source = f"{original.file}{f', version {version}' if version else ''}, in {original.engine}"
     (run,) = original.run([call])
-    outcome = f"raised {run.failure}" if run.failure else _summary(run.outputs, run.seconds)
+    outcome = run.failure or _summary(run.outputs, run.seconds)
     _say(f"original: {outcome} ({source})")
     return run.outputs
 
 
 def _summary(outputs: Mapping[str, Any], seconds: float) -> str:
-    from ..validation.verdict import as_matrix, iterations
+    from ..bridge.copies.verdict import as_matrix, iterations
 
     rows = as_matrix(outputs["X"]).any(axis=1).sum()
     return f"{rows} rows, {iterations(outputs) or 'unknown'} iterations, {seconds:.3g} s"

@@ -2,25 +2,34 @@
 
 examples:
   tsbl script demo.m
+  tsbl script sub/study.m -- subject01 --fast
   tsbl script demo.m --toolbox ~/TMSBL_code --record cases/ --report report.html
 
-The first form passes on the script's output and exit status. The second runs it on the original,
+The script's output and exit status are passed on. The port answers for your own copy of a function
+only once it has been shown to give that file's numbers. --record runs the script on the original,
 saves each call, and replays them on the port. If the script succeeds, the exit status is then 0
 when every call is identical or differs only by rounding or a documented correction, and 1 if not.
 """
 
 import argparse
 import sys
-from pathlib import Path
+from typing import TYPE_CHECKING
 
-from ..common.progress import printable
+from ..common.progress import Progress, printable
 from ..errors import UsageError, collecting_warnings
 from . import verdicts
-from .arguments import add_engine_flags
+from .arguments import add_always_port_flag, add_engine_flags
+
+if TYPE_CHECKING:
+    from ..bridge.launch import Script
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE.m", help="the script; it runs in the current folder")
+    parser.add_argument(
+        "words", nargs="*", metavar="ARG", help="text for argv(), or for a function file's inputs"
+    )
+    add_always_port_flag(parser)
     parser.add_argument("--toolbox", metavar="DIR", help="the folder with the original's code")
     parser.add_argument(
         "--record", metavar="CASES", help="the folder that gets a case for each call"
@@ -31,23 +40,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     from ..bridge import script
+    from ..bridge.launch import Script
 
     if bool(arguments.toolbox) != bool(arguments.record):
         raise UsageError("--toolbox and --record go together")
     if not arguments.record and (arguments.json or arguments.report):
         raise UsageError("--json and --report need --toolbox and --record")
-    path = script.checked(arguments.file, arguments.engine)
+    if arguments.record and arguments.always_port:
+        raise UsageError("--record runs the original, so it does not go with --always-port")
+    path = Script(arguments.file, arguments.engine, [*arguments.words, *arguments.passed_on])
     with collecting_warnings() as warnings:
         try:
             if arguments.record:
                 return _record(arguments, path)
-            return script.run_on_port(path, arguments.engine)
+            return script.run_on_port(path, arguments.always_port)
         finally:
             for warning in dict.fromkeys(warnings):
                 print(printable(f"tsbl script: {warning}"), file=sys.stderr)
 
 
-def _record(arguments: argparse.Namespace, path: Path) -> int:
+def _record(arguments: argparse.Namespace, path: "Script") -> int:
     from ..bridge import script
     from ..validation.cases import replay
     from ..validation.recording import Recording
@@ -56,7 +68,7 @@ def _record(arguments: argparse.Namespace, path: Path) -> int:
     folders = script.toolbox_folders(arguments.toolbox)
     recording = Recording(arguments.record, arguments.toolbox)
     with recording.collecting() as calls:
-        status = script.run_on_original(path, arguments.engine, folders, calls, arguments.json)
+        status = script.run_on_original(path, folders, calls, arguments.json)
     ending = f"failed with status {status}" if status else "ended"
     said = f"The script {ending}. Calls saved in {arguments.record}: {len(recording.cases)}"
     print(printable(said), file=sys.stderr, flush=True)
@@ -65,7 +77,11 @@ def _record(arguments: argparse.Namespace, path: Path) -> int:
             print(verdicts.as_json([]))
         return status or 1
     recording.probe(arguments.engine, arguments.timeout)
-    replays = [replay(case) for case in recording.cases]
+    replays = []
+    with Progress(len(recording.cases), "calls replayed") as progress:
+        for case in recording.cases:
+            replays.append(replay(case))
+            progress.advance()
     if not arguments.json:
         verdicts.print_by_function(replays)
     verdict = verdicts.finish(arguments, replays)

@@ -13,17 +13,26 @@ import numpy as np
 import tsbl_port
 
 from ..batch.plan import mat_files
-from ..bridge.original import Call
+from ..bridge.call import Call
+from ..bridge.copies.corrections import scores_without_modulus
+from ..bridge.copies.examination import Finding
+from ..bridge.copies.verdict import (
+    DIFFERS,
+    IDENTICAL,
+    VERDICTS,
+    Comparison,
+    as_matrix,
+    compare,
+    iterations,
+)
 from ..common import checks
 from ..common.types import Array, PathLike
 from ..errors import MatFileError, collecting_warnings, one_line
 from ..matfile.model import header_of, is_cell
 from ..matfile.read import MatFile
-from ..matlab.call import read_options
 from ..matlab.tables import OUTPUT_NAMES, SIGNATURES
 from .causes import UNEXPLAINED, Cause, Inquiry
 from .probes import Probes
-from .verdict import DIFFERS, IDENTICAL, VERDICTS, Comparison, as_matrix, compare, iterations
 
 UNREADABLE, SCRIPT = "unreadable", "tsbl script"
 
@@ -39,12 +48,11 @@ class Case(NamedTuple):
     recorded_by: str
     seconds: float | None
     probes: Probes
+    finding: Finding | None
 
     def call(self) -> Call:
         """The arguments of one of the five solvers, by name."""
-        Phi, Y, *rest = self.inputs
-        count = len(SIGNATURES[self.func].required)
-        return Call(self.func, Phi, Y, read_options(self.func, rest[:count], rest[count:], {}))
+        return Call.of(self.func, self.inputs)
 
     def call_text(self) -> str:
         """The call as a script would have it, with each array's size and class in its place."""
@@ -129,7 +137,19 @@ def read_case(path: PathLike) -> Case:
         str(stored.get("recorded_by", "")),
         checks.number("seconds", stored["seconds"]) if "seconds" in stored else None,
         _probes(func, stored.get("probes", {})),
+        _finding(stored["finding"]) if "finding" in stored else None,
     )
+
+
+def _finding(stored: Any) -> Finding:
+    if not (
+        isinstance(stored, dict)
+        and stored.keys() == set(Finding._fields)
+        and isinstance(stored["edit"], dict)
+    ):
+        raise MatFileError("finding must be a struct, as tsbl script writes it")
+    edit = {k: checks.number(k, v, -np.inf, infinite=True) for k, v in stored["edit"].items()}
+    return Finding(edit, str(stored["objection"]), str(stored["correction"]))
 
 
 def _probes(func: str, stored: Any) -> Probes:
@@ -188,10 +208,12 @@ def replay(path: PathLike) -> Replay:
 
 def cause_of(case: Case, ours: Mapping[str, Any]) -> Cause:
     """Why the port's outputs are not the case's."""
-    if case.func not in SIGNATURES:
-        return Cause(UNEXPLAINED)
     try:
-        return Inquiry(case.call(), ours, case.outputs, case.probes).cause()
+        if case.func in SIGNATURES:
+            return Inquiry(case.call(), ours, case.outputs, case.probes, case.finding).cause()
+        if np.iscomplexobj(case.inputs[0]) and scores_without_modulus(case.inputs, case.outputs):
+            return Cause("complex data", "plain squares of X give the recorded outputs", True)
+        return Cause(UNEXPLAINED)
     except (ValueError, TypeError, LookupError, MemoryError) as error:
         return Cause(UNEXPLAINED, f"an experiment failed: {one_line(error)}")
 

@@ -10,15 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..bridge.original import Call
+from ..bridge.call import Call, Outputs
+from ..bridge.copies import edits
+from ..bridge.copies.examination import Finding
+from ..bridge.copies.verdict import (
+    DIFFERS,
+    IDENTICAL,
+    SAME_SOLUTION,
+    as_matrix,
+    compare,
+    iterations,
+)
 from ..common.checks import check_data
-from ..errors import collecting_warnings
-from ..matlab.tables import SIGNATURES
 from ..solvers import msbl
 from ..solvers.base import Solution
-from . import edits
-from .probes import EARLY, MOVED, Outputs, Probes, against_port, moved, on_port, tracks, variations
-from .verdict import DIFFERS, IDENTICAL, SAME_SOLUTION, as_matrix, compare, iterations
+from .guessing import find_edit, matches
+from .probes import EARLY, MOVED, Probes, against_port, moved, tracks, variations
 
 ROUNDING, UNEXPLAINED = "sensitive to rounding", "unexplained"
 
@@ -35,17 +42,22 @@ class Cause(NamedTuple):
 class Inquiry:
     """The experiments on one call. Each returns its evidence in a sentence, or nothing."""
 
-    def __init__(self, call: Call, ours: Outputs, theirs: Outputs, probes: Probes) -> None:
-        self.call, self.ours, self.probes = call, ours, probes
+    def __init__(
+        self, call: Call, ours: Outputs, theirs: Outputs, probes: Probes, finding: Finding | None
+    ) -> None:
+        self.call, self.ours, self.probes, self.finding = call, ours, probes, finding
         again = probes.get("again", {})
         self._repeats = bool(again) and compare(again, _without_B(theirs)).verdict == IDENTICAL
         self.theirs = {**again, **theirs} if self._repeats else theirs
         self.gap, self.variants = compare(ours, self.theirs), variations(call)
-        with collecting_warnings():
-            (N, M), L = call.Phi.shape, call.Y.shape[1]
-            self.settings = SIGNATURES[call.func].settings(call.options, N, M, L)
+        self.settings = call.settings()
 
     def cause(self) -> Cause:
+        """An edit is ruled out first: by the trials of the copy or, without them, by a search."""
+        if self.finding and self.finding.objection:
+            return Cause(UNEXPLAINED, f"the difference is real: {self.finding.objection}")
+        if cause := self._edit():
+            return cause
         harmless: dict[str, Callable[[], str | None]] = {
             "complex data": self._complex_data,
             "single precision": self._single_precision,
@@ -57,14 +69,39 @@ class Inquiry:
         for name, experiment in harmless.items():
             if evidence := experiment():
                 return Cause(name, evidence, is_harmless=bool(self.probes))
-        if evidence := self._version_19():
-            return Cause("TMSBL 1.9", evidence)
-        if edit := edits.find_edit(self.call, self.theirs, self.probes):
-            return Cause(
-                "edited default",
-                f"the port matches your copy with {edits.shown(edit)}: the difference is real",
-            )
+        if not (self.finding or self.probes) and (cause := self._named(self._guess())):
+            return cause
         return Cause(UNEXPLAINED, self._what_is_known())
+
+    def _edit(self) -> Cause | None:
+        if not self.finding:
+            return self._named(self._guess()) if self.probes else None
+        edit = self.finding.edit
+        if compare(edits.edited(self.call, edit).on_port(), self.ours).verdict == IDENTICAL:
+            return None
+        return self._named(edit)
+
+    def _guess(self) -> edits.Edit | None:
+        if self.call.func == "TMSBL":
+            edit = edits.as_version_19(self.call)
+            if matches(self.call, edit, self.theirs) and not self._agrees("long"):
+                return edit
+        return find_edit(self.call, self.theirs, self.probes)
+
+    def _named(self, edit: edits.Edit | None) -> Cause | None:
+        if not edit:
+            return None
+        text = f"the port matches your copy with {edits.shown(edit)}"
+        if self.call.func == "TMSBL" and edit.items() <= edits.as_version_19(self.call).items():
+            if self.probes.get("long") and not self._agrees("long"):
+                return Cause("TMSBL 1.9", text)
+            if "learn_B" in edit:
+                needs_B = not matches(
+                    self.call, {k: v for k, v in edit.items() if k != "learn_B"}, self.theirs
+                )
+                doubt = ", though an edited prune_gamma would do the same"
+                return Cause("TMSBL 1.9", text + doubt * (not needs_B))
+        return Cause("edited default", f"{text}: the difference is real")
 
     def _agrees(self, control: str) -> bool:
         gap = against_port(self.variants[control], self.probes.get(control, {}))
@@ -83,7 +120,8 @@ class Inquiry:
         if "real" not in self.variants:
             return None
         if self.probes:
-            is_shown = self._parting == EARLY[0] and self._agrees("real")
+            is_faulty = not self.finding or bool(self.finding.correction)
+            is_shown = is_faulty and self._parting == EARLY[0] and self._agrees("real")
             return "the two agree on the real parts, and part at once on complex data" * is_shown
         Phi, Y, _ = check_data(self.call.Phi, self.call.Y)
         if as_matrix(self.theirs.get("gamma_est", 0)).imag.any():
@@ -102,7 +140,7 @@ class Inquiry:
             return None
         if self.probes:
             return "the two agree once the original is given doubles" * self._agrees("double")
-        own = compare(on_port(moved(self.call, 0, float(np.finfo("f4").eps))), self.ours).largest
+        own = compare(moved(self.call, 0, float(np.finfo("f4").eps)).on_port(), self.ours).largest
         text = f"with Y moved by a few single-precision ulps, the port changes by {own:.1e}"
         return text * (own >= self.gap.largest / 1000 or self.gap.verdict == SAME_SOLUTION)
 
@@ -159,7 +197,7 @@ class Inquiry:
                 [self.probes[n] for n in MOVED],
             )
         else:
-            who, reference, runs = "port", self.ours, [on_port(self.variants[n]) for n in MOVED]
+            who, reference, runs = "port", self.ours, [self.variants[n].on_port() for n in MOVED]
         start = f"with Y moved by a few ulps, the {who}"
         if not all(runs):
             return f"{start} raises an error"
@@ -192,18 +230,6 @@ class Inquiry:
             f"lambda's denominator falls to {min(lost)[0]:.1e} from iteration {lost[0][1]} on, "
             "where the original loses it to rounding"
         )
-
-    def _version_19(self) -> str | None:
-        if self.call.func != "TMSBL":
-            return None
-        edit = edits.as_version_19(self.call)
-        if not edits.matches(self.call, edit, self.theirs):
-            return None
-        text = f"the port matches your copy with {edits.shown(edit)}"
-        if self.probes.get("long"):
-            return text * (not self._agrees("long"))
-        needs_B = not edits.matches(self.call, {"prune_gamma": edit["prune_gamma"]}, self.theirs)
-        return text if needs_B else f"{text}, though an edited prune_gamma would do the same"
 
     def _what_is_known(self) -> str:
         known = "neither rounding nor one or two edited defaults account for it"

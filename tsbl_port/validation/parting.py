@@ -1,8 +1,8 @@
 """Finds the first iteration at which a live copy of the original and the port differ."""
 
-from ..bridge.original import Call, Original
-from .probes import on_port
-from .verdict import compare
+from ..bridge.call import Call
+from ..bridge.copies.verdict import compare
+from ..bridge.original import Original
 
 
 def parting(original: Original, call: Call, longest: int) -> str:
@@ -11,8 +11,8 @@ def parting(original: Original, call: Call, longest: int) -> str:
     def mismatched_after(count: int) -> list[str]:
         (run,) = original.run([brief := call.but(max_iters=count)])
         if run.failure:
-            return [f"the original raises {run.failure}"]
-        return compare(on_port(brief), run.outputs).mismatched
+            return [f"in the original, {run.failure}"]
+        return compare(brief.on_port(), run.outputs).mismatched
 
     agreed, parted = 0, longest
     if not (outputs := mismatched_after(parted)):

@@ -1,18 +1,14 @@
 """Further calls that show why a call differs: variations on it, run on the original."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
-import tsbl_port
+from ..bridge.call import Call, Outputs
+from ..bridge.copies.verdict import Comparison, compare, iterations
+from ..bridge.original import Original
 
-from ..bridge.original import Call, Original
-from ..common.checks import dense
-from ..errors import collecting_warnings
-from .verdict import Comparison, compare
-
-Outputs: TypeAlias = Mapping[str, Any]
 Probes: TypeAlias = Mapping[str, Outputs]  # by name; no outputs where the original raised
 
 EARLY = (2, 8, 32, 128)  # iterations
@@ -22,24 +18,12 @@ _CONTROL_STEPS = 5
 _LEEWAY = 1e4
 
 
-def on_port(call: Call) -> dict[str, Any]:
-    """The port's outputs, quietly."""
-    with collecting_warnings():
-        solve = getattr(tsbl_port, call.func)
-        return dict(solve(call.Phi, call.Y, **{**call.options, "print": 0})._asdict())
-
-
 def moved(call: Call, seed: int, unit: float = np.finfo(float).eps) -> Call:
     """The call with Y moved by a few units in the last place."""
-    Y = _double(call.Y)
+    Y = call.in_double().Y
     return call._replace(
         Y=Y * (1 + unit * np.random.default_rng(seed).choice([-3, -2, 2, 3], Y.shape))
     )
-
-
-def _double(value: Any) -> Any:
-    value = np.asarray(dense(value))
-    return value.astype(complex if value.dtype.kind == "c" else float)
 
 
 def _limited(call: Call, steps: int) -> Call:
@@ -52,7 +36,7 @@ def variations(call: Call) -> dict[str, Call]:
     for steps in EARLY:
         found[f"after_{steps}"] = _limited(call, steps)
         found[f"after_{steps}_moved"] = moved(_limited(call, steps), 0)
-    Phi, Y = _double(call.Phi), _double(call.Y)
+    _, Phi, Y, _ = call.in_double()
     brief = _limited(call._replace(Phi=Phi, Y=Y), _CONTROL_STEPS)
     if np.iscomplexobj(Phi) or np.iscomplexobj(Y):
         real = {k: v.real if isinstance(v, np.ndarray) else v for k, v in brief.options.items()}
@@ -72,7 +56,7 @@ def variations(call: Call) -> dict[str, Call]:
 def against_port(call: Call, outputs: Outputs) -> Comparison | None:
     """None if either side raises."""
     try:
-        return compare(on_port(call), outputs) if outputs else None
+        return compare(call.on_port(), outputs) if outputs else None
     except (ValueError, TypeError):
         return None
 
@@ -84,11 +68,19 @@ def tracks(variants: Mapping[str, Call], probes: Probes, steps: int) -> bool:
         return False
     if not others:  # it raises on a change in the last place
         return True
+    if (
+        iterations(theirs) == iterations(others)
+        and "count" in gap.mismatched
+        and gap.largest > 1e-5
+    ):
+        return False  # it stops early whatever the rounding, and not for having settled
     own = compare(others, theirs).largest
     return gap.largest <= max(1e-8, _LEEWAY * own)
 
 
-def gather(original: Original, calls: Sequence[Call]) -> list[dict[str, Outputs]]:
+def gather(
+    original: Original, calls: Sequence[Call], on_call: Callable[[int], None] | None = None
+) -> list[dict[str, Outputs]]:
     """Probe each call. The long runs are spared where the first steps already differ."""
     variants = [variations(call) for call in calls]
     found: list[dict[str, Outputs]] = [{} for _ in calls]
@@ -96,7 +88,7 @@ def gather(original: Original, calls: Sequence[Call]) -> list[dict[str, Outputs]
     def run(wanted: Iterator[tuple[int, str]]) -> None:
         pairs = list(wanted)
         for (k, name), done in zip(
-            pairs, original.run([variants[k][n] for k, n in pairs]), strict=True
+            pairs, original.run([variants[k][n] for k, n in pairs], on_call), strict=True
         ):
             found[k][name] = {key: v for key, v in done.outputs.items() if not key.startswith("B")}
 

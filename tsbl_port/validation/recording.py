@@ -10,14 +10,16 @@ from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
 
+from ..bridge.copies.copy import Copy
+from ..bridge.copies.verdict import IDENTICAL, compare
 from ..bridge.original import Original, version_of
-from ..errors import MatFileError, one_line, warn
+from ..common.progress import Progress
+from ..errors import one_line, warn
 from ..matfile.read import load_mat
 from ..matfile.write import save_mat
 from ..matlab.tables import SIGNATURES
 from .cases import SCRIPT, read_case, run_port
 from .probes import gather
-from .verdict import IDENTICAL, compare
 
 _CASES_AT_ONCE = 20  # in one session of the engine
 
@@ -77,17 +79,26 @@ class Recording:
                 warn(
                     f"the script's own path led to {file}, so that copy ran, and not the toolbox's"
                 )
-        for file, paths in differing.items():
-            for start in range(0, len(paths), _CASES_AT_ONCE):
-                self._add_probes(
-                    Original(file, self.toolbox, engine, timeout),
-                    paths[start : start + _CASES_AT_ONCE],
-                )
+        if not differing:
+            return
+        with Progress(None, "runs of the original") as progress:
+            for file, paths in differing.items():
+                progress.say(f"Looking into the calls of {file.stem} that differ: {len(paths)}")
+                original = Original(file, self.toolbox, engine, timeout)
+                try:
+                    copy = original.as_copy(progress.advance)
+                    for start in range(0, len(paths), _CASES_AT_ONCE):
+                        _add_probes(original, copy, paths[start : start + _CASES_AT_ONCE], progress)
+                except (OSError, ValueError) as error:
+                    warn(f"the experiments on {file.name} failed: {one_line(error)}")
 
-    def _add_probes(self, original: Original, paths: list[Path]) -> None:
-        try:
-            found = gather(original, [read_case(path).call() for path in paths])
-            for path, probes in zip(paths, found, strict=True):
-                save_mat(path, {**load_mat(path), "probes": probes})
-        except (OSError, MatFileError) as error:
-            warn(f"the experiments on {original.file.name} failed: {one_line(error)}")
+
+def _add_probes(original: Original, copy: Copy, paths: list[Path], progress: Progress) -> None:
+    cases = [read_case(path) for path in paths]
+    findings = [copy.solving(case.call().in_double(), len(case.outputs)) for case in cases]
+    worth = [k for k, finding in enumerate(findings) if not finding.objection]
+    found = gather(original, [cases[k].call() for k in worth], progress.advance)
+    probes = dict(zip(worth, found, strict=True))
+    for k, path in enumerate(paths):
+        more = {"probes": probes.get(k, {}), "finding": findings[k]._asdict()}
+        save_mat(path, load_mat(path) | more)

@@ -1,12 +1,6 @@
-function [X, gamma_ind, gamma_est, count, B] = stand_in_loop(kind, Phi, Y, s, pairs)
+function [X, gamma_ind, gamma_est, count, B] = stand_in_loop(kind, Phi, Y, s)
 % A STAND-IN for the tests, written from docs/algorithms.md. It is not the original toolbox.
 % It shares the original's known faults: plain transposes, and MSBL's cancelling denominator.
-for k = 1:2:numel(pairs)
-    s.(lower(pairs{k})) = pairs{k + 1};
-end
-if isfield(s, 'noise') && strcmp(s.noise, 'no')
-    s.prune_gamma = 1e-4; s.lambda = 1e-15; s.learn_lambda = 0; s.reg = 0;
-end
 [N, M] = size(Phi);
 L = size(Y, 2);
 gamma_ind = (1:M)';
@@ -34,6 +28,10 @@ while ~done
         B = sum(E ./ reshape(g, 1, 1, m), 3);
         B = B / norm(B, 'fro') * (m > N) + eye(L) * (m <= N);
         g = reshape(sum(sum(inv(B).' .* E, 1), 2), m, 1) / L;
+        if s.learn_lambda
+            d = abs(P) .^ 2 * g;
+            s.lambda = norm(Y - P * mu, 'fro') ^ 2 / L / N + s.lambda * sum(d ./ (s.lambda + d)) / N;
+        end
     else
         [U, S, V] = svd(P * diag(sqrt(g)), 'econ');
         gain = diag(S) ./ (diag(S) .^ 2 + s.lambda + 1e-16);
@@ -42,12 +40,14 @@ while ~done
         misfit = norm(Y - P * mu, 'fro') ^ 2 / L;
         if strcmp(kind, 'MSBL') && s.learn_lambda
             s.lambda = misfit / (N - sum(q));
+        elseif s.learn_lambda && ~s.enhance_lambda
+            s.lambda = misfit / N + s.lambda * sum(q) / N;
         elseif s.learn_lambda
             d = abs(P) .^ 2 * g;
             s.lambda = misfit / N + s.lambda * sum(d ./ (s.lambda + d)) / N;
         end
-        if strcmp(kind, 'TMSBL') && L < 10
-            B = mu.' * (mu ./ g) + s.reg * eye(L);
+        if strcmp(kind, 'TMSBL') && s.learns_B
+            B = mu.' * (mu ./ g) + s.matrix_reg;
             B = B / norm(B, 'fro') * (m > N) + eye(L) * (m <= N);
         end
         g = abs(sum((mu / B) .* mu, 2)) / L + g .* (1 - q);

@@ -1,0 +1,95 @@
+"""Starts a user's file as MATLAB would, from the current folder, and without touching it."""
+
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from . import engine as engines
+from .source import Function, functions_of, read_source
+
+# A first call locks it, so that "clear all" leaves it defined.
+_LOCKING = "\nif ~mislocked(), mlock(); return; end;"
+_ARGV = """function words = argv()
+words = cell(str2double(getenv('TSBL_ARGUMENTS')), 1);
+for k = 1:numel(words)
+    words{k} = getenv(sprintf('TSBL_ARGUMENT_%d', k));
+end
+end
+"""
+
+
+class Script:
+    """A script, or a function file that is to be called with the arguments as text."""
+
+    def __init__(self, file: str, engine: str, arguments: Sequence[str] = ()) -> None:
+        self.path, self.engine, self._arguments = Path(os.path.abspath(file)), engine, arguments
+        if not self.path.is_file():
+            raise FileNotFoundError(f"there is no script {file}")
+        engines.program(engine)
+        self._text = read_source(self.path)
+        self._functions, self._last_statement = functions_of(self._text)
+        self._is_function = bool(self._functions) and self._last_statement is None
+        self.defines = {function.name for function in self._functions[self._is_function :]}
+
+    def run(
+        self,
+        scratch: Path,
+        folders: Sequence[Path],
+        environment: dict[str, str],
+        first: str = "",
+        **streams: Any,
+    ) -> int:
+        """Run it with those folders on the path, and return its exit status.
+
+        Octave runs the code `first` before it.
+        """
+        own = scratch / "start"
+        own.mkdir()
+        path = [*folders[:-1], self.path.parent, *folders[-1:], own]
+        for number, folder in enumerate(path):
+            if os.pathsep in str(folder):  # a path cannot hold its own separator
+                path[number] = scratch / str(number)
+                path[number].symlink_to(folder)
+        if self.engine == "octave":
+            _write(own / "PKG_ADD", f"1; {self._local_functions()}\n{first}\n")
+        else:
+            _write(own / "argv.m", _ARGV)
+        start = self.path if self.engine == "octave" else own / f"{self._name(own)}.m"
+        if self._is_function:
+            start = own / "tsbl_start.m"
+            _write(start, f"words = argv(); {self._name(own)}(words{{:}});\n")
+        words = {f"TSBL_ARGUMENT_{k}": word for k, word in enumerate(self._arguments, 1)}
+        environment = environment | words | {"TSBL_ARGUMENTS": str(len(words))}
+        return engines.run(
+            self.engine, start, path, environment, arguments=self._arguments, **streams
+        )
+
+    def _name(self, own: Path) -> str:
+        """A name that reaches this file: its own, or else that of a copy."""
+        rival = Path(self.path.name)
+        is_hidden = rival.exists() and not rival.samefile(self.path)
+        if re.fullmatch(r"[A-Za-z]\w*\.m", self.path.name, re.ASCII) and not is_hidden:
+            return self.path.stem
+        text = self._text
+        if self._is_function:
+            main = self._functions[0]
+            text = f"{text[: main.name_at]}tsbl_main{text[main.name_at + len(main.name) :]}"
+        _write(own / "tsbl_main.m", text)
+        return "tsbl_main"
+
+    def _local_functions(self) -> str:
+        """Octave defines a script's functions only on reaching them, so define them beforehand."""
+        if self._last_statement is None:
+            return ""
+        trailing: list[Function] = [f for f in self._functions if f.start > self._last_statement]
+        text = self._text
+        for function in reversed(trailing):
+            text = text[: function.body] + _LOCKING + text[function.body :]
+        calls = "".join(f"{function.name}();" for function in trailing)
+        return f"{text[trailing[0].start :]}\n{calls}" if trailing else ""
+
+
+def _write(file: Path, text: str) -> None:
+    file.write_bytes(text.encode("latin-1"))

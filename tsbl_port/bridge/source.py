@@ -1,0 +1,56 @@
+"""Reads MATLAB source as far as a pattern can: its code without the prose, and its functions."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+_PROSE = re.compile(
+    r"""^[ \t]*[%#]\{[ \t\r]*$(?s:.*?)^[ \t]*[%#]\}[ \t\r]*$
+    | [%#].* | \.\.\..*\n?
+    | "(?:[^"\n]|"")*" | (?<![\w)\]}.'])'(?:[^'\n]|'')*'""",
+    re.MULTILINE | re.VERBOSE,
+)
+_SIGNATURE = re.compile(r"function\s*(?:(?:\[[^\]]*\]|\w+)\s*=\s*)?(\w+)(?:[ \t]*\([^)]*\))?")
+_OPENING = "function if for parfor while switch try do unwind_protect spmd".split()
+_CLOSING = {"end", "until", "end_try_catch", "end_unwind_protect", *(f"end{w}" for w in _OPENING)}
+
+
+def read_source(file: Path) -> str:
+    """A character for each byte, so that any encoding is written back as it was."""
+    return file.read_bytes().removeprefix(b"\xef\xbb\xbf").decode("latin-1")
+
+
+def code_of(text: str, keep_words: bool = False) -> str:
+    """The text with blanks for comments and strings. `keep_words` spares one-word strings."""
+
+    def blank(found: re.Match[str]) -> str:
+        is_kept = keep_words and re.fullmatch(r"""['"]\w+['"]""", found[0])
+        return found[0] if is_kept else " " * len(found[0])
+
+    return _PROSE.sub(blank, text)
+
+
+class Function(NamedTuple):
+    """A function of a file, by offsets into its text."""
+
+    name: str
+    start: int
+    name_at: int
+    body: int
+
+
+def functions_of(text: str) -> tuple[list[Function], int | None]:
+    """The outermost functions, and the offset of the last word that stands outside them."""
+    code, found, last = code_of(text), [], None
+    brackets, blocks, is_inside = 0, 0, False
+    for token in re.finditer(r"[(\[{]|[)\]}]|(?<![.\w])\w+", code):
+        word = token[0]
+        brackets += (word in "([{") - (word in ")]}")
+        if word == "function" and not blocks and (head := _SIGNATURE.match(code, token.start())):
+            found.append(Function(head[1], token.start(), head.start(1), head.end()))
+            is_inside = True
+        last = last if is_inside else token.start()
+        if not brackets:
+            blocks = max(0, blocks + (word in _OPENING) - (word in _CLOSING))
+            is_inside = is_inside and blocks > 0
+    return found, last
