@@ -73,7 +73,7 @@ def _expand(given: str, endings: tuple[str, ...]) -> Iterator[tuple[str, str]]:
         relative = os.path.relpath(match, root)
         if os.path.isdir(match):
             yield from _walk(match, "" if relative == "." else relative, endings)
-        elif not match.lower().endswith(".fdt"):  # it is read with its .set
+        elif not _is_data_of_a_set(match):  # it is read with its .set
             yield match, relative
 
 
@@ -143,3 +143,8 @@ def refuse_clashes(tasks: Iterable[Task], sources: set[str]) -> None:
                 f"{owner} and {task.name} would both be written to {target}. Give their common "
                 "folder as the input, or run them into different folders"
             )
+
+
+def _is_data_of_a_set(path: str) -> bool:
+    stem, ending = os.path.splitext(path)
+    return ending.lower() == ".fdt" or (ending.lower() == ".dat" and os.path.exists(f"{stem}.set"))

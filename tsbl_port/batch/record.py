@@ -50,6 +50,7 @@ def make_record(
         "input": source.encode(errors="backslashreplace").decode(),
         "variables": f"{posed.phi_path} {posed.y_path}",
         "fingerprint": digest,
+        **posed.channels,
     }
 
 

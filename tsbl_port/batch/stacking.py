@@ -94,8 +94,9 @@ def relative_residual(Phi: Any, Y: Any, outputs: Outputs) -> float:
         leaves(Y), leaves(outputs["residual" if is_stored else "X"]), strict=True
     ):
         measured = 1.0 * measured.reshape(len(measured), -1)
-        misfit += energy(X if is_stored else measured - dictionary @ X.reshape(len(X), -1))
-        total += energy(measured)
+        rest = X if is_stored else measured - dictionary @ X.reshape(len(X), -1)
+        misfit += energy(np.ma.filled(rest, 0))
+        total += energy(np.ma.filled(measured, 0))
     return (misfit / total) ** 0.5 if total else 0.0
 
 

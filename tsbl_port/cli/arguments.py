@@ -57,7 +57,10 @@ def with_one_setting_a_flag(words: Sequence[str]) -> list[str]:
 def add_problem_flags(parser: argparse.ArgumentParser, functions: str) -> None:
     group = parser.add_argument_group("what to solve")
     group.add_argument("--func", default="TMSBL", help=f"{functions} (default: TMSBL)")
-    for flag, role in (("--phi", "the dictionary"), ("--y", "the measurements")):
+    for flag, role in (
+        ("--phi", "the dictionary, or a product like 'Phi*Psi'"),
+        ("--y", "the measurements"),
+    ):
         group.add_argument(
             flag, metavar="NAME", help=f"{role}: a variable, or a path like d.A or data{{1}}"
         )

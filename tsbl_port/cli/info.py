@@ -23,6 +23,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
+    import numpy as np
+
     from ..batch.record import RECORD
     from ..batch.stacking import problems
     from ..common.checks import check_data
@@ -52,7 +54,8 @@ def execute(arguments: argparse.Namespace) -> int:
             return 0
         try:
             posed = request.pose(file)
-            count = len([check_data(posed.Phi, Y).is_vector for _, Y in problems(posed.Y, None)])
+            trials = problems(posed.Y, None)
+            count = len([check_data(posed.Phi, np.asarray(Y)).is_vector for _, Y in trials])
         except (ValueError, TypeError) as error:
             print(
                 printable(f"tsbl run would stop: {one_line(error).partition('. The file has')[0]}")
@@ -60,7 +63,9 @@ def execute(arguments: argparse.Namespace) -> int:
             return 0
     Phi, Y = f"{posed.phi_path} ({header_of(posed.Phi)})", f"{posed.y_path} ({header_of(posed.Y)})"
     print(printable(f"tsbl run would take Phi = {Phi}, Y = {Y}{f': {count} trials' * (count > 1)}"))
-    for note in (*notes, *posed.notes):
+    for pair, fit in posed.fits.items():
+        print(printable(f"  {pair.phi} with {pair.y}: {fit}"))
+    for note in dict.fromkeys((*notes, *posed.notes)):
         if "guess" in note or not note.startswith("took"):
             print(printable(f"  {note}"))
     return 0

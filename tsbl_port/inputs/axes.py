@@ -23,21 +23,31 @@ def checked(axes: str | Iterable[str]) -> tuple[str, ...]:
     return names
 
 
-def ordered(Y: Any, path: str, axes: tuple[str, ...]) -> Any:
-    """Y as its stated axes say. Like MATLAB, it may lack a last axis of length 1."""
-    if Y.ndim > len(axes):
-        raise MatFileError(
-            f"{path} is {checks.shape_text(Y.shape)}, but --axes names {len(axes)} axes"
-        )
-    full = (*axes, *(name for name in AXES if name not in axes))
-    Y = Y.reshape((*Y.shape, 1)[:3]).transpose([full.index(name) for name in AXES])
-    return Y[:, :, 0] if Y.shape[2] == 1 else Y
-
-
-def fitted(Y: Any, path: str, Phi_shape: tuple[int, ...], notes: list[str]) -> Any:
-    """Y as it is, or transposed where nothing else can be meant."""
-    (N, M), shape = Phi_shape, checks.shape_text(Y.shape)
-    start = f"{path} is {shape}, but Phi has {N} rows"
+def arranged(
+    Y: Any,
+    path: str,
+    given: tuple[str, ...] | None,
+    stated: tuple[str, ...] | None,
+    Phi_shape: tuple[int, int],
+    notes: list[str],
+) -> Any:
+    """By the user's axes, else by the file's, else transposed where nothing else can be meant."""
+    Y, (N, M), shape = checks.dense(Y), Phi_shape, checks.shape_text(Y.shape)
+    start = f"{path} is {shape}, but it should have {N} channels"
+    if stated and Y.ndim == 2 and "trials" not in stated[:2] and Y.shape.count(N) == 1:
+        stated = stated if Y.shape[stated.index("channels")] == N else None  # transposed since
+    if axes := given or stated:
+        if Y.ndim > len(axes):
+            raise MatFileError(
+                f"{path} is {shape}, but only {len(axes)} axes are named. See --axes"
+            )
+        full = (*axes, *(name for name in AXES if name not in axes))
+        Y = Y.reshape((*Y.shape, 1)[:3]).transpose([full.index(name) for name in AXES])
+        if len(Y) != N:
+            raise MatFileError(
+                f"{start}, and by the axes {','.join(axes)} it has {len(Y)} channels"
+            )
+        return Y[:, :, 0] if Y.shape[2] == 1 else Y
     if len(Y) == N:
         if Y.ndim == 3 and N in Y.shape[1:] and N > 1:
             notes.append(
@@ -45,17 +55,14 @@ def fitted(Y: Any, path: str, Phi_shape: tuple[int, ...], notes: list[str]) -> A
             )
         return Y
     if Y.ndim == 3:
-        example = (
-            "trials,samples,channels"
-            if Y.shape[2] == N != Y.shape[1]
-            else "trials,channels,samples"
-        )
+        last = "samples,channels" if Y.shape[2] == N != Y.shape[1] else "channels,samples"
         raise MatFileError(
             f"{start}. A 3-D Y is read as channels x samples x trials; name another order with "
-            f"--axes, as in --axes {example}"
+            f"--axes, as in --axes trials,{last}"
         )
-    if Y.ndim != 2 or Y.shape[1] != N:
-        return Y  # the solver's own check says what is wrong
+    if Y.shape[1] != N:
+        hint = " Phi would fit if transposed." * (len(Y) == M)
+        raise MatFileError(f"{start}, and Y must have as many rows as Phi.{hint}")
     if np.iscomplexobj(Y):
         raise MatFileError(
             f"{start}. It fits transposed, but for complex data ' and .' differ. If it was saved "

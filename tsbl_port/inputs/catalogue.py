@@ -3,10 +3,13 @@
 from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
+from ..errors import MatFileError, warn
 from ..matfile.model import Header, header_of, is_cell
 from ..matfile.read import MatFile
 from . import toolboxes
-from .paths import Elements, resolve, select, split_parent
+from .paths import Elements, factors, resolve, select, sibling
 
 
 class Entry(NamedTuple):
@@ -30,56 +33,66 @@ class Entry(NamedTuple):
         return self.form != "fdt" and len(shape) == 2 and min(shape) > 1
 
 
-def entries(file: MatFile) -> Iterator[tuple[str, Entry]]:
-    """Every entry of more than one number, by its path."""
+def entries(file: MatFile, is_deep: bool) -> Iterator[tuple[str, Entry]]:
+    """Every entry of more than one number, by its path. What cannot be read is passed over."""
     for name, header in file.headers.items():
-        if header.is_numeric:
-            found = [(name, Entry(header))]
-        elif header.kind in ("struct", "cell") or (header.kind, name) == ("char", "data"):
-            found = list(_inside(file, name, file.load([name])[name]))
-        else:
-            continue
+        found = [(name, Entry(header))] if header.is_numeric else []
+        if is_deep and (
+            header.kind in ("struct", "cell") or (header.kind, name) == ("char", "data")
+        ):
+            try:
+                found = list(_inside(file, name, file.load([name])[name]))
+            except MatFileError as error:
+                warn(f"warning: passed over {name}: {error}")
         yield from (pair for pair in found if max(pair[1].header.shape[:2]) > 1)
 
 
-def entry_of(file: MatFile, path: str) -> Entry | None:
-    """The entry at a path that the user gave."""
-    return _entry(file, path, resolve(file, path))
+def entry_of(file: MatFile, path: str) -> Entry:
+    """The entry at a path that the user gave. A product has the rows of its first factor."""
+    path, is_adjoint = factors(path)[0]
+    if (entry := _entry(file, path, resolve(file, path))) is None:
+        raise MatFileError(f"{path} is not a numeric matrix. The file has {file.contents()}")
+    return Entry(entry.header._replace(shape=entry.header.shape[::-1])) if is_adjoint else entry
 
 
 def _inside(file: MatFile, path: str, value: Any) -> Iterator[tuple[str, Entry]]:
     fields = (
-        value if isinstance(value, dict) else getattr(getattr(value, "dtype", None), "names", None)
+        value if isinstance(value, dict) else isinstance(value, np.ndarray) and value.dtype.names
     )
-    if fields:
-        for field in fields:
-            yield from _inside(file, f"{path}.{field}", select(value, path, field))
-    elif is_cell(value) and value.size == 1:
+    if is_cell(value) and value.size > 1 and all(isinstance(item, dict) for item in value.flat):
+        fields = [field for field in value.flat[0] if all(field in item for item in value.flat)]
+    if is_cell(value) and value.size == 1:
         yield from _inside(file, f"{path}{{1}}", value.item())
     elif entry := _entry(file, path, value):
         yield path, entry
+    elif fields and np.size(value):
+        for field in fields:
+            yield from _inside(file, f"{path}.{field}", select(value, path, field))
 
 
 def _entry(file: MatFile, path: str, value: Any) -> Entry | None:
-    if toolboxes.names_data_file(value):
-        shape = toolboxes.eeglab_shape(file, split_parent(path))
+    if isinstance(value, str) and path.endswith("data"):
+        shape = toolboxes.eeglab_shape(file, path)
         return Entry(Header(shape, f"single, in {value}"), "fdt") if shape else None
+    if (
+        isinstance(value, dict)
+        and path.endswith("F")
+        and (flags := sibling(file, path, "ChannelFlag"))
+    ):
+        return Entry(Header((np.size(flags[0]), 2), "link"), "fdt")  # for the reader to refuse
     is_spread = isinstance(value, Elements)
     if not (is_spread or is_cell(value)):
         return Entry(header) if (header := header_of(value)).is_numeric else None
     if not is_spread and (blocks := toolboxes.lead_field_blocks(value)):
         rows, widths = zip(*(block.shape for block in blocks.values()), strict=True)
-        if len(blocks) < value.size or toolboxes.has_locations(
-            file, split_parent(path), value.size
-        ):
+        has_places = [np.shape(pos) for pos in sibling(file, path, "pos")] == [(value.size, 3)]
+        if len(blocks) < value.size or has_places:
             return Entry(Header((rows[0], sum(widths)), "lead field"), "lead field")
-    headers = [header_of(item) for item in (value.items if is_spread else value.flat)]
+    items = value.items if is_spread else value.flat
+    headers = [header_of(i.flat[0] if is_spread and is_cell(i) and i.size else i) for i in items]
     filled = [header for header in headers if 0 not in header.shape]
     if not filled or not all(header.is_numeric for header in filled):
         return None
     shape = (*filled[0].shape, len(headers))
-    return (
-        Entry(Header(shape, "in a struct array"), "struct array")
-        if is_spread
-        else Entry(Header(shape, "in a cell"), "cell")
-    )
+    form: Any = "struct array" if is_spread else "cell"
+    return Entry(Header(shape, f"in a {form}"), form)

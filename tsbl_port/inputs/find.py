@@ -1,21 +1,17 @@
-"""Finds the dictionary and the measurements among a file's variables."""
+"""Ranks by name the pairs of variables that could be the dictionary and the measurements."""
 
-from collections.abc import Collection
-from functools import cached_property
-from typing import Any, NamedTuple
+import contextlib
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from ..common.checks import dense
 from ..errors import MatFileError
-from ..matfile.model import Header
 from ..matfile.read import MatFile
 from . import names
 from .catalogue import Entry, entries, entry_of
-from .names import Rank
-from .paths import resolve
-
-_FLAGS = {"Phi": "--phi", "Y": "--y"}
+from .names import CONVENTIONAL, DOUBTFUL, EXACT, OWN, UNNAMED
+from .paths import load_matrix, sibling
 
 
 class Found(NamedTuple):
@@ -26,211 +22,141 @@ class Found(NamedTuple):
 
 
 class Finder:
-    """Goes by name, then by shape, and stops when in doubt. `guessed` lists roles found by shape.
+    """Takes the best-named pair that fits, and stops at a tie.
 
-    Structs and cells are read only if the top level does not settle it.
+    `rivals` then lists the other pairs that fit, and `guessed` the roles that no name settled.
+    Structs and cells are read only if the top level lacks Phi or Y.
     """
 
     def __init__(self, file: MatFile, taken: Collection[str] = ()) -> None:
         self._file, self._taken = file, {_plain(path) for path in taken}
+        self._entries: dict[str, Entry] = {}
+        self.rivals: list[Found] = []
         self.guessed: list[str] = []
 
-    def problem(self, phi: str | None, y: str | None) -> Found:
-        """Complete the paths that were not given."""
-        phi = phi or self._pick("Phi", None, y, Rank.OWN)
-        y = y or self._pick("Y", None, phi, Rank.OWN)
-        phi = phi or self._pick("Phi", self._sizes(y) if y else None, y, Rank.PARTLY)
-        if not (phi or y):
-            y = self._pick("Y", None, None, Rank.PARTLY)
-        if not (phi or y):
-            return self._by_shapes()
-        phi = phi or self._surely("Phi", self._sizes(str(y)), y)
-        return Found(phi, y or self._surely("Y", self._sizes(phi)[:1], phi))
+    def problem(self, phi: str | None, y: str | None, rows: Mapping[str, int] = {}) -> Found:
+        """Complete the paths not given. `rows` has those of another file's dictionaries."""
+        if y and phi and len(rows) < 2:
+            return Found(phi, y)
+        self._list(*([] if phi else ["Phi"]), *([] if y else ["Y"]))
+        ys = self._named("Y", y)
+        phis = {p: EXACT if p == phi else UNNAMED for p in rows} or self._named("Phi", phi)
+        pairs: dict[Found, tuple[float, float]] = {}
+        for p, phi_rank in phis.items():
+            N = rows.get(p) or self._entries[p].header.shape[0]
+            for q, y_rank in ys.items():
+                worse, rank = (p, phi_rank) if phi_rank > y_rank else (q, y_rank)
+                if not rows and _plain(p).lower() == _plain(q).lower() and (phi or y or p == q):
+                    continue
+                if N in self._entries[q].header.shape or rank < CONVENTIONAL:
+                    pairs[Found(p, q)] = phi_rank, y_rank
+                elif rank == CONVENTIONAL and len(worse) > 1:  # labels may yet match them
+                    pairs[Found(p, q)] = (DOUBTFUL, y_rank) if worse == p else (phi_rank, DOUBTFUL)
+        own = {p: self._seen("Phi", p, phis[p]) for p in {p for p, _ in pairs} - rows.keys()}
+        seen = {q: self._seen("Y", q, ys[q]) for q in {q for _, q in pairs}}
+        for (p, q), ranks in list(pairs.items()):
+            pairs[Found(p, q)] = max(ranks[0], own.get(p, 0)), max(ranks[1], seen[q])
+        order = {pair: (min(r), *r) for pair, r in pairs.items() if max(r) < np.inf}
+        best = [pair for pair in order if order[pair] == min(order.values())]
+        if len(best) == 2 and best[0] == best[1][::-1]:
+            best = [pair for pair in best if self._is_right_way_round(pair)]
+        if len(best) != 1:
+            raise self._tie(best, order, bool(phi or min(phis.values(), default=9) < UNNAMED))
+        self.rivals = sorted(order.keys() - set(best), key=lambda pair: (order[pair], pair))
+        is_alone = len(self._file.headers) == len(self._entries) == 1
+        roles = zip(("Phi", "Y"), pairs[best[0]], strict=True)
+        self.guessed = [role for role, rank in roles if rank >= UNNAMED and not is_alone]
+        return best[0]
 
-    def dictionary(self, phi: str | None) -> str:
-        """The path of Phi in a file that needs no Y."""
-        return phi or self._surely("Phi", None, None)
+    def dictionaries(self, phi: str | None) -> list[str]:
+        """The path of Phi in a file that needs no Y, followed by those of its rivals."""
+        if phi:
+            return [phi]
+        self._list("Phi")
+        ranks = {p: self._seen("Phi", p, rank) for p, rank in self._named("Phi", None).items()}
+        paths = sorted((p for p in ranks if ranks[p] < np.inf), key=ranks.__getitem__)
+        if len(best := [p for p in paths if ranks[p] == ranks[paths[0]]]) != 1:
+            raise self._doubt(_cause("Phi", best, min(ranks.values(), default=UNNAMED)), "Phi")
+        return paths
 
-    def measurements(self, y: str | None, rows: int) -> str:
-        """The path of Y, for a dictionary from elsewhere."""
-        return y or self._pick("Y", None, None, Rank.OWN) or self._surely("Y", (rows,), None)
+    def bases(self, size: int) -> list[str]:
+        """The square matrices that could multiply a dictionary of so many columns."""
+        return [p for p, entry in self._entries.items() if entry.header.shape == (size, size)]
 
-    def _surely(self, role: str, sizes: tuple[int, ...] | None, other: str | None) -> str:
-        if path := self._pick(role, sizes, other, Rank.UNNAMED):
-            return path
-        raise self._doubt(f"nothing is named {role}, and no variable fits by shape", role)
+    def _list(self, *roles: str) -> None:
+        top = [self._file.headers.get(role) for role in roles]
+        is_deep = not all(h and h.is_numeric and min(h.shape) > (h != top[-1]) for h in top)
+        listed = entries(self._file, is_deep)
+        self._entries = {path: entry for path, entry in listed if _plain(path) not in self._taken}
 
-    def _pick(
-        self, role: str, sizes: tuple[int, ...] | None, other: str | None, worst: Rank
-    ) -> str | None:
-        """The one best-named candidate that fits the other side's `sizes`, if there is any."""
+    def _named(self, role: str, given: str | None) -> dict[str, float]:
         header = self._file.headers.get(role)
-        is_vector = header and header.is_numeric and min(header.shape) == 1
-        is_plain = header and header.kind not in ("struct", "char") and not is_vector
-        if is_plain and role != other:
-            return role
-        for rank in list(Rank)[: worst + 1]:
-            paths = self._candidates(role, rank, sizes, other)
-            if rank == Rank.OWN:
-                paths = [path for path in paths if path in self._file.headers] or paths
-            if role == "Y" and rank == Rank.OWN and paths and self._may_be_coordinate(paths[0]):
-                paths += self._called_data(other)
-            if role == "Y" and rank == Rank.UNNAMED and len(named := self._called_data(other)) == 1:
-                return named[0]  # better `data` that does not fit, and say so
-            if len(paths) > 1 and rank == Rank.UNNAMED:
-                raise self._doubt(
-                    f"nothing is named {role}, and {len(paths)} variables fit by shape", role
-                )
-            if len(paths) > 1:
-                raise self._doubt(f"{' and '.join(paths[:6])} could each be {role}", role)
-            if paths:
-                is_alone = len(self._file.headers) == 1 and len(self._all) == 1
-                self.guessed += [role] * (rank == Rank.UNNAMED and not is_alone)
-                return paths[0]
-        is_one_column = is_vector and role == "Phi" != other and worst == Rank.UNNAMED
-        return (
-            role if is_one_column and not names.looks_like_coordinates(self._value(role)) else None
-        )
+        if given:
+            self._entries[given] = entry_of(self._file, given)
+            return {given: EXACT}
+        ranks = {}
+        for path, entry in self._entries.items():
+            rank = names.rank(path, role, entry.header.shape)
+            if role == "Y" and path.endswith("F") and sibling(self._file, path, "ChannelFlag"):
+                rank = CONVENTIONAL  # Brainstorm's
+            rank = UNNAMED if rank is None and len(self._entries) == 1 else rank
+            if rank is not None and entry.can_be(role, is_named=rank < UNNAMED):
+                ranks[path] = rank
+        if header and header.kind not in ("struct", "char") and role not in ranks:
+            self._entries[role] = self._entries.get(role, Entry(header))  # the reader will object
+            ranks[role] = UNNAMED + 1 if header.is_numeric and min(header.shape) == 1 else EXACT
+        return ranks
 
-    def _called_data(self, other: str | None) -> list[str]:
-        """What a word, and not just a letter, names as measurements, whether it fits or not."""
-        return [p for p in self._candidates("Y", Rank.CONVENTIONAL, None, other) if len(p) > 1]
-
-    def _may_be_coordinate(self, path: str) -> bool:
-        """A vector y that has an x of its shape, or the values of an axis."""
-        entry, twin = self._all[path], self._all.get(path[:-1] + "x")
-        is_vector = entry.is_plain and min(entry.header.shape) == 1
-        return is_vector and (entry == twin or names.looks_like_coordinates(self._value(path)))
-
-    def _candidates(
-        self, role: str, rank: Rank, sizes: tuple[int, ...] | None, other: str | None
-    ) -> list[str]:
-        pool = self._top if rank == Rank.EXACT else self._all
-        fitting = [
-            path
-            for path, entry in pool.items()
-            if self._rank(path, role) == rank
-            and not self._is_same(path, other)
-            and entry.can_be(role, is_named=rank < Rank.UNNAMED)
-            and (rank <= Rank.OWN or _fits(entry.header, role, sizes))
-            and not names.is_named_as_something_else(path, entry.header.shape)
-            and not self._is_coordinate(path)
-        ]
-        sure = [path for path in fitting if not self._looks_other(path, role, rank)]
-        if rank == Rank.UNNAMED:  # rows of numbers are everywhere, so they come last
-            return [path for path in sure if pool[path].header.shape[0] > 1] or sure
-        return sure or (fitting if role == "Phi" and self._is_only_dictionary(fitting) else [])
-
-    def _is_same(self, path: str, given: str | None) -> bool:
-        """A given path may differ from the file's own spelling in letter case."""
-        if given is None or given in self._file.headers:
-            return _plain(path) == given
-        return _plain(path).lower() == _plain(given).lower()
-
-    def _rank(self, path: str, role: str) -> Rank | None:
-        rank = names.rank(path, role)
-        return Rank.UNNAMED if rank is None and len(self._all) == 1 else rank
-
-    def _is_only_dictionary(self, paths: list[str]) -> bool:
-        """A symmetric A is a dictionary all the same, as a blur is, unless another is named."""
-        return not any(
-            (names.rank(path, "Phi") or 0) in (Rank.CONVENTIONAL, Rank.PARTLY)
-            and entry.can_be("Phi", True)
-            for path, entry in self._all.items()
-            if path not in paths
-        )
-
-    def _is_coordinate(self, path: str) -> bool:
-        """The y of x, y and z."""
-        if path[-1:] not in ("y", "Y") or not (entry := self._top.get(path) or self._all.get(path)):
-            return False
-        pool = self._top if path in self._top else self._all
-        kin = [pool.get(path[:-1] + letter) for letter in ("xz" if path[-1] == "y" else "XZ")]
-        return min(entry.header.shape) == 1 and all(k and k.header == entry.header for k in kin)
-
-    def _looks_other(self, path: str, role: str, rank: Rank) -> bool:
-        if rank == Rank.EXACT or (role == "Y" and rank == Rank.OWN) or not self._all[path].is_plain:
-            return False
-        value = self._value(path)
-        if names.looks_like_covariance(value) and (rank > Rank.OWN and np.ptp(value.real) > 0):
-            return True
-        return (role == "Phi" or rank == Rank.UNNAMED) and names.looks_like_coordinates(value)
-
-    def _value(self, path: str) -> Any:
-        return 1.0 * dense(resolve(self._file, path))
-
-    def _by_shapes(self) -> Found:
-        """With no name to go by, there must be one pair, and it must be plain which is which."""
-        pairs = [
-            Found(phi, y)
-            for phi in self._candidates("Phi", Rank.UNNAMED, None, None)
-            for y in self._candidates("Y", Rank.UNNAMED, None, phi)
-            if self._all[phi].header.shape[0] == self._all[y].header.shape[0]
-        ]
-        if len(pairs) == 2 and pairs[0] == pairs[1][::-1]:
-            pairs = [pair for pair in pairs if self._is_right_way_round(pair)]
-            if len(pairs) != 1:
-                raise self._doubt(
-                    "nothing is named Phi or Y, and no pair shows which is which", "Phi", "Y"
-                )
-        if len(pairs) != 1:
-            count = f"{len(pairs)} pairs fit" if pairs else "no pair fits"
-            raise self._doubt(f"nothing is named Phi or Y, and {count} by shape", "Phi", "Y")
-        self.guessed = ["Phi", "Y"]
-        return pairs[0]
+    def _seen(self, role: str, path: str, rank: float) -> float:
+        """The rank once the values have been looked at: infinite if they are something else."""
+        entry = self._entries[path]
+        if role == "Y" and path[-1] == "y" and 0 < rank <= OWN + 0.5 and 1 in entry.header.shape:
+            kin = [self._entries.get(path[:-1] + letter) == entry for letter in "xz"]
+            return np.inf if all(kin) else CONVENTIONAL if kin[0] else rank
+        if not entry.is_plain or rank < (CONVENTIONAL if role == "Y" else OWN):
+            return rank
+        with contextlib.suppress(MatFileError):
+            value = 1.0 * load_matrix(self._file, path)
+            if (rank >= CONVENTIONAL and names.looks_like_covariance(value)) or (
+                (role == "Phi" or rank >= UNNAMED) and names.looks_like_coordinates(value)
+            ):  # a named dictionary may be symmetric all the same, as a blur is
+                return DOUBTFUL if role == "Phi" and rank < UNNAMED else np.inf
+        return rank
 
     def _is_right_way_round(self, pair: Found) -> bool:
-        """Phi alone has columns of one length; or Y is narrow, and its span does not hold Phi."""
-        if not all(self._all[path].is_plain for path in pair):
-            return True
-        Phi, Y = map(self._value, pair)
-        if not (np.isfinite(Phi).all() and np.isfinite(Y).all()):
-            return False
-        even = [
-            np.ptp(norms) < 1e-4 * norms.max()
-            for norms in (np.linalg.norm(A, axis=0) for A in (Phi, Y))
-        ]
-        if even[0] != even[1]:
-            return bool(even[0]) and Phi.shape[1] > 2
-        (N, L), M = Y.shape, Phi.shape[1]
-        if L >= min(N, M):
-            return False
-        held = np.linalg.norm(np.linalg.qr(Y)[0].conj().T @ Phi) / np.linalg.norm(Phi)
-        return bool(held**2 < (1 + L / N) / 2)
+        """Phi alone has columns of one length, or else Y is the narrow one."""
+        Phi, Y = (1.0 * load_matrix(self._file, path) for path in pair)
+        norms = (np.linalg.norm(A, axis=0) for A in (Phi, Y))
+        even = [len(n) > 2 and np.ptp(n) < 1e-4 * n.max() for n in norms]
+        return bool(even[0] if even[0] != even[1] else Y.shape[1] < min(Phi.shape))
 
-    def _sizes(self, path: str) -> tuple[int, ...]:
-        entry = self._top.get(path) or entry_of(self._file, path)
-        if entry is None:
-            raise MatFileError(
-                f"{path} is not a numeric matrix. The file has {self._file.contents()}"
-            )
-        return entry.header.shape
-
-    @cached_property
-    def _top(self) -> dict[str, Entry]:
-        headers = self._file.headers.items()
-        return {n: Entry(h) for n, h in headers if h.is_numeric and _plain(n) not in self._taken}
-
-    @cached_property
-    def _all(self) -> dict[str, Entry]:
-        return {p: entry for p, entry in entries(self._file) if _plain(p) not in self._taken}
+    def _tie(
+        self, best: list[Found], order: Mapping[Found, tuple[float, ...]], has_phi: bool
+    ) -> MatFileError:
+        phis, ys = (list(dict.fromkeys(pair[k] for pair in best)) for k in (0, 1))
+        if best and order[best[0]][0] < UNNAMED:
+            role, paths, k = ("Phi", phis, 1) if len(phis) > 1 else ("Y", ys, 2)
+            return self._doubt(_cause(role, paths, order[best[0]][k]), role)
+        if has_phi:
+            return self._doubt(_cause("Y", [], UNNAMED), "Y")
+        count = f"{len(best)} pairs fit by shape" if best else "no pair fits"
+        named = "Phi" if any(r < UNNAMED for r in self._named("Y", None).values()) else "Phi or Y"
+        return self._doubt(f"nothing is named {named}, and {count}", *named.split(" or "))
 
     def _doubt(self, cause: str, *roles: str) -> MatFileError:
-        nested = [
-            f", {p} ({e.header})" for p, e in self._all.items() if p not in self._file.headers
-        ]
-        flags = " and ".join(f"{_FLAGS[role]} NAME" for role in roles)
+        nested = [f", {p} ({e.header})" for p, e in self._entries.items() if not p.isidentifier()]
+        flags = " and ".join(f"--{role.lower()} NAME" for role in roles)
         alone = " (or --phi-file FILE)" * ("Phi" in roles)
         contents = self._file.contents() + "".join(nested[:40])
         return MatFileError(f"{cause}. Pass {flags}{alone}. The file has {contents}")
 
 
+def _cause(role: str, paths: list[str], rank: float) -> str:
+    if paths and rank < UNNAMED:
+        return f"{' and '.join(paths[:6])} could each be {role}"
+    count = f"{len(paths)} variables fit" if paths else "no variable fits"
+    return f"nothing is named {role}, and {count} by shape"
+
+
 def _plain(path: str) -> str:
     return path.replace("{1}", "").replace(" ", "")
-
-
-def _fits(header: Header, role: str, sizes: tuple[int, ...] | None) -> bool:
-    """Phi's rows must be one of Y's axes."""
-    if sizes is None:
-        return True
-    return header.shape[0] in sizes if role == "Phi" else sizes[0] in header.shape

@@ -1,20 +1,13 @@
 """What a variable's name and values say about its role."""
 
 import re
-from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
-
-class Rank(IntEnum):
-    """How surely a name points to a role. The lowest wins."""
-
-    EXACT = 0  # Phi or Y, at the top level
-    OWN = 1  # in another letter case, or inside a struct
-    CONVENTIONAL = 2
-    PARTLY = 3  # as in eeg_clean
-    UNNAMED = 4
+# How surely a name points to a role; the lowest wins. OWN is Phi or Y in another letter case, and
+# PARTLY a name like eeg_clean. DOUBTFUL is a telling name on values that do not look the part.
+EXACT, OWN, CONVENTIONAL, PARTLY, DOUBTFUL, UNNAMED = 0.0, 1.0, 2.0, 3.0, 4.0, 5.0
 
 
 def _set(words: str) -> frozenset[str]:
@@ -29,7 +22,7 @@ _WORDS = {
     ),
     "Y": _set(
         "data avg trial trials eeg meg erp evoked epochs measurement measurements meas obs "
-        "observation observations recording recordings snapshots series timeseries"
+        "observation observations recording recordings snapshots series timeseries fourierspctrm"
     ),
 }
 _POSITIONS = re.compile(
@@ -45,44 +38,35 @@ _AXES = re.compile(
 _DESCRIPTIONS = _set(
     "cfg hdr elec grad sens chanlocs urchanlocs chaninfo event urevent epoch reject"
 )
-_BY_PRODUCTS = _set("var dof icaact icawinv icasphere icaweights")
-
-
-def _parts(path: str) -> list[str]:
-    return re.sub(r"\{[^}]*\}|\([^)]*\)", "", path).split(".")
+_BY_PRODUCTS = _set("var dof icaact icawinv icasphere icaweights topo unmixing")
 
 
 def _words(name: str) -> list[str]:
     return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)] or [name]
 
 
-def rank(path: str, role: str) -> Rank | None:
-    """How the name bears on the role. None if it names the other role in words."""
-    name = _parts(path)[-1]
-    if name.lower() == role.lower():
-        return Rank.EXACT if path == role else Rank.OWN
-    if name in _LETTERS[role] or name.lower().replace("_", "") in _WORDS[role]:
-        return Rank.CONVENTIONAL
-    words = set(_words(name))
-    named = next((other for other in ("Phi", "Y") if words & _WORDS[other]), None)
-    return Rank.UNNAMED if named is None else Rank.PARTLY if named == role else None
-
-
-def is_named_as_something_else(path: str, shape: tuple[int, ...]) -> bool:
-    """Whether name and shape agree on positions, a covariance, or a time or angle vector."""
-    *parents, name = _parts(path)
-    is_aside = _DESCRIPTIONS.intersection(parents) or (parents and name in _BY_PRODUCTS)
-    if is_aside and name not in ("Phi", "Y"):
-        return True
+def rank(path: str, role: str, shape: tuple[int, ...]) -> float | None:
+    """How the name bears on the role. None if it names the other role, or something else."""
+    *parents, name = re.sub(r"\{[^}]*\}|\([^)]*\)", "", path).split(".")
     words, narrow = _words(name), min(shape[:2])
     ends = [words[-1]] if _WORDS["Y"].intersection(words) else [words[0], words[-1]]
     kinds = [(_POSITIONS, narrow <= 6), (_COVARIANCES, shape[0] == shape[1]), (_AXES, narrow == 1)]
-    return name != "Phi" and any(fits and kind.fullmatch(w) for kind, fits in kinds for w in ends)
+    is_other = any(fits and kind.fullmatch(word) for kind, fits in kinds for word in ends)
+    if name != role and (is_other or _DESCRIPTIONS.intersection(parents) or name in _BY_PRODUCTS):
+        return None
+    if name.lower() == role.lower():
+        return EXACT if path == role else OWN + 0.5 * (path != name)
+    if name in _LETTERS[role] or name.lower().replace("_", "") in _WORDS[role]:
+        return CONVENTIONAL
+    named = next((other for other in ("Phi", "Y") if _WORDS[other].intersection(words)), None)
+    if named or name in ("Phi", "Y"):
+        return PARTLY if named == role else None
+    return UNNAMED + 0.5 * (shape[0] == 1)  # rows of numbers are everywhere, so they come last
 
 
 def looks_like_covariance(value: Any) -> bool:
-    """Square and Hermitian, with no negative diagonal."""
-    if value.shape[0] != value.shape[1] or (np.diag(value).real < 0).any():
+    """Square and Hermitian, not constant, and with no negative diagonal."""
+    if value.shape[0] != value.shape[1] or min(np.diag(value).real) < 0 or not np.ptp(value.real):
         return False
     return bool(np.abs(value - value.conj().T).max() <= 1e-6 * np.abs(value).max())
 

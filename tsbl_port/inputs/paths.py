@@ -1,14 +1,15 @@
 """MATLAB-style paths into a file's variables: ``d.Phi``, ``data{1}``, ``runs(2).Y``."""
 
+import contextlib
 import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.checks import suggestion
+from ..common.checks import dense, suggestion
 from ..errors import MatFileError
-from ..matfile.model import header_of, is_cell
+from ..matfile.model import Budget, header_of, is_cell
 from ..matfile.read import MatFile
 
 _INDEX = r"\d+(?:,\d+)*"
@@ -30,17 +31,31 @@ def split_path(path: str) -> tuple[str, list[str]]:
     return match[1], re.findall(_STEP, match[2])
 
 
-def split_parent(path: str) -> str:
-    """The path of the struct that holds a field, or "" for a variable."""
-    return path.rpartition(".")[0]
+def factors(product: str) -> list[tuple[str, bool]]:
+    """The paths in a product such as ``Phi*Psi'``, each with whether it is transposed."""
+    return [(part.strip().rstrip("'"), part.strip().endswith("'")) for part in product.split("*")]
 
 
-def sibling(file: MatFile, parent: str, name: str) -> Any:
-    """A field of the struct at `parent`, or a variable if that is "". None if there is none."""
-    if not parent:
-        return opened(file.load([name])[name]) if name in file.headers else None
-    holder = resolve(file, parent)
-    return opened(holder.get(name)) if isinstance(holder, dict) else None
+def sibling(file: MatFile, path: str, *names: str) -> list[Any]:
+    """The values of those fields, or variables, that stand beside a path and can be read."""
+    found, (parent, dot, _) = [], path.rpartition(".")
+    for name in names:
+        if dot or name.partition(".")[0] in file.headers:
+            with contextlib.suppress(ValueError):
+                found.append(resolve(file, parent + dot + name))
+    return found
+
+
+def load_matrix(file: MatFile, path: str) -> Any:
+    """The value at a path, made dense within the limits. A struct array must agree on it."""
+    if isinstance(value := resolve(file, path), Elements):
+        first, *others = (load_matrix(file, own) for own in value.paths)
+        if not all(np.array_equal(first, other) for other in others):
+            raise MatFileError(f"{path} differs between the elements. Name one: {value.paths[0]}")
+        return first
+    if hasattr(value, "toarray"):
+        Budget(f"{path}, made dense,", file.limits).charge(value.shape, 8)
+    return dense(value)
 
 
 def spelled(name: str, known: Iterable[str]) -> str:

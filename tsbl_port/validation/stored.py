@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..errors import MatFileError
-from ..inputs.load import load_matrix
+from ..inputs.paths import load_matrix
 from ..matfile.model import is_cell
 from ..matfile.read import MatFile
 from ..matlab.tables import OUTPUT_NAMES
