@@ -118,7 +118,7 @@ def test_failed_save_leaves_the_old_file(here, bad):
 def test_full_disk_leaves_the_old_file(here, version):
     save_mat("a.mat", {"x": 1})
     code = f"""
-import resource, numpy as np, matio
+import resource, numpy as np, h5py
 from tsbl_port import save_mat
 resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
 try:
@@ -132,8 +132,8 @@ except OSError as error:
 
 @pytest.mark.parametrize("version", ["v7", "v7.3"])
 def test_objects_do_not_block_the_numbers(here, version):
-    import matio
-    import pandas
+    matio = pytest.importorskip("matio")
+    pandas = pytest.importorskip("pandas")
 
     strings = np.array([["Hello"]], np.dtypes.StringDType())
     table = pandas.DataFrame({"a": [1.0, 2.0]})
@@ -207,7 +207,7 @@ def test_text_comes_back_whole_everywhere(octave, text):
 
 @pytest.mark.parametrize("version", ["7", "7.3"])
 def test_masks_column_names_and_duplicate_entries_are_kept(here, version):
-    import pandas
+    pandas = pytest.importorskip("pandas")
 
     masked = np.ma.array([1, 2], mask=[0, 1])
     table = pandas.DataFrame({"a": [1.0, 2], "b": ["x", "y"]}, pandas.Index([5.0, 6], name="t"))
@@ -241,13 +241,16 @@ def test_other_writers_files():
 
 
 def test_mat_io_leaves_pandas_alone(here):
+    matio = pytest.importorskip("matio")
+
+    matio.save_to_mat("a.mat", {"s": np.array([["Hello"]], np.dtypes.StringDType())})
     code = """
 import warnings, pandas, tsbl_port as t
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")
     pandas.options.future.infer_string = False
 warnings.simplefilter("error")
-t.save_mat("a.mat", {"x": 1}, version="7.3"), t.load_mat("a.mat")
+assert t.load_mat("a.mat")["s"] == "Hello"
 warnings.simplefilter("ignore")
 print(pandas.options.future.infer_string)
 """
@@ -261,3 +264,39 @@ def test_numpy_files_are_never_unpickled(here):
     assert_same(load_mat("a.npz", ["x", "word"]), {"x": np.eye(2), "word": "hi"})
     with pytest.raises(MatFileError, match="trap holds pickled"):
         load_mat("a.npz")
+
+
+@pytest.mark.parametrize("version", ["7", "7.3"])
+def test_only_what_shrinks_is_compressed_unless_told(here, version):
+    noise, zeros = np.random.default_rng(0).random((400, 400)), np.zeros((400, 400))
+
+    def size(x, **options):
+        save_mat("a.mat", {"x": x}, version=version, **options)
+        assert_same(loaded := load_mat("a.mat")["x"], x)
+        assert loaded.flags.writeable and loaded.flags.aligned
+        return (here / "a.mat").stat().st_size
+
+    assert size(noise, compress=True) < noise.nbytes < size(noise)
+    assert size(zeros) < zeros.nbytes / 20 and size(zeros, compress=False) > zeros.nbytes
+
+
+@pytest.mark.parametrize("version", ["v7", "v7.3"])
+def test_without_mat_io_an_object_says_how_to_install_it(here, version):
+    matio = pytest.importorskip("matio")
+
+    strings = np.array([["Hello"]], np.dtypes.StringDType())
+    matio.save_to_mat("a.mat", {"d": {"s": strings, "Y": np.eye(2)}}, version=version)
+    code = """
+import sys; sys.modules["matio"] = sys.modules["pandas"] = None
+from tsbl_port import load_mat, save_mat
+d = load_mat("a.mat")["d"]; save_mat("b.mat", {"Y": d["Y"]}, version="7.3")
+print(load_mat("b.mat")["Y"].sum(), d["s"])
+"""
+    printed = python(code)
+    assert printed.startswith("2.0 MatObject(class_name='string'") and ".[objects]" in printed
+
+
+def test_a_struct_of_very_many_fields_in_version_73(here):
+    values = {"s": {f"f{k}": np.empty((0, 0)) for k in range(4100)}}
+    save_mat("a.mat", values, version="7.3")
+    assert list(load_mat("a.mat")["s"]) == list(values["s"])

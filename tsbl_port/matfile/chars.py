@@ -8,6 +8,7 @@ from ..common.types import Array
 from .model import as_text, damaged
 
 UINT16, UTF8, UTF16, UTF32 = 4, 16, 17, 18
+_MOST_BLANKS = 2**12  # MATLAB may store none of a blank text
 
 
 def from_bytes(raw: bytes) -> str:
@@ -21,14 +22,23 @@ def from_bytes(raw: bytes) -> str:
 def decode(units: Array, code: int, shape: tuple[int, ...]) -> str | Array:
     """The rows of a char array whose data element has this type code."""
     size = math.prod(shape)
-    if not (size and units.size):
-        return as_text(np.full(shape[:-1], " " * shape[-1])) if size else ""
+    if not size:
+        return ""
     if code == UTF8 and units.size != size:  # SciPy counts characters, and MATLAB 16-bit units
         text = units.tobytes().decode(errors="replace")
-        width = 4 if len(text) == size else 2
+        width = 2 if len(text.encode("utf-16-le")) == 2 * size else 4
         units = np.frombuffer(text.encode(f"utf-{8 * width}-le"), f"<u{width}")
-    if units.size != size:
-        raise damaged("a text is not of the length that it declares")
+    elif units.size < size == units.nbytes:  # bytes, declared as wider units
+        units = units.view("u1")
+    if not units.size and size <= _MOST_BLANKS:
+        return as_text(np.full(shape[:-1], " " * shape[-1]))
+    if 0 < units.size < size == shape[-1]:  # one row, and this is all there is of it
+        return _row(units, code)
+    if units.size < size:
+        raise damaged("a text is shorter than it declares")
+    units = units[:size]
+    if size == shape[-1]:
+        return _row(units, code).rstrip("\0")
     rows = units.reshape(shape, order="F").reshape(-1, shape[-1])
     return as_text(np.array([_row(row, code) for row in rows]))
 
@@ -42,11 +52,17 @@ def _row(units: Array, code: int) -> str:
 
 
 def _unpacked(text: str) -> str:
-    """On a UTF-8 system, MATLAB's -v6 packs a character's two bytes into one 16-bit unit."""
-    if not all(character < "\x80" or character >= "\uc280" for character in text):
+    """On a UTF-8 system, MATLAB's -v6 packs a character's two bytes into one 16-bit unit.
+
+    Such units read as Hangul, but as syllables so rare that Korean's own code page lacks them.
+    """
+    others = [character for character in text if character >= "\x80"]
+    if min(others, default="") < "\uc280" or all(
+        len(c.encode("euc-kr", "ignore")) == 2 for c in others
+    ):
         return text
     try:
-        return text if text.isascii() else text.encode("utf-16-be").replace(b"\0", b"").decode()
+        return text.encode("utf-16-be").replace(b"\0", b"").decode()
     except UnicodeError:
         return text
 

@@ -46,8 +46,8 @@ def open_reader(
         raise MatFileError("the file is empty. Copy or save it again")
     if head[124:] in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI"):
         if 1 in head[124:126]:
-            return Level5Reader(stream, size, limits, path)
-        from .hdf5 import Hdf5Reader  # mat-io imports pandas
+            return Level5Reader(stream, size, limits)
+        from .hdf5 import Hdf5Reader
 
         return Hdf5Reader(stream, limits, closing)
     if head.startswith(b"MATLAB"):

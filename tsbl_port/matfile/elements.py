@@ -1,7 +1,7 @@
 """Walks the tags of one variable of a v6 or v7 MAT-file, within the limits.
 
-SciPy's reader takes sizes and type codes on trust, and fails on text past U+FFFF. The walk that
-checks them finds every value on its way.
+SciPy's reader takes sizes and type codes on trust, accepts a compressed stream that never reaches
+its checksum, and fails on text past U+FFFF. The walk that checks them finds every value on its way.
 """
 
 import math
@@ -13,8 +13,16 @@ from scipy import sparse
 
 from ..common.types import Array
 from . import chars
-from .convert import Node, as_sparse
-from .model import NUMERIC_CLASSES, Budget, damaged
+from .model import (
+    NUMERIC_CLASSES,
+    Budget,
+    Header,
+    MatObject,
+    as_sparse,
+    cell_of,
+    damaged,
+    struct_of,
+)
 
 MATRIX, COMPRESSED = 14, 15
 
@@ -38,6 +46,10 @@ TYPES = {
 _TYPES = TYPES | {chars.UTF8: "u1", chars.UTF16: "u2", chars.UTF32: "u4"}
 _INT32 = 5
 COMPLEX, LOGICAL = 0x800, 0x200
+_WORTH_SHARING = 2**20  # bytes from which a matrix stays in the variable's buffer
+_PLAIN = {order: struct.Struct(f"{order}14I").unpack_from for order in "<>"}
+# The words that open a nameless real matrix: its tag, flags and dimensions, and an empty name.
+_PLAIN_WORDS = (MATRIX, 6, 8, _INT32, 8, 1, 0)
 
 
 class Elements:
@@ -45,6 +57,8 @@ class Elements:
 
     def __init__(self, data: memoryview, order: str) -> None:
         self._data, self._order, self.at = data, order, 0
+        self.has_objects = False
+        self._dtypes = {code: np.dtype(order + name) for code, name in _TYPES.items()}
 
     def take(self) -> tuple[int, memoryview]:
         """The next element's type code and content."""
@@ -75,26 +89,27 @@ class Elements:
         code, content = self.take()
         if code not in _TYPES:
             raise damaged(f"unknown data type {code}")
-        dtype = np.dtype(self._order + _TYPES[code])
+        dtype = self._dtypes[code]
         if len(content) < at_least * dtype.itemsize and len(content) >= at_least:
             dtype = np.dtype("u1")  # MATLAB declares the bytes of a sparse logical as doubles
         return np.frombuffer(content, dtype, len(content) // dtype.itemsize)
 
-    def heading(self) -> tuple[str, Node, bool]:
-        """A matrix's name, its class and shape, and whether it is complex."""
+    def heading(self) -> tuple[str, Header, bool]:
+        """A matrix's name, class and shape (an object has none), and whether it is complex."""
         words = self.integers()
         if len(words) != 2 or not 0 < words[0] & 0xFF < len(CLASSES):
             raise damaged("a variable has an unknown class")
         flags, kind = words[0], CLASSES[words[0] & 0xFF]
         if kind == "opaque":
             name, _, kind = self.text(), self.text(), self.text()
-            return name, Node((), kind, is_opaque=True), False
+            return name, Header((), kind), False
         if flags & LOGICAL and (kind == "sparse" or kind in NUMERIC_CLASSES):
             kind = "sparse logical" if kind == "sparse" else "logical"
-        shape = self.integers()
-        return self.text(), Node(shape, kind), bool(flags & COMPLEX)
+        if len(shape := self.integers()) < 2:
+            raise damaged("a variable has no shape")
+        return self.text(), Header(shape, kind), bool(flags & COMPLEX)
 
-    def matrix(self, budget: Budget, depth: int = 0) -> Node:
+    def matrix(self, budget: Budget, depth: int = 0) -> Any:
         """Read the next element, a matrix, and all that it contains."""
         # Like SciPy, go by the parts and not by the declared size, which Octave can overstate.
         code, size = struct.unpack_from(f"{self._order}II", self._data, self.at)
@@ -102,43 +117,86 @@ class Elements:
         if code != MATRIX:
             raise damaged(f"data of type {code} stand where a variable should")
         if not size:
-            return Node((0, 0), "double")
-        _, node, is_complex = self.heading()
-        # Octave gives sparse logicals a wrong class; row indices follow.
-        if node.kind == "logical" and self._next_type() == _INT32:
-            node = node._replace(kind="sparse logical")
-        kind, size = node.kind, math.prod(node.shape)
-        if node.is_opaque or kind == "function_handle":
+            return np.empty((0, 0))
+        end, (_, (shape, kind), is_complex) = self.at + size, self.heading()
+        if not shape or kind == "function_handle":
             budget.charge([], 0, depth)
             self.matrix(budget, depth + 1)
-            return node
+            self.has_objects |= not shape
+            return MatObject(kind)
         if kind in NUMERIC_CLASSES:
-            budget.charge(node.shape, NUMERIC_CLASSES[kind].itemsize * (1 + is_complex), depth)
+            start, code = self.at, self._next_type()
             parts = [self.numbers() for _ in range(1 + is_complex)]
-            if any(len(part) != size for part in parts):
-                raise damaged("a matrix does not hold as many numbers as its shape says")
-            return node._replace(value=_joined(parts, kind).reshape(node.shape, order="F"))
+            if kind != "logical" or code != _INT32 or self.at >= end:
+                budget.charge(shape, NUMERIC_CLASSES[kind].itemsize * len(parts), depth)
+                if any(len(part) != math.prod(shape) for part in parts):
+                    raise damaged("a matrix does not hold as many numbers as its shape says")
+                return _joined(parts, kind).reshape(shape, order="F")
+            self.at, kind = start, "sparse logical"  # Octave gives those a wrong class
         if kind == "char":
-            budget.charge(node.shape, 4, depth)
-            code = self._next_type()
-            return node._replace(value=chars.decode(self.numbers(), code, node.shape))
+            code, units = self._next_type(), self.numbers()
+            budget.charge([len(units)], 4, depth)
+            return chars.decode(units, code, shape)
         if kind.startswith("sparse"):
-            return node._replace(value=self._sparse(node, is_complex, budget, depth))
-        if kind == "object":
-            node = node._replace(kind=f"object of class {self.text()}")
-        if kind != "cell":
-            node = node._replace(fields=self._field_names())
-        budget.charge(node.shape, 8 * max(1, len(node.fields)), depth)
-        count = size if kind == "cell" else size * len(node.fields)
-        return node._replace(children=[self.matrix(budget, depth + 1) for _ in range(count)])
+            return self._sparse(Header(shape, kind), is_complex, budget, depth)
+        name = self.text() if kind == "object" else ""
+        fields = [""] if kind == "cell" else self._field_names()
+        budget.charge(shape, 8 * len(fields), depth)
+        items = self._items(math.prod(shape) * len(fields), budget, depth + 1)
+        if kind != "struct":
+            return cell_of(items, shape) if kind == "cell" else MatObject(f"object of class {name}")
+        first = {field: fields.index(field) for field in dict.fromkeys(fields)}  # of any repeated
+        if math.prod(shape) == 1:
+            return {field: items[k] for field, k in first.items()}
+        return struct_of(
+            {f: cell_of(items[k :: len(fields)], shape) for f, k in first.items()}, shape
+        )
 
-    def _sparse(self, node: Node, is_complex: bool, budget: Budget, depth: int) -> Any:
-        rows, starts = self.numbers(), self.numbers()[: node.shape[-1] + 1]
-        count, kind = int(starts[-1]), "logical" if node.kind.endswith("logical") else "double"
+    def _items(self, count: int, budget: Budget, depth: int) -> list[Any]:
+        """A container's values. Small real matrices and ASCII rows, the bulk, take a short cut."""
+        if 8 * count > len(self._data) - self.at:
+            raise damaged("a variable ends early")
+        budget.charge([], 0, depth * (count > 0))
+        data, unpack, dtypes = self._data, _PLAIN[self._order], self._dtypes
+        items, last, spent = [], len(data) - 56, 0
+        for _ in range(count):
+            if (at := self.at) <= last:
+                tag, _, a, b, flags, _, c, d, rows, columns, e, f, code, size = unpack(data, at)
+                if (tag, a, b, c, d, e, f) == _PLAIN_WORDS:
+                    start, end = at + 56, at + 56 + size + -size % 8
+                    if code >> 16:
+                        code, size, start, end = code & 0xFFFF, code >> 16, at + 52, at + 56
+                    dtype = dtypes.get(code)
+                    if (
+                        dtype is not None
+                        and 0
+                        < size
+                        == rows * columns * dtype.itemsize
+                        <= end - start
+                        < _WORTH_SHARING
+                    ):
+                        if flags == 6:
+                            value: Any = np.ndarray((rows, columns), dtype, data, start, None, "F")
+                            items.append(value.astype(float))
+                            self.at, spent = end, spent + 8 * rows * columns
+                            continue
+                        if flags == 4 and rows == 1 and size == columns:
+                            items.append(
+                                chars.from_bytes(bytes(data[start : start + size])).rstrip("\0")
+                            )
+                            self.at, spent = end, spent + size
+                            continue
+            items.append(self.matrix(budget, depth))
+        budget.charge([spent])
+        return items
+
+    def _sparse(self, header: Header, is_complex: bool, budget: Budget, depth: int) -> Any:
+        rows, starts = self.numbers(), self.numbers()[: header.shape[-1] + 1]
+        count, kind = int(starts[-1]), "logical" if header.kind.endswith("logical") else "double"
         budget.charge([(2 + is_complex) * count + len(starts)], 8, depth)
         parts = [self.numbers(at_least=count)[:count] for _ in range(1 + is_complex)]
         indices = rows[:count].astype(np.int32), starts.astype(np.int32)
-        return as_sparse(sparse.csc_array((_joined(parts, kind), *indices), node.shape), kind)
+        return as_sparse(sparse.csc_array((_joined(parts, kind), *indices), header.shape), kind)
 
     def _field_names(self) -> list[str]:
         (width,), names = self.integers(), bytes(self.take()[1])
@@ -149,7 +207,7 @@ class Elements:
 def _joined(parts: list[Array], kind: str) -> Array:
     """Real parts, and imaginary ones if any, in their class."""
     if len(parts) == 1:
-        return parts[0].astype(NUMERIC_CLASSES[kind])
+        return parts[0].astype(NUMERIC_CLASSES[kind], copy=parts[0].nbytes < _WORTH_SHARING)
     values = parts[0].astype(np.complex64 if kind == "single" else np.complex128)
     values.imag = parts[1]
     return values

@@ -1,85 +1,152 @@
-"""MAT-files of version 7.3, read by mat-io once their headers have been checked with h5py."""
+"""MAT-files of version 7.3, read with h5py within the limits."""
 
 import contextlib
+import io
 import math
-import warnings
 from typing import IO, Any
 
 import h5py
 import numpy as np
+from scipy import sparse
 
 from ..errors import MatFileError
-from .convert import Node, convert
-from .library import MatRead7, read_subsystem
-from .model import NUMERIC_CLASSES, Budget, Header, Limits
+from . import chars
+from .model import (
+    NUMERIC_CLASSES,
+    Budget,
+    Header,
+    Limits,
+    MatObject,
+    as_class,
+    as_sparse,
+    cell_of,
+    damaged,
+    struct_of,
+)
 
 _OPAQUE = 3  # the value of MATLAB_object_decode for strings, tables and their kin
 
 
-class _NoObjects:
-    """Stands in for mat-io's decoder, which reads every object in the file when it is made."""
+class _Guarded(io.RawIOBase):
+    """Checks each heap that HDF5 reads, since a damaged one sends it into an endless loop."""
 
-    def load_opaque_object(self, *_: Any) -> None:
-        return None
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
 
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return int(self._stream.seek(offset, whence))
 
-class _Values(MatRead7):
-    def is_struct_matrix(self, group: Any) -> bool:
-        """mat-io takes a struct that stores no field for an array."""
-        return bool(_struct_array_shape(group))
+    def tell(self) -> int:
+        return int(self._stream.tell())
+
+    def readinto(self, buffer: Any) -> int:
+        count: int = self._stream.readinto(buffer)
+        if bytes(memoryview(buffer)[:8]) == b"GCOL\1\0\0\0":
+            end = self.tell()
+            self._check_heap(end - count)
+            self.seek(end)
+        return count
+
+    def _number(self, at: int, size: int) -> int:
+        self.seek(at)
+        return int.from_bytes(self._stream.read(size), "little")
+
+    def _check_heap(self, start: int) -> None:
+        at, end = start + 16, start + self._number(start + 8, 8)
+        while at + 16 <= end:
+            size = self._number(at + 8, 8)
+            at += (step := 16 + size + -size % 8 if self._number(at, 2) else size)
+            if not step or at > end:
+                raise damaged("a heap's entries do not add up")
 
 
 class Hdf5Reader:
     def __init__(self, stream: IO[bytes], limits: Limits, closing: contextlib.ExitStack) -> None:
-        self._file = closing.enter_context(h5py.File(stream, "r"))
-        self._limits = limits
-        self.headers = {}
-        for name in self._file:
-            if not name.startswith("#"):
-                node = _heading(_member(self._file, name))
-                self.headers[name] = Header(node.shape, node.kind.removesuffix(" logical"))
+        self._file = closing.enter_context(h5py.File(_Guarded(stream), "r"))
+        self._stream, self._limits, self._has_objects = stream, limits, False
+        names = (name for name in self._file if not name.startswith("#"))
+        self.headers = {name: _heading(_member(self._file, name)) for name in names}
 
     def load(self, names: list[str]) -> dict[str, Any]:
         return {name: self._load(name) for name in names}
 
     def _load(self, name: str) -> Any:
-        item = self._file[name]
-        node = self._walk(item, Budget(name, self._limits), 0)
-        if any(part.is_opaque for part in node.walk()):
-            with contextlib.suppress(Exception), warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                self._walk(self._file["#subsystem#/MCOS"], Budget("objects", self._limits), 0)
-                objects = read_subsystem(self._file, "<", False, False)
-                return convert(_Values(self._file, objects).read_h5_data(item), node)
-        if node.is_opaque or node.kind == "function_handle":
-            return convert(None, node)
-        return convert(_Values(self._file, _NoObjects()).read_h5_data(item), node)
+        self._has_objects = False
+        value = self._value(self._file[name], Budget(name, self._limits), ())
+        if self._has_objects:
+            from .objects import with_objects
 
-    def _walk(self, item: Any, budget: Budget, depth: int) -> Node:
-        node = _heading(item)
-        if isinstance(item, h5py.Dataset):
-            if item.external or item.is_virtual:
-                raise _points_outside(item.name)
-            budget.charge(item.shape, item.dtype.itemsize, depth)
-            refers = h5py.check_ref_dtype(item.dtype) is not None
-            parts = [self._file[ref] for ref in item[()].flat] if refers else []
-            return node._replace(children=[self._walk(part, budget, depth + 1) for part in parts])
-        budget.charge([], 0, depth)
-        fields = _field_names(item)
-        is_array = bool(_struct_array_shape(item))
-        empty = Node((0, 0), "double")  # for a field that is listed but not stored
-        absent = Node(node.shape, "cell", [empty] * math.prod(node.shape)) if is_array else empty
-        flat = is_array or node.kind.startswith("sparse")
-        children = [
-            self._walk(_member(item, name), budget, depth + (not flat))
-            if item.id.links.exists(name.encode())
-            else absent
-            for name in fields
-        ]
-        if is_array:  # each field is a table of references
-            by_element = zip(*(child.children for child in children), strict=True)
-            children = [value for element in by_element for value in element]
-        return node._replace(children=children, fields=fields)
+            with contextlib.suppress(MatFileError, KeyError):  # its limits hold for their data too
+                self._cell(self._file["#subsystem#/MCOS"], Budget("objects", self._limits), ())
+                return with_objects(value, name, self._stream)
+        return value
+
+    def _value(self, item: Any, budget: Budget, parents: tuple[Any, ...]) -> Any:
+        (shape, kind), attributes = _heading(item), item.attrs
+        budget.charge([], 0, len(parents))
+        if not shape or kind not in (*NUMERIC_CLASSES, "sparse", "char", "cell", "struct"):
+            self._has_objects |= not shape
+            return MatObject(kind)
+        if kind == "sparse":
+            return _sparse(item, shape, budget)
+        if kind == "struct":
+            return self._struct(item, shape, budget, parents)
+        if attributes.get("MATLAB_empty"):
+            return "" if kind == "char" else np.empty(shape, NUMERIC_CLASSES.get(kind, object))
+        if kind == "cell":
+            return self._cell(item, budget, parents)
+        values = _numbers(item, budget)
+        if kind == "char":
+            return chars.decode(values.ravel("F"), chars.UTF16, shape)
+        return as_class(values, kind)
+
+    def _cell(self, item: Any, budget: Budget, parents: tuple[Any, ...]) -> Any:
+        if item.id in parents:
+            raise damaged(f"{item.name} contains itself")
+        references = _numbers(item, budget)
+        items = (self._file[reference] for reference in references.ravel("F"))
+        values = (self._value(each, budget, (*parents, item.id)) for each in items)
+        return cell_of(values, references.shape)
+
+    def _struct(
+        self, item: Any, shape: tuple[int, ...], budget: Budget, parents: tuple[Any, ...]
+    ) -> Any:
+        is_group, fields = isinstance(item, h5py.Group), {}
+        is_array = is_group and bool(_struct_array_shape(item))
+        for name in _field_names(item):
+            if not (is_group and item.id.links.exists(name.encode())):  # listed, but not stored
+                budget.charge(shape, 128)
+                fields[name] = cell_of((np.empty((0, 0)) for _ in range(math.prod(shape))), shape)
+            elif is_array:
+                fields[name] = self._cell(_member(item, name), budget, parents)
+            else:
+                value = self._value(_member(item, name), budget, (*parents, item.id))
+                fields[name] = cell_of([value], shape)
+        return struct_of(fields, shape)
+
+
+def _numbers(dataset: Any, budget: Budget) -> Any:
+    if dataset.external or dataset.is_virtual:
+        raise _points_outside(dataset.name)
+    budget.charge(dataset.shape, dataset.dtype.itemsize)
+    if dataset.chunks is None and dataset.id.get_storage_size() < dataset.nbytes:
+        raise damaged(f"{dataset.name} holds less than its shape says")
+    values = dataset[()]
+    if values.dtype.names:
+        part = values.dtype["real"]
+        if values.dtype != np.dtype([("real", part), ("imag", part)]) or part not in ("f4", "f8"):
+            return (values["real"] + 1j * values["imag"]).T
+        values = values.view(f"c{2 * part.itemsize}")
+    return values.T
+
+
+def _sparse(group: Any, shape: tuple[int, ...], budget: Budget) -> Any:
+    parts = ("data", "ir", "jc")
+    data, rows, starts = (
+        _numbers(_member(group, k), budget) if k in group else np.empty(0) for k in parts
+    )
+    matrix = sparse.csc_array((data, np.asarray(rows, "i8"), np.asarray(starts, "i8")), shape)
+    return as_sparse(matrix, "logical" if _class(group) == "logical" else "double")
 
 
 def _points_outside(name: str) -> MatFileError:
@@ -92,11 +159,15 @@ def _member(group: Any, name: str) -> Any:
     return group[name]
 
 
-def _field_names(group: Any) -> list[str]:
-    listed = group.attrs.get("MATLAB_fields")
+def _field_names(item: Any) -> list[str]:
+    listed = item.attrs.get("MATLAB_fields")
     if isinstance(listed, h5py.Reference):
-        listed = group.file[listed]
-    return list(group) if listed is None else [name.tobytes().decode() for name in listed]
+        listed = item.file[listed]
+    stored = list(item) if isinstance(item, h5py.Group) else []
+    names = stored if listed is None else [name.tobytes().decode() for name in listed]
+    if not set(stored) <= set(names):
+        raise damaged(f"{item.name} has a field that it does not list")
+    return names
 
 
 def _struct_array_shape(group: Any) -> tuple[int, ...]:
@@ -106,21 +177,25 @@ def _struct_array_shape(group: Any) -> tuple[int, ...]:
     return first.shape[::-1] if is_table and h5py.check_ref_dtype(first.dtype) else ()
 
 
-def _heading(item: Any) -> Node:
-    attributes = item.attrs
-    kind = attributes.get("MATLAB_class", "unknown")
-    kind = kind.decode() if isinstance(kind, bytes) else kind
-    kind = "double" if kind == "canonical empty" else kind
-    if attributes.get("MATLAB_object_decode") == _OPAQUE:
-        return Node((), kind, is_opaque=True)
-    if "MATLAB_sparse" in attributes:
-        shape = (int(attributes["MATLAB_sparse"]), _member(item, "jc").size - 1)
-        return Node(shape, "sparse logical" if kind == "logical" else "sparse")
+def _class(item: Any) -> str:
+    kind = item.attrs.get("MATLAB_class", "unknown")
+    kind = kind.decode() if isinstance(kind, bytes) else str(kind)
+    return "double" if kind == "canonical empty" else kind
+
+
+def _heading(item: Any) -> Header:
+    """An object that mat-io might decode has no shape."""
+    attributes, kind = item.attrs, _class(item)
+    names = set(attributes)
+    if "MATLAB_object_decode" in names and attributes["MATLAB_object_decode"] == _OPAQUE:
+        return Header((), kind)
+    if "MATLAB_sparse" in names:
+        return Header((int(attributes["MATLAB_sparse"]), _member(item, "jc").size - 1), "sparse")
     if isinstance(item, h5py.Group):
-        return Node(_struct_array_shape(item) or (1, 1), kind)
-    if attributes.get("MATLAB_empty"):
+        return Header(_struct_array_shape(item) or (1, 1), kind)
+    if "MATLAB_empty" in names and attributes["MATLAB_empty"]:
         shape = tuple(np.ravel(item[:32]).tolist())
-        if 0 not in shape and (kind in NUMERIC_CLASSES or np.prod(shape, dtype=float) > 1e6):
-            raise ValueError(f"{item.name} is marked as empty but has the shape {shape}")
-        return Node(shape, kind, fields=_field_names(item) if "MATLAB_fields" in attributes else ())
-    return Node(item.shape[::-1], kind)
+        if max(shape) >= 2**48 or math.prod(shape) > (1e6 if kind == "struct" else 0):
+            raise damaged(f"{item.name} is marked as empty but has the shape {shape}")
+        return Header(shape, kind)
+    return Header((*item.shape[::-1], 1, 1)[: max(2, item.ndim)], kind)

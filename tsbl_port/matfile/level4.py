@@ -6,8 +6,7 @@ from typing import IO, Any
 
 from scipy.io import loadmat
 
-from .convert import as_sparse
-from .model import Budget, Header, Limits, as_class, as_text, damaged
+from .model import Budget, Header, Limits, as_class, as_sparse, as_text, damaged
 
 _ITEM_BYTES = (8, 4, 4, 2, 2, 1)
 _KINDS = ("double", "char", "sparse")

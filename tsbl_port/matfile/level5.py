@@ -3,17 +3,20 @@
 import contextlib
 import math
 import struct
-import warnings
 import zlib
 from typing import IO, Any, NamedTuple
 
-from .convert import Node, convert
+import numpy as np
+
+from ..errors import MatFileError
 from .elements import COMPRESSED, MATRIX, Elements
 from .model import Budget, Header, Limits, damaged
 
 _PREAMBLE = 128
 _HEADING = 512  # enough for a variable's flags, shape and name
 _PACKED_HEADING = 2048
+_PIECE = 2**18  # bytes inflated at a time
+_MOST_INFLATION = 1040  # of any zlib stream
 
 
 class _Span(NamedTuple):
@@ -24,10 +27,9 @@ class _Span(NamedTuple):
 
 
 class Level5Reader:
-    def __init__(self, stream: IO[bytes], size: int, limits: Limits, path: str) -> None:
-        self._stream, self._limits, self._path = stream, limits, path
-        self._preamble = stream.read(_PREAMBLE)
-        self._order = "<" if self._preamble.endswith(b"IM") else ">"
+    def __init__(self, stream: IO[bytes], size: int, limits: Limits) -> None:
+        self._stream, self._limits = stream, limits
+        self._order = "<" if stream.read(_PREAMBLE).endswith(b"IM") else ">"
         self._spans: dict[str, _Span] = {}
         self.headers: dict[str, Header] = {}
         start = _PREAMBLE
@@ -57,33 +59,36 @@ class Level5Reader:
         return start + 8 + stored
 
     def load(self, names: list[str]) -> dict[str, Any]:
-        nodes = {}
-        for name in names:
-            elements = Elements(memoryview(self._plain_bytes(name)), self._order)
-            nodes[name] = elements.matrix(Budget(name, self._limits))
-        objects = self._with_objects(nodes)
-        return {name: convert(objects.get(name), node) for name, node in nodes.items()}
+        return {name: self._load(name) for name in names}
 
-    def _plain_bytes(self, name: str) -> bytes:
+    def _load(self, name: str) -> Any:
+        elements = Elements(self._plain_bytes(name), self._order)
+        value = elements.matrix(Budget(name, self._limits))
+        if elements.has_objects:
+            from .objects import with_objects
+
+            with contextlib.suppress(MatFileError, KeyError):  # its limits hold for their data too
+                Budget("objects", self._limits).charge([self._spans[""].plain_bytes])
+                return with_objects(value, name, self._stream)
+        return value
+
+    def _plain_bytes(self, name: str) -> memoryview:
+        """One buffer, which the variable's large matrices go on to use as their own."""
         span = self._spans[name]
         Budget(name, self._limits).charge([span.plain_bytes - _HEADING])
-        self._stream.seek(span.start)
-        data = self._stream.read(span.stored_bytes)
-        if span.is_compressed:
-            inflater = zlib.decompressobj()
-            data = inflater.decompress(memoryview(data)[8:], span.plain_bytes + 1)
-            if len(data) > span.plain_bytes:
+        size = min(span.plain_bytes, _MOST_INFLATION * span.stored_bytes)
+        data = np.empty(size, "u1").data
+        self._stream.seek(span.start + 8 * span.is_compressed)
+        if not span.is_compressed:
+            return data[: self._stream.readinto(data)]  # type: ignore[attr-defined]
+        inflater, left, filled = zlib.decompressobj(), span.stored_bytes - 8, 0
+        while not inflater.eof:
+            if not (packed := inflater.unconsumed_tail):
+                left -= len(packed := self._stream.read(min(left, _PIECE // 4)))
+            if not (piece := inflater.decompress(packed, _PIECE)) and not packed:
+                raise damaged(f"{name} ends before its checksum")
+            if filled + len(piece) > size:
                 raise damaged(f"{name} is larger than it declares")
-        return data
-
-    def _with_objects(self, nodes: dict[str, Node]) -> dict[str, Any]:
-        """mat-io's reading of the variables that hold objects. If it fails, they stay undecoded."""
-        names = [name for name, node in nodes.items() if any(n.is_opaque for n in node.walk())]
-        if names:
-            from .library import matio
-
-            with contextlib.suppress(Exception), warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                Budget("objects", self._limits).charge([self._spans[""].plain_bytes])
-                return dict(matio.load_from_mat(self._path, variable_names=names))
-        return {}
+            data[filled : filled + len(piece)] = piece
+            filled += len(piece)
+        return data[:filled]

@@ -6,6 +6,7 @@ microseconds on each value, which adds up to more than a solve of the paper's si
 
 import struct
 import zlib
+from collections.abc import Sequence
 from typing import IO, Any
 
 import numpy as np
@@ -28,21 +29,35 @@ def preamble(version: str, remark: bytes = b"") -> bytes:
     return title.ljust(116 - len(remark)) + remark + bytes(8) + number + b"IM"
 
 
-def write_v7(stream: IO[bytes], variables: dict[str, Any], remark: bytes = b"") -> None:
+def shrinks(pieces: Sequence[Any]) -> bool:
+    """Whether compressing these bytes is worth its time, as a few samples of them show."""
+    if (total := sum(map(len, pieces))) <= _WORTH_COMPRESSING:
+        return False
+    step, at, samples = max(total // 16, _WORTH_COMPRESSING), 0, []
+    for piece in pieces:
+        for start in range(-(at % step), len(piece), step):
+            samples.append(piece[max(start, 0) : max(start + _WORTH_COMPRESSING, 0)])
+        at += len(piece)
+    return len(zlib.compress(sample := b"".join(samples), 1)) < 0.85 * len(sample)
+
+
+def write_v7(
+    stream: IO[bytes], variables: dict[str, Any], remark: bytes, compress: bool | None
+) -> None:
     """Write values that have been through `writable`."""
     stream.write(preamble("7", remark))
     for name, value in variables.items():
         pieces = _matrix(name, value)
-        if sum(map(len, pieces)) > _WORTH_COMPRESSING:
+        if shrinks(pieces) if compress is None else compress:
             packer = zlib.compressobj()
             pieces = [*map(packer.compress, pieces), packer.flush()]
             stream.write(struct.pack("<II", COMPRESSED, sum(map(len, pieces))))
         stream.writelines(pieces)
 
 
-def _element(code: int, content: bytes) -> list[bytes]:
+def _element(code: int, content: Any) -> list[bytes]:
     if 0 < len(content) <= 4:
-        return [struct.pack("<HH4s", code, len(content), content)]
+        return [struct.pack("<HH4s", code, len(content), bytes(content))]
     return [struct.pack("<II", code, len(content)), content, bytes(-len(content) % 8)]
 
 
@@ -50,7 +65,7 @@ def _numbers(values: Array) -> list[bytes]:
     pieces = []
     for part in (values.real, values.imag) if values.dtype.kind == "c" else (values,):
         little = part.astype(part.dtype.newbyteorder("<"), copy=False)
-        pieces += _element(_CODES[part.dtype], little.tobytes("F"))
+        pieces += _element(_CODES[part.dtype], little.ravel("F").view("u1").data)
     return pieces
 
 

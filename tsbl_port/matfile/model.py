@@ -8,6 +8,7 @@ from pathlib import PurePath
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from scipy import sparse
 
 from ..common.checks import number, shape_text, whole_number
 from ..common.types import Array
@@ -41,6 +42,11 @@ class MatObject:
     """Stands for a function handle or other object that has no Python form."""
 
     class_name: str
+    remedy: str = ""  # how to install what would decode it
+
+    def __repr__(self) -> str:
+        remedy = f", remedy={self.remedy!r}" * bool(self.remedy)
+        return f"MatObject(class_name={self.class_name!r}{remedy})"
 
 
 class Limits(NamedTuple):
@@ -103,6 +109,15 @@ def as_class(values: Array, kind: str) -> Array:
     if values.dtype.kind == "c":
         return values.astype(np.complex64 if kind == "single" else np.complex128, copy=False)
     return values.astype(NUMERIC_CLASSES[kind], copy=False)
+
+
+def as_sparse(value: Any, kind: str) -> Any:
+    """A CSC array whose indices have been checked, as SciPy's routines trust them."""
+    if value.format == "csc":
+        value.check_format(full_check=True)
+    matrix = sparse.csc_array(value)
+    matrix.data = as_class(matrix.data, kind)
+    return matrix
 
 
 def as_text(rows: Array) -> str | Array:

@@ -15,6 +15,11 @@ _WORD_OR_DATE = re.compile(r"[^\W\deE]|^[eE]|\d:\d|\d+([-/.])\d+\1\d|^[=*_~]+$")
 _COUNTER = re.compile(
     r"|t|time\b.*|time_.*|index|samples?|channels?|ch|sensors?|no\.?|id", re.IGNORECASE
 )
+_SUMMARY = re.compile(
+    r"(grand |sub|column )?(totals?|totale|sum|summe|gesamt|somme|suma|mean|average|avg|median"
+    r"|std|stdev|sd|min|max|count)\s*:?",
+    re.IGNORECASE,
+)
 
 
 class PlainTextReader:
@@ -23,6 +28,14 @@ class PlainTextReader:
         rows, separator = rows_of(text.decode(errors="replace"))
         is_sheet = path.removesuffix(".gz").lower().endswith((".csv", ".tsv"))
         header, rows = _split(_without_margins(rows, is_sheet))
+        if len(rows) > 1 and _SUMMARY.fullmatch(rows[-1].cells[0]):
+            while len(rows) > 1 and (
+                _SUMMARY.fullmatch(rows[-1].cells[0]) or not any(rows[-1].cells)
+            ):
+                if any((last := rows.pop()).cells):
+                    warn(
+                        f"line {last.line} ({last.cells[0]}) sums up the others, so it was left out"
+                    )
         if _has_row_labels(header, rows):
             rows = [row._replace(cells=row.cells[1:]) for row in rows]
         Budget(name, limits).charge([len(rows), len(rows[0].cells)], 8)
@@ -66,12 +79,17 @@ def _split(rows: list[Row]) -> tuple[list[str], list[Row]]:
         raise MatFileError("the file holds no variables. Save it again")
     width = max(sum(map(bool, row.cells)) for row in rows[-3:])
 
+    is_labelled = all(_is_text(row.cells[0]) for row in rows[-2:])
+
     def is_heading(cells: list[str]) -> bool:
         filled = [cell for cell in cells if cell]
         if not filled or not _is_text(filled[0]):
             counted = [str(k) for k in range(len(cells) - 1)]
             return len(cells) > 1 and cells == ["", *counted]  # pandas' own header
-        return len(filled) < width or all(as_number(cell) is None for cell in filled)
+        if all(as_number(cell) is None for cell in filled):
+            return True
+        # A title such as "rate, 250" is short. A labelled row with gaps is as long as the others.
+        return len(filled) < width and not (is_labelled and len(cells) >= width and cells[0])
 
     start = 0
     for position, row in enumerate(rows):

@@ -21,7 +21,13 @@ V7_LIMIT = 2**31  # MATLAB cannot read a v7 variable of this many bytes
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
 
 
-def save_mat(path: PathLike, variables: Mapping[str, Any], *, version: str | None = None) -> None:
+def save_mat(
+    path: PathLike,
+    variables: Mapping[str, Any],
+    *,
+    version: str | None = None,
+    compress: bool | None = None,
+) -> None:
     """Write a MAT-file. An existing file is replaced only once the new one is complete.
 
     Parameters
@@ -34,7 +40,10 @@ def save_mat(path: PathLike, variables: Mapping[str, Any], *, version: str | Non
         Masked entries become NaN, and a DataFrame a struct of its columns.
     version : {'7', '7.3'}, optional
         By default v7, which Octave reads too, and v7.3 if a variable reaches 2 GiB.
+    compress : bool, optional
+        By default a variable is compressed if a sample of it shrinks by 15%.
     """
+    compress = None if compress is None else checks.flag("compress", compress)
     if version is not None:
         version = checks.choice("version", str(version).removeprefix("v"), ("7", "7.3"))
     if not isinstance(variables, Mapping):
@@ -42,25 +51,29 @@ def save_mat(path: PathLike, variables: Mapping[str, Any], *, version: str | Non
     prepared = {_checked(name): writable(name, value) for name, value in variables.items()}
     target = os.path.realpath(path)
     with replacing(target, sync=True) as temporary:
-        write_prepared(temporary, prepared, version)
+        write_prepared(temporary, prepared, version, compress=compress)
         with contextlib.suppress(OSError):
             shutil.copymode(target, temporary)
 
 
 def write_prepared(
-    path: str, variables: dict[str, Any], version: str | None = None, remark: bytes = b""
+    path: str,
+    variables: dict[str, Any],
+    version: str | None = None,
+    remark: bytes = b"",
+    compress: bool | None = None,
 ) -> None:
     """Write values that have been through `writable`. The remark goes into the header."""
     too_large = [name for name, value in variables.items() if _stored_bytes(value) >= V7_LIMIT]
     if too_large and version == "7":
         raise MatFileError(f"{too_large[0]} takes 2 GiB or more, which needs version='7.3'")
     if too_large or version == "7.3":
-        from .hdf5_write import write_v73  # mat-io imports pandas
+        from .hdf5_write import write_v73
 
-        write_v73(path, variables, remark)
+        write_v73(path, variables, remark, compress)
         return
     with open(path, "wb") as file:
-        write_v7(file, variables, remark)
+        write_v7(file, variables, remark, compress)
 
 
 def _checked(name: Any) -> str:
