@@ -1,4 +1,7 @@
-"""`locate` against its rivals: python benchmarks/sources.py [eeg] [arrays]"""
+"""`locate` against its rivals.
+
+python benchmarks/sources.py [real] [arrays] [crowded] [wideband] [eeg]
+"""
 
 import argparse
 import time
@@ -6,10 +9,12 @@ import warnings
 from collections.abc import Iterator
 from functools import partial
 from multiprocessing import Pool
+from pathlib import Path
 from typing import Any
 
 import heads
 import numpy as np
+import recordings
 from threadpoolctl import threadpool_limits
 from timing import print_versions, table
 
@@ -134,32 +139,84 @@ def arrays(seed: int, trials: int) -> Iterator[list[str]]:
         ]
 
 
+def crowded_trial(N: int, K: int, seed: Any) -> list[float]:
+    """Whether K is right, and the mean square errors of locate and root-MUSIC."""
+    rng, grid = np.random.default_rng(seed), np.arange(-90, 91)
+    sines = np.linspace(-1, 1, K + 2)[1:-1] + rng.uniform(-0.25, 0.25, K) / (K + 1)
+    angles = np.degrees(np.arcsin(sines))
+    Y = heads.steering(angles, N) @ heads.gaussian(rng, K, 500) + 0.1 * heads.gaussian(rng, N, 500)
+    found = np.sort(locate(heads.steering(grid, N), Y, grid).positions[:, 0])
+    if len(found) != K:
+        return [0, np.nan, np.nan]
+    return [1, np.mean((found - angles) ** 2), np.mean((root_music(Y, K) - angles) ** 2)]
+
+
+def crowded(seed: int, trials: int) -> Iterator[list[str]]:
+    for N, K in ((2, 1), (4, 3), (6, 4), (8, 6)):
+        with Pool() as pool:
+            scores = pool.map(partial(crowded_trial, N, K), [[seed, k] for k in range(trials)])
+        right, ours, music = np.nanmean(scores, axis=0)
+        yield [f"{K} on {N}", f"{right:.0%}", f"{(ours / music) ** 0.5:.2f}x"]
+
+
+def wideband_trial(F: int, L: int, snr: float, top: float, seed: Any) -> list[float]:
+    """Whether K is right, the mean square error, the bound, and the time."""
+    rng, grid, bands = np.random.default_rng(seed), np.arange(-90, 91), np.linspace(0.3, top, F)
+
+    def steering(degrees: Array) -> Array:
+        return np.exp(
+            1j * np.pi * np.c_[:8][:, :, None] * np.outer(np.sin(np.radians(degrees)), bands)
+        )
+
+    angles = np.array([-30, 0, 30]) + rng.uniform(-8, 8, 3)
+    A, waves = steering(angles), heads.gaussian(rng, 3, L, F)
+    variances = 10 ** (-snr / 10) * rng.uniform(0.4, 1.6, F)
+    Y = np.einsum("nkf,klf->nlf", A, waves) + variances**0.5 * heads.gaussian(rng, 8, L, F)
+    slopes, information = (steering(angles + 1e-6) - A) / 1e-6, np.zeros((3, 3))
+    for a, D, x, variance in zip(A.T, slopes.T, waves.T, variances, strict=True):
+        D = D.T - a.T @ np.linalg.lstsq(a.T, D.T)[0]
+        information += 2 / variance * ((D.conj().T @ D) * (x.conj().T @ x)).real
+    start = time.perf_counter()
+    found = np.sort(locate(steering(grid), Y, grid).positions[:, 0])
+    seconds, bound = time.perf_counter() - start, np.trace(np.linalg.inv(information)) / 3
+    return (
+        [1, np.mean((found - angles) ** 2), bound, seconds]
+        if len(found) == 3
+        else [0, *[np.nan] * 3]
+    )
+
+
+def wideband(seed: int, trials: int) -> Iterator[list[str]]:
+    for case in ((8, 20, 10, 1), (8, 20, 10, 3), (64, 20, 10, 3), (16, 50, 0, 2), (32, 1, 10, 2)):
+        with Pool() as pool:
+            scores = pool.map(partial(wideband_trial, *case), [[seed, k] for k in range(trials)])
+        right, ours, bound, seconds = np.nanmean(scores, axis=0)
+        name = "{} frequencies, L = {}, {} dB, up to {} half wavelengths".format(*case)
+        yield [name, f"{right:.0%}", f"{(ours / bound) ** 0.5:.2f}x", f"{seconds:.2f} s"]
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help="eeg, arrays")
+    parser.add_argument("sections", nargs="*")
     parser.add_argument("--seed", type=int, default=15)
+    parser.add_argument("--real", type=Path, default=Path(__file__).parents[2] / "shared" / "real")
     options = parser.parse_args()
+    tables = {
+        "real": ("Case|locate|MUSIC, told K|Notes", recordings.rows(options.real)),
+        "arrays": (
+            "Case|K right|RMS error|Over the bound|Over root-MUSIC|95% coverage",
+            arrays(options.seed, 200),
+        ),
+        "crowded": ("Sources on sensors|K right|Over root-MUSIC", crowded(options.seed, 100)),
+        "wideband": ("Case|K right|Over the bound|Time", wideband(options.seed, 60)),
+        "eeg": (
+            "Case, in mm|locate|RAP-MUSIC|gamma-MAP|Over RAP-MUSIC|K right|Time over gamma-MAP's",
+            eeg(options.seed, 60),
+        ),
+    }
     print_versions()
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
-        if "arrays" in (options.sections or ["arrays"]):
-            header = [
-                "Case",
-                "K right",
-                "RMS error",
-                "Over the bound",
-                "Over root-MUSIC",
-                "95% coverage",
-            ]
-            table("Arrays, 200 trials", header, arrays(options.seed, 200))
-        if "eeg" in (options.sections or ["eeg"]):
-            header = [
-                "Case",
-                "locate",
-                "RAP-MUSIC",
-                "gamma-MAP",
-                "Over RAP-MUSIC",
-                "K right",
-                "Time over gamma-MAP's",
-            ]
-            table("EEG, 60 trials, in mm", header, eeg(options.seed, 60))
+        for name in options.sections or tables:
+            if name != "real" or options.real.is_dir():
+                table(name, tables[name][0].split("|"), tables[name][1])

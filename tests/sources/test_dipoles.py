@@ -86,3 +86,18 @@ def test_fixed_and_surface_orientations(head, is_fixed):
 def test_wrong_objects(head):
     with pytest.raises(TypeError, match=r"noise_cov must be an mne\.Covariance"):
         locate_dipoles(recording(head)[0], head[2], np.eye(128))
+
+
+def test_a_nearly_silent_orientation_gets_no_amplitude(head):
+    """In a real head a radial source has a faint field, which noise must not be blown up to fit."""
+    _, sphere, forward = head
+    forward = mne.pick_types_forward(forward, meg=True)
+    outward = forward["source_rr"] - sphere["r0"]
+    outward /= np.linalg.norm(outward, axis=1, keepdims=True)
+    gains = forward["sol"]["data"].reshape(64, -1, 3)
+    faint = np.roll(gains[:, :, 0] + gains[:, :, 1], 7, axis=0)
+    forward["sol"]["data"] = (gains + 0.03 * faint[:, :, None] * outward).reshape(64, -1)
+    evoked, cov = recording(head)
+    (dipole,) = locate_dipoles(evoked.pick("meg"), forward, cov, n_dipoles=1)
+    radial = (dipole.pos[0] - sphere["r0"]) / np.linalg.norm(dipole.pos[0] - sphere["r0"])
+    assert abs(dipole.ori[0] @ radial) < 0.2 and np.abs(dipole.amplitude).max() < 5e-8

@@ -113,7 +113,7 @@ class Job:
             except (ValueError, TypeError) as error:
                 raise ValueError(f"{posed.y_path}{index}: {error}" if index else error) from error
 
-        problems = list(stacking.problems(posed.Y, self.window))
+        problems = list(stacking.problems(posed.Y, self.window, posed.Phi.ndim == 3))
         cores = max(1, self.threads // len(problems))
         solved = map_in_threads(solve, problems, self.threads)
         if warned := [warnings for _, warnings in solved if warnings]:
@@ -121,7 +121,7 @@ class Job:
             notes += [f"warning{count}: {text}" for text in warned[0]]
         parts = [outputs for outputs, _ in solved]
         stacking.thin_identities(parts)
-        return stacking.assemble(posed.Y, self.window, iter(parts))
+        return stacking.assemble(posed.Y, self.window, iter(parts), posed.Phi.ndim == 3)
 
 
 def _write(target: str, variables: dict[str, Any]) -> None:
@@ -151,7 +151,7 @@ def _draw(task: Task, posed: Posed, outputs: Outputs, is_new: bool) -> None:
         return
     if "positions" in outputs:
         places, std, waves = (
-            np.asarray(first(n)) for n in ("positions", "position_std", "waveforms")
+            next(stacking.leaves(outputs[n])) for n in ("positions", "position_std", "waveforms")
         )
         grid = checked_grid(posed.options["positions"], posed.Phi.shape[1])
         save_png(sources.draw(places, std, waves, grid, first=1), path)

@@ -106,7 +106,7 @@ class Request:
 
     def take_dictionary(self, file: MatFile) -> None:
         """Use this file's Phi for every input, and its variables where an input has none."""
-        finder = Finder(file, self.references)
+        finder = Finder(file, self.references, self.function == "locate")
         self.phi, *rivals = finder.dictionaries(self.phi)
         self.dictionary = read_dictionary(file, self.phi)
         for path in (*rivals, *_products(self.phi, finder.bases(self.dictionary.Phi.shape[1]))):
@@ -118,7 +118,7 @@ class Request:
 
     def pose(self, file: MatFile, taken: Sequence[str] = ()) -> Posed:
         """Read what this request needs from a file. The `taken` paths are neither Phi nor Y."""
-        finder = Finder(file, [*self.references, *taken])
+        finder = Finder(file, [*self.references, *taken], self.function == "locate")
         known = {str(self.phi): self.dictionary, **self.rivals} if self.dictionary else {}
         choice = phi, y = finder.problem(
             self.phi, self.y, {p: len(d.Phi) for p, d in known.items()}
@@ -165,7 +165,7 @@ class Request:
             if is_reference(value):
                 is_shared[name] = (path := value[1:]) in self.shared and not _holds(file, path)
                 options[name] = self.shared[path] if is_shared[name] else load_matrix(file, path)
-        if np.ndim(C := options.get("noise_cov", 0)) == 2:
+        if np.ndim(C := options.get("noise_cov", 0)) >= 2:
             # In the order of the file that holds it, unless it is of the channels in use already.
             own = aligned.rows if is_shared.get("noise_cov") else aligned.channels[:, 0]
             if len(C) == C.shape[1] > own.max() and own.min() >= 0:
@@ -181,10 +181,10 @@ def _products(phi: str, bases: Sequence[str]) -> list[str]:
 
 
 def _sample(aligned: Aligned) -> tuple[Array, Array]:
-    """Phi, and up to 256 columns of the first trial, over the channels that it has."""
+    """Phi, and up to 256 columns of the first trial or frequency, over the channels that it has."""
     Y = np.atleast_3d(next(leaves(aligned.Y)))[:, :, 0]
     present = ~np.ma.getmaskarray(Y)[:, 0]
-    Phi = aligned.Phi if present.all() else aligned.Phi[present]
+    Phi = np.atleast_3d(aligned.Phi if present.all() else aligned.Phi[present])[:, :, 0]
     return Phi, checks.numeric_array("Y", np.asarray(Y)[present, :: 1 + Y.shape[1] // 257])
 
 
@@ -199,7 +199,7 @@ def solve_one(function: str, Phi: Any, Y: Any, options: Mapping[str, Any]) -> di
     result = getattr(tsbl_port, function)(Phi, Y, **options)
     if function == "locate":
         outputs = {name: getattr(result, name) for name in SOURCE_OUTPUTS}
-        outputs["on_grid"] = result.on_grid[:, None]
+        outputs |= {name: outputs[name][:, None] for name in ("on_grid", "shares")}
     else:
         outputs = _from_recovery(result) if function == "recover" else result._asdict()
     return {name: _as_doubles(value) for name, value in outputs.items() if value is not None}
@@ -207,8 +207,8 @@ def solve_one(function: str, Phi: Any, Y: Any, options: Mapping[str, Any]) -> di
 
 def _solve_present(function: str, Phi: Any, Y: Any, options: Mapping[str, Any]) -> dict[str, Array]:
     """Solve without the channels that this trial lacks. They are zero in its outputs."""
-    present = ~np.ma.getmaskarray(Y)[:, 0]
-    if np.shape(C := options.get("noise_cov", 0)) == (len(Y), len(Y)):
+    present = ~np.ma.getmaskarray(Y).reshape(len(Y), -1)[:, 0]
+    if np.shape(C := options.get("noise_cov", 0))[:2] == (len(Y), len(Y)):
         options = {**options, "noise_cov": C[np.ix_(present, present)]}
     outputs = solve_one(function, Phi[present], Y.data[present], options)
     for name in outputs.keys() & {"residual", "outliers"}:
@@ -236,7 +236,15 @@ def _from_recovery(result: Any) -> dict[str, Any]:
 
 RECOVERY_OUTPUTS = ("B", "noise_variance", "X_std", "cost", "converged", "outliers")
 LOCATIONS = "row_location"
-SOURCE_OUTPUTS = ("positions", "position_std", "orientations", "waveforms", "residual", "on_grid")
+SOURCE_OUTPUTS = (
+    "positions",
+    "position_std",
+    "orientations",
+    "waveforms",
+    "residual",
+    "on_grid",
+    "shares",
+)
 
 
 def outputs_of(function: str) -> frozenset[str]:

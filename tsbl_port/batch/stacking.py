@@ -6,7 +6,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from ..common import checks
 from ..common.scaling import energy
 from ..common.types import Array
 from ..common.windows import spans
@@ -15,21 +14,35 @@ from ..matfile.model import cell_of, is_cell
 Outputs: TypeAlias = dict[str, Array]
 
 _ALONG_TIME = ("X", "X_std", "outliers", "residual")
-_RAGGED = ("gamma_ind", "positions", "position_std", "orientations", "waveforms", "on_grid")
+_RAGGED = (
+    "gamma_ind",
+    "positions",
+    "position_std",
+    "orientations",
+    "waveforms",
+    "on_grid",
+    "shares",
+)
 _CORRELATIONS = ("B", "B_est")
 _DENSE_BYTES = 2**28
 
 
-def problems(Y: Any, window: int | None) -> Iterator[tuple[str, Array]]:
-    """Each matrix that gets a solve of its own, with its MATLAB index for messages."""
+def problems(Y: Any, window: int | None, is_wideband: bool = False) -> Iterator[tuple[str, Array]]:
+    """Each array that gets a solve of its own, with its MATLAB index for messages.
+
+    A third axis holds trials or, if Phi has one too, the frequencies of one problem.
+    """
     if is_cell(Y):
         for position, item in enumerate(Y.ravel("F"), 1):
-            yield from ((f"{{{position}}}{at}", part) for at, part in problems(item, window))
+            yield from (
+                (f"{{{position}}}{at}", part) for at, part in problems(item, window, is_wideband)
+            )
         return
-    for trial, matrix in enumerate(Y.transpose(2, 0, 1) if Y.ndim == 3 else [Y], 1):
+    has_trials = Y.ndim == 3 and not is_wideband
+    for trial, matrix in enumerate(Y.transpose(2, 0, 1) if has_trials else [Y], 1):
         for span in spans(Y.shape[1], window):
             columns = f"{span.start + 1}:{span.stop}" if window else ":"
-            at = f"(:,{columns},{trial})" if Y.ndim == 3 else f"(:,{columns})" if window else ""
+            at = f"(:,{columns},{trial})" if has_trials else f"(:,{columns})" if window else ""
             yield at, matrix[:, span]
 
 
@@ -42,10 +55,12 @@ def thin_identities(solved: list[Outputs]) -> None:
             part[name] = sparse.eye_array(len(part[name]), format="csc")
 
 
-def assemble(Y: Any, window: int | None, solved: Iterator[Outputs]) -> Outputs:
+def assemble(
+    Y: Any, window: int | None, solved: Iterator[Outputs], is_wideband: bool = False
+) -> Outputs:
     """Arrange the outputs of `problems(Y, window)` in the shape of Y."""
     if is_cell(Y):
-        items = [assemble(item, window, solved) for item in Y.ravel("F")]
+        items = [assemble(item, window, solved, is_wideband) for item in Y.ravel("F")]
         return {name: cell_of((item[name] for item in items), Y.shape) for name in items[0]}
 
     def recording() -> Outputs:
@@ -53,7 +68,7 @@ def assemble(Y: Any, window: int | None, solved: Iterator[Outputs]) -> Outputs:
             return next(solved)
         return _combined([next(solved) for _ in spans(Y.shape[1], window)], _join_windows)
 
-    if Y.ndim == 2:
+    if Y.ndim == 2 or is_wideband:
         return recording()
     return _combined([recording() for _ in range(Y.shape[2])], _stack_trials)
 
@@ -88,13 +103,13 @@ def leaves(value: Any) -> Iterator[Array]:
 
 def relative_residual(Phi: Any, Y: Any, outputs: Outputs) -> float:
     """|Y - Phi X| / |Y| over all of a file's problems."""
-    dictionary, misfit, total = checks.dictionary(Phi), 0.0, 0.0
+    misfit, total = 0.0, 0.0
     is_stored = "residual" in outputs
     for measured, X in zip(
         leaves(Y), leaves(outputs["residual" if is_stored else "X"]), strict=True
     ):
         measured = 1.0 * measured.reshape(len(measured), -1)
-        rest = X if is_stored else measured - dictionary @ X.reshape(len(X), -1)
+        rest = X if is_stored else measured - Phi @ X.reshape(len(X), -1)
         misfit += energy(np.ma.filled(rest, 0))
         total += energy(np.ma.filled(measured, 0))
     return (misfit / total) ** 0.5 if total else 0.0

@@ -55,9 +55,10 @@ def _fields(name: str, Phi: Any, Y: Any, *rest: Any) -> dict[str, Any]:
     pairs = (THIRD_ARGUMENT[name], *rest) if len(rest) % 2 else rest
     options = checked_options(name, dict(pair_up(name, pairs)))
     window = options.pop("window", None)
-    parts = (part for _, part in stacking.problems(Y, window))
+    is_wideband = np.ndim(Phi) == 3
+    parts = (part for _, part in stacking.problems(Y, window, is_wideband))
     solved = (solve_one(name, Phi, y, for_window(options, window, y.shape[1])) for y in parts)
-    return stacking.assemble(Y, window, solved)
+    return stacking.assemble(Y, window, solved, is_wideband)
 
 
 class Referee:

@@ -54,8 +54,9 @@ def execute(arguments: argparse.Namespace) -> int:
             return 0
         try:
             posed = request.pose(file)
-            trials = problems(posed.Y, None)
-            count = len([check_data(posed.Phi, np.asarray(Y)).is_vector for _, Y in trials])
+            is_wideband = posed.Phi.ndim == 3 and request.function == "locate"
+            trials = [np.asarray(Y) for _, Y in problems(posed.Y, None, is_wideband)]
+            count = len([is_wideband or check_data(posed.Phi, Y).is_vector for Y in trials])
         except (ValueError, TypeError) as error:
             print(
                 printable(f"tsbl run would stop: {one_line(error).partition('. The file has')[0]}")

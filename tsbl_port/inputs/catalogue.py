@@ -22,7 +22,7 @@ class Entry(NamedTuple):
     def is_plain(self) -> bool:
         return self.form == "array" and len(self.header.shape) == 2
 
-    def can_be(self, role: str, is_named: bool) -> bool:
+    def can_be(self, role: str, is_named: bool, has_bands: bool) -> bool:
         shape = self.header.shape
         if 0 in shape or max(shape[:2]) < 2 or (self.form == "struct array" and not is_named):
             return False
@@ -30,7 +30,7 @@ class Entry(NamedTuple):
             return self.form != "lead field" or is_named
         if self.form in ("cell", "struct array"):
             return is_named
-        return self.form != "fdt" and len(shape) == 2 and min(shape) > 1
+        return self.form != "fdt" and len(shape) <= 2 + (has_bands and is_named) and min(shape) > 1
 
 
 def entries(file: MatFile, is_deep: bool) -> Iterator[tuple[str, Entry]]:

@@ -28,8 +28,9 @@ class Finder:
     Structs and cells are read only if the top level lacks Phi or Y.
     """
 
-    def __init__(self, file: MatFile, taken: Collection[str] = ()) -> None:
+    def __init__(self, file: MatFile, taken: Collection[str] = (), has_bands: bool = False) -> None:
         self._file, self._taken = file, {_plain(path) for path in taken}
+        self._has_bands = has_bands  # whether a named Phi may have a third axis
         self._entries: dict[str, Entry] = {}
         self.rivals: list[Found] = []
         self.guessed: list[str] = []
@@ -100,7 +101,7 @@ class Finder:
             if role == "Y" and path.endswith("F") and sibling(self._file, path, "ChannelFlag"):
                 rank = CONVENTIONAL  # Brainstorm's
             rank = UNNAMED if rank is None and len(self._entries) == 1 else rank
-            if rank is not None and entry.can_be(role, is_named=rank < UNNAMED):
+            if rank is not None and entry.can_be(role, rank < UNNAMED, self._has_bands):
                 ranks[path] = rank
         if header and header.kind not in ("struct", "char") and role not in ranks:
             self._entries[role] = self._entries.get(role, Entry(header))  # the reader will object

@@ -65,7 +65,8 @@ def read_dictionary(file: MatFile, path: str) -> Dictionary:
     elif path.lower().endswith("gain"):  # Brainstorm's has NaN for a channel that it cannot model
         bad = tuple(np.flatnonzero(is_blank := np.isnan(value).all(axis=1)).tolist())
         value = np.where(is_blank[:, None], 0, value) if bad else value
-    Phi = checks.dictionary(value.conj().T if is_adjoint else value)
+    value = value.conj().T if is_adjoint else value
+    Phi = checks.numeric_array("Phi", value) if value.ndim == 3 else checks.dictionary(value)
     for name, is_adjoint in bases:
         basis, locations = resolve(file, name), None
         if not header_of(basis).is_numeric or basis.shape[is_adjoint] != Phi.shape[1]:

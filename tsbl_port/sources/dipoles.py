@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ..common import checks
 from ..errors import require
-from .front import locate
+from .front import located, narrowband
 
 
 def locate_dipoles(
@@ -50,10 +51,12 @@ def locate_dipoles(
             forward = mne.convert_forward_solution(forward, surf_ori=False)
         W, names = mne.cov.compute_whitener(noise_cov, evoked.info, picks=evoked.ch_names, pca=True)
     gain = forward["sol"]["data"][[forward["sol"]["row_names"].index(name) for name in names]]
-    Y = np.sqrt(evoked.nave) * W @ evoked.get_data(names)
-    found = locate(np.sqrt(evoked.nave) * W @ gain, Y, forward["source_rr"], n_sources=n_dipoles)
-    khi2, count = np.sum(found.residual**2, axis=0), len(evoked.times)
-    gof = 100 * (1 - khi2 / np.maximum(np.sum(Y**2, axis=0), 1e-300))
+    W, Y = np.sqrt(evoked.nave) * W, checks.numeric_array("evoked", evoked.get_data(names))
+    Phi, channels = checks.numeric_array("forward", gain), [f"channel {name}" for name in names]
+    grid = forward["source_rr"]
+    found = narrowband(located(Phi[None], Y[None], grid, W[None], n_dipoles, channels))
+    khi2, count = np.sum((W @ found.residual) ** 2, axis=0), len(evoked.times)
+    gof = 100 * (1 - khi2 / np.maximum(np.sum((W @ Y) ** 2, axis=0), 1e-300))
     dipoles = []
     for place, axis, waveform in zip(
         found.positions, found.orientations, found.waveforms, strict=True
@@ -63,7 +66,7 @@ def locate_dipoles(
                 np.argmin(np.linalg.norm(forward["source_rr"] - place, axis=1))
             ]
         places, axes = np.tile(place, (count, 1)), np.tile(axis, (count, 1))
-        free = np.full(count, len(Y) - len(found))
+        free = np.full(count, len(W) - len(found))
         dipoles.append(
             mne.Dipole(evoked.times.copy(), places, waveform, axes, gof, khi2=khi2, nfree=free)
         )

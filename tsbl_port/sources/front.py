@@ -1,6 +1,8 @@
 """`locate`: how many sources there are, where, and with what waveform."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,11 +12,13 @@ from ..common.resources import one_blas_thread
 from ..common.types import Array
 from ..errors import warn
 from ..recovery.whitening import to_full_rank, whitener
-from .field import Field
-from .fit import Likelihood, Source, columns
-from .gains import calibrated
-from .greedy import Greedy
+from .field import Field, Source
+from .fit import deviations, normal_equations
+from .likelihood import Fit, Likelihood, own_axes
 from .result import Sources
+from .sensors import calibrated, search
+
+_WIDENING = 8.0  # of a diffuse error's variance, since it gathers near the sources that cause it
 
 
 def locate(
@@ -29,14 +33,14 @@ def locate(
 
     Parameters
     ----------
-    Phi : array_like, (N, P) or (N, d P)
+    Phi : array_like, (N, M) or (N, M, F)
         One column for each grid point, or d neighbouring ones for free orientations. Real or
-        complex, in any units.
-    Y : array_like, (N, L) or (N,)
-        The measurements.
+        complex, in any units. A third axis has the dictionaries of several frequencies.
+    Y : array_like, (N, L), (N,) or (N, L, F)
+        The measurements. Frequencies share the sources, and have their own waveforms and noise.
     positions : array_like, (P,) or (P, dimensions)
         The grid, in any unit: angles, or coordinates in a plane, on a surface or in a volume.
-    noise_cov : array_like, (N, N), optional
+    noise_cov : array_like, (N, N) or (N, N, F), optional
         The noise covariance across sensors, up to a factor. It may be singular.
     n_sources : int, optional
         How many there are. By default that is found too, and pure noise gives none.
@@ -54,47 +58,114 @@ def locate(
     >>> locate(steering(grid), steering([-20.3, 5.6]) @ [2, 1j], grid).positions.round(2).tolist()
     [[-20.3], [5.6]]
     """
+    is_wideband = np.ndim(Phi := checks.numeric_array("Phi", Phi)) == 3
     cov = None if noise_cov is None else checks.numeric_array("noise_cov", noise_cov)
-    Phi, Y, _ = checks.widen(checks.check_data(Phi, Y), cov)
-    grid, N = checked_grid(positions, Phi.shape[1]), len(Y)
+    Phi, Y = _bands(Phi, checks.numeric_array("Y", Y), cov)
+    F, N, M = Phi.shape
+    if cov is not None and cov.ndim == 3 and cov.shape[2] != F:
+        raise ValueError(f"noise_cov has {cov.shape[2]} frequencies, but Phi has {F}")
     with one_blas_thread:
-        W = np.eye(N) if cov is None else whitener(cov, N)[0]
-        white_Phi, white_Y = W @ Phi, W @ Y
-        units = [scaling.root_mean_square(A) or 1.0 for A in (white_Phi, white_Y)]
-        white_Phi, white_Y, sensors = to_full_rank(
-            white_Phi / units[0], white_Y / units[1], W / units[0]
+        covs: Any = [] if cov is None else np.atleast_3d(cov).transpose(2, 0, 1)
+        whiteners = [whitener(C, N)[0] for C in covs] or [np.eye(N)]
+    if len({len(W) for W in whiteners}) > 1:
+        raise ValueError("noise_cov must have the same rank at every frequency")
+    names = [f"sensor {k + 1} (counting from 1)" for k in range(N)]
+    found = located(Phi, Y, checked_grid(positions, M), np.array(whiteners), n_sources, names)
+    return found if is_wideband else narrowband(found)
+
+
+def narrowband(found: Sources) -> Sources:
+    return replace(found, waveforms=found.waveforms[:, :, 0], residual=found.residual[:, :, 0])
+
+
+def _bands(Phi: Array, Y: Array, cov: Array | None) -> tuple[Array, Array]:
+    """Phi and Y of one type, with the frequencies first."""
+    if Phi.ndim != 3:
+        Phi, Y, _ = checks.widen(checks.check_data(Phi, Y), cov)
+        return Phi[None], Y[None]
+    if Y.ndim != 3 or Y.shape[::2] != Phi.shape[::2] or not (Phi.size and Y.size):
+        raise ValueError(
+            f"Phi is {checks.shape_text(Phi.shape)}, as for {Phi.shape[2]} frequencies, so Y must "
+            f"be {len(Phi)} x L x {Phi.shape[2]}, but it is {checks.shape_text(Y.shape)}"
         )
-        d = Phi.shape[1] // len(grid)
-        is_live = ~scaling.dust(scaling.column_norms(white_Phi).reshape(-1, d).max(axis=1))
-        most = min(len(white_Y) - 1, int(is_live.sum()))
-        wanted = None if n_sources is None else checks.whole_number("n_sources", n_sources, 0, most)
-        if wanted == 0 or not (most and white_Y.any()):
-            return _nothing(grid, d, Y)
-        field = Field(_blocks(white_Phi, d)[is_live], grid[is_live])
-        likelihood = Likelihood(field, white_Y)
-        fit = Greedy(likelihood).run(most if wanted else max(1, 2 * most // 3), wanted)
-        if wanted is None and likelihood.misses_a_signal(fit):
-            warn(
-                f"Y holds a signal far above its noise that {len(fit.sources)} sources leave "
-                "unexplained. Check that Phi belongs to Y, or pass n_sources"
+    dtype = np.result_type(Phi, Y, 0.0 if cov is None else cov)
+    return Phi.astype(dtype).transpose(2, 0, 1), Y.astype(dtype).transpose(2, 0, 1)
+
+
+def located(
+    Phi: Array, Y: Array, grid: Array, W: Array, n_sources: int | None, names: Sequence[str]
+) -> Sources:
+    """`locate` on checked arrays with the frequencies first. `W` whitens the sensors' noise."""
+    (F, _, M), d = Phi.shape, Phi.shape[2] // len(grid)
+    with one_blas_thread:
+        white_Phi, white_Y = W @ Phi, W @ Y
+        units = [
+            np.array([[[scaling.root_mean_square(a) or 1.0]] for a in A])
+            for A in (white_Phi, white_Y)
+        ]
+        white_Phi, white_Y, sensors = (
+            np.array(np.hsplit(A, F))
+            for A in to_full_rank(
+                *map(np.hstack, (white_Phi / units[0], white_Y / units[1], W / units[0]))
             )
+        )
+        norms = scaling.column_norms(white_Phi.reshape(-1, M))
+        is_live, N = ~scaling.dust(norms.reshape(-1, d).max(axis=1)), white_Y.shape[1]
+        most = min(N - 1, int(is_live.sum()))
+        wanted = None if n_sources is None else checks.whole_number("n_sources", n_sources, 0, most)
+        if F > 1 and Y.any() and not white_Y.any(axis=(1, 2)).all():
+            raise ValueError("Y is zero at some frequencies. Leave those out")
+        if wanted == 0 or not (most and white_Y.any()):
+            if wanted is None and Y.any():
+                warn("nothing can be located with one sensor, or with a Phi that is zero")
+            return _nothing(grid, d, Y)
+        axes, powers = own_axes(_blocks(white_Phi, d)[is_live])
+        white_Y, sensors, given = axes @ white_Y, axes @ sensors, _blocks(Phi, d)[is_live]
+        field = Field(_blocks(axes @ white_Phi, d)[is_live], grid[is_live])
+        likelihood = Likelihood(field, white_Y, powers)
+        rank = len(
+            likelihood.Y
+        )  # more sources than this would have more unknowns than Y has numbers
+        most = most if wanted else min(most, max(1, 2 * rank * N // (2 * rank + 1)))
+        fit, faulty = search(likelihood, sensors, most, wanted)
+        _warn_of_doubts(likelihood, fit, len(fit.sources) - len(faulty), wanted is None)
         if not fit.sources:
             return _nothing(grid, d, Y)
-        given = _blocks(Phi, d)[is_live]
-        adjusted = calibrated(likelihood, fit, sensors, _fields(fit.sources, given))
-        final, curvature = adjusted or (fit.sources, likelihood.curvature(fit))
-        sources = [Source(s.local, _upright(s.orientation)) for s in final]
-        waveforms = np.linalg.lstsq(columns(sources, white_Y), white_Y)[0] * (units[1] / units[0])
-        order = np.argsort(-scaling.column_norms(waveforms.T), kind="stable")
+        adjusted = None
+        if F == 1 and not faulty:
+            adjusted = calibrated(likelihood, fit, sensors[0], _fields(fit.sources, given)[0])
+        weights = (
+            fit.weights * fit.signal[:, None] / np.where(fit.diffuse > 0, _WIDENING, 1)[:, None]
+        )
+        final, curvature = adjusted or (
+            fit.sources,
+            normal_equations(likelihood, fit.sources, weights)[1],
+        )
+        final = [Source(s.local, _upright(s.orientation)) for s in final]
+        A, sources = np.stack([s.column for s in final], axis=2), final[len(faulty) :]
+        x = (inverse := np.linalg.pinv(A)) @ white_Y
+        energies = np.sum(np.abs(x) ** 2, axis=2) * units[1][:, 0] ** 2 / units[1].max() ** 2
+        total = np.sum(np.abs(white_Y * units[1] / units[1].max()) ** 2)
+        lost = np.sum(energies / (np.sum(np.abs(inverse) ** 2, axis=2) + 1e-300), axis=0) / total
+        sizes = np.sum(energies * np.sum(np.abs(A) ** 2, axis=1), axis=0)
+        order = np.argsort(-sizes[len(faulty) :], kind="stable")
+        waveforms = x[:, len(faulty) :] * (units[1] / units[0])
+        fitted = _fields(sources, given) @ waveforms
         found = Sources(
             positions=np.array([s.local.position for s in sources])[order] * field.units,
-            position_std=likelihood.deviations(fit.sources, curvature)[order] * field.units,
+            position_std=deviations(likelihood, fit.sources, curvature)[len(faulty) + order]
+            * field.units,
             orientations=np.array([s.orientation for s in sources])[order],
-            waveforms=waveforms[order],
-            residual=Y - _fields(sources, given) @ waveforms,
+            waveforms=waveforms[:, order].transpose(1, 2, 0),
+            residual=(Y - fitted).transpose(1, 2, 0),
             on_grid=np.array([not len(s.local.slopes) for s in sources])[order],
+            shares=lost[len(faulty) + order],
             grid=grid,
         )
+    for k in faulty:
+        gain = np.vdot(fitted[:, k], Y[:, k]) / (np.vdot(fitted[:, k], fitted[:, k]) + 1e-300)
+        cause = "seems to be wired in reverse" if abs(gain + 1) < 0.5 else "does not fit the others"
+        warn(f"{names[k]} {cause}, so it was left out")
     if found.on_grid.any():
         warn(
             f"the grid is too coarse to interpolate Phi near {found.on_grid.sum()} of the "
@@ -103,14 +174,30 @@ def locate(
     return found
 
 
+def _warn_of_doubts(likelihood: Likelihood, fit: Fit, count: int, is_counted: bool) -> None:
+    left = likelihood.unexplained(fit) * likelihood.is_clear
+    is_signal = (left @ likelihood.powers) > (2 / 3 if count else 0.1) * likelihood.powers.sum()
+    if likelihood.is_coloured(fit):
+        warn(
+            "the noise is not as told: what the sources leave is correlated across sensors, so "
+            "weak sources are in doubt. Pass a full noise covariance, estimated from like data"
+        )
+    elif is_counted and is_signal:
+        warn(
+            f"Y holds a signal far above its noise that {count} sources leave unexplained. Check "
+            "that Phi belongs to Y, or pass n_sources"
+        )
+
+
 def _nothing(grid: Array, d: int, Y: Array) -> Sources:
     return Sources(
         positions=grid[:0],
         position_std=grid[:0],
         orientations=np.empty((0, d), Y.dtype),
-        waveforms=Y[:0],
-        residual=Y.copy(),
+        waveforms=Y.transpose(1, 2, 0)[:0],
+        residual=Y.transpose(1, 2, 0).copy(),
         on_grid=np.empty(0, bool),
+        shares=np.empty(0),
         grid=grid,
     )
 
@@ -137,11 +224,11 @@ def checked_grid(positions: ArrayLike, M: int) -> Array:
 
 
 def _blocks(Phi: Array, d: int) -> Array:
-    return Phi.reshape(len(Phi), -1, d).transpose(1, 0, 2)
+    return Phi.reshape(*Phi.shape[:2], -1, d).transpose(2, 0, 1, 3)
 
 
 def _fields(sources: Sequence[Source], blocks: Array) -> Array:
-    return np.column_stack([s.local.of(blocks) @ s.orientation for s in sources])
+    return np.stack([s.local.of(blocks) @ s.orientation for s in sources], axis=2)
 
 
 def _upright(orientation: Array) -> Array:

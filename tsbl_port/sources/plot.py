@@ -23,6 +23,8 @@ def draw(
     figure = new_figure(5.5 + 3.8 * len(views), 3.9, managed)
     figure.suptitle(f"Sources found: {len(positions)}, with 95% error bars")
     *maps, waves = figure.subplots(1, len(views) + 1, width_ratios=[*[4] * len(views), 5])
+    if is_wideband := waveforms.ndim == 3:
+        waveforms = np.sqrt(np.mean(np.abs(waveforms) ** 2, axis=1))
     values = np.abs(waveforms) if np.iscomplexobj(waveforms) else waveforms
     sizes, shown = np.sqrt(np.mean(values**2, axis=1)), grid[:: -(-len(grid) // 5000)]
     for axis, (i, j) in zip(maps, views, strict=True):
@@ -40,6 +42,8 @@ def draw(
             np.arange(len(row)) + first, row, style, color=f"C{k}", label=f"source {k + first}"
         )
     waves.set(title="Magnitudes" if np.iscomplexobj(waveforms) else "Waveforms", xlabel="column")
+    if is_wideband:
+        waves.set(title="Spectra (rms)", xlabel="frequency's number")
     if len(values):
         waves.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     return figure

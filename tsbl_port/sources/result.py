@@ -9,21 +9,23 @@ from ..common.types import Array, PathLike
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Sources:
-    """K sources, the one with the largest waveform first.
+    """K sources, the one with the strongest field first.
 
     Attributes
     ----------
     positions, position_std : ndarray, (K, dimensions)
-        In the grid's units. The standard deviations allow for noise, but not for a wrong Phi.
+        In the grid's units. The standard deviations allow for all that the sources leave.
     orientations : ndarray, (K, d)
         Unit vectors over a point's d columns, with the largest entry positive.
-    waveforms : ndarray, (K, L)
+    waveforms : ndarray, (K, L) or (K, L, F)
         In Y's units over Phi's.
-    residual : ndarray, (N, L)
+    residual : ndarray, (N, L) or (N, L, F)
         Y less the sources' fields.
     on_grid : ndarray of bool, (K,)
         Where the grid was too coarse to interpolate, so that the source stays on a point.
     grid : ndarray, (P, dimensions)
+    shares : ndarray, (K,)
+        The part of Y's whitened energy that is lost when each source is dropped.
     """
 
     positions: Array
@@ -33,6 +35,7 @@ class Sources:
     residual: Array
     on_grid: Array
     grid: Array
+    shares: Any = None  # none only in results that 0.1.0 made
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -43,13 +46,16 @@ class Sources:
 
         if not len(self):
             return "Sources: none found"
-        sizes = column_norms(self.waveforms.T) / self.waveforms.shape[1] ** 0.5
+        sizes = (
+            column_norms(self.waveforms.reshape(len(self), -1).T) / self.waveforms[0].size ** 0.5
+        )
         table = {
             "source": [str(k) for k in range(len(self))],
             "position": [numbers(row, 5) for row in self.positions],
             "std": [numbers(row, 2) for row in self.position_std],
             "orientation": [numbers(row, 2) for row in self.orientations],
             "rms": [f"{size:.3g}" for size in sizes],
+            "share": [""] * len(self) if self.shares is None else [f"{s:.2%}" for s in self.shares],
             "": ["on the grid, which is too coarse here" * bool(flag) for flag in self.on_grid],
         }
         if self.orientations.shape[1] == 1:
