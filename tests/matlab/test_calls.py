@@ -7,8 +7,19 @@ import numpy as np
 import pytest
 from helpers import assert_close, cell
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
-from tsbl_port import MFOCUSS, MSBL, TMSBL, TSBL, TsblWarning, make_problem, perfSupp, tMFOCUSS
+from tsbl_port import (
+    MFOCUSS,
+    MSBL,
+    TMSBL,
+    TSBL,
+    TsblWarning,
+    make_problem,
+    perfSupp,
+    recover,
+    tMFOCUSS,
+)
 
 CALLS = [(TMSBL, ()), (TSBL, ()), (MSBL, (1e-3, 0)), (MFOCUSS, (1e-4,)), (tMFOCUSS, (1e-4,))]
 each_solver = pytest.mark.parametrize(("solve", "required"), CALLS)
@@ -105,7 +116,7 @@ def test_threads_do_not_disturb_each_other():
         (lambda P, Y: TMSBL(P, Y, fix_B=-np.eye(4)), ValueError, "positive definite"),
         (lambda P, Y: TMSBL(P, Y, fix_B=np.tri(4)), ValueError, "symmetric"),
         (lambda P, Y: TMSBL(P, Y, matrix_reg=2), ValueError, r"eye\(4\)"),
-        (lambda P, Y: MFOCUSS(P, Y, 0, p=2), ValueError, "p must be.*0 to 1"),
+        (lambda P, Y: MFOCUSS(P, Y, 0, p=2.5), ValueError, "p must be.*0 to 2"),
         (lambda P, Y: MSBL(P, Y, 1e-3), TypeError, "needs learn_lambda"),
         (lambda P, Y: TMSBL(P, Y.T), ValueError, "25x125 and Y is 4x25. Y would fit if transposed"),
         (lambda P, Y: TMSBL(P, Y * np.nan), ValueError, "Y contains NaN"),
@@ -190,3 +201,15 @@ def test_nothing_square_is_allocated_along_the_long_side(M, L):
     tracemalloc.stop()
     assert peak < 20000**2  # an eighth of one such matrix
     assert result.B_est.shape == (L, L) and result.B_est[-1, -1] > 0
+
+
+@pytest.mark.parametrize("adjoint", ["true", "none", "wrong"])
+@pytest.mark.parametrize("complex_data", [False, True])
+def test_a_linear_operator_is_its_matrix(adjoint, complex_data):
+    p = make_problem(K=4, snr=25, complex_data=complex_data)
+    back = {"true": p.Phi.conj().T.dot, "none": None, "wrong": np.linalg.pinv(p.Phi).dot}[adjoint]
+    operator = LinearOperator(p.Phi.shape, p.Phi.dot, back, dtype=p.Phi.dtype)
+    for solve in (TMSBL, recover):
+        assert np.allclose(solve(operator, p.Y).X, solve(p.Phi, p.Y).X, 0, 1e-9)
+    with pytest.raises(MemoryError, match="LinearOperator"):
+        TMSBL(LinearOperator((10**6, 10**7), print, dtype=float), np.ones(10**6))

@@ -1,5 +1,6 @@
 """The one input check: turns what users pass into the values that solvers take."""
 
+import contextlib
 import difflib
 import math
 import reprlib
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .resources import require_memory
 from .scaling import energy
 from .types import Array
 
@@ -73,9 +75,33 @@ def numeric_array(name: str, value: Any) -> Array:
     return array
 
 
+def _formed(Phi: Any) -> Any:
+    """The matrix of a SciPy or PyLops LinearOperator, by the side with fewer products."""
+    if not (hasattr(Phi, "matmat") and hasattr(Phi, "rmatmat")):
+        return Phi
+    N, M = Phi.shape
+    advice = "The solvers need a LinearOperator as a matrix, so use a smaller one"
+    require_memory(4 * N * M * (16 if np.dtype(Phi.dtype).kind == "c" else 8), advice)
+
+    def applied(multiply: Any, size: int) -> Array:
+        units = (
+            np.eye(size, min(256, size - k), -k, np.result_type(Phi.dtype, np.float32))
+            for k in range(0, size, 256)
+        )
+        return np.hstack([np.asarray(multiply(block)) for block in units])
+
+    with contextlib.suppress(NotImplementedError, TypeError):  # it may have no adjoint
+        if N < M:  # nor need that be the true one, so one product checks it
+            matrix, x = applied(Phi.rmatmat, N).conj().T, np.cos(np.arange(M) ** 2.0)
+            y = np.ravel(Phi.matvec(x.astype(np.result_type(Phi.dtype, np.float32))))
+            if np.linalg.norm(matrix @ x - y) <= 1e-5 * np.linalg.norm(y):
+                return matrix
+    return applied(Phi.matmat, M)
+
+
 def dictionary(Phi: Any) -> Array:
-    """Check a dictionary."""
-    matrix = numeric_array("Phi", Phi)
+    """Check a dictionary, which may be a LinearOperator."""
+    matrix = numeric_array("Phi", Phi if type(Phi) is np.ndarray else _formed(Phi))
     if matrix.ndim != 2 or not matrix.size:
         raise ValueError(f"Phi must be a non-empty 2-D matrix (N x M), got shape {matrix.shape}")
     return matrix

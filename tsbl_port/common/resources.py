@@ -12,6 +12,7 @@ from typing import Any
 
 _cores: ContextVar[int | None] = ContextVar("cores", default=None)
 _WORTH_ASKING = 2**29  # bytes
+_USE_WINDOWS = "Solve fewer columns of Y at a time, with --window or window="
 
 
 def all_cores() -> int:
@@ -80,10 +81,8 @@ def _free_bytes() -> float:
     return min(limits)
 
 
-def require_memory(size: float) -> None:
+def require_memory(size: float, advice: str = _USE_WINDOWS) -> None:
     """Refuse at once: the system would grant the memory, and kill the process on its use."""
     if size > _WORTH_ASKING and size > (free := _free_bytes()):
-        raise MemoryError(
-            f"This solve needs {size / 2**30:.1f} GiB, and {free / 2**30:.1f} GiB are free. Solve "
-            "fewer columns of Y at a time, with --window or window="
-        )
+        need = f"This solve needs {size / 2**30:.1f} GiB, and {free / 2**30:.1f} GiB are free"
+        raise MemoryError(f"{need}. {advice}")

@@ -58,7 +58,8 @@ def locate(
     >>> locate(steering(grid), steering([-20.3, 5.6]) @ [2, 1j], grid).positions.round(2).tolist()
     [[-20.3], [5.6]]
     """
-    is_wideband = np.ndim(Phi := checks.numeric_array("Phi", Phi)) == 3
+    Phi = checks.dictionary(Phi) if hasattr(Phi, "matmat") else checks.numeric_array("Phi", Phi)
+    is_wideband = Phi.ndim == 3
     cov = None if noise_cov is None else checks.numeric_array("noise_cov", noise_cov)
     Phi, Y = _bands(Phi, checks.numeric_array("Y", Y), cov)
     F, N, M = Phi.shape
