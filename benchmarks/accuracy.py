@@ -1,6 +1,6 @@
 """recover's auto against TMSBL with its best preset: python benchmarks/accuracy.py [--trials N]
 
-The constants of the method were tuned on other scenarios and seeds.
+docs/recover.md says which of these problems the constants were tuned on.
 """
 
 import argparse
@@ -124,7 +124,7 @@ def real_signals(trials: int = 6) -> None:
     rows = [
         [
             kind,
-            f"{own[0, :4].min():.3f}",
+            f"{own[0, 4]:.4f}",
             *(f"{r:.2f}x" for r in ratio),
             f"{own[0, 6]:.0%}",
             f"{own[0, 5]:.0%}",
@@ -132,7 +132,7 @@ def real_signals(trials: int = 6) -> None:
         for kind, own, ratio in zip(kinds, scores, ratios, strict=True)
     ]
     rows.append(["Geometric mean", "", *(f"{geometric_mean(r):.2f}x" for r in ratios.T), "", ""])
-    header = ["Signal", "Best preset's MSE", "MSE ratio", "Shuffled", "Found dense", "Coverage"]
+    header = ["Signal", "MSE", "Over the best preset's", "Shuffled", "Found dense", "Coverage"]
     table(f"Real signals, {trials} pieces of each", header, rows)
 
 
@@ -165,6 +165,10 @@ def large_costs() -> Iterator[list[str]]:
             load_mat(signals.REAL / "meg_auditory.mat", ["Phi", "Y"]).values()
         )
         problems["foetal ECG, 125x250, L = 8"] = signals.problem(signals.ECG, 0)[:2]
+        x, A = signals.adult(0, 2560), 1.0 * (rng.random((1024, 2560)).argsort(axis=0) < 12)
+        Phi = A @ signals.dct(2560)
+        auto, one = in_turn(partial(recover, Phi, A @ x), partial(np.matmul, Phi, Phi.T), rounds=2)
+        yield ["Time at adult ECG, 1024x2560, L = 2", f"{auto:.0f} s, {auto / one:.0f} products"]
     for name, data in problems.items():
         auto, plain = in_turn(
             partial(recover, *data, threads=1), partial(TMSBL, *data, normalize=1, threads=1)

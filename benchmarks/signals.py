@@ -32,6 +32,18 @@ def ecg(k: int) -> Array:
     return load_mat(REAL / "foetal_ecg.mat")["data"][0, 0][:, 250 * k : 250 * (k + 1)].T
 
 
+def adult(k: int, length: int = 256) -> Array:
+    piece = load_mat(REAL / "adult_ecg.mat")["ecg"][1000 * k :][:length].astype(float)
+    return piece - piece.mean(axis=0)
+
+
+def spikes(k: int) -> Array:
+    from matplotlib.cbook import get_sample_data
+
+    piece = np.fromfile(get_sample_data("membrane.dat", False), "f4")[3000 + 1200 * k :][:256, None]
+    return piece.astype(float) - piece.mean()
+
+
 def meg(k: int) -> Array:
     return load_mat(REAL / "meg_auditory.mat")["evoked"][30 * k : 30 * k + 8, 100:356].T.astype(
         float
@@ -58,6 +70,11 @@ def terrain(k: int) -> Array:
 KINDS: dict[str, tuple[Callable[[int], Array], Array, int, bool, object]] = {
     ECG: (ecg, dct(250), 125, True, REAL.is_dir()),
     "Foetal ECG, 83 of 250, binary": (ecg, dct(250), 83, True, REAL.is_dir()),
+    "Foetal ECG, no basis, 125 of 250": (ecg, np.eye(250), 125, True, REAL.is_dir()),
+    "Adult ECG, 64 of 256, binary": (adult, dct(256), 64, True, REAL.is_dir()),
+    "Adult ECG, no basis, 102 of 256": (adult, np.eye(256), 102, True, REAL.is_dir()),
+    "Nerve spikes, 77 of 256": (spikes, dct(256), 77, False, find_spec("matplotlib")),
+    "Nerve spikes, no basis, 77 of 256": (spikes, np.eye(256), 77, False, find_spec("matplotlib")),
     "MEG, 102 of 256": (meg, dct(256), 102, False, REAL.is_dir()),
     "Photographs, 2-D DCT, 102 of 256": (photo, dct(16, 16), 102, False, find_spec("sklearn")),
     "Terrain, 64 of 256, binary": (terrain, dct(256), 64, True, find_spec("matplotlib")),

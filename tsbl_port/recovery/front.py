@@ -50,7 +50,7 @@ def recover(
     Parameters
     ----------
     Phi : array_like, (N, M)
-        The dictionary.
+        The dictionary. A SciPy or PyLops ``LinearOperator`` is formed as a matrix.
     Y : array_like, (N, L) or (N,)
         The measurements.
     method : str

@@ -102,3 +102,41 @@ def test_a_fit_that_explains_little_warns():
     p = make_problem(40, 8, 4, 2)
     with pytest.warns(TsblWarning, match="unexplained"):
         recover(p.Phi, np.random.default_rng(0).normal(size=(40, 4)))
+
+
+def beats(seed, M=256):
+    """Smooth pulses on a slow wave, as in an ECG."""
+    rng, t = np.random.default_rng(seed), np.arange(M)[:, None]
+    pulses = np.exp(-0.5 * ((t - rng.uniform(20, M - 20, 3)) / 2.5) ** 2) @ rng.normal(size=(3, 2))
+    return pulses + 0.2 * np.sin(t / [17, 23]) + 0.002 * rng.normal(size=(M, 2))
+
+
+@pytest.mark.parametrize("has_basis", [False, True])
+@pytest.mark.parametrize("complex_data", [False, True])
+def test_a_transient_comes_back_in_either_domain(has_basis, complex_data):
+    basis = idct(np.eye(256), norm="ortho", axis=0) if has_basis else np.eye(256)
+    Phi, X = make_problem(77, 256, complex_data=complex_data).Phi @ basis, basis.T @ beats(0)
+    result = recover(Phi, Phi @ X)
+    assert result.regime == "dense" and mse(result.X, X) < 0.005
+    assert np.mean(abs(result.X - X) < 1.96 * result.X_std) > 0.85
+    assert np.trace(result.B).real == pytest.approx(2) and result.noise_variance > 0
+
+
+@pytest.mark.parametrize(("rows", "has_basis", "most"), [(102, False, 0.015), (64, True, 0.025)])
+def test_adult_ecg(shared, rows, has_basis, most):
+    ecg, A = load_mat(shared("real/adult_ecg.mat"))["ecg"].astype(float), binary(rows, 256)
+    basis = idct(np.eye(256), norm="ortho", axis=0) if has_basis else np.eye(256)
+    pieces = [x - x.mean(axis=0) for x in ecg[:1536].reshape(6, 256, 2)]
+    assert np.mean([mse(basis @ recover(A @ basis, A @ x).X, x) for x in pieces]) < most
+
+
+def test_neighbouring_sparse_rows_without_noise_are_exact():
+    Phi, X = make_problem(80, 256).Phi, np.zeros((256, 2))
+    X[100:125] = np.random.default_rng(0).normal(size=(25, 2))
+    result = recover(Phi, Phi @ X)
+    assert result.regime == "sparse" and result.support.tolist() == list(range(100, 125))
+
+
+def test_a_strong_component_does_not_pass_for_noise_when_sensors_are_few():
+    problems = [make_problem(12, 300, 17, 3, snr=15, beta=0.99, seed=seed) for seed in range(15)]
+    assert all(len(recover(p.Phi, p.Y).support) for p in problems)

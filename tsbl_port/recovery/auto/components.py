@@ -25,7 +25,7 @@ def significant(s: Array, N: int, L: int) -> int:
     # White noise spreads them over sqrt(long) +- sqrt(short), nearly as a semicircle.
     lower_quartile = math.sqrt(long) - math.sqrt(short) * (0.4 + 0.2 * short / long)
     edge = s[(3 * short) // 4] / lower_quartile * (math.sqrt(long) + math.sqrt(short))
-    return min(short, int(np.sum(s > edge)) + constants.SPARE_COMPONENTS)
+    return min(short, int(np.sum(s > edge)) + 1)  # under the edge a weak source leaves a trace
 
 
 class Components:
@@ -44,9 +44,8 @@ class Components:
         """An iterate in time."""
         mu = iterate.mu @ self.basis
         gamma = iterate.gamma * (self.unit**2 * self.Y.shape[1] / mu.shape[1])
-        return iterate._replace(
-            mu=mu, gamma=gamma, B=None, lam=iterate.lam * self.unit**2, variance=None
-        )
+        lam = iterate.lam * self.unit**2
+        return iterate._replace(mu=mu, gamma=gamma, B=None, lam=lam, variance=None)
 
     def finished(self, Phi: Array, found: Found, rule: Correlation, lam: float | None) -> Solution:
         """The result in time. B is learned there once, and the sure rows are solved for with it."""

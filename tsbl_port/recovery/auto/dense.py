@@ -1,212 +1,189 @@
-"""The dense fit: every row matters a little, as in a compressible signal.
+"""The dense fit: every row matters, and neighbours are correlated, as in a compressible signal.
 
-Row i is Gaussian with covariance gamma_i B, and log(gamma_i) is spread about what the other rows
-predict for it. Expectation propagation integrates every gamma out: each row's prior is stood in
-for by a Gaussian site, chosen so that the row gets the mean and variance that the true prior would
-give it. All of Y's components share the sites' variances at first, and then get their own.
+    cov(X) = (D^1/2 C S C' D^1/2) kron B
+
+C is a cosine transform along the rows, and log D and log S are envelopes. A heartbeat is local in
+time and smooth, so in either domain it has both: that is the smooth model. In the rough one S is I,
+and each row's log D has a part of its own. B is profiled out. The envelopes are found by Fisher
+scoring on the exact marginal likelihood, and then integrated out by Laplace's method.
 """
 
+import copy
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
-from scipy.linalg import get_blas_funcs, get_lapack_funcs
+from scipy.fft import dctn
 
 from ...common.interrupts import check_interrupt
 from ...common.types import Array
-from ...solvers.base import Solution
 from . import constants
-from .neighbours import Neighbourhoods
+from .envelopes import Envelope, Shape, inverted, shapes
 
-# log(gamma) is integrated on these nodes, in units of its spread, with tails heavier than normal.
-_NODES = np.linspace(-3, 5, 21)
-_LOG_PRIOR = -np.sqrt(2 + 4 * _NODES**2)
-_LOG_PRIOR -= np.log(np.exp(_LOG_PRIOR).sum())
+LEG = constants.MOST_STEPS // 3
 
 
 def _abs2(A: Array) -> Array:
-    return (A * A.conj()).real
+    return A.real**2 + A.imag**2 if np.iscomplexobj(A) else A * A
+
+
+def _along(A: Array, other: Array) -> Array:
+    return np.einsum("ni,ni->i", A.conj(), other).real
+
+
+class _Point(NamedTuple):
+    """The model at one pair of envelopes, whose covariance is G = W W* + nu I."""
+
+    d: Array
+    s: Array
+    W: Array
+    inverse: Array  # of G
+    Z: Array  # G^-1 Y
+    B: Array
+    log_likelihood: float
 
 
 class DenseFit:
-    """`Y` holds components of unit power, and ``Y @ basis`` is their part of the given Y.
+    """`Y` holds components of unit power, each of which counts `weight` in the log-likelihood.
 
-    `offset` is the log of the power that each column had before it was normalised.
+    `offset` is the log of the power that each column had before it was normalised. `lam` is the
+    components' noise variance, if it is known.
     """
 
     def __init__(
-        self, Phi: Array, Y: Array, basis: Array, weight: float, lam: float | None, offset: Array
+        self, Phi: Array, Y: Array, weight: float, learns_B: bool, lam: float | None, offset: Array
     ) -> None:
-        (N, M), L = Phi.shape, Y.shape[1]
-        self.Phi, self.Y, self.basis, self.weight = np.asfortranarray(Phi), Y, basis, weight
-        self.lam, self._offset, self._neighbours = lam, offset - offset.mean(), Neighbourhoods(M)
-        self.nu = np.full(
-            L, constants.FIRST_NOISE if lam is None else np.clip(lam / self._powers.max(), 1e-9, 10)
-        )
-        self.centre, self.spread = np.log(N / M) + self._offset, constants.FIRST_SPREAD
-        self.own = np.zeros((M, 1))  # each component's departure from `centre`, once it has one
-        self.gamma: Array = np.exp(self.centre)
-        self.site_mean, self.site_variance = np.zeros((M, L), Y.dtype), np.exp(self.centre)[:, None]
-        self.evidence: list[float] = []  # after each step
-        self.steps, self._damping, self._log_jacobian = 0, constants.DAMPING, 0.0
+        self.Phi, self.Y, self.weight, self.learns_B, self.noise = Phi, Y, weight, learns_B, lam
+        self._centres = [offset - np.log(np.exp(offset).sum() / len(Y)), 0 * offset]
+        self.nu, self._kind = lam or constants.FIRST_NOISE, 2
+        self._start(Phi.shape[1:], is_rough=True)
+
+    def _start(self, shape: Shape, is_rough: bool) -> "DenseFit":
+        self.shape, self.is_rough, self._share = shape, is_rough, 1.0
+        self.envelopes = [Envelope(shape, is_rough) for _ in range(2 - is_rough)]
+        self.evidence, self.structure = list[float](), 0.0  # the latter is the bells' part of it
+        self.at = self._point()
+        return self
+
+    def anew(self, shape: Shape, is_rough: bool) -> "DenseFit":
+        """Another model of the same problem."""
+        return copy.copy(self)._start(shape, is_rough)
+
+    def alone(self, y: Array, noise: float | None) -> "DenseFit":
+        """A fit of one component, whose envelopes may depart from these."""
+        fit = copy.copy(self)
+        fit.Y, fit.noise, fit._centres = y, noise, [np.log(self.at.d), np.log(self.at.s)]
+        return fit._start(self.shape, self.is_rough)
+
+    def _turned(self, A: Array, is_back: bool = False, shape: Shape = ()) -> Array:
+        """Each row of A times C, or times C'. A is overwritten."""
+        if self.is_rough and not shape:
+            return A
+        rows = A.reshape(-1, *(shape or self.shape))
+        kind, axes = 5 - self._kind if is_back else self._kind, range(1, rows.ndim)
+        return dctn(rows, kind, axes=axes, norm="ortho", overwrite_x=True).reshape(A.shape)
+
+    def _point(self) -> _Point:
+        check_interrupt()
+        (N, L), logs = self.Y.shape, [*(e.values for e in self.envelopes), 0]
+        d, s = np.exp(self._centres[0] + logs[0]), np.exp(self._centres[1] + logs[1])
+        W = self._turned(self.Phi * np.sqrt(d))
+        W *= np.sqrt(s)
+        G = W @ W.conj().T
+        G.flat[:: N + 1] += self.nu + 1e-12 * G.trace().real
+        inverse, log_det = inverted(G)
+        B = self.Y.conj().T @ (Z := inverse @ self.Y) / N
+        B = B if self.learns_B else np.eye(L) * np.trace(B).real / L
+        cost = L * log_det + N * np.linalg.slogdet(B)[1] + N * L
+        return _Point(d, s, W, inverse, Z, B, -self.weight * float(cost))
+
+    def _curvatures(self) -> list[Array]:
+        """Fisher's information in each log D and log S, as for a large, random Phi.
+
+        There a coefficient of variance v is known to the share q = v / (v + tau), and the shares
+        add up to the measurements that the noise leaves.
+        """
+        (N, L), d, s = self.Y.shape, self.at.d, self.at.s
+        stride = len(d) if self.is_rough else int(len(d) ** 0.5)  # a sample of one serves the other
+        some_d, some_s = (np.sort(v)[stride // 2 :: stride] for v in (d, s))
+        known = np.clip((N - self.nu * self.at.inverse.trace().real) / len(d), 1e-3, 0.99)
+        v = np.outer(d, some_s)
+        tau = np.median(v)
+        for _ in range(20):  # Newton's method on log(tau)
+            q = v / (v + tau)
+            change = (q.mean() - known) / (np.mean(q * (1 - q)) + 1e-12)
+            tau *= np.exp(min(max(change, -3), 3))
+            if abs(change) < 0.1:
+                break
+        products = v, np.outer(s, some_d)
+        return [self.weight * L * np.mean((v / (v + tau)) ** 2, axis=1) for v in products]
+
+    def step(self) -> None:
+        """Note the evidence here, then move the envelopes and the noise, as far as that pays."""
+        at, nu, L = self.at, self.nu, self.Y.shape[1]
+        # The log-likelihood changes by tr(A dG).
+        A = self.weight * (at.Z @ np.linalg.solve(at.B, at.Z.conj().T) - L * at.inverse)
+        slopes = [_along(at.W, AW := A @ at.W)]
+        if not self.is_rough:
+            AW *= np.sqrt(at.s)
+            slopes.insert(0, _along(self.Phi, self._turned(AW, is_back=True)) * np.sqrt(at.d))
+        parts = zip(self.envelopes, slopes, curvatures := self._curvatures(), strict=False)
+        self.structure = sum(e.aim(slope, curvature, e.values) for e, slope, curvature in parts)
+        if self.is_rough and len(self.evidence) < LEG // 2:  # for `best_shape`
+            self._last = at.W, AW, slopes[0], curvatures, self.envelopes[0].values
+        before = self._log_posterior()
+        self.evidence.append(before - sum(e.log_volume for e in self.envelopes))
+        ratio = 1 + np.trace(A).real / (self.weight * L * at.inverse.trace().real)
+        ratio = self.noise * L / np.trace(at.B).real / nu if self.noise else ratio**2
+        for share in min(1.0, 1.5 * self._share) / 2.0 ** np.arange(5):
+            for envelope in self.envelopes:
+                envelope.move(share)
+            self.nu, self._share = nu * np.clip(ratio, 0.1, 10) ** share, share
+            self.at = self._point()
+            if self._log_posterior() > before - 1 or (self.noise and abs(np.log(ratio)) > 1):
+                break
+        for envelope in self.envelopes:
+            envelope.resize()
+
+    def _log_posterior(self) -> float:
+        return self.at.log_likelihood - sum(envelope.cost for envelope in self.envelopes)
+
+    @cached_property
+    def best_shape(self) -> tuple[Shape, float]:
+        """The layout in which envelopes would gain most, and that gain, by a rough fit's slopes."""
+        W, AW, slope, curvatures, values = self._last
+
+        def gain(shape: Shape) -> float:
+            slope_S = _along(*(self._turned(A.copy(), shape=shape) for A in (W, AW)))
+            D, S = Envelope(shape, True), Envelope(shape, False)
+            return D.aim(slope, curvatures[0], values) + S.aim(slope_S, curvatures[1], 0 * values)
+
+        return max(((shape, gain(shape)) for shape in shapes(len(slope))), key=lambda pair: pair[1])
+
+    def choose_transform(self) -> None:
+        """Rows in time want the DCT, and rows in frequency its inverse."""
+        self._kind = 5 - self._kind
+        if (other := self._point()).log_likelihood > self.at.log_likelihood:
+            self.at = other
+        else:
+            self._kind = 5 - self._kind
 
     @property
-    def _powers(self) -> Array:
-        return _abs2(self.basis).sum(axis=1)
+    def optimism(self) -> float:
+        """By what factor the variances are too low, for the envelopes having been fitted to Y."""
+        fitted = sum(e.cost + e.log_volume for e in self.envelopes) if self.evidence else 0.0
+        return float(np.exp(min(fitted / (self.weight * self.Y.size), 2)))
 
-    def _cavities(self) -> tuple[Array, Array, float]:
-        """Each row's mean and variance by Y and the other sites alone; and log p(Y | sites)."""
-        Phi, (N, L), v = self.Phi, self.Y.shape, self.site_variance
-        gram, times = get_blas_funcs(("herk" if np.iscomplexobj(Phi) else "syrk", "trmm"), (Phi,))
-        factor, invert = get_lapack_funcs(("potrf", "trtri"), (Phi,))
-        residual, mean, variance = self.Y - Phi @ self.site_mean, self.site_mean.copy(), v.copy()
-        self._misfit, self._freedom, cost, size = np.empty(L), np.empty(L), 0.0, 0.0
-        for group in range(v.shape[1]):
-            at = slice(group, group + 1) if v.shape[1] > 1 else slice(None)
-            C = gram(1.0, Phi * np.sqrt(v[:, group]), lower=True)
-            C[np.diag_indices(N)] += self.nu[group] + 1e-13 * C.diagonal().real.max()
-            F = invert(factor(C, lower=True, overwrite_a=True)[0], lower=True, overwrite_c=True)[0]
-            W, Z = times(1.0, F, Phi, lower=True), F @ residual[:, at]
-            s = np.maximum(np.einsum("ni,ni->i", W.conj(), W).real, 1e-200)
-            mean[:, at] += W.conj().T @ Z / s[:, None]
-            variance[:, group] = np.maximum(1 / s - v[:, group], 1e-9 * v[:, group])
-            self._misfit[at], self._freedom[at] = _abs2(F.conj().T @ Z).sum(axis=0), _abs2(F).sum()
-            size += _abs2(Z).sum()
-            cost -= 2 * Z.shape[1] * np.log(F.diagonal().real).sum()
-        self._is_astray = self.steps > 2 and not size < 4 * N * L  # it should be about N L
-        return mean, variance, -self.weight * (size + cost)
+    def mean(self, Y: Array) -> Array:
+        """The posterior mean for any Y of this model."""
+        at = self.at
+        inner = ((at.inverse @ Y).conj().T @ at.W).conj() * np.sqrt(at.s)
+        return (self._turned(inner, is_back=True) * np.sqrt(at.d)).T
 
-    def step(self, learns_B: bool) -> None:
-        """Update the posterior, then the prior and the sites."""
-        check_interrupt()
-        r, tau, evidence = self._cavities()
-        if (
-            self._is_astray
-        ):  # the updates have begun to oscillate: start from the prior, more gently
-            self.site_mean[:], self._damping = 0, self._damping / 2
-            self.site_variance = self.gamma[:, None] * np.exp(self.own)
-            r, tau, evidence = self._cavities()
-        L, G = r.shape[1], tau.shape[1]
-        w = self.weight * L / G  # of a group of components that share their variances
-        power = _abs2(r) if G == L else _abs2(r).mean(axis=1, keepdims=True)
-        gamma = np.exp(self.centre[:, None] + self.spread * _NODES)
-        prior = gamma[:, None, :] * np.exp(self.own)[:, :, None]
-        total = prior + tau[:, :, None]
-        kept, surprise = prior / total, power[:, :, None] / total
-        own = -w * (np.log(total) + surprise)  # each group's log-likelihood at each node
-        log_p = _LOG_PRIOR + own + constants.SHARING * (own.sum(axis=1, keepdims=True) - own)
-        top = log_p.max(axis=2, keepdims=True)
-        p = np.exp(log_p - top)
-        mass = p.sum(axis=2, keepdims=True)
-        p /= mass
-
-        def expected(values: Array) -> Array:
-            return np.einsum("igk,igk->ig", values, p)
-
-        k1, k2, slope = expected(kept), expected(kept * kept), w * kept * (surprise - 1)
-        self.mean, self.variance = k1 * r, tau * k1 + np.maximum(k2 - k1**2, 0) * _abs2(r)
-        self.gamma, self.result_basis = (p.mean(axis=1) * gamma).sum(axis=1), self.basis
-        # The rows' common level is itself an estimate: a power this low would pass unseen in Y.
-        self._unseen = tau * (1 - k1) ** 2 / np.sqrt(self.weight * r.size)
-        site_total = self.site_variance + tau
-        sites = (
-            w * np.log(site_total).sum()
-            + self.weight * (_abs2(r - self.site_mean) / site_total).sum()
-        )
-        self.evidence.append(
-            float(evidence + (top + np.log(mass)).sum() + sites + self._log_jacobian)
-        )
-        self._move_sites(r, tau, k1)
-        self._learn_prior(expected(slope), w * k2, float((p * slope).sum(axis=(0, 1)) @ _NODES))
-        if G > 1:
-            self._learn_own(expected(slope), w * k2)
-        self._learn_noise()
-        if learns_B and G == 1 and L > 1:
-            self._learn_B(r, expected(kept / total)[:, 0] / k1.sum())
-        self.steps += 1
-
-    def _move_sites(self, r: Array, tau: Array, k1: Array) -> None:
-        variance = (
-            self.variance if tau.shape == r.shape else self.variance.mean(axis=1, keepdims=True)
-        )
-        variance = np.minimum(
-            variance, np.clip(k1, 1 - constants.LEAST_INFORMATION, 1 - 1e-9) * tau
-        )
-        d, before = self._damping, (1 - self._damping) / self.site_variance
-        precision = before + d * (1 / variance - 1 / tau)
-        self.site_mean = (
-            before * self.site_mean + d * (self.mean / variance - r / tau)
-        ) / precision
-        self.site_variance = 1 / precision
-
-    def _learn_prior(self, slope: Array, information: Array, spread_slope: float) -> None:
-        """A scoring step for the centre of each log(gamma), and for their spread."""
-        h = 1 / (self.spread**2 + 1 / (information.sum(axis=1) + 1e-12))
-        z = self.centre + np.clip(slope.sum(axis=1) / h, -4, 4) - self._offset
-        if self.steps in (3, 8):
-            self._neighbours.choose_plane(z, h)
-        self.centre += 0.6 * (self._neighbours.predict(z, h) + self._offset - self.centre)
-        change = 0.5 * self.spread * spread_slope / (np.sum((h * self.spread**2) ** 2) + 1e-12)
-        self.spread = float(
-            np.clip(self.spread * np.clip(1 + change, 0.6, 1.5), *constants.SPREADS)
-        )
-
-    def _learn_own(self, slope: Array, information: Array) -> None:
-        terms = self._neighbours.decay_terms()
-        ridge = np.diag([1e-3, *[1 / constants.OWN_SLOPE] * (terms.shape[1] - 1)])
-        now = np.linalg.lstsq(terms, self.own)[0]
-        curvature = np.einsum("ia,il,ib->lab", terms, information, terms, optimize=True) + ridge
-        change = np.linalg.solve(curvature, (terms.T @ slope - ridge @ now).T[:, :, None])[:, :, 0]
-        self.own += 0.5 * np.clip(terms @ change.T, -1, 1)
-
-    def _learn_noise(self) -> None:
-        ratio = np.clip(self._misfit @ self.nu / (self._freedom @ self.nu), 0.1, 10)
-        if self.lam is None:
-            self.nu = np.clip(self.nu * ratio ** (1 + (self.own.shape[1] > 1)), 1e-9, 10)
-
-    def _learn_B(self, r: Array, weights: Array) -> None:
-        """Mix the components so that the rows are white again."""
-        N, L = self.Y.shape
-        B = (r.conj().T * weights) @ r
-        B = N * B / np.trace(B).real * L + L * np.eye(L)
-        root = np.linalg.cholesky(B / (N + L)).conj().T
-        turn = np.linalg.svd(root @ self.basis, full_matrices=False)[
-            0
-        ]  # keeps the basis orthogonal
-        mix = np.linalg.solve(root, turn)
-        self.Y, self.site_mean, self.basis = (
-            self.Y @ mix,
-            self.site_mean @ mix,
-            turn.conj().T @ root @ self.basis,
-        )
-        self._log_jacobian -= 2 * self.weight * N * np.log(root.diagonal().real).sum()
-
-    def separate(self) -> None:
-        """Give each component its own sites and decay, and its share of the white noise."""
-        L, powers = self.Y.shape[1], self._powers
-        self.own, self.site_variance = (
-            np.repeat(A, L, axis=1) for A in (self.own, self.site_variance)
-        )
-        self.nu = np.clip(
-            (self.nu[0] * powers.min() if self.lam is None else self.lam) / powers, 1e-9, 10
-        )
-
-    def solution(self, Y: Array) -> Solution:
-        """The posterior for the given Y. What the components leave of it gets a linear estimate."""
-        Phi, basis, (N, L) = self.Phi, self.result_basis, Y.shape
-        lam = float(np.min(self.nu * self._powers)) if self.lam is None else self.lam
-        mu, variance = self.mean @ basis, (self.variance + self._unseen) @ _abs2(basis)
-        Q = np.linalg.qr(basis.conj().T)[0]
-        rest, spare = Y - (Y @ Q) @ Q.conj().T, min(N, L) - len(basis)
-        if spare > 0 and _abs2(rest).sum() > 1e-24 * _abs2(Y).sum():
-            gamma = self.gamma * np.exp(self.own[:, -1])
-            level = _abs2(rest).sum() / (L - len(basis))
-            gamma *= max(level - N * lam, 0.01 * level) / gamma.sum()
-            gain = np.linalg.solve(
-                (Phi * gamma) @ Phi.conj().T + (lam + 1e-12 * level) * np.eye(N), Phi
-            )
-            mu += gamma[:, None] * (gain.conj().T @ rest)
-            left = gamma * np.maximum(1 - gamma * np.einsum("ni,ni->i", Phi.conj(), gain).real, 0)
-            variance = variance + np.outer(left, np.maximum(1 - _abs2(Q).sum(axis=1), 0))
-        B = basis.conj().T @ basis if L <= constants.LONGEST_B else None
-        gamma = self.gamma * (1.0 if B is not None else _abs2(basis).sum() / L)
-        return Solution(
-            np.arange(len(mu)), mu, gamma, B, lam, 0, self._damping > 0.1, variance, is_dense=True
-        )
+    def variance(self) -> Array:
+        """Each row's posterior variance, for B = 1."""
+        at, M = self.at, len(self.at.s)
+        V, prior = self._turned(at.W * np.sqrt(at.s), is_back=True), np.ones(M)
+        for k in range(0, M * (not self.is_rough), len(V)):
+            prior[k : k + len(V)] = _abs2(self._turned(np.eye(min(len(V), M - k), M, k))) @ at.s
+        return at.d * np.maximum(prior - _along(V, at.inverse @ V), 1e-9 * prior)

@@ -9,7 +9,7 @@ from ...kernels.state import B_AR1
 from ...linalg.dense import ADJOINT, PLAIN, product
 from ...linalg.eigen import floored_eigen
 from .chain import Chain, Correlations, normal, odds_of_row
-from .constants import FAINTEST_BAND, SPREAD_ROWS, USUAL_SPREAD, WEAKEST_SOURCES
+from .constants import USUAL_SPREAD, USUAL_WEIGHT, WEAKEST_SOURCES
 
 
 @kernel
@@ -84,7 +84,7 @@ def learn_gamma_prior(w: Chain) -> None:
     w.centre = max(mean + w.spread * normal(w) / math.sqrt(K), lowest) if K else lowest
     for k in range(K):
         squares += abs2(math.log(w.gamma[k]) - w.centre)
-    w.spread = math.sqrt((SPREAD_ROWS * USUAL_SPREAD**2 + squares) / (SPREAD_ROWS + K))
+    w.spread = math.sqrt((USUAL_WEIGHT * USUAL_SPREAD**2 + squares) / (USUAL_WEIGHT + K))
 
 
 @kernel
@@ -96,7 +96,8 @@ def learn_powers(w: Chain) -> None:
         for k in range(w.K):
             variance = w.b[l] * w.nu[l] * abs(w.Sigma[l * w.capacity + k, k].real)
             power += (abs2(w.muH[l, k]) + variance) / w.gamma[k]
-        w.b[l] = max(power / w.K, FAINTEST_BAND * w.lam * w.colour[l] / math.exp(w.centre))
+        # A row stays level with the noise; at zero, no row could claim this component again.
+        w.b[l] = max(power / w.K, w.lam * w.colour[l] / math.exp(w.centre))
         trace += w.b[l]
     for l in range(L):
         w.b[l] *= L / trace

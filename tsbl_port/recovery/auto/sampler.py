@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.special import chdtrc
 
 from ...common.interrupts import check_interrupt
 from ...common.types import Array
@@ -146,10 +147,11 @@ def entropy(*chains: Chain) -> float:
 
 def noise_is_coloured(w: Chain) -> bool:
     """Whether the residual's power differs between the bands far beyond chance."""
-    is_testable = w.learn_lambda and w.B_rule > B_FIXED and w.lam > 100 * constants.SMALLEST_RIDGE
+    is_testable = (
+        w.learn_lambda and w.L > 1 and w.B_rule > B_FIXED and w.lam > 100 * constants.SMALLEST_RIDGE
+    )
     return bool(
-        is_testable
-        and w.unevenness_sum / w.samples > constants.UNEVEN + constants.UNEVEN_PER_COLUMN * w.L
+        is_testable and chdtrc(w.L - 1, w.unevenness_sum / w.samples) < constants.FALSE_COLOUR
     )
 
 

@@ -9,36 +9,11 @@ from ...common.scaling import MEAN_SQUARE
 from ...common.types import Array
 from ...matlab.tables import SIGNATURES
 from ...solvers import tmsbl
-from ...solvers.base import Correlation, Observer, Solution
+from ...solvers.base import Correlation, Observer, Solution, sparsified
 from ...solvers.driver import B_RULES
+from . import constants as tuned
 from . import sampler
 from .chain import B_DIAGONAL, Chain
-from .constants import (
-    AGREEMENT,
-    BURN_IN,
-    EXACT,
-    JITTER,
-    LEAST_IN_NOISE,
-    LEAST_INCLUSIONS,
-    MARGIN,
-    MOST_LOST,
-    MOST_STARTS,
-    MOST_STARTS_IN_COMPONENTS,
-    MOST_SWEEPS,
-    MOST_SWEEPS_IN_COMPONENTS,
-    NOISE_LEAD,
-    NOISE_LEAD_PER_COLUMN,
-    NOISE_LEAD_PER_COMPONENT,
-    ROUND,
-    SAME_EVIDENCE,
-    SETTLED,
-    SMALLEST_RIDGE,
-    START_PER_COMPONENT,
-    START_SHARE,
-    STEPS_IN_COMPONENTS,
-    SURE,
-    TRIAL,
-)
 
 
 class Model(NamedTuple):
@@ -58,9 +33,9 @@ class Reporter(NamedTuple):
     observer: Observer | None
     tally: list[int]  # one number, which the reporters of a run share
 
-    def __call__(self, iterate: Solution) -> None:
+    def __call__(self, iterate: Solution | None) -> None:
         self.tally[0] += 1
-        if self.observer:
+        if self.observer and iterate:
             self.observer(iterate._replace(count=self.tally[0], converged=False))
 
     def through(self, restore: Callable[[Solution], Solution]) -> "Reporter":
@@ -87,42 +62,41 @@ class Search:
     def __init__(self, Phi: Array, Y: Array, model: Model, report: Reporter) -> None:
         self.Phi, self.Y, self.model, self._report = Phi, Y, model, report
         self._rng = np.random.default_rng(0)
-        self._is_noisy = model.lam is not None and model.lam > SMALLEST_RIDGE
+        self._is_noisy = model.lam is not None and model.lam > tuned.SMALLEST_RIDGE
         self._weight = model.column_weight * (1.0 if np.iscomplexobj(Y) else 0.5)
-        self._most_starts = MOST_STARTS_IN_COMPONENTS if model.in_components else MOST_STARTS
+        self._ease = tuned.EASIER if model.in_components else 1
         self.chains: list[Chain] = []  # the best first
         self.exact: Found | None = None
         self._starts = 0
 
-    def explore(self, starts: int = MOST_STARTS) -> None:
+    def explore(self, starts: int = tuned.MOST_STARTS) -> None:
         """Make starts up to that number, until one fits exactly or the two best agree."""
-        while self._starts < min(starts, self._most_starts) and not (self.exact or self._agreed):
+        starts = min(starts, -(-tuned.MOST_STARTS // self._ease))
+        while self._starts < starts and not (self.exact or self._agreed):
             self._starts += 1
             self.start_from(self._propose(self._starts - 1))
-            if self._starts > 1 and any(
-                map(sampler.noise_is_coloured, _close_to_best(self.chains))
-            ):
+            best = _close_to_best(self.chains) if self._starts > 1 else []
+            if any(map(sampler.noise_is_coloured, best)):
                 raise ColouredNoise
 
     def start_from(self, proposal: Solution) -> None:
         """Try a support, whose rows stand in descending order of strength."""
-        self.exact = self._exact_fit(proposal.support[: len(self.Y) - 1])
-        if not self.exact:
+        if not self.try_exact(proposal.support):
             chains = _ranked([*self.chains, chain := self._tried_chain(proposal)])
             self.chains = chains[: max(2, len(_close_to_best(chains)))]
             self.exact = self._exact_chain(chain)
+
+    def try_exact(self, rows: Array) -> bool:
+        """Whether the first of these rows fit Y exactly."""
+        self.exact = self._exact_fit(rows[: len(self.Y) - 1])
+        return bool(self.exact)
 
     @property
     def _agreed(self) -> bool:
         if len(self.chains) < 2:
             return False
-        one, other = self.chains[:2]
-        if (
-            self.model.in_components
-            and sampler.evidence(one) < sampler.evidence(other) + SAME_EVIDENCE
-        ):
-            return True
-        return bool(np.abs(sampler.inclusion([one]) - sampler.inclusion([other])).max() < AGREEMENT)
+        one, other = (sampler.inclusion([w]) for w in self.chains[:2])
+        return bool(np.abs(one - other).max() < tuned.SURE)
 
     def finish(self) -> Found:
         """Average the best chains."""
@@ -130,26 +104,24 @@ class Search:
             return self.exact
         chains, agreed = self.chains, self._agreed
         if self._could_be_noise(chains[:1]):
-            nothing = Solution(
-                np.empty(0, int), self.Y[:0], np.empty(0), None, MEAN_SQUARE, 0, False
-            )
+            nothing = sparsified(self.Y[:0], 0, 0, False)._replace(lam=MEAN_SQUARE)
             chains = [*chains, self._tried_chain(nothing)]
         chains = self._settle(chains)
-        least = LEAST_IN_NOISE if self._could_be_noise(chains) else self._least_inclusion(chains)
+        least = tuned.SURE if self._could_be_noise(chains) else self._least_inclusion(chains)
         solution, doubt = sampler.average(chains, least)
         return self._exact_chain(chains[0]) or Found(
             solution._replace(converged=agreed),
             doubt,
-            sampler.inclusion(chains)[solution.support] > SURE,
+            sampler.inclusion(chains)[solution.support] > tuned.SURE,
         )
 
     def _least_inclusion(self, chains: list[Chain]) -> float:
         """On a fine grid a sure source is spread over many unlikely rows. Those must stay."""
-        everything = sampler.average(chains, LEAST_INCLUSIONS[-1] / 2)[0]
+        everything = sampler.average(chains, tuned.LEAST_INCLUSION / 8)[0]
         p, A = sampler.inclusion(chains)[everything.support], self.Phi[:, everything.support]
-        for least in LEAST_INCLUSIONS:
+        for least in (tuned.LEAST_INCLUSION / 2**k for k in range(3)):
             lost = np.abs(A[:, p < least] @ everything.mu[p < least]) ** 2
-            if lost.sum() < MOST_LOST * everything.lam * self.Y.shape[1]:
+            if lost.sum() < tuned.MOST_LOST * everything.lam * self.Y.shape[1]:
                 break
         return least
 
@@ -162,14 +134,14 @@ class Search:
         powers = np.mean(np.abs(self.Y) ** 2, axis=0)
         lam = self.model.lam or (powers if self.model.in_components else powers.mean())
         nothing = -self._weight * N * np.sum(powers / lam + np.log(lam))
-        each = NOISE_LEAD_PER_COMPONENT if self.model.in_components else NOISE_LEAD_PER_COLUMN
-        return bool(sampler.evidence(*chains) < nothing + NOISE_LEAD + each * L)
+        by_chance = tuned.NOISE_LEAD + tuned.NOISE_LEAD_PER_COLUMN * L / self._ease
+        return bool(sampler.evidence(*chains) < nothing + by_chance)
 
     def _tried_chain(self, proposal: Solution) -> Chain:
         chain = self._new_chain(proposal)
-        self._advance(chain, BURN_IN)
+        self._advance(chain, tuned.ROUND)
         chain.recording = True
-        self._advance(chain, TRIAL)
+        self._advance(chain, tuned.ROUND)
         return chain
 
     def _propose(self, start: int) -> Solution:
@@ -179,12 +151,12 @@ class Search:
         is_repeat, sizes, steps = start >= len(presets), (1, 1), min(max(100, 30 * M // N), 1000)
         if self.model.in_components:  # an easier problem: prune as for a big one, and stop early
             correlation = "full" if start % 2 or L < 10 else "identity"
-            sizes, steps = (N, M), STEPS_IN_COMPONENTS
+            sizes, steps = (N, M), 100
         elif isinstance(correlation, str) and correlation != "identity":
             correlation = "full" if L < 10 else "ar1" if start % 2 else "identity"
         settings = SIGNATURES["TMSBL"].settings({"noise": presets[start % len(presets)]}, *sizes, L)
         settings = settings._replace(correlation=correlation, epsilon=1e-5, max_iters=steps)
-        weights = np.exp(JITTER * self._rng.standard_normal(M)) if is_repeat else np.ones(M)
+        weights = np.exp(tuned.JITTER * self._rng.standard_normal(M)) if is_repeat else np.ones(M)
         found = tmsbl.solve(self.Phi * weights, self.Y, settings)
         scale = weights[found.support]
         found = found._replace(mu=found.mu * scale[:, None], gamma=found.gamma * scale**2)
@@ -206,9 +178,9 @@ class Search:
             w.B[:, :L] = model.correlation
         w.learn_lambda = not self._is_noisy
         w.lam = model.lam if model.lam and self._is_noisy else max(proposal.lam, 1e-3)
-        w.K = K = min(len(proposal.support), int(START_SHARE * N))
+        w.K = K = min(len(proposal.support), int(tuned.START_SHARE * N))
         if model.in_components:
-            w.K = K = min(K, START_PER_COMPONENT * (L + 4))
+            w.K = K = min(K, tuned.START_PER_COMPONENT * (L + 4))
         w.rows[:K] = proposal.support[:K]
         w.gamma[:K] = np.mean(np.abs(proposal.mu[:K]) ** 2, axis=1) + 1e-6
         w.spread = 1.0
@@ -217,13 +189,13 @@ class Search:
     def _settle(self, chains: list[Chain]) -> list[Chain]:
         """Run the best chains on until their average is steady."""
         tally = self._report.tally
-        limit = tally[0] + (MOST_SWEEPS_IN_COMPONENTS if self.model.in_components else MOST_SWEEPS)
+        limit = tally[0] + tuned.MOST_SWEEPS / self._ease
         while True:
             for w in _close_to_best(chains):
-                self._advance(w, ROUND)
+                self._advance(w, 2 * tuned.ROUND)
             good = _close_to_best(chains)
             p = sampler.inclusion(good)
-            if tally[0] >= limit or p @ (1 - p) < SETTLED * sum(w.samples for w in good):
+            if tally[0] >= limit or p @ (1 - p) < tuned.SETTLED * sum(w.samples for w in good):
                 return good
 
     def _advance(self, w: Chain, sweeps: int) -> None:
@@ -234,7 +206,7 @@ class Search:
             self._report.tally[0] += sweeps
 
     def _exact_chain(self, w: Chain) -> Found | None:
-        return self._exact_fit(w.rows[: w.K]) if w.lam < SMALLEST_RIDGE else None
+        return self._exact_fit(w.rows[: w.K]) if w.lam < tuned.SMALLEST_RIDGE else None
 
     def _exact_fit(self, rows: Array) -> Found | None:
         """Fewer than N rows that leave no residual are the answer: chance cannot do that."""
@@ -242,10 +214,10 @@ class Search:
         if self._is_noisy or not 0 < len(rows) < N:
             return None
         X = np.linalg.lstsq(self.Phi[:, rows], self.Y)[0]
-        if np.linalg.norm(self.Y - self.Phi[:, rows] @ X) > EXACT * np.linalg.norm(self.Y):
+        if np.linalg.norm(self.Y - self.Phi[:, rows] @ X) > tuned.EXACT * np.linalg.norm(self.Y):
             return None
         sizes = np.abs(X).max(axis=1)
-        rows = rows[sizes > 1e3 * EXACT * sizes.max()]
+        rows = rows[sizes > 1e3 * tuned.EXACT * sizes.max()]
         X = np.linalg.lstsq(self.Phi[:, rows], self.Y)[0]
         misfit = float(np.linalg.norm(self.Y - self.Phi[:, rows] @ X)) ** 2
         Q = np.linalg.qr(self.Phi[:, rows])[0]
@@ -267,4 +239,4 @@ def _ranked(chains: list[Chain]) -> list[Chain]:
 def _close_to_best(chains: list[Chain]) -> list[Chain]:
     evidence = {w: sampler.evidence(w) for w in chains}
     ranked = sorted(chains, key=evidence.__getitem__, reverse=True)
-    return [w for w in ranked if not evidence[w] < evidence[ranked[0]] - MARGIN]
+    return [w for w in ranked if not evidence[w] < evidence[ranked[0]] - tuned.MARGIN]

@@ -1,8 +1,11 @@
 """`auto`, from a scaled problem to its solution: cut it down, fit it both ways, and choose."""
 
+import contextlib
+
 import numpy as np
 
 from ...common.resources import one_blas_thread
+from ...common.scaling import energy
 from ...common.types import Array
 from ...solvers.base import Correlation, Observer, Solution, is_identity
 from ...solvers.driver import shortened
@@ -31,9 +34,8 @@ def solve(
     with one_blas_thread:  # the matrices are small, and the result must not depend on the cores
         Phi, Y = to_full_rank(Phi if len(used) == Phi.shape[1] else Phi[:, used], Y)
         model = Model(correlation, lam, len(used))
-        rival = (
-            Rival(Phi, Y, model, 2 * np.log(norms[used]), report) if could_be_dense(Phi) else None
-        )
+        offset = 2 * np.log(norms[used])
+        rival = Rival(Phi, Y, model, offset, report) if could_be_dense(Phi) else None
         is_learned = isinstance(correlation, str) and not is_identity(correlation)
         if is_learned and Y.shape[1] > constants.MOST_COLUMNS:
             solution = _in_components(Phi, Y, model, report, rival)
@@ -67,11 +69,17 @@ def _in_components(
     parts = Components(Y, keep_all=Y.shape[1] <= constants.MOST_COLUMNS)
     lam = model.lam and model.lam / parts.unit**2
     reduced = model._replace(lam=lam, in_components=True, may_be_exact=parts.is_whole)
-    if not isinstance(
-        found := _best(Phi, parts.Y, reduced, report.through(parts.restored), rival), Found
-    ):
+    found = _best(Phi, parts.Y, reduced, report.through(parts.restored), rival)
+    if not isinstance(found, Found):
         return found
-    return parts.finished(Phi, found, model.correlation, model.lam)
+    solution = parts.finished(Phi, found, model.correlation, model.lam)
+    left, L = energy(Y - Phi[:, solution.support] @ solution.mu) / energy(Y), Y.shape[1]
+    if left > constants.UNEXPLAINED and 1 < parts.Y.shape[1] < L > constants.MOST_COLUMNS:
+        # With a noise level of its own, a component far above the others has passed for noise.
+        rule = model.correlation if L <= constants.LONGEST_B else "identity"
+        with contextlib.suppress(ColouredNoise):
+            return _in_time(Phi, Y, model._replace(correlation=rule), report, None)
+    return solution
 
 
 def _best(
@@ -81,12 +89,14 @@ def _best(
     if not rival and working_sets.is_wide(*Phi.shape):
         return working_sets.search(Phi, Y, model, report)
     search = Search(Phi, Y, model, report)
+    if rival and len(Y) >= constants.DENSE_FIRST and rival.is_plain(search):
+        return search.exact or rival.finish()
     search.explore(1 if rival else constants.MOST_STARTS)
-    if rival and not search.exact and rival.lead(search) > constants.DENSE_LEAD:
+    if rival and not search.exact and rival.lead(search) > 0:
         search.start_from(rival.proposal())
         if not search.exact and rival.lead(search) > constants.CLEAR_LEAD:
             return rival.finish()
     search.explore()
-    if rival and not search.exact and rival.lead(search) > constants.DENSE_LEAD:
+    if rival and not search.exact and rival.lead(search) > 0:
         return rival.finish()
     return search.finish()

@@ -11,7 +11,7 @@ from .search import Found, Model, Reporter, Search
 
 
 def _working_size(N: int) -> int:
-    return max(constants.WORKING_COLUMNS, constants.WORKING_PER_ROW * N)
+    return max(constants.WORKING_COLUMNS, constants.WIDEST * N // 3)
 
 
 def is_wide(N: int, M: int) -> bool:
@@ -23,7 +23,7 @@ def search(Phi: Array, Y: Array, model: Model, report: Reporter) -> Found:
     """Search the most promising columns, and choose again until the new ones add nothing."""
     columns = support = np.empty(0, np.int64)
     found: Any = None
-    for _ in range(constants.MOST_ROUNDS):
+    for _ in range(constants.MOST_STARTS):
         before, columns = columns, _working_set(Phi, Y, support)
 
         def placed(iterate: Solution, columns: Array = columns) -> Solution:
