@@ -125,6 +125,9 @@ def overheads() -> Rows:
         pair = [partial(f, p.Phi, p.Y, enhance_lambda=rule) for f in (TSBL, TMSBL)]
         split, whole = iteration_times(*pair)
         yield [f"A TSBL iteration over TMSBL's, enhance_lambda {rule}", f"{split / whole:.1f}x"]
+    long = unit_problem(64, 2000, 100)
+    split, whole = iteration_times(*(partial(f, *long, threads=1) for f in (TSBL, TMSBL)))
+    yield ["The same at 64x2,000, L = 100, with the defaults", f"{split / whole:.1f}x"]
     solved = tmsbl.solve(p.Phi, p.Y, SIGNATURES["TMSBL"].settings({"noise": "small"}, 25, 125, 4))
     front, whole = in_turn(
         lambda: call("TMSBL", lambda *_: solved, (p.Phi, p.Y), ("noise", "small"), {}, None),
@@ -136,16 +139,23 @@ def overheads() -> Rows:
 def startup() -> Rows:
     script = "import tsbl_port as t; p = t.make_problem(); t.TMSBL(p.Phi, p.Y, 'noise', 'no')"
 
-    def with_empty_cache() -> None:
-        with tempfile.TemporaryDirectory() as cache:
-            python(script, env=os.environ | {"NUMBA_CACHE_DIR": cache})
+    others = "; D = p.Phi, p.Y; t.TSBL(*D); t.MSBL(*D, 1e-3, 0)"
+    others += "; t.MFOCUSS(*D, 1e-5); t.tMFOCUSS(*D, 1e-5)"
 
-    floor, cached, cold = in_turn(
-        lambda: python("import numba, scipy.linalg"), lambda: python(script), with_empty_cache
+    def with_empty_cache(more: str = "") -> None:
+        with tempfile.TemporaryDirectory() as cache:
+            python(script + more, env=os.environ | {"NUMBA_CACHE_DIR": cache})
+
+    floor, cached, cold, every = in_turn(
+        lambda: python("import numba, scipy.linalg"),
+        lambda: python(script),
+        with_empty_cache,
+        partial(with_empty_cache, others),
     )
     yield ["`import numba, scipy.linalg`", f"{floor:.2f} s", "1x"]
     yield ["Import and solve once, cached", f"{cached:.2f} s", f"{cached / floor:.1f}x"]
     yield ["The same with an empty cache", f"{cold:.1f} s", f"{cold / floor:.1f}x"]
+    yield ["All five solvers, with an empty cache", f"{every:.1f} s", f"{every / floor:.1f}x"]
 
 
 def peak_bytes(task: Callable[[], object]) -> int:

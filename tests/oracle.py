@@ -81,13 +81,15 @@ def TMSBL(
 def kronecker_posterior(Phi, Y, gamma, B, lam):
     """mu, each row's covariance E[x* x], and the paper's cost."""
     m, L = len(gamma), len(B)
-    D, prior = np.kron(Phi, np.eye(L)), np.kron(np.diag(gamma), B.T)  # rows of X, stacked
-    Sigma_y = lam * np.eye(len(D)) + D @ prior @ H(D)
-    gain = H(np.linalg.solve(Sigma_y, D @ prior))
-    Sigma = (prior - gain @ D @ prior).reshape(m, L, m, L)
+    D = np.kron(Phi, np.eye(L))  # for the rows of X, stacked
+    cross = np.kron(Phi * gamma, B.T)  # D times their prior, diag(gamma) x B
+    Sigma_y = lam * np.eye(len(D)) + cross @ H(D)
+    gain = H(np.linalg.solve(Sigma_y, cross))
+    blocks = zip(gamma, np.vsplit(gain, m), np.hsplit(cross, m), strict=True)
+    Sigma = np.array([(power * B.T - left @ right).T for power, left, right in blocks])
     y = Y.ravel()
     cost = (y.conj() @ np.linalg.solve(Sigma_y, y)).real + np.linalg.slogdet(Sigma_y)[1]
-    return (gain @ y).reshape(m, L), np.array([Sigma[i, :, i].T for i in range(m)]), cost
+    return (gain @ y).reshape(m, L), Sigma, cost
 
 
 def TSBL(

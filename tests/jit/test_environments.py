@@ -128,6 +128,7 @@ with event.install_recorder("numba:compile") as compiled:
             for method, names in METHOD_OPTIONS.items():
                 limit = {"max_iters": 3} if "max_iters" in names else {}
                 t.recover(p.Phi, p.Y, method, threads=2, **limit)
+            t.MSBL(p.Phi, p.Y, 1e-3, 0, max_iters=3)
 print(len(compiled.buffer))
 """
     assert python(code) == "0\n"

@@ -117,3 +117,15 @@ def test_complex_direction_of_arrival(name):
     X[[9, 30, 47]] = np.exp(2j * np.pi * (rng.random((3, 1)) + 0.05 * np.arange(4))) / 2
     V = 0.015 * (rng.normal(size=(16, 4)) + 1j * rng.normal(size=(16, 4)))
     assert mse(getattr(tsbl_port, name)(Phi, Phi @ X + V).X, X) < 0.01
+
+
+@pytest.mark.parametrize("complex_data", [False, True])
+@pytest.mark.parametrize(
+    "options", [{}, {"enhance_lambda": 0}, {"learn_lambda": 0, "lambda_": 1e-9}], ids=str
+)
+def test_tsbl_on_a_long_recording_takes_all_ridges_at_once(options, complex_data):
+    p = make_problem(6, 220, 24, 2, snr=20, complex_data=complex_data)
+    ours = tsbl_port.TSBL(p.Phi, p.Y, max_iters=6, **options)
+    theirs = oracle.TSBL(p.Phi, p.Y, max_iters=6, **options)
+    for a, b in zip(ours, theirs, strict=True):
+        assert_close(np.ravel(a), np.ravel(b), 1e-8)

@@ -12,7 +12,6 @@ from ..common.progress import printable
 from ..errors import UsageError, one_line
 from . import bridge, compare, demo, info, recorder, reproduce, run, script, validate, warm
 from .arguments import with_one_setting_a_flag
-from .notice import announcing_compilation
 
 _COMMANDS = (demo, run, info, script, bridge, validate, recorder, compare, reproduce, warm)
 
@@ -49,8 +48,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(with_one_setting_a_flag(words[:end]))
     arguments.passed_on = words[end + 1 :]  # argparse loses these after a flag
     try:
-        with announcing_compilation():
-            status: int = arguments.execute(arguments)
+        if getattr(arguments, "jobs", 1) != 1 and sys.stderr.isatty():
+            import multiprocessing
+
+            from ..jit import events
+
+            events.unsaid = multiprocessing.Lock()
+        status: int = arguments.execute(arguments)
         sys.stdout.flush()
         return status
     except KeyboardInterrupt:

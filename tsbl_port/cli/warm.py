@@ -11,20 +11,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from .. import make_problem, recover
-    from ..kernels.panels import assist
-    from ..kernels.state import State
-    from ..solvers.base import Settings
-    from ..solvers.driver import prepare
-    from ..solvers.reweighted import StepState
-    from ..solvers.tsbl import SplitState
+    from ..jit.compiling import compile_all
 
-    for complex_data in (False,) if arguments.real else (False, True):
-        problem = make_problem(10, 30, 2, 2, snr=20, complex_data=complex_data)
-        for kind in (State, SplitState, StepState):  # the helper threads of large solves
-            w = prepare(kind, problem.Phi, problem.Y, Settings(1.0, 0.0), 0)
-            assist(w, 0)
-        for method in ("tmsbl", "tsbl", "msbl", "mfocuss", "isl0", "reweighted-l1l2", "auto"):
-            recover(problem.Phi, problem.Y, method)
-            print(f"{method}, {'complex' if complex_data else 'real'}: ready", flush=True)
+    for dtype in ("float64",) if arguments.real else ("float64", "complex128"):
+        for name in compile_all(dtype):
+            print(f"{name}, {'real' if dtype == 'float64' else 'complex'}: ready", flush=True)
     return 0

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import __version__
+from ..errors import collecting_warnings
 from ..problems.generator import Problem, make_problem
 from ..problems.scores import mse, support_failed
 from .algorithms import ALGORITHMS
@@ -94,7 +95,8 @@ def run_block(block: Block) -> list[list[float]]:
     snr, estimate = point.settings["snr"], ALGORITHMS[point.of.algorithm].estimate
     for trial in range(block.start, block.stop):
         problem = point.problem(block.stream, trial)
-        X = estimate(problem, snr, block.told)
+        with collecting_warnings():  # a hopeless trial is a result, and no news
+            X = estimate(problem, snr, block.told)
         failed = support_failed(X, problem.X, exact=snr is None)
         condition = min(float(np.linalg.cond(problem.X[problem.support])), 1e300)
         scores.append([float(failed), mse(X, problem.X), condition])

@@ -3,10 +3,11 @@
 import contextlib
 import functools
 import hashlib
+import importlib
 import inspect
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, cast
@@ -15,6 +16,7 @@ import numba
 from numba.extending import lower_builtin, register_jitable, type_callable
 
 from ..errors import TsblWarning
+from .events import announcing
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,6 +25,7 @@ FAST_MATH = ("reassoc", "contract", "nsz")
 _COMPILED = ("jit", "linalg", "kernels", "solvers", "recovery/auto")
 
 _kernels: list[tuple[Callable[..., Any], bool]] = []  # not yet registered the public way
+_entry_points: list[Callable[..., Any]] = []
 _failures: list[Exception] = []  # of the internals; after one they are not tried again
 
 # A child forked while another thread compiles would wait for ever on Numba's lock.
@@ -42,12 +45,15 @@ def _quick_options() -> dict[str, Any]:
     return {**_public_options(), "no_cfunc_wrapper": True, "no_rewrites": True}
 
 
+def _sources() -> list[Path]:
+    package = Path(__file__).parent.parent
+    return sorted(path for folder in _COMPILED for path in (package / folder).glob("*.py"))
+
+
 @functools.cache
 def _source_digest() -> str:
     """Numba watches only a function's own file, and would miss a change in a callee."""
-    package = Path(__file__).parent.parent
-    sources = sorted(path for folder in _COMPILED for path in (package / folder).glob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    return hashlib.sha256(b"".join(path.read_bytes() for path in _sources())).hexdigest()
 
 
 def kernel(function: Function, inline: bool = False) -> Function:
@@ -85,6 +91,7 @@ def entry_point(function: Function) -> Function:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     compiled: dict[Any, Any] = {}
+    _entry_points.append(function)
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
@@ -95,6 +102,19 @@ def entry_point(function: Function) -> Function:
     return cast(Function, call)
 
 
+def compile_all(dtype: str) -> Iterator[str]:
+    """Compile every entry point for that kind of data, by its annotations, and yield its name."""
+    package = Path(__file__).parent.parent
+    for path in _sources():
+        name = ".".join(path.relative_to(package.parent).with_suffix("").parts)
+        importlib.import_module(name.removesuffix(".__init__"))
+    for function in _entry_points:
+        workspace, *others = (p.annotation for p in inspect.signature(function).parameters.values())
+        _compile(function, (workspace.numba_type(dtype), *(numba.typeof(k()) for k in others)))
+        yield f"{function.__module__}.{function.__name__}"
+
+
+@announcing()
 def _compile(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
     if not _failures:
         try:

@@ -1,20 +1,27 @@
-"""Tells when Numba starts to compile."""
+"""Tells a person at a terminal why the first run is slow."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+import contextlib
+import sys
+import threading
+from collections.abc import Iterator
 from typing import Any
 
 from numba.core import event
 
+unsaid: Any = threading.Lock()  # the command puts one here that its workers share
 
-def on_compiling(action: Callable[[], None]) -> AbstractContextManager[Any]:
-    """Call `action` before each compilation inside the block."""
 
-    class Listener(event.Listener):
-        def on_start(self, _: Any) -> None:
-            action()
+class _Listener(event.Listener):
+    def on_start(self, _: Any) -> None:
+        if sys.stderr and sys.stderr.isatty() and unsaid.acquire(False):
+            print("\r\033[KCompiling the kernels, once; later runs use the cache.", file=sys.stderr)
 
-        def on_end(self, _: Any) -> None:
-            pass
+    def on_end(self, _: Any) -> None:
+        pass
 
-    return event.install_listener("numba:compile", Listener())
+
+@contextlib.contextmanager
+def announcing() -> Iterator[None]:
+    """Say once that the kernels are being compiled, if the cache does not have them."""
+    with event.install_listener("numba:compile", _Listener()):
+        yield

@@ -127,6 +127,11 @@ class Workspace:
             else:
                 setattr(cls, name, _scalar_property(2 * position, field.dtype == "float64"))
 
+    @classmethod
+    def numba_type(cls, dtype: str) -> WorkspaceType:
+        kind: type = cls
+        return _record_type(kind, dtype)
+
     def __init__(self, dtype: np.dtype, **sizes: int) -> None:
         cls: type = type(self)
         self._layout = layout = _layout(cls, dtype, **sizes)

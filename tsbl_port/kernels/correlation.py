@@ -28,10 +28,10 @@ def learns_B(w: State) -> bool:
 
 
 @kernel
-def update_B(w: State, extra: Array) -> None:
-    """B = unit(sum_i mu_i* mu_i / gamma_i + extra), or the AR(1) matrix that fits it."""
-    L, m, B, muH, weight = w.L, w.m, w.B, w.muH, w.energy
-    for start in range(0, m, BLOCK):
+def update_B(w: State, extra: Array, m: int) -> None:
+    """B = unit(sum_i mu_i* mu_i / gamma_i + extra) over m rows, or the AR(1) matrix that fits."""
+    L, B, muH, weight = w.L, w.B, w.muH, w.energy
+    for start in range(0, max(m, 1), BLOCK):
         stop = min(start + BLOCK, m)
         for i in range(start, stop):
             weight[i - start] = 1 / max(w.gamma[i], TINY_GAMMA)
@@ -70,12 +70,9 @@ def decompose_B(w: State, QH: Array, b: Array) -> None:
 
 
 @kernel
-def row_energies(w: State) -> None:
-    """Set energy_i to mu_i B^-1 mu_i*. Unless B is I, this leaves whitener* whitener = B^-1."""
+def factor_B(w: State) -> None:
+    """Set the whitener, so that whitener* whitener = B^-1."""
     L = w.L
-    if w.B_is_identity:
-        column_energies(w.energy, w.muH, L, w.m)
-        return
     if not w.whitener_is_current:
         w.whitener_is_triangular = True
         trace = 0.0
@@ -94,6 +91,16 @@ def row_energies(w: State) -> None:
                 for l in range(L):
                     w.whitener[k, l] *= 1 / math.sqrt(w.ridge[k])
         w.whitener_is_current = w.B_rule == B_FIXED
+
+
+@kernel
+def row_energies(w: State) -> None:
+    """Set energy_i to mu_i B^-1 mu_i*. Unless B is I, this sets the whitener."""
+    L = w.L
+    if w.B_is_identity:
+        column_energies(w.energy, w.muH, L, w.m)
+        return
+    factor_B(w)
     if w.whitener_is_triangular:
         triangular_energies(w.energy, w.whitener, w.muH, L, w.m, False)
         return

@@ -7,6 +7,7 @@ number of Phi sqrt(gamma). So an ill-conditioned C is factored twice, and what i
 other side, goes to `orthogonal_posterior`.
 """
 
+from ..common.types import Array
 from ..jit.compiling import kernel
 from ..jit.lanes import WIDTH, abs2, lanes, zeros
 from ..jit.views import corner, row_of
@@ -72,18 +73,18 @@ def _refine(w: State, nu: float) -> bool:
 
 
 @kernel
-def _form_for_gamma(w: State) -> None:
-    """With B = I, the EM rule is gamma (1 - gamma phi* S phi), for S = C^-1 - V* V / L.
+def form_for_gamma(w: State, F: Array, V: Array) -> None:
+    """With B = I, the EM rule is gamma (1 - gamma phi* S phi), for S = F* F - V* V / L.
 
     That costs one triangular product however many columns Y has. `square` gets S folded into its
     upper triangle.
     """
     N, S = w.N, w.square
-    product(S, w.V, w.V, N, N, w.L, ADJOINT | LOWER_ONLY)
+    product(S, V, V, N, N, w.L, ADJOINT | LOWER_ONLY)
     for n in range(N):
         for k in range(0, n + 1, WIDTH):
             S[n, lanes(k)] = (-1 / w.L) * S[n, lanes(k)]
-    product(S, w.F, w.F, N, N, N, ADJOINT | LOWER_ONLY | ADD)
+    product(S, F, F, N, N, N, ADJOINT | LOWER_ONLY | ADD)
     for n in range(N):
         for k in range(n):
             S[k, n], S[n, k] = 2 * S[n, k].conjugate(), 0.0
@@ -104,7 +105,7 @@ def _wide_posterior(
         for n in range(N):
             power += w.G[n, n].real
         if power * size < CONDITION_LIMIT * N * columns:  # or the form would lose its digits
-            _form_for_gamma(w)
+            form_for_gamma(w, w.F, w.V)
             job, w.mu_is_deferred = FORMS, True
     if columns:
         run_job(w, job)

@@ -11,6 +11,9 @@ _MOST_PARTS = 16
 # Values of `State.status`.
 PAUSED, STEPPING, CONVERGED, OUT_OF_ITERATIONS, EMPTY, OVERFLOWED = range(6)
 
+# Values of `State.method`.
+TMSBL, TSBL, MSBL, FOCUSS = range(4)
+
 # Values of `State.B_rule`.
 B_FIXED, B_FULL, B_AR1 = range(3)
 
@@ -31,6 +34,8 @@ class State(Workspace):
     samples: int = scalar(int)  # more than L if Y stands for the longer Y @ conj(basis)
     basis: Array = array("basis", "samples")
 
+    method: int = scalar(int)
+    delta: float = scalar(float)  # the residual that reweighted l1/l2 steers to
     prune_gamma: float = scalar(float)
     epsilon: float = scalar(float)
     max_iters: float = scalar(float)
@@ -113,7 +118,16 @@ class State(Workspace):
     whitened: Array = array("B", "block")
     whitener_is_triangular: bool = scalar(bool)
     whitener_is_current: bool = scalar(bool)
-    real_work: Array = reals("B2")
+    real_work: Array = reals("work")
+
+    # T-SBL's. While B is not I, `Y` holds Y Q and `slack` has a row for each column.
+    given_Y: Array = array("N", "splits")
+    QH: Array = array("splits", "splits")
+    b: Array = reals("splits")
+    Q: Array = array("splits", "splits")
+    covariance_sum: Array = array("splits", "splits")
+    rotated_muH: Array = array("splits", "M")
+    gram_is_left_over: bool = scalar(bool)  # from the lambda rule, which uses the new gamma
 
     def __init__(
         self,

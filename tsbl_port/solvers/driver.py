@@ -1,11 +1,11 @@
 """Runs a compiled loop from Python, in slices short enough for Ctrl-C to be noticed."""
 
 import contextlib
+import functools
 import math
 import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import TypeVar
 
 import numpy as np
 
@@ -16,8 +16,6 @@ from ..kernels import state
 from ..kernels.panels import assist
 from ..kernels.state import State
 from .base import Observer, Settings, Solution, is_identity
-
-AnyState = TypeVar("AnyState", bound=State)
 
 _FLOPS_PER_SLICE = 1e9
 _FLOPS_PER_LONG_ITERATION = 5e9
@@ -40,16 +38,16 @@ def shortened(Y: Array) -> tuple[Array, Array | None]:
 
 
 def prepare(
-    kind: type[AnyState], Phi: Array, Y: Array, settings: Settings, reset_B_at: int, splits: int = 1
-) -> AnyState:
+    method: int, Phi: Array, Y: Array, settings: Settings, reset_B_at: int, splits: int = 1
+) -> State:
     """A workspace with the problem and the settings. With B = I, a step needs only Y Y*."""
     is_large, basis = 2 * len(Phi) * Phi.size > _FLOPS_WORTH_THREADS, None
     if not uses_B(settings) and Y.shape[1] > len(Y):
         # Once woken, BLAS's threads would spin on the cores that the helpers need.
         with one_blas_thread if is_large else contextlib.nullcontext():
             Y, basis = shortened(Y)
-    w = kind(Phi, Y, uses_B(settings), splits, basis, cores_for_a_solve() if is_large else 1)
-    w.may_defer = not uses_B(settings)
+    w = State(Phi, Y, uses_B(settings), splits, basis, cores_for_a_solve() if is_large else 1)
+    w.method, w.may_defer = method, not uses_B(settings)
     w.lam, w.prune_gamma, w.epsilon = settings.lam, settings.prune_gamma, settings.epsilon
     w.max_iters, w.p = settings.max_iters, settings.p
     w.learn_lambda, w.enhance_lambda = settings.learn_lambda, settings.enhance_lambda
@@ -70,8 +68,18 @@ def prepare(
     return w
 
 
-def drive(run: Callable[[AnyState], None], w: AnyState, observer: Observer | None) -> Solution:
-    """Iterate to the end. An observer sees every iterate."""
+@functools.cache
+def _shared_loop() -> Callable[[State], None]:
+    from .steps import run  # which imports the solvers, as they do this module
+
+    return run
+
+
+def drive(
+    w: State, observer: Observer | None, run: Callable[[State], None] | None = None
+) -> Solution:
+    """Iterate to the end, by default on the workspace's method. An observer sees every iterate."""
+    run = run or _shared_loop()
     w.is_watched = observer is not None
     if w.threads > 1:
         with _helpers(w):
@@ -105,8 +113,8 @@ def _helpers(w: State) -> Iterator[None]:
 
 
 def _iterate(
-    run: Callable[[AnyState], None],
-    w: AnyState,
+    run: Callable[[State], None],
+    w: State,
     observer: Observer | None,
     until: Callable[[], bool],
 ) -> None:
@@ -127,7 +135,7 @@ def _iterate(
             observer(_solution(w))
 
 
-def _run_cancellably(run: Callable[[AnyState], None], w: AnyState) -> None:
+def _run_cancellably(run: Callable[[State], None], w: State) -> None:
     """Wait in Python, where Ctrl-C arrives, while another thread takes one very long step."""
     from concurrent.futures import ThreadPoolExecutor, wait
 

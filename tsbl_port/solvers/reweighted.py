@@ -11,7 +11,6 @@ import numpy as np
 
 from ..common.types import Array
 from ..jit.compiling import entry_point
-from ..jit.workspace import scalar
 from ..kernels.loop import next_iteration
 from ..kernels.posterior import form_gram, posterior
 from ..kernels.state import State
@@ -25,12 +24,8 @@ _SMALLEST_RIDGE = 1e-12
 _STEP = Settings(_SMALLEST_RIDGE, prune_gamma=1e-9, epsilon=1e-9, max_iters=20000)
 
 
-class StepState(State):
-    delta: float = scalar(float)
-
-
 @entry_point
-def _run(w: StepState) -> None:
+def _run(w: State) -> None:
     while next_iteration(w):
         form_gram(w)
         posterior(w, w.lam, 0, w.L, False)
@@ -47,9 +42,9 @@ def minimise(Phi: Array, Y: Array, weights: Array, delta: float) -> Array:
     if delta < np.linalg.norm(Y):
         scales = weights.min() / weights
         settings = _STEP._replace(lam=0.1 * delta, learn_lambda=True) if delta else _STEP
-        w = prepare(StepState, Phi * scales, Y, settings, reset_B_at=0)
+        w = prepare(0, Phi * scales, Y, settings, reset_B_at=0)
         w.delta = delta
-        found = drive(_run, w, None)
+        found = drive(w, None, _run)
         X[found.support] = found.mu * scales[found.support, None]
     return X
 
