@@ -137,6 +137,12 @@ def test_neighbouring_sparse_rows_without_noise_are_exact():
     assert result.regime == "sparse" and result.support.tolist() == list(range(100, 125))
 
 
+@pytest.mark.filterwarnings("ignore:the fit leaves")
+def test_long_pure_noise_seldom_gives_a_row():
+    Phi, noises = make_problem(seed=5).Phi, np.random.default_rng(3).normal(size=(200, 25, 20))
+    assert sum(len(recover(Phi, V).support) > 0 for V in noises) <= 10
+
+
 def test_a_strong_component_does_not_pass_for_noise_when_sensors_are_few():
     problems = [make_problem(12, 300, 17, 3, snr=15, beta=0.99, seed=seed) for seed in range(15)]
     assert all(len(recover(p.Phi, p.Y).support) for p in problems)
