@@ -154,7 +154,7 @@ theirs = oracle.TMSBL(p.Phi, p.Y)
 print(len(seen), numba.__version__ in str(seen[0].message), len(log.buffer) > 0)
 print(ours.count == theirs[3], np.allclose(ours.X, theirs[0], 0, 1e-10))
 """
-    printed = python(code, ROOT / "tests", NUMBA_CACHE_DIR=str(tmp_path))
+    printed = python(code, ROOT / "tests", NUMBA_CACHE_DIR=str(tmp_path), NUMBA_OPT="0")
     assert printed.split() == ["1", "True", "True", "True", "True"]
 
 
