@@ -54,6 +54,22 @@ def _block(C: Array, A: Array, B: Array, i: int, at: slice, depth: int, flags: i
     _store(C, i + 3, at, c3, flags)
 
 
+@inlined_kernel
+def _narrow_block(C: Array, A: Array, B: Array, i: int, at: slice, depth: int, flags: int) -> None:
+    """`_block` for a real A* and an even depth, in eight sums, as four would wait on each other."""
+    c0 = c1 = c2 = c3 = d0 = d1 = d2 = d3 = zeros(B, at)
+    for k in range(0, depth, 2):
+        b, e = B[k, at], B[k + 1, at]
+        c0, d0 = c0 + A[k, i] * b, d0 + A[k + 1, i] * e
+        c1, d1 = c1 + A[k, i + 1] * b, d1 + A[k + 1, i + 1] * e
+        c2, d2 = c2 + A[k, i + 2] * b, d2 + A[k + 1, i + 2] * e
+        c3, d3 = c3 + A[k, i + 3] * b, d3 + A[k + 1, i + 3] * e
+    _store(C, i, at, c0 + d0, flags)
+    _store(C, i + 1, at, c1 + d1, flags)
+    _store(C, i + 2, at, c2 + d2, flags)
+    _store(C, i + 3, at, c3 + d3, flags)
+
+
 @kernel
 def _one_row(C: Array, A: Array, B: Array, i: int, columns: int, depth: int, flags: int) -> None:
     """Row i of a product, four lanes at a time. At the right edge the last is repeated."""
@@ -78,6 +94,7 @@ def product(C: Array, A: Array, B: Array, rows: int, columns: int, depth: int, f
     One strip of B at a time, which stays in the first cache while the rows of A pass.
     """
     step = tile_width(B)
+    is_narrow = step > 2 * WIDTH and depth % 2 == 0  # real data, with all lanes in one register
     for j in range(0, columns, step):
         for i in range(j if flags & LOWER_ONLY else 0, rows - 3, 4):
             end = min(i + 4, columns) if flags & LOWER_ONLY else columns
@@ -85,7 +102,10 @@ def product(C: Array, A: Array, B: Array, rows: int, columns: int, depth: int, f
                 _block(C, A, B, i, tile(B, j), depth, flags)
             else:
                 for rest in range(j, end, WIDTH):
-                    _block(C, A, B, i, lanes(rest), depth, flags)
+                    if is_narrow and flags & ADJOINT:
+                        _narrow_block(C, A, B, i, lanes(rest), depth, flags)
+                    else:
+                        _block(C, A, B, i, lanes(rest), depth, flags)
     for i in range(rows - rows % 4, rows):
         _one_row(C, A, B, i, columns, depth, flags)
 
