@@ -180,10 +180,15 @@ def _products(phi: str, bases: Sequence[str]) -> list[str]:
     return [f"{phi}*{basis}{mark}" for basis in bases if basis != phi for mark in ("", "'")]
 
 
+def _present(Y: Any) -> Array:
+    """Which channels a trial has; the others are masked."""
+    return ~np.ma.getmaskarray(Y).reshape(len(Y), -1)[:, 0]
+
+
 def _sample(aligned: Aligned) -> tuple[Array, Array]:
     """Phi, and up to 256 columns of the first trial or frequency, over the channels that it has."""
     Y = np.atleast_3d(next(leaves(aligned.Y)))[:, :, 0]
-    present = ~np.ma.getmaskarray(Y)[:, 0]
+    present = _present(Y)
     Phi = np.atleast_3d(aligned.Phi if present.all() else aligned.Phi[present])[:, :, 0]
     return Phi, checks.numeric_array("Y", np.asarray(Y)[present, :: 1 + Y.shape[1] // 257])
 
@@ -207,7 +212,7 @@ def solve_one(function: str, Phi: Any, Y: Any, options: Mapping[str, Any]) -> di
 
 def _solve_present(function: str, Phi: Any, Y: Any, options: Mapping[str, Any]) -> dict[str, Array]:
     """Solve without the channels that this trial lacks. They are zero in its outputs."""
-    present = ~np.ma.getmaskarray(Y).reshape(len(Y), -1)[:, 0]
+    present = _present(Y)
     if np.shape(C := options.get("noise_cov", 0))[:2] == (len(Y), len(Y)):
         options = {**options, "noise_cov": C[np.ix_(present, present)]}
     outputs = solve_one(function, Phi[present], Y.data[present], options)

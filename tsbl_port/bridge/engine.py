@@ -47,10 +47,8 @@ def run(
     variables = {**os.environ, **(environment or {}), "TSBL_FOLDER": folder}
     if engine == "octave":
         flags = ["--no-window-system", "--norc"] if is_apart else ["--no-gui"]
-        places = [
-            *map(str, path),
-            *filter(None, [os.environ.get("OCTAVE_PATH")]),
-        ]  # --path drops it
+        inherited = os.environ.get("OCTAVE_PATH")  # which --path would drop
+        places = [*map(str, path), *([inherited] if inherited else [])]
         flags += ["--path", os.pathsep.join(places)] if places else []
         command = [program(engine), *flags, "--quiet", "--no-history", str(script), *arguments]
     else:

@@ -56,7 +56,10 @@ def execute(arguments: argparse.Namespace) -> int:
             posed = request.pose(file)
             is_wideband = posed.Phi.ndim == 3 and request.function == "locate"
             trials = [np.asarray(Y) for _, Y in problems(posed.Y, None, is_wideband)]
-            count = len([is_wideband or check_data(posed.Phi, Y).is_vector for Y in trials])
+            count = len(trials)
+            if not is_wideband:
+                for trial in trials:
+                    check_data(posed.Phi, trial)
         except (ValueError, TypeError) as error:
             print(
                 printable(f"tsbl run would stop: {one_line(error).partition('. The file has')[0]}")

@@ -124,9 +124,8 @@ def located(
         white_Y, sensors, given = axes @ white_Y, axes @ sensors, _blocks(Phi, d)[is_live]
         field = Field(_blocks(axes @ white_Phi, d)[is_live], grid[is_live])
         likelihood = Likelihood(field, white_Y, powers)
-        rank = len(
-            likelihood.Y
-        )  # more sources than this would have more unknowns than Y has numbers
+        rank = len(likelihood.Y)
+        # More sources than this would have more unknowns than Y has numbers.
         most = most if wanted else min(most, max(1, 2 * rank * N // (2 * rank + 1)))
         fit, faulty = search(likelihood, sensors, most, wanted)
         _warn_of_doubts(likelihood, fit, len(fit.sources) - len(faulty), wanted is None)

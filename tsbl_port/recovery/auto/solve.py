@@ -73,10 +73,13 @@ def _in_components(
     if not isinstance(found, Found):
         return found
     solution = parts.finished(Phi, found, model.correlation, model.lam)
-    left, L = energy(Y - Phi[:, solution.support] @ solution.mu) / energy(Y), Y.shape[1]
-    others = 1 - energy(parts.Y[:, :1]) * parts.unit**2 / energy(Y)
-    is_reduced = 1 < parts.Y.shape[1] < L > constants.MOST_COLUMNS
-    if is_reduced and others < constants.UNEXPLAINED < left:
+    L = Y.shape[1]
+    if L <= constants.MOST_COLUMNS or not 1 < parts.Y.shape[1] < L:
+        return solution
+    total = energy(Y)
+    left = energy(Y - Phi[:, solution.support] @ solution.mu) / total
+    others = 1 - energy(parts.Y[:, :1]) * parts.unit**2 / total
+    if others < constants.UNEXPLAINED < left:
         # With a noise level of its own, a component far above the others has passed for noise.
         rule = model.correlation if L <= constants.LONGEST_B else "identity"
         with contextlib.suppress(ColouredNoise):
