@@ -2,6 +2,8 @@
 
 import gzip
 import io
+import struct
+import zlib
 
 import numpy as np
 import pytest
@@ -92,3 +94,27 @@ def test_a_row_of_totals_is_not_data(here, end):
     (here / "t.csv").write_text(f"name,a,b\nFp1,1,2\nFp2,3,4\n{end}")
     with pytest.warns(TsblWarning, match="left out"):
         assert load_mat("t.csv")["t"].tolist() == [[1, 2], [3, 4]]
+
+
+def without_checksum(path, ending, cut=0):
+    """Rewrites a file's one variable as a zlib stream that is flushed, but never finished."""
+    content = path.read_bytes()
+    packer = zlib.compressobj()
+    packed = packer.compress(content[128 : len(content) - cut]) + packer.flush(ending)
+    path.write_bytes(content[:128] + struct.pack("<II", 15, len(packed)) + packed)
+
+
+@pytest.mark.parametrize("rows", [3, 181])
+def test_a_whole_variable_that_matlab_only_flushed_is_read(here, rows):
+    x = np.random.default_rng(0).random((rows, 181))
+    save_mat("a.mat", {"x": x}, compress=False)
+    without_checksum(here / "a.mat", zlib.Z_SYNC_FLUSH)
+    assert_same(load_mat("a.mat"), {"x": x})
+
+
+@pytest.mark.parametrize(("ending", "cut"), [(zlib.Z_SYNC_FLUSH, 8), (zlib.Z_PARTIAL_FLUSH, 0)])
+def test_other_unfinished_streams_are_refused(here, ending, cut):
+    save_mat("a.mat", {"x": np.eye(9)}, compress=False)
+    without_checksum(here / "a.mat", ending, cut)
+    with pytest.raises(MatFileError, match="before its checksum"):
+        load_mat("a.mat")

@@ -17,6 +17,7 @@ _HEADING = 512  # enough for a variable's flags, shape and name
 _PACKED_HEADING = 2048
 _PIECE = 2**18  # bytes inflated at a time
 _MOST_INFLATION = 1040  # of any zlib stream
+_FLUSH_MARKER = b"\x00\x00\xff\xff"
 
 
 class _Span(NamedTuple):
@@ -81,14 +82,31 @@ class Level5Reader:
         self._stream.seek(span.start + 8 * span.is_compressed)
         if not span.is_compressed:
             return data[: self._stream.readinto(data)]  # type: ignore[attr-defined]
-        inflater, left, filled = zlib.decompressobj(), span.stored_bytes - 8, 0
+        return self._inflate_into(data, name)
+
+    def _inflate_into(self, data: memoryview, name: str) -> memoryview:
+        """Inflate a variable from the stream's position, and return the part of `data` filled."""
+        span = self._spans[name]
+        inflater = zlib.decompressobj()
+        unread = span.stored_bytes - 8
+        filled = 0
         while not inflater.eof:
-            if not (packed := inflater.unconsumed_tail):
-                left -= len(packed := self._stream.read(min(left, _PIECE // 4)))
-            if not (piece := inflater.decompress(packed, _PIECE)) and not packed:
+            packed = inflater.unconsumed_tail
+            if not packed:
+                packed = self._stream.read(min(unread, _PIECE // 4))
+                unread -= len(packed)
+            piece = inflater.decompress(packed, _PIECE)
+            if not piece and not packed:
+                if filled == span.plain_bytes and self._ends_with_flush_marker(span):
+                    break
                 raise damaged(f"{name} ends before its checksum")
-            if filled + len(piece) > size:
+            if filled + len(piece) > len(data):
                 raise damaged(f"{name} is larger than it declares")
             data[filled : filled + len(piece)] = piece
             filled += len(piece)
         return data[:filled]
+
+    def _ends_with_flush_marker(self, span: _Span) -> bool:
+        """MATLAB sometimes flushes a whole variable and leaves its zlib stream unfinished."""
+        self._stream.seek(span.start + span.stored_bytes - len(_FLUSH_MARKER))
+        return self._stream.read(len(_FLUSH_MARKER)) == _FLUSH_MARKER
