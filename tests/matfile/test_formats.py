@@ -300,3 +300,21 @@ def test_a_struct_of_very_many_fields_in_version_73(here):
     values = {"s": {f"f{k}": np.empty((0, 0)) for k in range(4100)}}
     save_mat("a.mat", values, version="7.3")
     assert list(load_mat("a.mat")["s"]) == list(values["s"])
+
+
+def test_a_char_array_with_three_axes_is_the_same_in_every_format(octave):
+    octave("c = cat(3, ['abc'; 'def'], ['ghi'; 'jkl']); save -v7 a.mat c; save -text b.mat c")
+    assert_same(load_mat("a.mat"), load_mat("b.mat"))
+    assert load_mat("a.mat")["c"].tolist() == ["abc", "ghi", "def", "jkl"]
+
+
+@pytest.mark.parametrize("version", ["7", "7.3"])
+def test_fields_of_a_structured_array_keep_their_class_and_shape(here, version):
+    events = np.zeros(2, [("sample", "i8"), ("gain", "f4"), ("place", "f8", (2, 3))])
+    events["sample"] = [2**60 + 1, 7]
+    events["place"][1] = np.arange(6).reshape(2, 3)
+    save_mat("a.mat", {"events": events}, version=version)
+    first, second = load_mat("a.mat")["events"].ravel()
+    assert_same(first["sample"], np.array([[2**60 + 1]]))
+    assert first["gain"].dtype == np.float32
+    assert_same(second["place"], events["place"][1])

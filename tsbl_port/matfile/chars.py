@@ -31,16 +31,20 @@ def decode(units: Array, code: int, shape: tuple[int, ...]) -> str | Array:
     elif units.size < size == units.nbytes:  # bytes, declared as wider units
         units = units.view("u1")
     if not units.size and size <= _MOST_BLANKS:
-        return as_text(np.full(shape[:-1], " " * shape[-1]))
-    if 0 < units.size < size == shape[-1]:  # one row, and this is all there is of it
+        return as_text(np.full(size // shape[1], " " * shape[1]))
+    if 0 < units.size < size == shape[1]:  # one row, and this is all there is of it
         return _row(units, code)
     if units.size < size:
         raise damaged("a text is shorter than it declares")
     units = units[:size]
-    if size == shape[-1]:
+    if size == shape[1]:
         return _row(units, code).rstrip("\0")
-    rows = units.reshape(shape, order="F").reshape(-1, shape[-1])
-    return as_text(np.array([_row(row, code) for row in rows]))
+    return as_text(np.array([_row(row, code) for row in rows_of(units, shape)]))
+
+
+def rows_of(units: Array, shape: tuple[int, ...]) -> Array:
+    """The rows of a char array stored in MATLAB's order. Text runs along the second axis."""
+    return np.moveaxis(units.reshape(shape, order="F"), 1, -1).reshape(-1, shape[1])
 
 
 def _row(units: Array, code: int) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..common.types import Array
+from . import chars
 from .model import (
     NUMERIC_CLASSES,
     Budget,
@@ -145,8 +146,7 @@ class _Parser:
         else:
             shape = lines.shape()[0]
             codes = np.frombuffer(lines.characters(math.prod(shape)), np.uint8)
-            grid = np.moveaxis(codes.reshape(shape, order="F"), 1, -1) if codes.size else codes
-            rows = [row.tobytes() for row in grid.reshape(-1, max(shape[1], 1))]
+            rows = [row.tobytes() for row in chars.rows_of(codes, shape)] if codes.size else []
         self._wanted(shape, 4)
         return Header(shape, "char"), as_text(np.array([r.decode(errors="replace") for r in rows]))
 

@@ -118,7 +118,7 @@ def writable(name: str, value: Any) -> Any:
     if array.dtype.names is not None:
         struct = np.empty(array.shape, [(_checked(key), object) for key in array.dtype.names])
         for key in array.dtype.names:
-            struct[key] = writable(f"{name}.{key}", array[key].astype(object))
+            struct[key] = _field_as_cell(f"{name}.{key}", array[key], array.shape)
         return struct
     if array.dtype == object and isinstance(value, list | tuple | np.ndarray):
         return cell_of((writable(name, item) for item in array.ravel("F")), array.shape)
@@ -128,6 +128,14 @@ def writable(name: str, value: Any) -> Any:
     if array.dtype.char in "egG":  # half and extended precision
         return array.astype(complex if array.dtype.kind == "c" else float)
     return array.astype(array.dtype.newbyteorder("="), copy=False)
+
+
+def _field_as_cell(name: str, field: Array, shape: tuple[int, ...]) -> Array:
+    """A structured array's field, element by element. Each keeps its class and any further axes."""
+    cell = np.empty(shape, object)
+    for index in np.ndindex(shape):
+        cell[index] = writable(name, field[index])
+    return cell
 
 
 def _unmasked(name: str, value: Any) -> Array:
