@@ -62,3 +62,27 @@ def test_a_cell_that_is_no_number_is_named_by_its_line(here, text, line):
 def test_a_header_of_numbers_is_pointed_out(here):
     with pytest.warns(TsblWarning, match="line 1 counts the columns"):
         assert len(read(here, "0,1,2\n" + "0.5,1.5,7\n" * 4)) == 5
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("name,a,b\nFp1,1,2\nFp2,3,4\n,,\n,,\n,,\n", "line 4 has only empty cells"),
+        ("time,a,b\n0,1,2\n1,3,4\n2,5,6\n,,\n", "line 5 has only empty cells"),
+        ("Fp1,1,2\nFp2,3,x\nCz,5,6\n", "line 2 .* cell 3 is 'x'"),
+        (",,1,2\n,,3,\n,,5,6\n", "line 2 .* cell 4 is empty"),
+    ],
+)
+def test_a_refusal_counts_lines_and_cells_as_the_file_has_them(here, text, words):
+    with pytest.raises(MatFileError, match=words):
+        read(here, text)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "words"), [("cp1251", "not UTF-8 .*code page"), ("utf-16-le", "UTF-16")]
+)
+def test_a_refusal_names_the_encoding(here, encoding, words):
+    header = "Канал,Время" if encoding == "cp1251" else "a,b"
+    (here / "t.csv").write_text(f"{header}\n1,2\n3,4\n", encoding=encoding)
+    with pytest.raises(MatFileError, match=words):
+        load_mat("t.csv")

@@ -61,6 +61,10 @@ def open_reader(
         return Level4Reader(stream, size, limits)
     encoding = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
     if b"\0" in head and encoding is None and not head.startswith(b"#"):
+        if any(head[0::2]) != any(head[1::2]):
+            raise MatFileError(
+                "the encoding seems to be UTF-16 without a byte-order mark. Save the file as UTF-8"
+            )
         raise MatFileError("this is not a MAT-file of any known version. Save it with save -v7")
     Budget("the text", limits).charge([size // 32])  # a number takes up to 32 characters
     text = stream.read()

@@ -23,33 +23,66 @@ _SUMMARY = re.compile(
 
 
 class PlainTextReader:
+    """`names` holds the names of the matrix's rows under the key 0, and of its columns under 1."""
+
     def __init__(self, text: bytes, limits: Limits, path: str) -> None:
         name = name_after(path)
-        rows, separator = rows_of(text.decode(errors="replace"))
         is_sheet = path.removesuffix(".gz").lower().endswith((".csv", ".tsv"))
+        self.names: dict[int, list[str]] = {}
+        try:
+            self._read(text.decode(errors="replace"), is_sheet, Budget(name, limits))
+        except MatFileError as error:
+            raise MatFileError(f"{error}{_advice_on_encoding(text)}") from None
+        self.headers = {name: Header(self._matrix.shape, "double")}
+
+    def load(self, names: list[str]) -> dict[str, Any]:
+        return dict.fromkeys(names, self._matrix)
+
+    def _read(self, text: str, is_sheet: bool, budget: Budget) -> None:
+        rows, separator = rows_of(text)
         header, rows = _split(_without_margins(rows, is_sheet))
-        if len(rows) > 1 and _SUMMARY.fullmatch(rows[-1].cells[0]):
-            while len(rows) > 1 and (
-                _SUMMARY.fullmatch(rows[-1].cells[0]) or not any(rows[-1].cells)
-            ):
-                if any((last := rows.pop()).cells):
-                    warn(
-                        f"line {last.line} ({last.cells[0]}) sums up the others, so it was left out"
-                    )
+        rows = _without_summaries(rows)
         if _has_row_labels(header, rows):
-            rows = [row._replace(cells=row.cells[1:]) for row in rows]
-        Budget(name, limits).charge([len(rows), len(rows[0].cells)], 8)
-        self._matrix = np.array([_numbers(row, len(rows[0].cells)) for row in rows])
+            self.names[0] = [row.cells[0] for row in rows]
+            rows = [row.part(1) for row in rows]
+        width = len(rows[0].cells)
+        budget.charge([len(rows), width], 8)
+        self._matrix = np.array([_numbers(row, width) for row in rows])
         check_decimal_marks(rows, separator)
+        if len(header) == width or (self.names and len(header) == width + 1):
+            self.names[1] = header[-width:]
         if is_sheet and not header and _starts_by_counting(self._matrix):
             warn(
                 f"line {rows[0].line} counts the columns, like a header, but was read as data. "
                 "If it is a header, delete it"
             )
-        self.headers = {name: Header(self._matrix.shape, "double")}
 
-    def load(self, names: list[str]) -> dict[str, Any]:
-        return dict.fromkeys(names, self._matrix)
+
+def _advice_on_encoding(text: bytes) -> str:
+    """A sentence to follow a refusal, if the text is not UTF-8."""
+    try:
+        text.decode()
+    except UnicodeDecodeError as error:
+        line = text.count(b"\n", 0, error.start) + 1
+        return (
+            f". The encoding is not UTF-8 (byte 0x{text[error.start]:02X} on line {line}), but "
+            "perhaps a code page such as Windows-1252. Save the file as UTF-8"
+        )
+    return ""
+
+
+def _without_summaries(rows: list[Row]) -> list[Row]:
+    """Drop last rows such as Total or Mean, and the empty rows that set them off."""
+    if not _SUMMARY.fullmatch(rows[-1].cells[0]):
+        return rows
+    while len(rows) > 1:
+        last = rows[-1]
+        if _SUMMARY.fullmatch(last.cells[0]):
+            warn(f"line {last.line} ({last.cells[0]}) sums up the others, so it was left out")
+        elif any(last.cells):
+            break
+        rows = rows[:-1]
+    return rows
 
 
 def _without_margins(rows: list[Row], is_sheet: bool) -> list[Row]:
@@ -64,7 +97,7 @@ def _without_margins(rows: list[Row], is_sheet: bool) -> list[Row]:
     filled = [[k for k, cell in enumerate(row.cells) if cell] for row in rows]
     left = min((places[0] for places in filled if places), default=0)
     right = max((places[-1] for places in filled if places), default=0)
-    return [row._replace(cells=row.cells[left : right + 1]) for row in rows]
+    return [row.part(left, right + 1) for row in rows]
 
 
 def _is_text(cell: str) -> bool:
@@ -77,9 +110,9 @@ def _split(rows: list[Row]) -> tuple[list[str], list[Row]]:
     """The header's cells and the data. Any line that could be data counts as such."""
     if not rows:
         raise MatFileError("the file holds no variables. Save it again")
-    width = max(sum(map(bool, row.cells)) for row in rows[-3:])
-
-    is_labelled = all(_is_text(row.cells[0]) for row in rows[-2:])
+    filled_rows = [row for row in rows if any(row.cells)] or rows
+    width = max(sum(map(bool, row.cells)) for row in filled_rows[-3:])
+    is_labelled = all(_is_text(row.cells[0]) for row in filled_rows[-2:])
 
     def is_heading(cells: list[str]) -> bool:
         filled = [cell for cell in cells if cell]
@@ -107,8 +140,8 @@ def _split(rows: list[Row]) -> tuple[list[str], list[Row]]:
 
 def _has_row_labels(header: list[str], rows: list[Row]) -> bool:
     """Whether the first column names or counts the rows: channel names, an index or the time."""
-    first = [row.cells[0] for row in rows]
-    if len(rows[0].cells) < 2 or len(rows) < 2:
+    first = [row.cells[0] for row in rows if any(row.cells)]
+    if len(rows[0].cells) < 2 or len(first) < 2:
         return False
     if all(map(_is_text, first)):
         return True
@@ -126,10 +159,13 @@ def _starts_by_counting(matrix: Any) -> bool:
 
 def _numbers(row: Row, width: int) -> Any:
     values = [as_number(cell) for cell in row.cells]
+    if not any(row.cells):
+        raise MatFileError(f"line {row.line} has only empty cells. Fill them, or delete the row")
     if None in values:
-        cell = row.cells[column := values.index(None)]
+        column = values.index(None)
+        cell = row.cells[column]
         raise MatFileError(
-            f"line {row.line} is not a row of numbers: cell {column + 1} is "
+            f"line {row.line} is not a row of numbers: cell {row.first_cell + column} is "
             f"{repr(cell[:30]) if cell else 'empty'}. Put a number there, or delete the row"
         )
     if len(values) != width:

@@ -23,6 +23,11 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 class Row(NamedTuple):
     line: int
     cells: list[str]  # none for a blank line
+    first_cell: int = 1  # the number that the first of these has in the file
+
+    def part(self, start: int, stop: int | None = None) -> "Row":
+        """The same row with only those cells."""
+        return Row(self.line, self.cells[start:stop], self.first_cell + start)
 
 
 def rows_of(text: str) -> tuple[list[Row], str]:
