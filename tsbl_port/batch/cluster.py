@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from typing import Any
 
+from .. import __version__
 from ..common.progress import printable
 from ..errors import require
 
@@ -47,9 +48,40 @@ class Cluster:
             logger.setLevel(logging.CRITICAL + 1)
         self._closing.callback(self._client.close, timeout=_CONNECT_SECONDS)
         self.crash, self.workers = distributed.KilledWorker, 1
-        self._count_workers()
+        try:
+            self._count_workers()
+            self._check_installations()
+        except BaseException:
+            self.close()
+            raise
         # Sent once, as a task: unlike scattered data, that outlives the worker that holds it.
         self._task = self._client.submit(_same, task, pure=False)
+
+    def _check_installations(self) -> None:
+        """Refuse unless the scheduler and every worker have this version of the package.
+
+        The scheduler needs it too, since it unpickles each task on its way to a worker.
+        """
+
+        def installed_version() -> str:  # local, so that it travels as code and not as a name
+            try:
+                return str(__import__("tsbl_port").__version__)
+            except ImportError:
+                return ""
+
+        versions = {"the scheduler": self._client.run_on_scheduler(installed_version)}
+        for address, version in self._client.run(installed_version).items():
+            versions[f"the worker {address}"] = version
+        faults = [
+            f"{who} has version {version}" if version else f"{who} lacks it"
+            for who, version in versions.items()
+            if version != __version__
+        ]
+        if faults:
+            raise ImportError(
+                f"the Dask scheduler and its workers all need tsbl_port {__version__}, but "
+                f"{', and '.join(faults)}. There, run pip install with the path or git URL of a clone"
+            )
 
     def _lost(self) -> SchedulerLost:
         return SchedulerLost(
