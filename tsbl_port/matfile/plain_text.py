@@ -92,7 +92,7 @@ def _without_margins(rows: list[Row], is_sheet: bool) -> list[Row]:
     body = [row.cells for row in rows if any(as_number(cell) is not None for cell in row.cells[:9])]
     if is_sheet and body and len(body[-1]) == 1:  # there, a blank line is an empty cell
         first = next(row.line for row in rows if row.cells and as_number(row.cells[0]) is not None)
-        rows = [Row(line, cells or [""] * (line > first)) for line, cells in rows]
+        rows = [Row(row.line, [""]) if not row.cells and row.line > first else row for row in rows]
     rows = [row for row in rows if row.cells]
     filled = [[k for k, cell in enumerate(row.cells) if cell] for row in rows]
     left = min((places[0] for places in filled if places), default=0)
