@@ -25,7 +25,7 @@ print(sorted({"pandas", "h5py", "matplotlib", "distributed", "tqdm"} & set(sys.m
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
-def test_docstring_names_each_parameter_and_its_example_runs(name):
+def test_docstring_names_each_parameter_and_its_example_runs(name, here):
     function = getattr(tsbl_port, name)
     entries = " ".join(re.findall(r"(?m)^[\w*][\w*, ]*(?= :|$)", inspect.getdoc(function)))
     assert set(inspect.signature(function).parameters) <= set(re.findall(r"\w+", entries))

@@ -12,6 +12,7 @@ __version__ = "0.2.0"
 if TYPE_CHECKING:
     from .batch.files import run_batch
     from .errors import MatFileError, TsblWarning
+    from .inputs.load import LoadedProblem, load_problem
     from .matfile.read import load_mat
     from .matfile.write import save_mat
     from .matlab.functions import MFOCUSS, MSBL, TMSBL, TSBL, tMFOCUSS
@@ -34,6 +35,8 @@ _HOMES = {
     "recover": "recovery.front",
     "Recovery": "recovery.result",
     "load_mat": "matfile.read",
+    "load_problem": "inputs.load",
+    "LoadedProblem": "inputs.load",
     "save_mat": "matfile.write",
     "run_batch": "batch.files",
     "make_problem": "problems.generator",
@@ -52,12 +55,14 @@ __all__ = [
     "MSBL",
     "TMSBL",
     "TSBL",
+    "LoadedProblem",
     "MatFileError",
     "Problem",
     "Recovery",
     "Sources",
     "TsblWarning",
     "load_mat",
+    "load_problem",
     "locate",
     "locate_dipoles",
     "make_problem",

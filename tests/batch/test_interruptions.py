@@ -159,13 +159,16 @@ def test_whoever_lacks_the_package_is_named_at_the_start(out, lacking):
         sys.modules["tsbl_port"] = None
 
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with LocalCluster(n_workers=1, **local) as cluster, Client(cluster) as client:
-        with pytest.MonkeyPatch.context() as patch:
-            if lacking == "worker":
-                client.run(uninstall)
-            else:  # it runs in this process, so the command needs another
-                patch.setitem(sys.modules, "tsbl_port", None)
-            child = start("--scheduler", cluster.scheduler_address)
-            printed = child.communicate(timeout=120)[0]
+    with (
+        LocalCluster(n_workers=1, **local) as cluster,
+        Client(cluster) as client,
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        if lacking == "worker":
+            client.run(uninstall)
+        else:  # it runs in this process, so the command needs another
+            patch.setitem(sys.modules, "tsbl_port", None)
+        child = start("--scheduler", cluster.scheduler_address)
+        printed = child.communicate(timeout=120)[0]
     assert child.returncode == 1 and f"but the {lacking}" in printed
     assert printed.count("lacks it") == 1 and not list(out.glob("*.mat"))

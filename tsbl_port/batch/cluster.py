@@ -80,7 +80,7 @@ class Cluster:
         if faults:
             raise ImportError(
                 f"the Dask scheduler and its workers all need tsbl_port {__version__}, but "
-                f"{', and '.join(faults)}. There, run pip install with the path or git URL of a clone"
+                f"{', and '.join(faults)}. There, pip install the path or git URL of a clone"
             )
 
     def _lost(self) -> SchedulerLost:

@@ -13,16 +13,18 @@ from ..common.progress import Progress
 from ..common.resources import all_cores, one_blas_thread
 from ..common.types import PathLike
 from ..errors import UsageError, collecting_warnings, one_line, require, warn
+from ..inputs.problem import is_variable
 from ..matfile.model import Limits
-from ..matfile.read import DEFAULT_LIMITS, MatFile, naming
+from ..matfile.read import DEFAULT_LIMITS
 from . import summary
 from .cluster import SchedulerLost
 from .job import Job, Outcome
 from .lock import claiming
+from .outputs import solve_one
 from .plan import Task, is_one_file, plan, refuse_clashes
 from .pool import leave_if_starting_worker, run_tasks
 from .record import SUMMARY
-from .request import Request, is_reference, solve_one
+from .request import Request, make_request
 
 
 def run_batch(
@@ -35,6 +37,8 @@ def run_batch(
     y: str | None = None,
     phi_file: PathLike | None = None,
     axes: str | Iterable[str] | None = None,
+    reference: str | None = None,
+    noise_cov_file: PathLike | None = None,
     window: int | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -62,6 +66,11 @@ def run_batch(
         A file with one dictionary for all inputs.
     axes : str or iterable of str, optional
         The order of Y's axes, such as ``'trials,channels,samples'``.
+    reference : {'average', 'none'}, optional
+        Whether to take the mean over the channels out of Phi and Y. By default that is done for
+        a toolbox's EEG, and not for a plain workspace.
+    noise_cov_file : path, optional
+        A file with one noise covariance for all inputs, for recover and locate.
     window : int, optional
         Solve this many columns of Y at a time.
     jobs : int, optional
@@ -95,29 +104,35 @@ def run_batch(
     if not names or not output:
         raise UsageError("inputs and output must not be empty")
     limits = Limits(max_bytes, max_depth).checked()
-    request = Request(func, options or {}, phi, y, limits, axes)
-    if "window" in request.options:  # recover's own option would not stack its results
-        options = dict(request.options)
-        window, request.options = window or options["window"], options
-        del options["window"]
+    request = make_request(
+        func,
+        options or {},
+        limits,
+        phi=phi,
+        y=y,
+        axes=axes,
+        reference=reference,
+        noise_cov_file=noise_cov_file,
+    )
+    recovers_window = request.reader.options.pop("window", None)  # it would not stack its results
+    window = window or recovers_window
     window = None if window is None else checks.whole_number("window", window, 1)
     jobs = all_cores() if jobs is None else checks.whole_number("jobs", jobs, 1)
     if plot:
         require("matplotlib", "plot", "Plotting")
 
-    dictionary = None if phi_file is None else os.fspath(phi_file)
-    report, barren = None, list[str]()
+    shared = {os.path.realpath(file) for file in (phi_file, noise_cov_file) if file is not None}
+    report = None
+    barren: list[str] = []
     if is_one_file(names, output):
         tasks = [Task(names[0], os.path.realpath(names[0]), os.path.realpath(output), True)]
-        refuse_clashes(tasks, {tasks[0].source, os.path.realpath(dictionary or names[0])})
+        refuse_clashes(tasks, {tasks[0].source, *shared})
     else:
         if os.path.lexists(output) and not os.path.isdir(output):
             raise UsageError(f"{output} is a file. Give a folder, or a name that ends in .mat")
-        tasks, barren = plan(names, output, dictionary)
+        tasks, barren = plan(names, output, shared)
         report = os.path.join(output, SUMMARY)
-    if dictionary:
-        with naming(dictionary), MatFile(dictionary, limits) as file:
-            request.take_dictionary(file)
+    request.reader.open_shared(phi_file, noise_cov_file)
 
     job = Job(request, window, force, plot, threads=jobs if len(tasks) == 1 else 1)
     outcomes = [Outcome(name, "failed", message="no .mat file was found") for name in barren]
@@ -185,8 +200,8 @@ def _load_kernels(request: Request) -> None:
     """Compile or load the solver once, before the workers fork."""
     scalars = {
         name: value
-        for name, value in request.options.items()
-        if name in ("lambda", "learn_lambda", "method") and not is_reference(value)
+        for name, value in request.reader.options.items()
+        if name in ("lambda", "learn_lambda", "method") and not is_variable(value)
     }
     with contextlib.suppress(ValueError, TypeError), collecting_warnings(), one_blas_thread:
         solve_one(request.function, np.eye(2, 3), np.ones((2, 2)), scalars)

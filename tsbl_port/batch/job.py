@@ -15,13 +15,15 @@ from ..common.resources import using_cores
 from ..common.types import Array
 from ..common.windows import for_window
 from ..errors import MatFileError, collecting_warnings, one_line
+from ..inputs.problem import FileProblem
+from ..matfile.model import leaves
 from ..matfile.read import MatFile
 from ..matfile.write import writable, write_prepared
 from . import stacking
+from .outputs import LOCATIONS, Outputs, solve_one
 from .plan import Task
 from .record import RECORD, SIGNATURE, current_outputs, fingerprint, make_record
-from .request import LOCATIONS, Posed, Request, solve_one
-from .stacking import Outputs
+from .request import Request
 
 _UNEXPLAINED = 0.5  # a relative residual that noise alone gives below about 5 dB
 
@@ -59,69 +61,99 @@ class Job:
         return outcome._replace(seconds=time.perf_counter() - start)
 
     def _process(self, task: Task) -> Outcome:
-        with collecting_warnings() as notes, MatFile(task.source, self.request.limits) as file:
+        reader = self.request.reader
+        with collecting_warnings() as notes, MatFile(task.source, reader.limits) as file:
             if RECORD in file.headers:
                 if task.is_named:
                     raise MatFileError("this is a result of tsbl run, not an input")
                 return Outcome(task.name, "ignored", message="a result of tsbl run")
-            posed = self.request.pose(file)
-        digest = self._fingerprint(posed)
-        notes += posed.notes
-        stored = current_outputs(task.target, None if self.force else digest)
-        outputs = stored or self._solve(posed, notes)
+            problem = reader.read(file)
+            notes += problem.notes
+            digest = self._fingerprint(problem)
+            stored = current_outputs(task.target, None if self.force else digest)
+            outputs = stored or self._solve(problem, notes)
+            residual = stacking.relative_residual(
+                problem.Phi, problem.Y, outputs, problem.electrodes
+            )
+            notes += _doubts(problem, outputs, residual)
         if not stored:
-            if posed.locations is not None and "X" in outputs:
-                outputs[LOCATIONS] = 1.0 * posed.locations[:, None]
-            record = make_record(self.request, posed, task.source, self.window, digest)
+            locations = problem.dictionary.locations
+            if locations is not None and "X" in outputs:
+                outputs[LOCATIONS] = 1.0 * locations[:, None]
+            record = make_record(self.request, problem, task.source, self.window, digest)
             _write(task.target, {**outputs, RECORD: writable(RECORD, record)})
         if self.plot:
-            _draw(task, posed, outputs, is_new=not stored)
-        residual = stacking.relative_residual(posed.Phi, posed.Y, outputs)
-        if posed.is_guess and residual > _UNEXPLAINED:
-            notes.append(
-                f"warning: {posed.phi_path} does not explain {posed.y_path} (relative residual "
-                f"{residual:.2f}), so the guess may be wrong. Pass --phi and --y"
-            )
-        return Outcome(
-            task.name,
-            "skipped" if stored else "done",
-            *stacking.counts(outputs),
-            residual,
-            message="; ".join(dict.fromkeys(notes)),
-        )
+            _draw(task, problem, outputs, is_new=not stored)
+        rows_found, iterations = stacking.counts(outputs)
+        status: Literal["done", "skipped"] = "skipped" if stored else "done"
+        message = "; ".join(dict.fromkeys(notes))
+        return Outcome(task.name, status, rows_found, iterations, residual, message=message)
 
     @cached_property
     def _dictionary_fingerprint(self) -> str:
-        return fingerprint(self.request.dictionary and self.request.dictionary.Phi)
+        dictionary = self.request.reader.dictionary
+        return fingerprint(dictionary and dictionary.Phi)
 
-    def _fingerprint(self, posed: Posed) -> str:
+    def _fingerprint(self, problem: FileProblem) -> str:
         """What a setting adds is left out while it is not used, so that older results resume."""
-        request = self.request
-        is_shared = request.dictionary and posed.Phi is request.dictionary.Phi
-        Phi = self._dictionary_fingerprint if is_shared else fingerprint(posed.Phi)
-        options = chain.from_iterable(o for o in posed.options.items() if o[0] != "threads")
-        extras = [value for value in (request.axes, posed.locations) if value is not None]
-        return fingerprint(request.function, self.window, Phi, posed.Y, *options, *extras)
+        reader = self.request.reader
+        is_shared = reader.dictionary and problem.Phi is reader.dictionary.Phi
+        Phi = self._dictionary_fingerprint if is_shared else fingerprint(problem.Phi)
+        options = chain.from_iterable(
+            (name, value) for name, value in problem.options.items() if name != "threads"
+        )
+        extras = [
+            value for value in (reader.axes, problem.dictionary.locations) if value is not None
+        ]
+        return fingerprint(self.request.function, self.window, Phi, problem.Y, *options, *extras)
 
-    def _solve(self, posed: Posed, notes: list[str]) -> Outputs:
-        def solve(problem: tuple[str, Array]) -> tuple[Outputs, list[str]]:
-            index, Y = problem
-            options = for_window(posed.options, self.window, Y.shape[1])
+    def _solve(self, problem: FileProblem, notes: list[str]) -> Outputs:
+        """Solve each trial and window, and stack the outputs. Their warnings go into `notes`."""
+        is_wideband = problem.Phi.ndim == 3
+        parts = list(stacking.problems(problem.Y, self.window, is_wideband))
+        cores = max(1, self.threads // len(parts))
+
+        def solve(part: tuple[str, Array]) -> tuple[Outputs, list[str]]:
+            index, Y = part
+            options = for_window(problem.options, self.window, Y.shape[1])
+            function = self.request.function
             try:
                 with collecting_warnings() as warnings, using_cores(cores):
-                    return solve_one(self.request.function, posed.Phi, Y, options), warnings
+                    return solve_one(
+                        function, problem.Phi, Y, options, problem.electrodes
+                    ), warnings
             except (ValueError, TypeError) as error:
-                raise ValueError(f"{posed.y_path}{index}: {error}" if index else error) from error
+                where = f"{problem.paths.y}{index}: " if index else ""
+                raise ValueError(f"{where}{error}") from error
 
-        problems = list(stacking.problems(posed.Y, self.window, posed.Phi.ndim == 3))
-        cores = max(1, self.threads // len(problems))
-        solved = map_in_threads(solve, problems, self.threads)
+        solved = map_in_threads(solve, parts, self.threads)
         if warned := [warnings for _, warnings in solved if warnings]:
             count = f" (in {len(warned)} of {len(solved)} problems)" if len(solved) > 1 else ""
             notes += [f"warning{count}: {text}" for text in warned[0]]
-        parts = [outputs for outputs, _ in solved]
-        stacking.thin_identities(parts)
-        return stacking.assemble(posed.Y, self.window, iter(parts), posed.Phi.ndim == 3)
+        outputs = [own for own, _ in solved]
+        stacking.thin_identities(outputs)
+        return stacking.assemble(problem.Y, self.window, iter(outputs), is_wideband)
+
+
+def _doubts(problem: FileProblem, outputs: Outputs, residual: float) -> list[str]:
+    """Warnings that other variables may have been meant. Raises if that is all but sure."""
+    warnings = []
+    doubt = None
+    if "X" in outputs:
+        X = np.atleast_3d(next(leaves(outputs["X"])))[:, :, 0]
+        doubt = problem.rivals.doubt(X)
+    elif residual > _UNEXPLAINED:  # a few sources that explain Y are a sparse answer
+        doubt = problem.rivals.doubt()
+    if doubt and doubt.is_grave:
+        raise MatFileError(f"the data contradict the names: {doubt.text}")
+    if doubt:
+        warnings.append(f"warning: {doubt.text}")
+    if problem.is_guess and residual > _UNEXPLAINED:
+        warnings.append(
+            f"warning: {problem.paths.phi} does not explain {problem.paths.y} (relative residual "
+            f"{residual:.2f}), so the guess may be wrong. Pass --phi and --y"
+        )
+    return warnings
 
 
 def _write(target: str, variables: dict[str, Any]) -> None:
@@ -131,7 +163,7 @@ def _write(target: str, variables: dict[str, Any]) -> None:
         write_prepared(temporary, variables, remark=SIGNATURE)
 
 
-def _draw(task: Task, posed: Posed, outputs: Outputs, is_new: bool) -> None:
+def _draw(task: Task, problem: FileProblem, outputs: Outputs, is_new: bool) -> None:
     """Plot the file's first trial beside its result."""
     from ..common.plotting import save_png
     from ..recovery.plot import draw
@@ -139,7 +171,7 @@ def _draw(task: Task, posed: Posed, outputs: Outputs, is_new: bool) -> None:
     from ..sources.front import checked_grid
 
     def first(name: str) -> Array | None:
-        value = next(stacking.leaves(outputs[name])) if name in outputs else None
+        value = next(leaves(outputs[name])) if name in outputs else None
         return np.atleast_3d(value)[:, :, 0] if isinstance(value, np.ndarray) else None
 
     path = f"{os.path.splitext(task.target)[0]}.png"
@@ -151,9 +183,9 @@ def _draw(task: Task, posed: Posed, outputs: Outputs, is_new: bool) -> None:
         return
     if "positions" in outputs:
         places, std, waves = (
-            next(stacking.leaves(outputs[n])) for n in ("positions", "position_std", "waveforms")
+            next(leaves(outputs[n])) for n in ("positions", "position_std", "waveforms")
         )
-        grid = checked_grid(posed.options["positions"], posed.Phi.shape[1])
+        grid = checked_grid(problem.options["positions"], problem.Phi.shape[1])
         save_png(sources.draw(places, std, waves, grid, first=1), path)
     else:
         B = first("B_est" if "B_est" in outputs else "B")

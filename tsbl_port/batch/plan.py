@@ -98,10 +98,12 @@ def _result_name(relative: str) -> str:
     return relative if relative.lower().endswith(".mat") else f"{os.path.splitext(relative)[0]}.mat"
 
 
-def plan(inputs: list[str], output: str, dictionary: str | None) -> tuple[list[Task], list[str]]:
-    """The tasks of a batch, and the folders and globs in which nothing was found."""
+def plan(inputs: list[str], output: str, shared: set[str]) -> tuple[list[Task], list[str]]:
+    """The tasks of a batch, and the folders and globs in which nothing was found.
+
+    `shared` has the real paths of the files that serve all inputs, which are no inputs themselves.
+    """
     folder = os.path.join(os.path.realpath(output), "")
-    shared = os.path.realpath(dictionary) if dictionary else ""
     seen: set[str] = set()
     tasks: list[Task] = []
     barren = []
@@ -115,15 +117,15 @@ def plan(inputs: list[str], output: str, dictionary: str | None) -> tuple[list[T
 
     for given in inputs:
         found = listed(given, (".mat",))
-        if all(source == shared for source, _, _ in found):
+        if all(source in shared for source, _, _ in found):
             found = listed(given, _OTHER_FORMATS) or found
         for source, name, relative in found:
-            if source not in seen and (source != shared or inputs == [name]):
+            if source not in seen and (source not in shared or inputs == [name]):
                 seen.add(source)
                 tasks.append(Task(name, source, folder + _result_name(relative)))
         if not found:
             barren.append(given)
-    refuse_clashes(tasks, seen | {shared})
+    refuse_clashes(tasks, seen | shared)
     return tasks, barren
 
 

@@ -10,9 +10,11 @@ from .. import __version__
 from ..common.atomic import check_replaceable, is_blank, not_ours
 from ..common.checks import dense
 from ..errors import MatFileError
+from ..inputs.problem import FileProblem
 from ..matfile.model import DamagedFileError, is_cell
 from ..matfile.read import MatFile
-from .request import Posed, Request, outputs_of
+from .outputs import outputs_of
+from .request import Request
 
 RECORD, SUMMARY = "tsbl_info", "summary.csv"
 FORMAT_VERSION = 1
@@ -38,20 +40,29 @@ def fingerprint(*values: Any) -> str:
 
 
 def make_record(
-    request: Request, posed: Posed, source: str, window: int | None, digest: str
+    request: Request, problem: FileProblem, source: str, window: int | None, digest: str
 ) -> dict[str, Any]:
     """The contents of `tsbl_info`. docs/files.md describes the fields."""
-    layout = {"window": window, "axes": ",".join(request.axes or ())}
-    return {
+    options = dict(problem.options)
+    if window:
+        options["window"] = window
+    if request.reader.axes:
+        options["axes"] = ",".join(request.reader.axes)
+    record = {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
         "func": request.function,
-        "options": {**posed.options, **{name: value for name, value in layout.items() if value}},
+        "options": options,
         "input": source.encode(errors="backslashreplace").decode(),
-        "variables": f"{posed.phi_path} {posed.y_path}",
+        "variables": " ".join(problem.paths),
         "fingerprint": digest,
-        **posed.channels,
+        "channels": problem.aligned.channels + 1.0,
+        "dictionary_rows": problem.aligned.rows + 1.0,
+        "reference": problem.reference,
     }
+    if problem.aligned.labels:
+        record["channel_labels"] = problem.aligned.labels
+    return record
 
 
 def is_result(path: str) -> bool:

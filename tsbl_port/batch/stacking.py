@@ -1,7 +1,7 @@
 """Many problems in one file: trials, cells and windows, with results stacked to match."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -9,20 +9,13 @@ from scipy import sparse
 from ..common.scaling import energy
 from ..common.types import Array
 from ..common.windows import spans
-from ..matfile.model import cell_of, is_cell
-
-Outputs: TypeAlias = dict[str, Array]
+from ..inputs.reference import average_referenced
+from ..matfile.model import cell_of, is_cell, leaves
+from ..matfile.results import PER_SOURCE_OUTPUTS
+from .outputs import Outputs
 
 _ALONG_TIME = ("X", "X_std", "outliers", "residual")
-_RAGGED = (
-    "gamma_ind",
-    "positions",
-    "position_std",
-    "orientations",
-    "waveforms",
-    "on_grid",
-    "shares",
-)
+_RAGGED = ("gamma_ind", *PER_SOURCE_OUTPUTS)
 _CORRELATIONS = ("B", "B_est")
 _DENSE_BYTES = 2**28
 
@@ -92,25 +85,23 @@ def _stack_trials(name: str, values: list[Array]) -> Array:
     return np.hstack(values) if is_column else np.dstack(values)
 
 
-def leaves(value: Any) -> Iterator[Array]:
-    """The numeric arrays in a value, through any cells."""
-    if is_cell(value):
-        for item in value.ravel("F"):
-            yield from leaves(item)
-    else:
-        yield value
+def relative_residual(Phi: Any, Y: Any, outputs: Outputs, electrodes: Array | None) -> float:
+    """|Y - Phi X| / |Y| over all of a file's problems.
 
-
-def relative_residual(Phi: Any, Y: Any, outputs: Outputs) -> float:
-    """|Y - Phi X| / |Y| over all of a file's problems."""
-    misfit, total = 0.0, 0.0
+    `electrodes` marks the rows that have the average reference, if any.
+    """
+    misfit = total = 0.0
     is_stored = "residual" in outputs
-    for measured, X in zip(
-        leaves(Y), leaves(outputs["residual" if is_stored else "X"]), strict=True
-    ):
+    solutions = leaves(outputs["residual" if is_stored else "X"])
+    for measured, solution in zip(leaves(Y), solutions, strict=True):
         measured = 1.0 * measured.reshape(len(measured), -1)
-        rest = X if is_stored else measured - Phi @ X.reshape(len(X), -1)
-        misfit += energy(np.ma.filled(rest, 0))
+        if is_stored:
+            residual = solution
+        else:
+            residual = measured - Phi @ solution.reshape(len(solution), -1)
+            if electrodes is not None and np.ma.isMaskedArray(residual):
+                residual = average_referenced(residual, electrodes)
+        misfit += energy(np.ma.filled(residual, 0))
         total += energy(np.ma.filled(measured, 0))
     return (misfit / total) ** 0.5 if total else 0.0
 

@@ -48,7 +48,8 @@ def _check(name: str, wanted: int, arguments: list[Any]) -> None:
 def _fields(name: str, Phi: Any, Y: Any, *rest: Any) -> dict[str, Any]:
     """What `tsbl run` would store. The argument after Y may stand without its name."""
     from ..batch import stacking
-    from ..batch.request import THIRD_ARGUMENT, checked_options, solve_one
+    from ..batch.outputs import solve_one
+    from ..batch.request import THIRD_ARGUMENT, checked_options
     from ..common.windows import for_window
     from ..matlab.options import pair_up
 

@@ -70,6 +70,12 @@ def add_problem_flags(parser: argparse.ArgumentParser, functions: str) -> None:
         help="Y's axes, if not channels,samples,trials; as in trials,channels,samples",
     )
     group.add_argument(
+        "--reference",
+        choices=("average", "none"),
+        help="whether to take the mean over the channels out of Phi and Y (default: for a "
+        "toolbox's EEG)",
+    )
+    group.add_argument(
         "--set",
         dest="options",
         type=setting,
@@ -96,18 +102,30 @@ def add_problem_flags(parser: argparse.ArgumentParser, functions: str) -> None:
     )
 
 
-def add_dictionary_flag(parser: argparse.ArgumentParser) -> None:
+def add_shared_file_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--phi-file", metavar="FILE", help="one dictionary for all inputs")
+    parser.add_argument(
+        "--noise-cov-file",
+        metavar="FILE",
+        help="one noise covariance for all inputs, for recover and locate",
+    )
 
 
 def request_of(arguments: argparse.Namespace) -> "Request":
     """What the flags of `add_problem_flags` ask for."""
-    from ..batch.request import Request
+    from ..batch.request import make_request
     from ..matfile.model import Limits
 
-    limits = Limits(arguments.max_bytes, arguments.max_depth)
-    options = options_of(arguments)
-    return Request(arguments.func, options, arguments.phi, arguments.y, limits, arguments.axes)
+    return make_request(
+        arguments.func,
+        options_of(arguments),
+        Limits(arguments.max_bytes, arguments.max_depth),
+        phi=arguments.phi,
+        y=arguments.y,
+        axes=arguments.axes,
+        reference=arguments.reference,
+        noise_cov_file=getattr(arguments, "noise_cov_file", None),
+    )
 
 
 def add_engine_flags(parser: argparse.ArgumentParser) -> None:

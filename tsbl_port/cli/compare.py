@@ -48,20 +48,24 @@ def execute(arguments: argparse.Namespace) -> int:
     request = request_of(arguments)
     if (func := request.function) not in SIGNATURES:
         raise UsageError(f"{func} has no original to compare with; choose a MATLAB-named --func")
-    with naming(arguments.file), MatFile(arguments.file, request.limits) as file:
+    with naming(arguments.file), MatFile(arguments.file, request.reader.limits) as file:
         if {"func", "inputs", "outputs"} <= file.headers.keys() and not arguments.stored:
             return _recorded_case(arguments)
         if not (arguments.stored or arguments.toolbox):
             raise UsageError(
                 "give --stored NAME or --toolbox DIR, unless the file is a recorded case"
             )
-        posed = request.pose(file, arguments.stored or ())
+        problem = request.reader.read(file, arguments.stored or ())
+        if doubt := problem.rivals.doubt():
+            problem.notes.append(f"warning: {doubt.text}")
         stored = stored_outputs(file, func, arguments.stored) if arguments.stored else None
-    _say(f"{func} on {arguments.file}, with Phi = {posed.phi_path} and Y = {posed.y_path}")
-    for note in posed.notes:
+    _say(f"{func} on {arguments.file}, with Phi = {problem.paths.phi} and Y = {problem.paths.y}")
+    for note in problem.notes:
         _say(note)
     return _compare(
-        arguments, _checked(Call(func, posed.Phi, posed.Y, posed.options), stored is None), stored
+        arguments,
+        _checked(Call(func, problem.Phi, problem.Y, problem.options), stored is None),
+        stored,
     )
 
 

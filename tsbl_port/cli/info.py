@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from ..common.progress import printable
-from .arguments import add_dictionary_flag, add_problem_flags, request_of
+from .arguments import add_problem_flags, add_shared_file_flags, request_of
 
 if TYPE_CHECKING:
+    from ..inputs.problem import ProblemReader
     from ..matfile.read import MatFile
 
 _MOST_ITEMS = 3  # of a cell or a struct array
@@ -18,61 +19,73 @@ _MOST_ITEMS = 3  # of a cell or a struct array
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="any file that 'tsbl run' reads")
-    add_dictionary_flag(parser)
+    add_shared_file_flags(parser)
     add_problem_flags(parser, "as in 'tsbl run'")
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    import numpy as np
-
     from ..batch.record import RECORD
-    from ..batch.stacking import problems
-    from ..common.checks import check_data
     from ..errors import collecting_warnings, one_line
-    from ..matfile.model import header_of
     from ..matfile.read import MatFile, naming
 
-    request = request_of(arguments)
-    if arguments.phi_file:
-        with naming(arguments.phi_file), MatFile(arguments.phi_file, request.limits) as file:
-            request.take_dictionary(file)
+    reader = request_of(arguments).reader
+    reader.open_shared(arguments.phi_file, arguments.noise_cov_file)
     with (
         collecting_warnings() as notes,
         naming(arguments.file),
-        MatFile(arguments.file, request.limits) as file,
+        MatFile(arguments.file, reader.limits) as file,
     ):
-        rows = [(printable(name), printable(text)) for name, text in _variables(file)]
-        width = max((len(name) for name, _ in rows), default=0)
-        print(
-            printable(arguments.file),
-            *(f"{n:{width}}  {t}".rstrip() for n, t in rows),
-            "",
-            sep="\n",
-        )
+        _print_tree(arguments.file, file)
         if RECORD in file.headers:
             print("This is a result of tsbl run, not an input.")
             return 0
         try:
-            posed = request.pose(file)
-            is_wideband = posed.Phi.ndim == 3 and request.function == "locate"
-            trials = [np.asarray(Y) for _, Y in problems(posed.Y, None, is_wideband)]
-            count = len(trials)
-            if not is_wideband:
-                for trial in trials:
-                    check_data(posed.Phi, trial)
+            lines = _choice(reader, file, notes)
         except (ValueError, TypeError) as error:
-            print(
-                printable(f"tsbl run would stop: {one_line(error).partition('. The file has')[0]}")
-            )
-            return 0
-    Phi, Y = f"{posed.phi_path} ({header_of(posed.Phi)})", f"{posed.y_path} ({header_of(posed.Y)})"
-    print(printable(f"tsbl run would take Phi = {Phi}, Y = {Y}{f': {count} trials' * (count > 1)}"))
-    for pair, fit in posed.fits.items():
-        print(printable(f"  {pair.phi} with {pair.y}: {fit}"))
-    for note in dict.fromkeys((*notes, *posed.notes)):
-        if "guess" in note or not note.startswith("took"):
-            print(printable(f"  {note}"))
+            cause = one_line(error).partition(". The file has")[0]
+            lines = [f"tsbl run would stop: {cause}"]
+    for line in lines:
+        print(printable(line))
     return 0
+
+
+def _print_tree(title: str, file: "MatFile") -> None:
+    rows = [(printable(name), printable(text)) for name, text in _variables(file)]
+    width = max((len(name) for name, _ in rows), default=0)
+    print(printable(title))
+    for name, text in rows:
+        print(f"{name:{width}}  {text}".rstrip())
+    print()
+
+
+def _choice(reader: "ProblemReader", file: "MatFile", notes: list[str]) -> list[str]:
+    """What would be taken, and what the data say about it. Raises what would stop a run."""
+    import numpy as np
+
+    from ..batch.stacking import problems
+    from ..common.checks import check_data
+    from ..matfile.model import header_of
+
+    problem = reader.read(file)
+    is_wideband = problem.Phi.ndim == 3 and reader.has_bands
+    trials = [np.asarray(Y) for _, Y in problems(problem.Y, None, is_wideband)]
+    if not is_wideband:
+        for trial in trials:
+            check_data(problem.Phi, trial)
+    doubt = problem.rivals.doubt()
+
+    Phi = f"{problem.paths.phi} ({header_of(problem.Phi)})"
+    Y = f"{problem.paths.y} ({header_of(problem.Y)})"
+    count = f": {len(trials)} trials" if len(trials) > 1 else ""
+    lines = [f"tsbl run would take Phi = {Phi}, Y = {Y}{count}"]
+    lines += [f"  {pair.phi} with {pair.y}: {fit}" for pair, fit in problem.rivals.fits.items()]
+    for note in dict.fromkeys((*notes, *problem.notes)):
+        if "guess" in note or not note.startswith("took Phi ="):
+            lines.append(f"  {note}")
+    if doubt:
+        action = "stop" if doubt.is_grave else "warn"
+        lines.append(f"  Unless its answer is sparse, tsbl run would {action}: {doubt.text}")
+    return lines
 
 
 def _variables(file: "MatFile") -> Iterator[tuple[str, str]]:

@@ -17,8 +17,8 @@ from collections import Counter
 
 from ..common.progress import printable
 from .arguments import (
-    add_dictionary_flag,
     add_problem_flags,
+    add_shared_file_flags,
     add_worker_flags,
     options_of,
     positive,
@@ -30,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", required=True, metavar="OUT", help="a folder, or OUT.mat for one file"
     )
-    add_dictionary_flag(parser)
+    add_shared_file_flags(parser)
     parser.add_argument("--window", type=positive, metavar="L", help="solve L columns at a time")
     parser.add_argument("--force", action="store_true", help="redo results that are current")
     parser.add_argument("--plot", action="store_true", help="save a PNG beside each result")
@@ -44,26 +44,26 @@ def execute(arguments: argparse.Namespace) -> int:
     from ..batch.record import SUMMARY
     from ..errors import collecting_warnings
 
-    passed = (
-        "func",
-        "phi",
-        "y",
-        "axes",
-        "phi_file",
-        "window",
-        "jobs",
-        "scheduler",
-        "force",
-        "plot",
-    )
-    flags = {name: getattr(arguments, name) for name in (*passed, "max_bytes", "max_depth")}
     with collecting_warnings() as unwritten:
         outcomes = run_batch(
             arguments.inputs,
             arguments.output,
+            func=arguments.func,
             options=options_of(arguments),
+            phi=arguments.phi,
+            y=arguments.y,
+            phi_file=arguments.phi_file,
+            axes=arguments.axes,
+            reference=arguments.reference,
+            noise_cov_file=arguments.noise_cov_file,
+            window=arguments.window,
+            jobs=arguments.jobs,
+            scheduler=arguments.scheduler,
+            force=arguments.force,
+            plot=arguments.plot,
             progress=True,
-            **flags,
+            max_bytes=arguments.max_bytes,
+            max_depth=arguments.max_depth,
         )
     statuses = Counter(outcome.status for outcome in outcomes)
     if not is_one_file(arguments.inputs, arguments.output):

@@ -1,1 +1,1 @@
-"""Finding Phi and Y among a file's variables: names, paths and axes."""
+"""From a file's variables to a dictionary and a recording with the same channels."""

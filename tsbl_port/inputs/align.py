@@ -1,7 +1,5 @@
 """Brings a recording and a dictionary to the same channels. Every Y passes through here."""
 
-import re
-from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +8,21 @@ from ..common.types import Array
 from ..errors import MatFileError
 from ..matfile.model import Budget, Limits, cell_of, header_of, is_cell
 from . import axes as layout
-from .toolboxes import Dictionary, Recording
+from .dictionaries import Dictionary
+from .labels import Labels, listed, match
+from .recordings import Recording
 
-# A kind before the name, a reference or CTF's number after it, and spaces and dots.
-_DECORATION = re.compile(r"^(eeg|meg)[ _:-]+(?=[a-z])|[ _-](ref|le|avg?|car|\d{4})$|[ .]")
+_SAMPLE_LABELS = 3  # shown where labels cannot be matched
+
+
+class Pairing(NamedTuple):
+    """How the channels of one recording go with the N rows of the dictionary."""
+
+    channels: Array  # for each of those rows, the recording's channel, or -1
+    channel_count: int  # in the recording
+    labels: list[str] | None  # the recording's
+    axes: tuple[str, ...] | None  # the recording's, if its file or its labels show them
+    is_by_label: bool = False
 
 
 class Aligned(NamedTuple):
@@ -22,7 +31,9 @@ class Aligned(NamedTuple):
     Phi: Array
     Y: Any  # channels x samples, that x trials, or a cell of those
     rows: Array  # of the dictionary
-    channels: Array  # for each of those and each recording, the channel there, or -1
+    channels: Array  # rows x recordings: the channel in each recording, or -1
+    labels: list[str] | None  # for each row
+    pairings: list[Pairing]
 
 
 def align(
@@ -32,76 +43,173 @@ def align(
     limits: Limits,
     notes: list[str],
 ) -> Aligned:
-    """`axes` are the user's, and outrank those that a file states."""
-    channels = np.stack([_channels(dictionary, r, notes) for r in recordings], axis=1)
-    if not len(rows := np.flatnonzero((channels >= 0).any(axis=1))):
+    """Pair the channels, and arrange each Y. `axes` are the user's, and outrank the file's."""
+    pairings = [_pair(dictionary, recording, axes, notes) for recording in recordings]
+    channels = np.column_stack([pairing.channels for pairing in pairings])
+    rows = np.flatnonzero((channels >= 0).any(axis=1))
+    if not len(rows):
         raise MatFileError(f"{recordings[0].path} has no good channel")
 
-    def arranged(Y: Any, name: str, recording: Recording, own: Array, notes: list[str]) -> Any:
+    def arrange(Y: Any, name: str, pairing: Pairing, notes: list[str]) -> Any:
         if is_cell(Y) and Y.size:  # the first trial's notice stands for all
-            items = enumerate(Y.ravel("F"), 1)
-            parts = (
-                arranged(y, f"{name}{{{k}}}", recording, own, notes if k == 1 else [])
-                for k, y in items
+            trials = (
+                arrange(trial, f"{name}{{{k}}}", pairing, notes if k == 1 else [])
+                for k, trial in enumerate(Y.ravel("F"), 1)
             )
-            return cell_of(parts, Y.shape)
-        if 0 in (header := header_of(Y)).shape:
-            raise MatFileError(
-                f"{name} is empty. Fill or remove that trial, or name others with --y"
-            )
-        if not header.is_numeric or len(header.shape) > 3:
-            raise MatFileError(
-                f"{name} is a {header}, but Y must be N x L, N x L x trials, or a cell of those. "
-                "Name it with --y"
-            )
-        Budget(f"{name}, made dense,", limits).charge(header.shape, 8 * (header.kind == "sparse"))
-        count = len((dictionary.labels and recording.labels) or dictionary.Phi)
-        Y = layout.arranged(Y, name, axes, recording.axes, (count, dictionary.Phi.shape[1]), notes)
-        if np.array_equal(own, np.arange(count)):
-            return Y
-        absent = np.broadcast_to((own < 0), (Y := Y[own]).T.shape).T
-        return np.ma.array(np.where(absent, 0, Y), mask=absent) if absent.any() else Y
+            return cell_of(trials, Y.shape)
+        _check_array(Y, name, limits)
+        Phi_shape = (pairing.channel_count, dictionary.Phi.shape[1])
+        Y = layout.arranged(Y, name, axes, pairing.axes, Phi_shape, notes)
+        return _take_channels(Y, pairing.channels[rows])
 
-    Ys = [arranged(r.data, r.path, r, channels[rows, k], notes) for k, r in enumerate(recordings)]
-    if (
-        len(Ys) > 1
-        and len({y.shape for y in Ys}) == 1
-        and all(y.ndim == 2 and not is_cell(y) for y in Ys)
-    ):
-        Ys = [(np.ma.dstack if (channels[rows] < 0).any() else np.dstack)(Ys)]
+    arranged = [
+        arrange(recording.data, recording.path, pairing, notes)
+        for recording, pairing in zip(recordings, pairings, strict=True)
+    ]
     Phi = dictionary.Phi if len(rows) == len(dictionary.Phi) else dictionary.Phi[rows]
-    return Aligned(Phi, Ys[0] if len(Ys) == 1 else cell_of(Ys, (1, len(Ys))), rows, channels[rows])
+    labels = _labels_of_rows(dictionary, pairings[0], rows)
+    return Aligned(Phi, _as_trials(arranged), rows, channels[rows], labels, pairings)
 
 
-def _channels(dictionary: Dictionary, recording: Recording, notes: list[str]) -> Array:
-    """For each row of the dictionary, the recording's channel, or -1."""
-    N, ours, theirs = len(dictionary.Phi), dictionary.labels, recording.labels
-    channels = np.arange(N)
-    if ours and theirs and ours != theirs:
-        found = max(
-            (_matches(ours, theirs, p) for p in ("$^", _DECORATION)), key=lambda m: (m >= 0).sum()
-        )
-        if len(ours) == N and 2 * (used := (found >= 0).sum()) >= min(N, len(theirs)):
-            channels = found
-            notes.append(f"matched {used} channels by label, of Phi's {N} and Y's {len(theirs)}")
-        elif N != len(theirs):
-            raise MatFileError(f"Phi has {N} channels and Y {len(theirs)}, with other labels")
-        else:
+def present_channels(Y: Any) -> Array:
+    """Which channels a trial has; the others are masked."""
+    return ~np.ma.getmaskarray(Y).reshape(len(Y), -1)[:, 0]
+
+
+def _pair(
+    dictionary: Dictionary, recording: Recording, axes: tuple[str, ...] | None, notes: list[str]
+) -> Pairing:
+    """Pair by label where both sides have labels that match, and else in order."""
+    pairing = _pair_by_label(dictionary, recording, notes)
+    if pairing is None:
+        pairing = _pair_in_order(dictionary, recording, axes or recording.axes, notes)
+    is_bad = np.isin(pairing.channels, recording.bad_channels)
+    is_bad[dictionary.bad_rows] = pairing.channels[dictionary.bad_rows] >= 0
+    if not is_bad.any():
+        return pairing
+    bad_rows = np.flatnonzero(is_bad)
+    which = ", ".join(map(str, pairing.channels[bad_rows] + 1))
+    if names := _labels_of_rows(dictionary, pairing, bad_rows):
+        which += f" ({listed(names)})"
+    notes.append(f"dropped the channels that are marked bad or have no lead field: {which}")
+    return pairing._replace(channels=np.where(is_bad, -1, pairing.channels))
+
+
+def _pair_by_label(
+    dictionary: Dictionary, recording: Recording, notes: list[str]
+) -> Pairing | None:
+    """By the first list of labels that matches half the channels of the smaller side, if any."""
+    if not dictionary.labels:
+        return None
+    N = len(dictionary.labels)
+    for names, axis in recording.label_lists:
+        channels = match(dictionary.labels, names)
+        matched = int(np.sum(channels >= 0))
+        if 2 * matched < min(N, len(names)):
+            continue
+        if names != dictionary.labels:
             notes.append(
-                f"warning: the channel labels of Phi ({ours[0]!r}, ...) and Y ({theirs[0]!r}, ...) "
-                "cannot be matched, so their rows were paired in order"
+                f"matched {matched} channels by label, of Phi's {N} and Y's {len(names)}"
+                + _left_out("Phi", dictionary.labels, np.flatnonzero(channels >= 0))
+                + _left_out("Y", names, channels)
             )
-    flagged = np.flatnonzero(np.equal(0 if recording.flags is None else recording.flags, -1))
-    is_bad = (np.isin(channels, flagged) | np.isin(range(N), dictionary.bad)) & (channels >= 0)
-    if is_bad.any():
-        numbers = ", ".join(map(str, channels[is_bad] + 1))
-        notes.append(f"dropped the channels that are marked bad or have no lead field: {numbers}")
-    return np.where(is_bad, -1, channels)
+        axes = ("samples", "channels") if axis == 1 else recording.axes
+        return Pairing(channels, len(names), names, axes, names != dictionary.labels)
+    return None
 
 
-def _matches(ours: list[str], theirs: list[str], decoration: Any) -> Array:
-    """A label that is repeated is a placeholder, and matches nothing."""
-    a, b = ([re.sub(decoration, "", label.lower()) for label in side] for side in (ours, theirs))
-    counts = Counter(a) | Counter(b)
-    place = {label: k for k, label in enumerate(b) if label and counts[label] == 1}
-    return np.array([place.get(label, -1) for label in a])
+def _left_out(side: str, labels: list[str], used: Array) -> str:
+    unused = [labels[k] for k in np.setdiff1d(np.arange(len(labels)), used)]
+    return f"; left out of {side}: {listed(unused)}" if unused else ""
+
+
+def _pair_in_order(
+    dictionary: Dictionary, recording: Recording, axes: tuple[str, ...] | None, notes: list[str]
+) -> Pairing:
+    """Row n with channel n. Labels that say otherwise get a warning, or a refusal."""
+    N = len(dictionary.Phi)
+    labels = _labels_of_channel_axis(recording, axes, N)
+    if dictionary.labels and labels:
+        unmatched = (
+            f"the channel labels of Phi ({listed(dictionary.labels, _SAMPLE_LABELS)}) and Y "
+            f"({listed(labels.names, _SAMPLE_LABELS)}) cannot be matched"
+        )
+        if len(labels.names) != N:
+            raise MatFileError(
+                f"Phi has {N} channels and Y {len(labels.names)}, and {unmatched}. Rename them"
+            )
+        notes.append(f"warning: {unmatched}, so their rows were paired in order")
+    elif dictionary.labels and recording.has_stray_labels:
+        notes.append(
+            f"warning: the labels beside {recording.path} are not one for each channel, so its "
+            "rows were paired with Phi's in order"
+        )
+    names = labels.names if labels and len(labels.names) == N else None
+    return Pairing(np.arange(N), N, names, recording.axes)
+
+
+def _labels_of_channel_axis(
+    recording: Recording, axes: tuple[str, ...] | None, N: int
+) -> Labels | None:
+    """The labels of the axis that is read as channels. Others may be a legend for the columns."""
+    shape = recording.shape
+    if not axes and shape[0] != N and shape[1:] == (N,):  # it will be transposed
+        for labels in recording.label_lists:
+            if len(labels.names) == N:
+                return labels
+        return next((labels for labels in recording.label_lists if labels.axis is None), None)
+    axis = axes.index("channels") if axes else 0
+    for labels in recording.label_lists:
+        if shape[axis : axis + 1] == (len(labels.names),) and labels.axis in (None, axis):
+            return labels
+    return None
+
+
+def _labels_of_rows(dictionary: Dictionary, pairing: Pairing, rows: Array) -> list[str] | None:
+    """The names of some rows of the dictionary, as the recording spells them if it has them."""
+    if not pairing.labels:
+        return [dictionary.labels[row] for row in rows] if dictionary.labels else None
+    names = []
+    for row in rows:
+        channel = pairing.channels[row]
+        if channel >= 0:
+            names.append(pairing.labels[channel])
+        else:
+            names.append(dictionary.labels[row] if dictionary.labels else "")
+    return names
+
+
+def _check_array(Y: Any, name: str, limits: Limits) -> None:
+    header = header_of(Y)
+    if 0 in header.shape:
+        raise MatFileError(f"{name} is empty. Fill or remove that trial, or name others with --y")
+    if not header.is_numeric or len(header.shape) > 3:
+        raise MatFileError(
+            f"{name} is a {header}, but Y must be N x L, N x L x trials, or a cell of those. "
+            "Name it with --y"
+        )
+    if header.kind == "sparse":
+        Budget(f"{name}, made dense,", limits).charge(header.shape, 8)
+
+
+def _take_channels(Y: Array, channels: Array) -> Any:
+    """Those rows of Y, with a masked row for each -1."""
+    if np.array_equal(channels, np.arange(len(Y))):
+        return Y
+    taken = Y[channels]
+    if channels.min() >= 0:
+        return taken
+    is_absent = np.zeros(taken.shape, bool)
+    is_absent[channels < 0] = True
+    return np.ma.array(np.where(is_absent, 0, taken), mask=is_absent)
+
+
+def _as_trials(recordings: list[Any]) -> Any:
+    """One recording as it is, matrices of one shape as trials, and anything else as a cell."""
+    if len(recordings) == 1:
+        return recordings[0]
+    are_matrices = all(Y.ndim == 2 and not is_cell(Y) for Y in recordings)
+    if not are_matrices or len({Y.shape for Y in recordings}) > 1:
+        return cell_of(recordings, (1, len(recordings)))
+    is_masked = any(map(np.ma.isMaskedArray, recordings))
+    return np.ma.dstack(recordings) if is_masked else np.dstack(recordings)

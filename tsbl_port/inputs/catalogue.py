@@ -8,7 +8,8 @@ import numpy as np
 from ..errors import MatFileError, warn
 from ..matfile.model import Header, header_of, is_cell
 from ..matfile.read import MatFile
-from . import toolboxes
+from . import eeglab, toolboxes
+from .dictionaries import has_orientation_axis, lead_field_blocks
 from .paths import Elements, factors, resolve, select, sibling
 
 
@@ -36,7 +37,7 @@ class Entry(NamedTuple):
 def entries(file: MatFile, is_deep: bool) -> Iterator[tuple[str, Entry]]:
     """Every entry of more than one number, by its path. What cannot be read is passed over."""
     for name, header in file.headers.items():
-        found = [(name, Entry(header))] if header.is_numeric else []
+        found = [(name, _array_entry(file, name, header))] if header.is_numeric else []
         if is_deep and (
             header.kind in ("struct", "cell") or (header.kind, name) == ("char", "data")
         ):
@@ -70,9 +71,17 @@ def _inside(file: MatFile, path: str, value: Any) -> Iterator[tuple[str, Entry]]
             yield from _inside(file, f"{path}.{field}", select(value, path, field))
 
 
+def _array_entry(file: MatFile, path: str, header: Header) -> Entry:
+    """A numeric array. One of N x 3 x P beside P positions is a lead field."""
+    grid = toolboxes.positions_beside(file, path) if len(header.shape) == 3 else None
+    if grid is not None and has_orientation_axis(header.shape, len(grid)):
+        return Entry(Header((header.shape[0], 3 * len(grid)), "lead field"), "lead field")
+    return Entry(header)
+
+
 def _entry(file: MatFile, path: str, value: Any) -> Entry | None:
     if isinstance(value, str) and path.endswith("data"):
-        shape = toolboxes.eeglab_shape(file, path)
+        shape = eeglab.declared_shape(file, path)
         return Entry(Header(shape, f"single, in {value}"), "fdt") if shape else None
     if (
         isinstance(value, dict)
@@ -82,10 +91,12 @@ def _entry(file: MatFile, path: str, value: Any) -> Entry | None:
         return Entry(Header((np.size(flags[0]), 2), "link"), "fdt")  # for the reader to refuse
     is_spread = isinstance(value, Elements)
     if not (is_spread or is_cell(value)):
-        return Entry(header) if (header := header_of(value)).is_numeric else None
-    if not is_spread and (blocks := toolboxes.lead_field_blocks(value)):
+        header = header_of(value)
+        return _array_entry(file, path, header) if header.is_numeric else None
+    if not is_spread and (blocks := lead_field_blocks(value)):
         rows, widths = zip(*(block.shape for block in blocks.values()), strict=True)
         has_places = [np.shape(pos) for pos in sibling(file, path, "pos")] == [(value.size, 3)]
+        has_places = has_places or bool(sibling(file, path, "inside"))
         if len(blocks) < value.size or has_places:
             return Entry(Header((rows[0], sum(widths)), "lead field"), "lead field")
     items = value.items if is_spread else value.flat

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import MatFileError
 from ..matfile.read import MatFile
-from . import names
+from . import names, toolboxes
 from .catalogue import Entry, entries, entry_of
 from .names import CONVENTIONAL, DOUBTFUL, EXACT, OWN, UNNAMED
 from .paths import load_matrix, sibling
@@ -101,12 +101,27 @@ class Finder:
             if role == "Y" and path.endswith("F") and sibling(self._file, path, "ChannelFlag"):
                 rank = CONVENTIONAL  # Brainstorm's
             rank = UNNAMED if rank is None and len(self._entries) == 1 else rank
-            if rank is not None and entry.can_be(role, rank < UNNAMED, self._has_bands):
+            if rank is None or not entry.can_be(role, rank < UNNAMED, self._has_bands):
+                continue
+            if role == "Y" or not self._is_metadata(path, rank):
                 ranks[path] = rank
         if header and header.kind not in ("struct", "char") and role not in ranks:
             self._entries[role] = self._entries.get(role, Entry(header))  # the reader will object
             ranks[role] = UNNAMED + 1 if header.is_numeric and min(header.shape) == 1 else EXACT
         return ranks
+
+    def _is_metadata(self, path: str, rank: float) -> bool:
+        """Whether a matrix only describes a toolbox's recording, and so is no dictionary.
+
+        A field that a user has added to the recording counts, if it has a dictionary's name.
+        Deeper down, where the toolbox keeps its own matrices, a single letter is no such name.
+        """
+        name = path.rpartition(".")[2]
+        if rank <= CONVENTIONAL and len(name) > 1:
+            return False
+        if toolboxes.is_in_recording(self._file, path):
+            return rank >= UNNAMED
+        return toolboxes.lies_under_recording(self._file, path)
 
     def _seen(self, role: str, path: str, rank: float) -> float:
         """The rank once the values have been looked at: infinite if they are something else."""
@@ -118,6 +133,8 @@ class Finder:
             return rank
         with contextlib.suppress(MatFileError):
             value = 1.0 * load_matrix(self._file, path)
+            if role == "Phi" and rank >= UNNAMED and names.looks_like_indices(value):
+                return np.inf
             if (rank >= CONVENTIONAL and names.looks_like_covariance(value)) or (
                 (role == "Phi" or rank >= UNNAMED) and names.looks_like_coordinates(value)
             ):  # a named dictionary may be symmetric all the same, as a blur is

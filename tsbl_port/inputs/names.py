@@ -93,3 +93,10 @@ def looks_like_coordinates(value: Any) -> bool:
     squares, terms = (points**2).sum(axis=1), np.c_[points, np.ones(len(points))]
     misfit = squares - terms @ np.linalg.lstsq(terms, squares)[0]
     return bool(np.linalg.norm(misfit) < 0.01 * np.linalg.norm(squares))
+
+
+def looks_like_indices(value: Any) -> bool:
+    """A long, narrow table of whole numbers from 1 up, as a mesh's faces or a list of trials is."""
+    if value.dtype.kind == "c" or not min(value.shape) <= 8 < max(value.shape):
+        return False
+    return bool(np.all((value >= 1) & (value == np.round(value))))

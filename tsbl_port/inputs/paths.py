@@ -46,6 +46,19 @@ def sibling(file: MatFile, path: str, *names: str) -> list[Any]:
     return found
 
 
+def fields_beside(file: MatFile, path: str) -> set[str]:
+    """The names of the fields in the struct that holds a path, or else of the file's variables."""
+    parent, dot, _ = path.rpartition(".")
+    if not dot:
+        return set(file.headers)
+    struct = resolve(file, parent)
+    if isinstance(struct, Elements):
+        struct = struct.items[0]
+    if is_cell(struct):
+        struct = struct.flat[0]
+    return set(struct if isinstance(struct, dict) else struct.dtype.names)
+
+
 def load_matrix(file: MatFile, path: str) -> Any:
     """The value at a path, made dense within the limits. A struct array must agree on it."""
     if isinstance(value := resolve(file, path), Elements):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any, NamedTuple, Protocol
@@ -142,6 +142,15 @@ def struct_of(fields: dict[str, Array], shape: tuple[int, ...]) -> dict[str, Any
 
 def is_cell(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.dtype == object
+
+
+def leaves(value: Any) -> Iterator[Any]:
+    """The values inside a cell, through any further cells. Anything else is its own leaf."""
+    if is_cell(value):
+        for item in value.ravel("F"):
+            yield from leaves(item)
+    else:
+        yield value
 
 
 def header_of(value: Any) -> Header:

@@ -1,0 +1,244 @@
+"""Gets one problem out of a file: finds Phi and Y, reads them, and aligns them."""
+
+import contextlib
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..common import checks
+from ..common.types import Array, PathLike
+from ..errors import collecting_warnings
+from ..matfile.model import Limits, leaves
+from ..matfile.read import MatFile, naming
+from . import axes as layout
+from . import evidence, noise, reference
+from .align import Aligned, align, present_channels
+from .dictionaries import Dictionary, read_dictionary
+from .find import Finder, Found
+from .paths import factors, load_matrix, spelled, split_path
+from .recordings import read_recordings
+
+_SAMPLE_COLUMNS = 256  # of Y, at most, when the data are asked about a pair
+
+
+def is_variable(value: Any) -> bool:
+    """Whether an option's value is @NAME, which stands for a variable of a file."""
+    return isinstance(value, str) and value.startswith("@")
+
+
+@dataclass
+class FileProblem:
+    """A problem as a file holds it, ready to solve."""
+
+    paths: Found
+    dictionary: Dictionary  # as it was read
+    aligned: Aligned
+    options: dict[str, Any]  # with each @NAME replaced by its value
+    electrodes: Array | None  # marks the rows that were taken to the average reference, if any
+    notes: list[str]  # what the user should know about how it was read
+    is_guess: bool  # whether shapes alone chose Phi or Y
+    rivals: evidence.Rivals  # to be asked while the file is open
+
+    @property
+    def Phi(self) -> Array:
+        return self.aligned.Phi
+
+    @property
+    def Y(self) -> Any:
+        return self.aligned.Y
+
+    @property
+    def reference(self) -> str:
+        return "none" if self.electrodes is None else "average"
+
+
+class ProblemReader:
+    """Where the data are in each input, and the other files that serve all inputs.
+
+    The arguments are those of `run_batch`. `has_bands` lets Phi have a third axis of frequencies.
+    """
+
+    def __init__(
+        self,
+        options: Mapping[str, Any],
+        limits: Limits,
+        phi: str | None = None,
+        y: str | None = None,
+        axes: str | Iterable[str] | None = None,
+        reference_name: str | None = None,
+        has_bands: bool = False,
+    ) -> None:
+        for path, _ in factors(phi or "Phi"):
+            split_path(path)
+        split_path(y or "Y")
+        self.options = dict(options)
+        self.limits = limits
+        self.phi = phi
+        self.y = y
+        self.axes = None if axes is None else layout.checked(axes)
+        self.reference = reference_name and checks.choice(
+            "reference", reference_name, reference.REFERENCES
+        )
+        self.has_bands = has_bands
+        self.dictionary: Dictionary | None = None  # one Phi for all inputs
+        self._dictionaries: dict[str, Dictionary] = {}  # it and its rivals in its file, by path
+        self._shared_values: dict[str, Any] = {}  # of the options whose @NAME is in its file
+        self._covariance: noise.Covariance | None = None  # from a file of its own
+
+    def open_shared(self, phi_file: PathLike | None, noise_cov_file: PathLike | None) -> None:
+        """Read the files that serve all inputs."""
+        if noise_cov_file is not None:
+            with naming(noise_cov_file), MatFile(os.fspath(noise_cov_file), self.limits) as file:
+                path = self._variables().get("noise_cov") or noise.find_covariance(file)
+                self._covariance = noise.read_covariance(file, path)
+            self.options.pop("noise_cov", None)
+        if phi_file is not None:
+            with naming(phi_file), MatFile(os.fspath(phi_file), self.limits) as file:
+                self._take_dictionary(file)
+
+    def read(self, file: MatFile, taken: Sequence[str] = ()) -> FileProblem:
+        """The problem in an open file. The `taken` paths are neither Phi nor Y."""
+        finder = Finder(file, [*self._variables().values(), *taken], self.has_bands)
+        heights = {path: len(known.Phi) for path, known in self._dictionaries.items()}
+        paths = finder.problem(self.phi, self.y, heights)
+        options = self._option_values(file)
+        point_count = _point_count(options.get("positions"))
+        dictionary = self._dictionaries.get(paths.phi)
+        dictionary = dictionary or read_dictionary(file, paths.phi, point_count)
+        recordings = read_recordings(file, paths.y)
+        notes = self._notes_on_choice(paths, finder.guessed)
+        aligned = align(dictionary, recordings, self.axes, file.limits, notes)
+        rivals = self._rivals(file, finder, paths, aligned)
+
+        if "positions" in options:
+            options["positions"] = dictionary.used_points(options["positions"])
+        is_faint = noise.faint_rows(aligned.Phi)
+        if "noise_cov" in options:
+            options["noise_cov"] = noise.aligned_covariance(
+                options["noise_cov"], dictionary, aligned
+            )
+        elif is_faint.any():
+            notes.append(noise.mixed_units_warning(is_faint))
+
+        # Beside MEG, the electrodes are the large rows. One or two large rows are no EEG.
+        electrodes = ~is_faint if np.sum(~is_faint) > 2 else np.ones_like(is_faint)
+        is_averaged = self.reference == "average"
+        if self.reference is None:
+            is_averaged = reference.needs_average(
+                dictionary, recordings, aligned, electrodes, notes
+            )
+        if is_averaged:
+            aligned = aligned._replace(
+                Phi=reference.average_referenced(aligned.Phi, electrodes),
+                Y=reference.average_referenced(aligned.Y, electrodes),
+            )
+            if "noise_cov" in options:
+                options["noise_cov"] = reference.average_referenced_covariance(
+                    options["noise_cov"], electrodes
+                )
+        return FileProblem(
+            paths=paths,
+            dictionary=dictionary,
+            aligned=aligned,
+            options=options,
+            electrodes=electrodes if is_averaged else None,
+            notes=notes,
+            is_guess=bool(finder.guessed),
+            rivals=rivals,
+        )
+
+    def _variables(self) -> dict[str, str]:
+        """The path that each @NAME option gives, by the option's name."""
+        return {name: value[1:] for name, value in self.options.items() if is_variable(value)}
+
+    def _take_dictionary(self, file: MatFile) -> None:
+        """Use this file's Phi for every input, and its variables where an input has none."""
+        for name, path in self._variables().items():
+            if _holds(file, path):
+                self._shared_values[name] = _read_option(file, name, path, is_shared=True)
+        point_count = _point_count(self._shared_values.get("positions"))
+        finder = Finder(file, self._variables().values(), self.has_bands)
+        self.phi, *rivals = finder.dictionaries(self.phi)
+        self.dictionary = read_dictionary(file, self.phi, point_count)
+        self._dictionaries = {self.phi: self.dictionary}
+        N, M = self.dictionary.Phi.shape[:2]
+        for path in (*rivals, *_products(self.phi, finder.bases(M))):
+            with contextlib.suppress(ValueError, TypeError, MemoryError):  # then it is no rival
+                rival = read_dictionary(file, path, point_count)
+                if len(rival.Phi) == N:
+                    self._dictionaries[path] = rival
+
+    def _option_values(self, file: MatFile) -> dict[str, Any]:
+        """The options, with each @NAME taken from the input or else from the dictionary's file."""
+        options = dict(self.options)
+        if "noise_cov" in options:
+            options["noise_cov"] = noise.Covariance(options["noise_cov"])
+        for name, path in self._variables().items():
+            if name in self._shared_values and not _holds(file, path):
+                options[name] = self._shared_values[name]
+            else:
+                options[name] = _read_option(file, name, path, is_shared=False)
+        if self._covariance:
+            options["noise_cov"] = self._covariance
+        return options
+
+    def _notes_on_choice(self, paths: Found, guessed: list[str]) -> list[str]:
+        if paths.phi in ("Phi", self.phi) and paths.y in ("Y", self.y):
+            return []
+        note = f"took Phi = {paths.phi}, Y = {paths.y}"
+        if guessed:
+            flags = " and ".join(f"--{role.lower()}" for role in guessed)
+            note += f", a guess from shapes alone (confirm it with {flags})"
+        return [note]
+
+    def _rivals(
+        self, file: MatFile, finder: Finder, choice: Found, aligned: Aligned
+    ) -> evidence.Rivals:
+        """The other pairs that fit by shape, and Phi times each square matrix that fits."""
+        bases = [] if self.phi else finder.bases(aligned.Phi.shape[1])
+        dictionaries = (*_products(choice.phi, bases), *self._dictionaries)
+        products = [Found(phi, choice.y) for phi in dictionaries if "*" in phi]
+        products = [pair for pair in products if pair != choice]
+        pairs = [pair for pair in finder.rivals if "*" not in pair.phi or pair.phi == choice.phi]
+        sample = partial(self._sample, file, {choice: aligned})
+        return evidence.Rivals(choice, pairs, products, sample)
+
+    def _sample(
+        self, file: MatFile, known: Mapping[Found, Aligned], pair: Found
+    ) -> tuple[Array, Array]:
+        """A pair's Phi, and some columns of its first trial or frequency."""
+        aligned = known.get(pair)
+        if aligned is None:
+            with collecting_warnings():
+                dictionary = self._dictionaries.get(pair.phi) or read_dictionary(file, pair.phi)
+                recordings = read_recordings(file, pair.y)
+                aligned = align(dictionary, recordings, self.axes, file.limits, [])
+        Y = np.atleast_3d(next(leaves(aligned.Y)))[:, :, 0]
+        present = present_channels(Y)
+        Phi = np.atleast_3d(aligned.Phi if present.all() else aligned.Phi[present])[:, :, 0]
+        stride = 1 + Y.shape[1] // (_SAMPLE_COLUMNS + 1)
+        return Phi, checks.numeric_array("Y", np.asarray(Y)[present, ::stride])
+
+
+def _read_option(file: MatFile, name: str, path: str, is_shared: bool) -> Any:
+    if name == "noise_cov":
+        return noise.read_covariance(file, path, is_beside_dictionary=is_shared)
+    return load_matrix(file, path)
+
+
+def _point_count(positions: Any) -> int | None:
+    return max(np.shape(positions), default=None)
+
+
+def _products(phi: str, bases: Sequence[str]) -> list[str]:
+    """Phi times each basis, and times its adjoint."""
+    return [f"{phi}*{basis}{mark}" for basis in bases if basis != phi for mark in ("", "'")]
+
+
+def _holds(file: MatFile, path: str) -> bool:
+    variable, _ = split_path(path)
+    return spelled(variable, file.headers) in file.headers
