@@ -49,6 +49,23 @@ def test_a_faulty_sensor_is_named_and_left_out(N, angles, gain, words):
     assert np.sort(found.positions[:, 0]) == pytest.approx(angles, abs=0.15)
 
 
+@pytest.mark.filterwarnings("ignore:sensor")
+@pytest.mark.parametrize("fault", ["dead", "five dead", "bridged", "interpolated", "repeated"])
+def test_a_noisy_Y_of_low_rank_is_not_taken_for_noiseless(fault):
+    angles = [-31.4, 4.5, 27.8]
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        Y = steering(angles) @ gaussian(rng, 3, 60) + 0.05 * gaussian(rng, 16, 60)
+        if "dead" in fault:
+            Y[[3] if fault == "dead" else [1, 3, 6, 7, 12]] = 0
+        elif fault == "repeated":
+            Y = Y[:, [0, *range(13)]]
+        else:
+            Y[3] = Y[4] if fault == "bridged" else (Y[2] + Y[4]) / 2
+        found = locate(steering(GRID), Y, GRID)
+        assert np.sort(found.positions[:, 0]) == pytest.approx(angles, abs=0.3)
+
+
 def test_a_tapered_echo_is_not_a_pair_that_cancels():
     grid, rng = np.arange(-30, 30.1, 0.25), np.random.default_rng(0)
     ripple = np.convolve(gaussian(rng, 69), np.hanning(6), "valid") / 12

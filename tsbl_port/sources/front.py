@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import null_space
 
 from ..common import checks, scaling
 from ..common.resources import one_blas_thread
@@ -99,6 +100,8 @@ def located(
     """`locate` on checked arrays with the frequencies first. `W` whitens the sensors' noise."""
     (F, _, M), d = Phi.shape, Phi.shape[2] // len(grid)
     with one_blas_thread:
+        dead = _dead_sensors(Y)
+        W = _without_sensors(W, dead)
         white_Phi, white_Y = W @ Phi, W @ Y
         units = [
             np.array([[[scaling.root_mean_square(a) or 1.0]] for a in A])
@@ -162,6 +165,12 @@ def located(
             shares=lost[len(faulty) + order],
             grid=grid,
         )
+    for k in dead:
+        if scaling.root_mean_square(fitted[:, k]) > 0.1 * scaling.root_mean_square(fitted):
+            warn(
+                f"{names[k]} is all zeros and does not fit the others, so it was left out. If it "
+                "is an EEG reference, take the mean over the sensors out of Phi and Y"
+            )
     for k in faulty:
         gain = np.vdot(fitted[:, k], Y[:, k]) / (np.vdot(fitted[:, k], fitted[:, k]) + 1e-300)
         cause = "seems to be wired in reverse" if abs(gain + 1) < 0.5 else "does not fit the others"
@@ -172,6 +181,19 @@ def located(
             f"{len(sources)} sources, so those stay on grid points. A finer grid would free them"
         )
     return found
+
+
+def _dead_sensors(Y: Array) -> Array:
+    """The sensors at which Y (F x N x L) is all zeros, unless so many are that it is meant."""
+    dead = np.flatnonzero(~Y.any(axis=(0, 2)))
+    return dead if 2 * len(dead) < Y.shape[1] else dead[:0]
+
+
+def _without_sensors(W: Array, sensors: Array) -> Array:
+    """Whiteners, F x rank x N, that take no notice of those sensors."""
+    if not len(sensors):
+        return W
+    return np.array([null_space(own[:, sensors].conj().T).conj().T @ own for own in W])
 
 
 def _warn_of_doubts(likelihood: Likelihood, fit: Fit, count: int, is_counted: bool) -> None:

@@ -59,21 +59,34 @@ def own_axes(blocks: Array) -> tuple[Array, Array]:
     return adjoint(axes), np.abs(powers) * N / P
 
 
-def _components(Y: Array) -> tuple[Array, int, float]:
-    """The leading components, how many of them stand above white noise, and that noise's level."""
-    (N, L), (U, s, _) = Y.shape, np.linalg.svd(Y, full_matrices=False)
-    taken, rank = np.arange(len(s)), max(1, int(np.sum(s > 1e-7 * s[0])))
+def _signal_rank(s: Array, N: int, L: int) -> tuple[int, float]:
+    """How many singular values of an N x L matrix stand above white noise, and its variance.
+
+    The last that passes the edge of the noise counts, since like sources hide each other.
+    """
+    taken = np.arange(len(s))
     noise = np.cumsum(s[::-1] ** 2)[::-1] / ((N - taken) * (L - taken))  # if so many are signal
-    # The last that passes the edge of that noise counts, since like sources hide each other.
     edge = np.sqrt(N - taken) + np.sqrt(L - taken) + 0.5
-    stands_out = s**2 > noise * edge**2
-    clear = rank if rank < len(s) else int(np.flatnonzero(stands_out).max(initial=-1)) + 1
-    count = min(rank, _MOST_COMPONENTS, L if L <= _FEW_COLUMNS else clear + 1)
-    return (
-        (U * s).T[:count],
-        clear,
-        float(noise[clear]) if L > _FEW_COLUMNS and clear < rank else 0.0,
-    )
+    count = int(np.flatnonzero(s**2 > noise * edge**2).max(initial=-1)) + 1
+    return count, float(noise[count]) if count < len(s) else 0.0
+
+
+def _components(Y: Array) -> tuple[Array, int, float]:
+    """The leading components, how many of them stand above white noise, and that noise's level.
+
+    A Y of low rank either has no noise, or has lost a few directions: to a dead or bridged sensor,
+    a reference or a projection. In that case the directions of noise outnumber those lost.
+    """
+    N, L = Y.shape
+    U, s, _ = np.linalg.svd(Y, full_matrices=False)
+    rank = max(1, int(np.sum(s > 1e-7 * s[0])))
+    lost = len(s) - rank
+    clear, white = _signal_rank(s[:rank], rank if lost else N, max(N, L) if lost else L)
+    if lost and not 0 < clear < rank - lost:
+        clear, white = rank, 0.0
+    if L <= _FEW_COLUMNS:
+        return (U * s).T[:rank], clear, 0.0
+    return (U * s).T[: min(rank, _MOST_COMPONENTS, clear + 1)], clear, white
 
 
 class Likelihood:
