@@ -178,6 +178,12 @@ def test_names_in_a_square_table_give_its_axes_and_order(here, is_by_row):
     assert np.array_equal(problem.Y, Y) and problem.labels == NAMES
 
 
+def test_names_above_a_line_of_units_still_count(here):
+    np.savetxt("y.csv", np.vstack([NAMES, ["uV"] * 24, PLAIN.Y.T])[:, ::-1], "%s", ",")
+    save_mat("head.mat", {"A": PLAIN.Phi, "label": NAMES})
+    assert np.array_equal(load_problem("y.csv", phi_file="head.mat").Y, PLAIN.Y)
+
+
 def test_a_legend_as_long_as_the_columns_is_no_list_of_channels(here):
     head = {"leadfield": PLAIN.Phi, "label": NAMES}
     save_mat("in.mat", {"head": head, "Y": PLAIN.Y, "label": list("abcd")})

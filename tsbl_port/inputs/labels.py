@@ -33,7 +33,7 @@ def labels_beside(file: MatFile, path: str, shape: Sequence[int]) -> list[Labels
     A list may be a cell, a char matrix, a field of a struct array, or a table's header or first
     column. It counts only if it is as long as an axis of the array.
     """
-    found = [Labels(names, axis) for axis, names in file.table_names.items()]
+    found = [Labels(names, axis) for names, axis in file.table_names]
     for value in sibling(file, path, *_LABEL_FIELDS):
         items = value.items if isinstance(value, Elements) else np.ravel(value, "F")
         found.append(Labels([item.strip("\0 ") if isinstance(item, str) else "" for item in items]))

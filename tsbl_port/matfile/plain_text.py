@@ -23,12 +23,12 @@ _SUMMARY = re.compile(
 
 
 class PlainTextReader:
-    """`names` holds the names of the matrix's rows under the key 0, and of its columns under 1."""
+    """`names` has the first column with the axis 0, and each line of the header with the axis 1."""
 
     def __init__(self, text: bytes, limits: Limits, path: str) -> None:
         name = name_after(path)
         is_sheet = path.removesuffix(".gz").lower().endswith((".csv", ".tsv"))
-        self.names: dict[int, list[str]] = {}
+        self.names: list[tuple[list[str], int]] = []
         try:
             self._read(text.decode(errors="replace"), is_sheet, Budget(name, limits))
         except MatFileError as error:
@@ -40,17 +40,20 @@ class PlainTextReader:
 
     def _read(self, text: str, is_sheet: bool, budget: Budget) -> None:
         rows, separator = rows_of(text)
-        header, rows = _split(_without_margins(rows, is_sheet))
+        headings, rows = _split(_without_margins(rows, is_sheet))
+        header = headings[-1].cells if headings else []
         rows = _without_summaries(rows)
-        if _has_row_labels(header, rows):
-            self.names[0] = [row.cells[0] for row in rows]
+        has_row_labels = _has_row_labels(header, rows)
+        if has_row_labels:
+            self.names.append(([row.cells[0] for row in rows], 0))
             rows = [row.part(1) for row in rows]
         width = len(rows[0].cells)
         budget.charge([len(rows), width], 8)
         self._matrix = np.array([_numbers(row, width) for row in rows])
         check_decimal_marks(rows, separator)
-        if len(header) == width or (self.names and len(header) == width + 1):
-            self.names[1] = header[-width:]
+        for heading in headings:  # a line of units may follow the names
+            if len(heading.cells) in (width, width + has_row_labels):
+                self.names.append((heading.cells[-width:], 1))
         if is_sheet and not header and _starts_by_counting(self._matrix):
             warn(
                 f"line {rows[0].line} counts the columns, like a header, but was read as data. "
@@ -106,8 +109,8 @@ def _is_text(cell: str) -> bool:
     return bool(_WORD_OR_DATE.search(cell)) and not is_mark and as_number(cell) is None
 
 
-def _split(rows: list[Row]) -> tuple[list[str], list[Row]]:
-    """The header's cells and the data. Any line that could be data counts as such."""
+def _split(rows: list[Row]) -> tuple[list[Row], list[Row]]:
+    """The lines of the title and header, and the data. Any line that could be data counts as such."""
     if not rows:
         raise MatFileError("the file holds no variables. Save it again")
     filled_rows = [row for row in rows if any(row.cells)] or rows
@@ -135,7 +138,7 @@ def _split(rows: list[Row]) -> tuple[list[str], list[Row]]:
             f"this is not a MAT-file, and line {rows[0].line} ({' '.join(rows[0].cells)[:30]!r}) "
             "is not a row of numbers, nor is any other. Save the data with save -v7"
         )
-    return rows[start - 1].cells if start else [], rows[start:]
+    return rows[:start], rows[start:]
 
 
 def _has_row_labels(header: list[str], rows: list[Row]) -> bool:

@@ -39,8 +39,8 @@ class MatFile:
                 self._reader = open_reader(stream, os.fspath(path), limits, closing)
             self._closing = closing.pop_all()
         self.headers = self._reader.headers
-        # A text table's names of its rows (key 0) and of its columns (key 1).
-        self.table_names: dict[int, list[str]] = getattr(self._reader, "names", {})
+        # A text table's names of its rows or columns, each list with its axis.
+        self.table_names: list[tuple[list[str], int]] = getattr(self._reader, "names", [])
 
     def __enter__(self) -> "MatFile":
         return self
