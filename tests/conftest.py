@@ -7,6 +7,7 @@ import sys
 import pytest
 from helpers import ROOT
 from hypothesis import HealthCheck, settings
+from stand_ins import write_known_versions
 
 from tsbl_port import make_problem, save_mat
 from tsbl_port.cli import main
@@ -29,10 +30,11 @@ def pytest_configure(config):
 
 
 @pytest.fixture(autouse=True, scope="session")
-def own_cache(tmp_path_factory):
-    """What the tests learn about copies of the toolbox stays out of the user's cache."""
+def known_stand_ins(tmp_path_factory):
+    """The stand-ins of the toolbox count as known versions, in this process and those it starts."""
+    file = write_known_versions(tmp_path_factory.mktemp("known") / "known.json")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("TSBL_KNOWN_VERSIONS", str(file))
         yield
 
 

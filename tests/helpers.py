@@ -11,7 +11,6 @@ from tsbl_port import make_problem, save_mat
 
 ROOT = Path(__file__).parent.parent
 FAULTS = ROOT / "tests" / "inputs" / "faults"
-TOOLBOX = ROOT / "tests" / "validation" / "toolbox"
 # An edit of its MSBL: a valid fork for complex data.
 STACKING = (
     "[X, ind, gamma, count] = stand_in_loop('MSBL'",

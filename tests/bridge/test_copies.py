@@ -1,11 +1,15 @@
 """Whatever the copy of the toolbox, a script's numbers are those of plain Octave."""
 
 import os
+import shlex
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
-from helpers import STACKING, TOOLBOX, assert_close
+from helpers import STACKING, assert_close
+from stand_ins import AS_VERSION_19, TOOLBOX, edited_toolbox
 
 from tsbl_port import MFOCUSS, TMSBL, load_mat, make_problem, save_mat
 
@@ -14,6 +18,10 @@ NOISE = "TMSBL(Phi, Y, 'noise', 'no')"
 FOCUSS = "MFOCUSS(Phi, Y, 1e-4)"
 CREEPING = "MFOCUSS(Phi, Y, 1e-4, 'p', 1.05, 'epsilon', 0)"
 BIG = "MFOCUSS(wide, Y, 1e-4)"
+VERSION_19 = (
+    "learn_B=1, as version 1.9 has it and prune_gamma=1e-05 under the preset 'no' and no rule for "
+    "large problems"
+)
 
 
 @pytest.fixture
@@ -23,18 +31,13 @@ def both(here, octave, script):
     wide = np.hstack([p.Phi, np.random.default_rng(0).standard_normal((12, 960)) / 4])
     save_mat("data.mat", {"Phi": p.Phi, "Y": p.Y, "wide": wide})
 
-    def both(calls, *edits, outputs=4):
-        folder = shutil.copytree(TOOLBOX, here / "lib", dirs_exist_ok=True)
-        for old, new in edits:
-            files = [file for file in folder.iterdir() if old in file.read_text()]
-            assert files, old
-            for file in files:
-                file.write_text(file.read_text().replace(old, new))
+    def both(calls, *edits, outputs=4, flags=()):
+        edited_toolbox(here / "lib", *edits)
         code = "addpath lib; load data.mat; rand('seed', 1); randn('seed', 2); r = {};"
         code += "".join(f"[r{{end + (1:{outputs})}}] = {call};" for call in calls)
         code += "r{end + 1} = [rand, randn]; save -v7 out.mat r"
         octave(code)
-        plain, done = load_mat("out.mat")["r"], script(code)
+        plain, done = load_mat("out.mat")["r"], script(code, *flags)
         assert done.returncode == 0, done.stderr
         for ours, theirs in zip(load_mat("out.mat")["r"].flat, plain.flat, strict=True):
             assert_close(ours, theirs, 1e-8)
@@ -43,7 +46,7 @@ def both(here, octave, script):
     return both
 
 
-def test_a_faithful_copy_is_answered_by_the_port_and_tried_once(both, here):
+def test_a_faithful_copy_is_answered_by_the_port(both):
     calls = [
         *(f"TMSBL(Phi, Y, 'noise', '{noise}')" for noise in ("no", "small", "large")),
         "TMSBL(wide, [Y Y Y Y], 'max_iters', 9)",
@@ -56,10 +59,6 @@ def test_a_faithful_copy_is_answered_by_the_port_and_tried_once(both, here):
     talking = (START, f"{START} if mod(count, 100) == 0, fprintf('rand %d', 100); end % 300")
     said = both(calls, talking)
     assert said.count("\n") == 1 and "by the port: 9 (" in said
-    cache = os.path.join(os.environ["XDG_CACHE_HOME"], "tsbl_port", "copies")
-    known = {entry.name: entry.stat().st_mtime_ns for entry in os.scandir(cache)}
-    assert both(calls, talking) == said and known
-    assert {entry.name: entry.stat().st_mtime_ns for entry in os.scandir(cache)} == known
     assert sorted(os.listdir("lib")) == sorted(os.listdir(TOOLBOX))
 
 
@@ -70,23 +69,20 @@ def test_a_faithful_copy_is_answered_by_the_port_and_tried_once(both, here):
         (CREEPING, [("= 800", "= 1234")], "max_iters=1234"),
         (
             FOCUSS,
-            [("= 0.8", "= 0.65"), ("= 1e-4", "= 1.1e-4"), ("= 1e-8", "= 10^-5")],
-            "epsilon=1e-05 and p=0.65 and prune_gamma=0.00011",
+            [("= 0.8", "= 0.65"), ("= 1e-4", "= 1.1e-4"), ("= 1e-8", "= 1e-5")],
+            "p=0.65 and prune_gamma=0.00011 and epsilon=1e-05",
         ),
+        ("MFOCUSS(Phi, Y, 1e-4, 'p', 1)", [("= 0.8", "= 0.65")], "p=0.65"),  # the caller's wins
         ("TMSBL(Phi, Y)", [("2 * eye", "2.5 * eye")], "matrix_reg=2.5*eye(L)"),
-        (NOISE, [("= 1e-4", "= 1e-5"), ("L < 10", "true")], "prune_gamma=1e-05"),
-        ("TMSBL(Phi, [Y Y Y Y], 'max_iters', 20)", [("L < 10", "true")], "learn_B=1"),
-        ("TMSBL(wide, Y, 'max_iters', 9)", [("M >= 1000", "false")], "prune_gamma=0.001"),
+        (NOISE, [("= 1e-4", "= 1e-6")], "prune_gamma=1e-06 under the preset 'no'"),
         (
-            BIG,
-            [
-                (
-                    "for k = 1:2:numel(v",
-                    "if size(Phi, 2) >= 1000, MAX_ITERS = 7; end\nfor k = 1:2:numel(v",
-                )
-            ],
-            "max_iters=7",
+            "TMSBL(wide, Y, 'max_iters', 9)",
+            [("big, PRUNE_GAMMA = 1e-2", "big, PRUNE_GAMMA = 0.1")],
+            "prune_gamma=0.1 for large problems",
         ),
+        (NOISE, AS_VERSION_19, VERSION_19),
+        ("TMSBL(Phi, [Y Y Y Y], 'noise', 'large', 'max_iters', 20)", AS_VERSION_19, VERSION_19),
+        ("TMSBL(wide, Y, 'max_iters', 9)", AS_VERSION_19, VERSION_19),
     ],
 )
 def test_edited_defaults_go_to_the_port_with_one_notice(both, call, edits, settings):
@@ -98,7 +94,11 @@ def test_edited_defaults_go_to_the_port_with_one_notice(both, call, edits, setti
     ("call", "edit"),
     [
         (FOCUSS, ("(1 - p / 2)", "(1 - p / 2.001)")),
-        ("MSBL(Phi, Y, 1e-2, 0)", ("g .* (1 - q)", "g .* (1 - q) .^ 2")),  # in a helper
+        (FOCUSS, ("max(abs(mu(:) - previous(:)))", "mean(abs(mu(:) - previous(:)))")),
+        (FOCUSS, ("count >= MAX_ITERS", "count >= MAX_ITERS || numel(g) < 5")),
+        (FOCUSS, ("= 1e-8", "= 10^-5")),
+        (FOCUSS, ("= 800", "= 20.5")),  # no limit that the port takes
+        (NOISE, ("MatrixReg = 0;", "MatrixReg = 0.1;")),  # added to every entry
         (FOCUSS, ("[X, gamma_ind, gamma_est, count] =", "[X, gamma_est, gamma_ind, count] =")),
         (
             FOCUSS,
@@ -115,7 +115,48 @@ def test_edited_defaults_go_to_the_port_with_one_notice(both, call, edits, setti
 def test_anything_else_is_left_to_the_file_with_one_notice(both, call, edit):
     said = both([call, call], edit)
     assert said.count(f"lib/{call.partition('(')[0]}.m answers in place of the port") == 1
-    assert "--record" in said and "left to your own files: 2 (" in said
+    assert "--always-port" in said and "by the port: 0; " in said
+
+
+def test_the_notice_quotes_the_line_and_the_advice_works_as_typed(both):
+    said = both([FOCUSS], ("(1 - p / 2)", "(1 - p / 2.001)"))
+    line = "line 27 differs from the original: g = (sum(abs(mu) .^ 2, 2) / L) .^ (1 - p / 2.001);"
+    assert line in said
+    tsbl, *words = shlex.split(said.partition("run: ")[2].splitlines()[0])
+    command = [sys.executable, "-m", "tsbl_port", *words]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (tsbl, done.returncode) == ("tsbl", 1) and f"edited code ({line})" in done.stdout
+
+
+def test_keep_numbers_leaves_the_originals_faults_to_the_file(both):
+    calls = [
+        "TMSBL(Phi + 1i * flipud(Phi), Y, 'max_iters', 9)",
+        "MSBL(Phi, Y, 1e-2, 1, 'max_iters', 30)",
+        "perfSupp([1 1i; 0.5 0], 1, 'firstLargest', 1)",
+        "MFOCUSS(Phi + 1i * flipud(Phi), Y, 1e-4)",
+        "MSBL(Phi(:, 1:9), Y, 1e-2, 1, 'max_iters', 9)",
+    ]
+    said = both(calls, flags=["--keep-numbers"])
+    assert "by the port: 2 (MFOCUSS 1, MSBL 1); left to your own files: 3 (" in said
+    assert "on purpose" not in said
+
+
+def test_a_copy_that_a_windows_path_misses_is_pointed_out(data, here, script):
+    shutil.copytree(TOOLBOX, here / "lib" / "TMSBL_code")
+    said = script("addpath('lib\\TMSBL_code'); load data.mat; TMSBL(Phi, Y);").stderr
+    assert "lib/TMSBL_code/TMSBL.m was not on the path" in said
+    assert "no copy was found of TMSBL" in said.splitlines()[-1]
+
+
+def test_a_file_that_changes_during_a_script_is_read_again(data, here, script):
+    shutil.copytree(TOOLBOX, here / "lib")
+    said = script("""
+        addpath lib; load data.mat; MFOCUSS(Phi, Y, 1e-4);
+        text = strrep(fileread('lib/MFOCUSS.m'), '= 800', '= 3');
+        file = fopen('lib/MFOCUSS.m', 'w'); fputs(file, text); fclose(file);
+        [~, ~, ~, count] = MFOCUSS(Phi, Y, 1e-4); assert(count, 3)
+    """)
+    assert said.returncode == 0 and "by the port: 2 (" in said.stderr
 
 
 def test_corrections_are_made_and_said_once(data, here, script):

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import ROOT, assert_close, wait_until
+from stand_ins import edited_toolbox
 
 import tsbl_port
 from tsbl_port import TMSBL, load_mat, recover
@@ -200,6 +201,11 @@ def test_local_functions_at_the_end_outrank_all_else(run_file, monkeypatch, here
     assert done.stdout.split() == ["6", "7", "job"] and "Not counted: MSBL" in done.stderr
 
 
+def test_a_warning_comes_once_and_without_a_backtrace(data, script):
+    said = script("load data.mat; for k = 1:5, TMSBL(Phi, 1e3 * k * Y); fclose all; end").stderr
+    assert said.count("Pass normalize=1") == 1 and "called from" not in said
+
+
 def test_a_script_without_calls_blames_nothing(script):
     assert script("1;").stderr.endswith("by the port: 0; left to your own files: 0\n")
 
@@ -234,12 +240,15 @@ def test_without_java_the_remedy_is_named(here, octave, tsbl, monkeypatch):
 
 @pytest.mark.parametrize("version", [1, 2])
 def test_stored_folders_still_answer(data, here, octave, version):
+    edited_toolbox(here / "lib", ("= 2000", "= 7"))
     file = shutil.copytree(ROOT / f"tests/stored/bridge_v{version}", here / "b") / "tsbl_worker.txt"
     file.write_text(
         file.read_text().replace("PYTHON", sys.executable).replace("PACKAGE", str(ROOT))
     )
     printed = octave(
-        "addpath b; load data.mat; [~, ~, ~, n] = TMSBL(Phi, Y); disp(n); disp(lastwarn)"
+        "addpath b; load data.mat; [~, ~, ~, n] = TMSBL(Phi, Y); disp(n); disp(lastwarn);"
+        "addpath lib; [~, ~, ~, n] = TMSBL(Phi, Y); disp(n)"
     )
+    assert (printed.split()[-1] == "7") == (version > 1)  # the copy's own limit
     assert int(printed.split()[0]) == TMSBL(data.Phi, data.Y).count
     assert ('Run "tsbl bridge" again' in printed) == (version == 1)

@@ -5,7 +5,8 @@ import os
 import shutil
 
 import pytest
-from helpers import ROOT, STACKING, TOOLBOX
+from helpers import ROOT, STACKING
+from stand_ins import AS_VERSION_19, TOOLBOX, edited_toolbox
 
 from tsbl_port import load_mat, make_problem, save_mat
 from tsbl_port.bridge.original import version_of
@@ -13,22 +14,22 @@ from tsbl_port.bridge.original import version_of
 STORED = ROOT / "tests" / "stored" / "script_case_v1.mat"
 HARMLESS = {
     "TMSBL(Phi, Y)": None,
-    "MSBL(wide, y, 1e-3, 1)": "sensitive to rounding",
+    "MSBL(wide, y, 1e-3, 0, 'max_iters', 20)": "sensitive to rounding",
     "TSBL(Phi, Y0, 'SNR', 'inf', 'max_iters', 300)": "stops at another iteration",
     "perfSupp([1 1i; 0.5 0; 0.1 0], 1, 'firstLargest', 1)": "complex data",
     "TMSBL(Phi + 1i * flipud(Phi), Y .* exp(1i * (1:3)), 'max_iters', 30)": "complex data",
     "MSBL(single(Phi), Y, 1e-3, 0, 'max_iters', 99)": "single precision",
 }
-# Whether real rounding shows in a call depends on the CPU. Here it is exaggerated, as a function of
-# Y's last bits, on those two calls alone.
+# Whether real rounding shows in a call depends on the CPU. Here it is played by a function of the
+# last bits of Y, on those two calls alone. Neither call is sensitive without it.
 ROUNDING = [
+    ("done = false;", "done = false; [f, ~] = log2(abs(Y(1))); bits = mod(f * 2 ^ 50, 1) + 1;"),
+    ("+ s.lambda + 1e-16", "+ s.lambda * (1 + bits * (N == 25 && count > 1)) + 1e-16"),
     (
         "    count = count + 1;",
-        """    [f, ~] = log2(abs(Y(1))); last_bits = mod(f * 2 ^ (5 * 10), 1) + 1;
-        if strcmp(kind, 'MSBL') && N == 5 * 5 && count > 1, s.lambda = s.lambda * last_bits; end
-        if strcmp(kind, 'TSBL') && N == 6 * 2, mu(1) = mu(1) + 1e-7 * last_bits * (-1) ^ count; end
+        """    if strcmp(kind, 'TSBL'), mu(1) = mu(1) + 1e-7 * bits * (-1) ^ count; end
         count = count + 1;""",
-    )
+    ),
 ]
 
 
@@ -39,10 +40,7 @@ def record(here, script):
     save_mat("data.mat", {"Phi": p.Phi, "Y": p.Y, "Y0": p.Phi @ p.X, "wide": wide, "y": y})
 
     def record(calls, *edits, flags=("--json",)):
-        folder = shutil.copytree(TOOLBOX, here / "tool 'box' ü", dirs_exist_ok=True)
-        for file in folder.iterdir():
-            for edit in edits:
-                file.write_text(file.read_text().replace(*edit))
+        folder = edited_toolbox(here / "tool 'box' ü", *edits)
         code = "load data.mat; " + "".join(f"[X, ind, gamma, count] = {call}; " for call in calls)
         return script(code, "--toolbox", folder, "--record", "cases", *flags)
 
@@ -59,7 +57,7 @@ def test_faithful_copy_passes_with_a_cause_for_each_difference(record, tsbl):
     status, printed = tsbl("validate", "cases", "--report", "page.html")
     assert status == 0 and all(f"cause: {cause}" in printed for cause in HARMLESS.values() if cause)
     with open("page.html") as page:
-        assert "MSBL(25x125 double, 25x2 double, 0.001, 1)" in page.read()
+        assert "MSBL(25x125 double, 25x2 double, 0.001, 0, " in page.read()
     status, printed = tsbl("compare", "cases/0002-MSBL.mat", "--toolbox", "tool 'box' ü")
     assert "cause: sensitive to rounding" in printed and "edited" not in printed
 
@@ -75,34 +73,40 @@ def test_a_wrong_rule_fails_even_on_calls_that_have_an_excuse(record, tsbl):
     assert set(causes(done)) == {"unexplained"}
 
 
-@pytest.mark.parametrize(
-    ("call", "edits", "cause", "words"),
-    [
-        ("TMSBL(Phi, [Y Y Y Y], 'max_iters', 9)", [("L < 10", "true")], "TMSBL 1.9", "learn_B=1"),
-        (
-            "TMSBL(Phi, Y, 'noise', 'no')",
-            [("L < 10", "true"), ("= 1e-4", "= 1e-5")],
-            "TMSBL 1.9",
-            "1e-05",
-        ),
-        (
-            "TMSBL(Phi, Y, 'noise', 'no')",
-            [("= 1e-4", "= 1e-5")],
-            "edited default",
-            "prune_gamma=1e-05",
-        ),
-        (
-            "TMSBL(Phi, Y)",
-            [("'lambda', 1e-3", "'lambda', 1e-2"), ("1e-8", "1e-4")],
-            "edited default",
-            "epsilon=0.0001 and lambda=0.01",
-        ),
-    ],
-)
-def test_other_versions_and_edits_are_named_and_fail(record, call, edits, cause, words):
+EDITED_DEFAULTS = [
+    ("TMSBL(Phi, [Y Y Y Y], 'max_iters', 9)", AS_VERSION_19, "TMSBL 1.9", "learn_B=1"),
+    ("TMSBL(Phi, Y, 'noise', 'no', 'max_iters', 60)", AS_VERSION_19, "TMSBL 1.9", "1e-05"),
+    ("MSBL(Phi, Y, 1e-3, 0)", [("= 2000", "= 20")], "edited default", "max_iters=20"),
+    (
+        "TMSBL(Phi, Y)",
+        [("lambda = 1e-3", "lambda = 1e-2"), ("EPSILON = 1e-8", "EPSILON = 1e-4")],
+        "edited default",
+        "epsilon=0.0001 and lambda=0.01",
+    ),
+]
+
+
+@pytest.mark.parametrize(("call", "edits", "cause", "words"), EDITED_DEFAULTS)
+def test_defaults_are_stored_with_a_case_and_else_guessed(record, tsbl, call, edits, cause, words):
     done = record([call], *edits)
-    assert (done.returncode, causes(done)) == (1, [cause]) and words in done.stdout
-    assert "overrides" not in done.stderr  # the search's own calls are not the user's
+    assert (done.returncode, causes(done)) == (0, [None]) and tsbl("validate", "cases")[0] == 0
+    (name,) = os.listdir("cases")
+    save_mat("bare.mat", load_mat(f"cases/{name}", ["func", "inputs", "outputs"]))
+    status, printed = tsbl("validate", "bare.mat")
+    assert status == 1 and f"cause: {cause}" in printed and words in printed
+
+
+def test_a_known_fault_is_found_under_edited_defaults(record):
+    call = "TMSBL(Phi + 1i * flipud(Phi), Y, 'max_iters', 30)"
+    done = record([call], ("lambda = 1e-3", "lambda = 1e-2"))
+    assert (done.returncode, causes(done)) == (0, ["complex data"])
+
+
+def test_a_call_that_ends_one_iteration_apart_is_accepted(record):
+    late = ("done = count >= s.max_iters || (", "was = count > 1 && is; is = (")
+    stop = ("< s.epsilon);", "< s.epsilon); done = was || count >= s.max_iters;")
+    done = record(["MSBL(Phi, Y, 1e-2, 0, 'epsilon', 1e-7)"], late, stop)
+    assert (done.returncode, causes(done)) == (0, ["stops at another iteration"]), done.stdout
 
 
 def test_recording_changes_nothing_and_loses_nothing(record, here, octave, script):
@@ -132,17 +136,17 @@ def test_stored_case_of_tsbl_script_still_passes_by_its_probes(tsbl):
     assert status == 0 and "cause: sensitive to rounding" in printed
 
 
-@pytest.mark.parametrize(
-    ("call", "edit", "cause"),
-    [
-        ("MSBL(wide, y, 1e-12, 1)", ("2000", "20"), "edited default"),
-        ("MSBL(Phi + 1i * flipud(Phi), Y, 1e-3, 0, 'max_iters', 9)", STACKING, "unexplained"),
-    ],
-)
-def test_an_edit_does_not_pass_for_a_harmless_cause(record, tsbl, call, edit, cause):
-    done = record([call], edit)
-    assert (done.returncode, causes(done)[-1]) == (1, cause) and "Looking into" in done.stderr
-    assert tsbl("validate", "cases")[0] == 1
+@pytest.mark.parametrize("name", ["script_case_finding.mat", "script_case_defaults.mat"])
+def test_stored_cases_replay_with_their_copys_defaults(tsbl, name):
+    status, printed = tsbl("validate", STORED.with_name(name))
+    assert status == 0 and "20 / 20" in printed
+
+
+def test_edited_code_does_not_pass_for_a_known_fault(record, tsbl):
+    done = record(["MSBL(Phi + 1i * flipud(Phi), Y, 1e-3, 0, 'max_iters', 9)"], STACKING)
+    assert (done.returncode, causes(done)[-1]) == (1, "edited code")
+    status, printed = tsbl("validate", "cases")
+    assert status == 1 and "line 6 differs from the original: if ~isreal(Phi)" in printed
 
 
 def test_calls_of_parallel_processes_are_all_kept(record):

@@ -2,6 +2,7 @@ import re
 
 import pytest
 from helpers import ROOT, STAND_IN, cell
+from stand_ins import edited_toolbox
 
 from tsbl_port import MSBL, TMSBL, save_mat
 
@@ -27,27 +28,25 @@ def test_faithful_copy(live):
     assert len(re.findall(r"iterations, [\d.e-]+ s", printed)) == 2
 
 
-def test_edited_default_is_located_and_named(live, data):
+def test_edited_code_is_located_and_named(live, data):
     status, printed = live(edit=("'prune_gamma', 1e-3", "'prune_gamma', 1e-2"))
     first = next(
         k
         for k in range(1, 99)
         if len(MSBL(data.Phi, data.Y, 1e-3, 0, max_iters=k, prune_gamma=1e-2).support) < 125
     )
-    assert f"first part at iteration {first} " in printed and "the difference is real" in printed
-    assert "matches your copy with prune_gamma=0.01" in printed
+    assert f"first part at iteration {first} " in printed and "cause: edited code: line " in printed
     assert status == 0 and "verdict: same solution" in printed
 
 
 def test_edited_iteration_limit(live):
-    printed = live(edit=("2000", "20"))[1]
-    assert "only that limit differs" in printed and "max_iters=20:" in printed
+    assert "only that limit differs" in live(edit=("2000", "20"))[1]
 
 
-def test_rounding_sensitivity_is_told_from_a_real_difference(live):
-    last_bits = "lambda * (1 + (N == 5 * 5 && count > 1) * "
-    last_bits += "mod(Y(1) / 2^nextpow2(Y(1)) * 2^(5 * 10), 1))"
-    assert "sensitive to rounding" in live(edit=("lambda + 1e-16", last_bits))[1]
+def test_a_known_version_is_compared_under_its_own_defaults(data, here, octave, tsbl):
+    folder = edited_toolbox(here / "lib", ("= 2000", "= 20"))
+    status, printed = tsbl(*CALL, "learn_lambda=0", "--toolbox", folder)
+    assert status == 0 and "runs with max_iters=20" in printed and "verdict: identical" in printed
 
 
 def test_error_of_the_original_is_shown_beside_our_result(live):

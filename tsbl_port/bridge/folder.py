@@ -13,7 +13,7 @@ from ..common.atomic import check_replaceable, write_bytes
 from ..common.types import PathLike
 from ..matfile.model import NUMERIC_CLASSES
 from ..matlab.tables import OUTPUT_NAMES
-from .wire import ALWAYS_PORT, PROTOCOL
+from .wire import PROTOCOL
 
 _MARK = "Written by tsbl_port"
 _CLASSES = (*NUMERIC_CLASSES, "char", "struct", "cell", "function_handle")
@@ -39,23 +39,23 @@ def write_folder(
     folder: PathLike,
     *,
     recording: bool = False,
-    always_port: bool = False,
+    protocol: str = PROTOCOL,
     leaving: Collection[str] = (),
 ) -> None:
     """Write it all, or nothing if a file that is not ours is in the way.
 
-    The functions in `leaving` get no method file, so that a script's own ones answer.
+    `protocol` tells the worker who may answer. The functions in `leaving` get no method file, so
+    that a script's own ones answer.
     """
     here = Path(__file__).parent
     handler = "tsbl_keep" if recording else "tsbl_call"
     names = [name for name in OUTPUT_NAMES if name not in leaving]
     files = {f"@{c}/{name}.m": _stub(name, handler) for c in _CLASSES for name in names}
-    helpers = ("tsbl_own",) if recording else ("tsbl_own", "tsbl_try", "tsbl_pipe")
+    helpers = ("tsbl_own",) if recording else ("tsbl_own", "tsbl_pipe")
     files |= {f"{name}.m": (here / f"{name}.m").read_bytes() for name in (handler, *helpers)}
     if not recording:
         files |= {f"{name}.m": _stub(name, handler) for name in (*OUTPUT_NAMES, *_OWN)}
         # Data and not code, so that no path needs quoting. -P keeps the user's .py files out.
-        protocol = ALWAYS_PORT if always_port else PROTOCOL
         command = [sys.executable, "-P", "-c", _START, str(here.parent.parent), protocol]
         files["tsbl_worker.txt"] = os.fsencode("\n".join([_MARK, *command]))
     for name in files:

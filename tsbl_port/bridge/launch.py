@@ -33,6 +33,13 @@ class Script:
         self._is_function = bool(self._functions) and self._last_statement is None
         self.defines = {function.name for function in self._functions[self._is_function :]}
 
+    def command(self, *flags: str) -> list[str]:
+        """The words of a `tsbl script` command that runs it again, with those flags."""
+        words = ["tsbl", "script", str(self.path), *flags]
+        if self.engine != "octave":
+            words += ["--engine", self.engine]
+        return [*words, "--", *self._arguments] if self._arguments else words
+
     def run(
         self,
         scratch: Path,

@@ -8,14 +8,12 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..common.checks import dense
 from ..matfile.model import cell_of
 from ..matfile.read import load_mat
 from ..matfile.write import save_mat
 from ..matlab.tables import OUTPUT_NAMES
 from . import engine as engines
 from .call import Call
-from .copies.copy import Copy
 
 
 class Run(NamedTuple):
@@ -72,29 +70,16 @@ class Original(NamedTuple):
 
     def run(self, calls: Sequence[Call], on_call: Callable[[int], None] | None = None) -> list[Run]:
         """Make the calls in one session. `on_call` hears, each second, how many more have ended."""
-        return self._run([call.arguments() for call in calls], 5, on_call) if calls else []
-
-    def as_copy(self, on_call: Callable[[int], None] | None = None) -> Copy:
-        """For the trials that tell an edited copy from the original."""
-
-        def run(arguments: Sequence[Any], wanted: int) -> list[Any] | str:
-            (done,) = self._run([arguments], wanted, on_call)
-            return done.failure or [dense(value) for value in done.outputs.values()]
-
-        root = Path(self.toolbox).resolve()
-        return Copy(self.file, [self.file.parent, *code_folders(root)], run)
-
-    def _run(
-        self,
-        calls: Sequence[Sequence[Any]],
-        wanted: int,
-        on_call: Callable[[int], None] | None = None,
-    ) -> list[Run]:
+        if not calls:
+            return []
         names = OUTPUT_NAMES[self.file.stem]
+        arguments = [call.arguments() for call in calls]
         request = {
             "func": self.file.stem,
-            "calls": cell_of((cell_of(given, (1, len(given))) for given in calls), (1, len(calls))),
-            "wanted": min(wanted, len(names)),
+            "calls": cell_of(
+                (cell_of(given, (1, len(given))) for given in arguments), (1, len(calls))
+            ),
+            "wanted": len(names),
             "toolbox": str(Path(self.toolbox).resolve()),
             "folder": str(self.file.parent),
         }
@@ -112,8 +97,7 @@ class Original(NamedTuple):
         ]
 
     def _execute(self, scratch: Path, calls: int, watch: Callable[[], None]) -> None:
-        for name in ("tsbl_replay.m", "tsbl_try.m"):
-            shutil.copy(Path(__file__).with_name(name), scratch)
+        shutil.copy(Path(__file__).with_name("tsbl_replay.m"), scratch)
         log, nothing, timeout = scratch / "errors.txt", subprocess.DEVNULL, self.timeout * calls
         try:
             with log.open("wb") as errors:

@@ -16,18 +16,18 @@ _CLOSING = {"end", "until", "end_try_catch", "end_unwind_protect", *(f"end{w}" f
 
 
 def read_source(file: Path) -> str:
+    """The text of a file, as `decode_source` gives it."""
+    return decode_source(file.read_bytes())
+
+
+def decode_source(content: bytes) -> str:
     """A character for each byte, so that any encoding is written back as it was."""
-    return file.read_bytes().removeprefix(b"\xef\xbb\xbf").decode("latin-1")
+    return content.removeprefix(b"\xef\xbb\xbf").decode("latin-1")
 
 
-def code_of(text: str, keep_words: bool = False) -> str:
-    """The text with blanks for comments and strings. `keep_words` spares one-word strings."""
-
-    def blank(found: re.Match[str]) -> str:
-        is_kept = keep_words and re.fullmatch(r"""['"]\w+['"]""", found[0])
-        return found[0] if is_kept else " " * len(found[0])
-
-    return _PROSE.sub(blank, text)
+def code_of(text: str) -> str:
+    """The text with blanks for comments and strings."""
+    return _PROSE.sub(lambda found: " " * len(found[0]), text)
 
 
 class Function(NamedTuple):

@@ -4,10 +4,6 @@ function outputs = tsbl_call(name, inputs, wanted)
 %   TSBL_CALL alone stops it.
 persistent worker said
 mlock;  % so that "clear all" keeps the worker
-if nargin == 3 && isempty(worker) && is_on_trial()  % a copy may call itself, or its kin
-    outputs = tsbl_own(name, inputs, wanted);
-    return
-end
 if ~isempty(worker) && (nargin == 0 || ~tsbl_pipe('is_connected', worker))
     tsbl_pipe('stop', worker);
     worker = [];
@@ -43,13 +39,6 @@ while true
                 said{end + 1} = line; %#ok<AGROW>
                 fprintf(2, 'tsbl: %s\n', line);
             end
-        case 'folders'
-            folders = [{'', matlabroot, pwd}, strsplit(path, pathsep)];
-            folders(strcmp(folders, '.')) = [];
-            request = encode(cellfun(@(f) as_bytes(f, busy), folders, 'UniformOutput', false));
-        case 'try'
-            [tried, failure] = tsbl_try(name, values(3:end), values{2}, @tsbl_own);
-            request = encode([{'', failure}, tried]);
         otherwise
             break
     end
@@ -58,7 +47,11 @@ worker = busy;
 tsbl_call_ended();
 guard = []; %#ok<NASGU>
 for k = 1:numel(warnings)
-    warning('tsbl_port:warning', '%s', warnings{k});
+    kind = regexprep(warnings{k}, '\d[\d.e+-]*', '');  % the same warning with other figures
+    if ~any(strcmp(kind, said))
+        said{end + 1} = kind; %#ok<AGROW>
+        warn_without_backtrace(warnings{k});
+    end
 end
 switch values{1}
     case 'outputs'
@@ -72,9 +65,11 @@ switch values{1}
 end
 end
 
-function answer = is_on_trial()
-stack = dbstack;
-answer = any(strcmp({stack.name}, 'tsbl_try'));
+function warn_without_backtrace(text)
+state = warning('query', 'backtrace');
+warning('off', 'backtrace');
+restore = onCleanup(@() warning(state.state, 'backtrace'));
+warning('tsbl_port:warning', '%s', text);
 end
 
 function text = as_bytes(text, worker)

@@ -5,12 +5,26 @@ if isempty(strfind(request.toolbox, pathsep))
     addpath(genpath(request.toolbox));
 end
 cd(request.folder);  % the working folder comes before the path
-outputs = cell(size(request.calls));
+outputs = repmat({{}}, size(request.calls));
 failures = repmat({''}, size(outputs));
 seconds = zeros(size(outputs));
 for k = 1:numel(outputs)
     started = tic;
-    [outputs{k}, failures{k}] = tsbl_try(request.func, request.calls{k}, request.wanted);
+    try
+        wanted = request.wanted;
+        if nargout(request.func) >= 0
+            wanted = min(wanted, nargout(request.func));
+        end
+        values = cell(1, wanted);
+        [values{:}] = feval(request.func, request.calls{k}{:});
+        if all(cellfun(@isnumeric, values))
+            outputs{k} = values;
+        else
+            failures{k} = 'its outputs are of another kind';
+        end
+    catch problem
+        failures{k} = ['it raises an error (', problem.message, ')'];
+    end
     seconds(k) = toc(started);
     ended = fopen(fullfile(here, 'ended'), 'a');
     fwrite(ended, '.');

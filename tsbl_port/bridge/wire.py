@@ -7,7 +7,9 @@ as a struct, travels as the name of its class.
 """
 
 import math
+import os
 from collections.abc import Iterable
+from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -15,7 +17,10 @@ import numpy as np
 from ..common.types import Array
 
 # What a folder asks of its worker. Those of the first version send no file to check.
-UNCHECKED, PROTOCOL, ALWAYS_PORT = "1", "2", "2 always-port"
+UNCHECKED = "1"
+PROTOCOL = "2"
+ALWAYS_PORT = "2 always-port"
+KEEP_NUMBERS = "2 keep-numbers"
 _REAL, _COMPLEX, _TEXT, _CELL, _OTHER = range(5)
 
 
@@ -47,6 +52,11 @@ def read(stream: IO[bytes]) -> list[Any] | None:
             entries = entries.reshape(2, -1).T.copy().view(complex)
         values.append(entries.reshape(shape, order="F"))
     return values
+
+
+def path_of(text: str) -> Path:
+    """The engine sends a path as its bytes in UTF-8."""
+    return Path(os.fsdecode(text.encode("latin-1")))
 
 
 def encode(values: Iterable[Any]) -> Array:

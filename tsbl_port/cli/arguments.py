@@ -144,12 +144,27 @@ def add_engine_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_always_port_flag(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+def add_answering_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument(
         "--always-port",
         action="store_true",
         help="let the port answer without checking your own copy of the toolbox",
     )
+    group.add_argument(
+        "--keep-numbers",
+        action="store_true",
+        help="leave to your copy the calls that the port would correct, such as complex ones",
+    )
+
+
+def protocol_of(arguments: argparse.Namespace) -> str:
+    """What the flags of `add_answering_flags` ask of the bridge's worker."""
+    from ..bridge import wire
+
+    if arguments.always_port:
+        return wire.ALWAYS_PORT
+    return wire.KEEP_NUMBERS if arguments.keep_numbers else wire.PROTOCOL
 
 
 def add_worker_flags(parser: argparse.ArgumentParser) -> None:

@@ -20,6 +20,7 @@ from .arguments import add_engine_flags, add_problem_flags, request_of
 if TYPE_CHECKING:
     from ..bridge.call import Call
     from ..bridge.original import Original
+    from ..validation.verdict import Comparison
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -62,11 +63,10 @@ def execute(arguments: argparse.Namespace) -> int:
     _say(f"{func} on {arguments.file}, with Phi = {problem.paths.phi} and Y = {problem.paths.y}")
     for note in problem.notes:
         _say(note)
-    return _compare(
-        arguments,
-        _checked(Call(func, problem.Phi, problem.Y, problem.options), stored is None),
-        stored,
-    )
+    call = Call(func, problem.Phi, problem.Y, problem.options)
+    if stored is None:
+        return _compare_live(arguments, _checked(call, is_live=True))
+    return _compare_stored(_checked(call, is_live=False), stored)
 
 
 def _say(line: str) -> None:
@@ -89,7 +89,7 @@ def _checked(call: "Call", is_live: bool) -> "Call":
 
 def _recorded_case(arguments: argparse.Namespace) -> int:
     from ..matlab.tables import SIGNATURES
-    from ..validation.cases import read_case
+    from ..validation.cases import cause_of, read_case
 
     case = read_case(arguments.file)
     if case.func not in SIGNATURES:
@@ -99,43 +99,63 @@ def _recorded_case(arguments: argparse.Namespace) -> int:
             "a recorded case holds its own arguments; leave out --set, --phi, --y and --axes"
         )
     _say(f"{case.call_text()}, recorded in {arguments.file}")
-    return _compare(
-        arguments,
-        case.call(),
-        None if arguments.toolbox else case.outputs,
-        case.probes,
-        case.finding,
-    )
+    if arguments.toolbox:
+        return _compare_live(arguments, case.call())
+    ours = case.on_port()
+    comparison = _show_verdict(ours, case.outputs)
+    if comparison.mismatched:
+        _say(f"cause: {cause_of(case, ours)}")
+    return _status(comparison)
 
 
-def _compare(
-    arguments: argparse.Namespace,
-    call: "Call",
-    theirs: Mapping[str, Any] | None,
-    probes: Any = None,
-    finding: Any = None,
-) -> int:
-    """Grade the port against those outputs or, without any, against a live run."""
-    from ..bridge.copies.verdict import (
-        DIFFERS,
-        SAME_SOLUTION,
-        SAME_SOLUTION_MEANS,
-        compare,
-        iterations,
-    )
-    from ..bridge.original import Original, the_copy
-    from ..validation.cases import explain
+def _compare_stored(call: "Call", theirs: Mapping[str, Any]) -> int:
+    """Grade the port against outputs from a workspace."""
     from ..validation.causes import Inquiry
+
+    ours = call.on_port()
+    comparison = _show_verdict(ours, theirs)
+    if comparison.mismatched:
+        _say(f"cause: {Inquiry(call, {}, ours, theirs, {}, has_toolbox=False).cause()}")
+    return _status(comparison)
+
+
+def _compare_live(arguments: argparse.Namespace, call: "Call") -> int:
+    """Grade the port, with the defaults of the user's copy, against a run of that copy."""
+    from ..bridge.copies.defaults import shown, with_overrides
+    from ..bridge.original import Original, the_copy
+    from ..validation.causes import EDITED_CODE, Cause, Inquiry
     from ..validation.parting import parting
     from ..validation.probes import gather
+    from ..validation.recording import facts_on_copy
+    from ..validation.verdict import iterations
 
-    original = None
-    if theirs is None:
-        file = the_copy(arguments.toolbox, call.func)
-        original = Original(file, arguments.toolbox, arguments.engine, arguments.timeout)
-        if not (theirs := _run_both(original, call)):
-            return 1
-    comparison = compare(ours := call.on_port(), theirs)
+    file = the_copy(arguments.toolbox, call.func)
+    original = Original(file, arguments.toolbox, arguments.engine, arguments.timeout)
+    defaults, unknown_code = facts_on_copy(file, call.arguments())
+    if defaults:
+        _say(f"{file} has other defaults, so the port runs with {shown(defaults)}")
+    ours = _run_port(with_overrides(call, defaults))
+    theirs = _run_original(original, call)
+    if not theirs:
+        return 1
+    comparison = _show_verdict(ours, theirs)
+    if comparison.mismatched:
+        longest = max(iterations(side) or 1 for side in (ours, theirs))
+        _say(parting(original, call, defaults, longest))
+        if unknown_code:
+            cause = Cause(EDITED_CODE, unknown_code)
+        else:
+            (probes,) = gather(original, [(call, defaults)])
+            cause = Inquiry(call, defaults, ours, theirs, probes, has_toolbox=True).cause()
+        _say(f"cause: {cause}")
+    return _status(comparison)
+
+
+def _show_verdict(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> "Comparison":
+    from ..validation.cases import explain
+    from ..validation.verdict import SAME_SOLUTION, SAME_SOLUTION_MEANS, compare
+
+    comparison = compare(ours, theirs)
     _say(f"verdict: {comparison.verdict}")
     differences = ", ".join(f"{name} ({d:.1e})" for name, d in comparison.differences.items())
     _say(f"outputs compared, with their relative difference: {differences}")
@@ -145,22 +165,28 @@ def _compare(
         _say(SAME_SOLUTION_MEANS)
     if comparison.mismatched:
         _say(explain(comparison))
-        if original:
-            _say(parting(original, call, max(iterations(side) or 1 for side in (ours, theirs))))
-            (probes,) = gather(original, [call])
-            finding = original.as_copy().solving(call.in_double(), len(theirs))
-        _say(f"cause: {Inquiry(call, ours, theirs, probes or {}, finding).cause()}")
+    return comparison
+
+
+def _status(comparison: "Comparison") -> int:
+    from ..validation.verdict import DIFFERS
+
     return int(comparison.verdict == DIFFERS)
 
 
-def _run_both(original: "Original", call: "Call") -> Mapping[str, Any]:
-    """Show both runs, and return the original's outputs. There are none if it raised."""
-    from ..bridge.original import version_of
-
+def _run_port(call: "Call") -> Mapping[str, Any]:
+    """Show the port's run, and return its outputs."""
     call.but(max_iters=1).on_port()  # loads the kernels
     start = time.perf_counter()
     ours = call.on_port()
     _say(f"port:     {_summary(ours, time.perf_counter() - start)}")
+    return ours
+
+
+def _run_original(original: "Original", call: "Call") -> Mapping[str, Any]:
+    """Show the original's run, and return its outputs. There are none if it raised."""
+    from ..bridge.original import version_of
+
     version = version_of(original.file)
     source = f"{original.file}{f', version {version}' if version else ''}, in {original.engine}"
     (run,) = original.run([call])
@@ -170,7 +196,7 @@ def _run_both(original: "Original", call: "Call") -> Mapping[str, Any]:
 
 
 def _summary(outputs: Mapping[str, Any], seconds: float) -> str:
-    from ..bridge.copies.verdict import as_matrix, iterations
+    from ..validation.verdict import as_matrix, iterations
 
     rows = as_matrix(outputs["X"]).any(axis=1).sum()
     return f"{rows} rows, {iterations(outputs) or 'unknown'} iterations, {seconds:.3g} s"

@@ -6,9 +6,10 @@ examples:
   tsbl script demo.m --toolbox ~/TMSBL_code --record cases/ --report report.html
 
 The script's output and exit status are passed on. The port answers for your own copy of a function
-only once it has been shown to give that file's numbers. --record runs the script on the original,
-saves each call, and replays them on the port. If the script succeeds, the exit status is then 0
-when every call is identical or differs only by rounding or a documented correction, and 1 if not.
+only if its text is that of a known version, and with the defaults that it states. --record runs
+the script on the original, saves each call, and replays them on the port. If the script succeeds,
+the exit status is then 0 when every call is identical or differs only by rounding or a known fault
+of the original, and 1 if not.
 """
 
 import argparse
@@ -18,7 +19,7 @@ from typing import TYPE_CHECKING
 from ..common.progress import Progress, printable
 from ..errors import UsageError, collecting_warnings
 from . import verdicts
-from .arguments import add_always_port_flag, add_engine_flags
+from .arguments import add_answering_flags, add_engine_flags, protocol_of
 
 if TYPE_CHECKING:
     from ..bridge.launch import Script
@@ -29,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "words", nargs="*", metavar="ARG", help="text for argv(), or for a function file's inputs"
     )
-    add_always_port_flag(parser)
+    add_answering_flags(parser)
     parser.add_argument("--toolbox", metavar="DIR", help="the folder with the original's code")
     parser.add_argument(
         "--record", metavar="CASES", help="the folder that gets a case for each call"
@@ -46,14 +47,15 @@ def execute(arguments: argparse.Namespace) -> int:
         raise UsageError("--toolbox and --record go together")
     if not arguments.record and (arguments.json or arguments.report):
         raise UsageError("--json and --report need --toolbox and --record")
-    if arguments.record and arguments.always_port:
-        raise UsageError("--record runs the original, so it does not go with --always-port")
+    if arguments.record and (arguments.always_port or arguments.keep_numbers):
+        flag = "--always-port" if arguments.always_port else "--keep-numbers"
+        raise UsageError(f"--record runs the original, so it does not go with {flag}")
     path = Script(arguments.file, arguments.engine, [*arguments.words, *arguments.passed_on])
     with collecting_warnings() as warnings:
         try:
             if arguments.record:
                 return _record(arguments, path)
-            return script.run_on_port(path, arguments.always_port)
+            return script.run_on_port(path, protocol_of(arguments))
         finally:
             for warning in dict.fromkeys(warnings):
                 print(printable(f"tsbl script: {warning}"), file=sys.stderr)

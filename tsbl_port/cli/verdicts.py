@@ -29,8 +29,8 @@ def check_report(arguments: argparse.Namespace) -> None:
 
 def finish(arguments: argparse.Namespace, replays: "Sequence[Replay]") -> int:
     """Print the total or the JSON, write the page, and return the exit status."""
-    from ..bridge.copies.verdict import SAME_SOLUTION, SAME_SOLUTION_MEANS
     from ..validation import cases, report
+    from ..validation.verdict import SAME_SOLUTION, SAME_SOLUTION_MEANS
 
     if arguments.json:
         print(as_json(replays))
@@ -65,7 +65,7 @@ def note(replay: "Replay") -> str:
 
 def print_by_function(replays: "Sequence[Replay]") -> None:
     """A row for each function, then one case for each of its causes."""
-    from ..bridge.copies.verdict import VERDICTS
+    from ..validation.verdict import VERDICTS
 
     row = "{:9} {:>6} {:>10} {:>14} {:>8} {:>11} {:>10}  {}"
     print("\n" + row.format("function", "calls", *VERDICTS, "original", "port", "causes"))

@@ -23,7 +23,7 @@ _SUMMARY = re.compile(
 
 
 class PlainTextReader:
-    """`names` has the first column with the axis 0, and each line of the header with the axis 1."""
+    """`names` has the first column with axis 0, and each line of the header with axis 1."""
 
     def __init__(self, text: bytes, limits: Limits, path: str) -> None:
         name = name_after(path)
@@ -110,7 +110,7 @@ def _is_text(cell: str) -> bool:
 
 
 def _split(rows: list[Row]) -> tuple[list[Row], list[Row]]:
-    """The lines of the title and header, and the data. Any line that could be data counts as such."""
+    """The title and header lines, and the data. Any line that could be data counts as such."""
     if not rows:
         raise MatFileError("the file holds no variables. Save it again")
     filled_rows = [row for row in rows if any(row.cells)] or rows

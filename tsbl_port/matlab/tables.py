@@ -4,8 +4,6 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..common import checks
 from ..errors import warn
 from ..solvers.base import Correlation, Settings
@@ -75,21 +73,28 @@ def _with_preset(given: Options, key: str, preset: Options) -> dict[str, Any]:
     return {**given, **preset}
 
 
-def spelt_out(function: str, given: Options, N: int, M: int, L: int) -> dict[str, Any]:
-    """The same options with the preset replaced by its values, so that one can be changed."""
+def is_large(N: int, M: int) -> bool:
+    """Whether TMSBL prunes a problem of this size more eagerly."""
+    return N >= 500 or M >= 1000
+
+
+def spelt_out(function: str, given: Options, N: int, M: int) -> dict[str, Any]:
+    """The same options with the preset replaced by its values, so that one can be changed.
+
+    A preset's matrix_reg comes as a number, which stands for that multiple of I.
+    """
     options = dict(given)
     for key, presets in (("noise", TMSBL_PRESETS), ("SNR", TSBL_PRESETS)):
         if key in options:
-            settings = SIGNATURES[function].settings({key: options[key]}, N, M, L)
-            options |= {**presets[options.pop(key)], "prune_gamma": settings.prune_gamma}
-            if key == "noise":  # a long Y has no B to regularise
-                options["matrix_reg"] = options["matrix_reg"] * np.eye(L) if L <= 1024 else 0
+            preset = options.pop(key)
+            settings = SIGNATURES[function].settings({key: preset}, N, M, 1)
+            options |= {**presets[preset], "prune_gamma": settings.prune_gamma}
     return options
 
 
 def _tmsbl(given: Options, N: int, M: int, L: int) -> Settings:
     preset = TMSBL_PRESETS[given.get("noise")]
-    if N >= 500 or M >= 1000:
+    if is_large(N, M):
         preset = {**preset, "prune_gamma": 1e-3 if given.get("noise") == "no" else 1e-2}
     values = _with_preset(given, "noise", preset)
     if "matrix_reg" in given and "noise" not in given:

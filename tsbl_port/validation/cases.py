@@ -14,9 +14,16 @@ import tsbl_port
 
 from ..batch.plan import mat_files
 from ..bridge.call import Call
-from ..bridge.copies.corrections import scores_without_modulus
-from ..bridge.copies.examination import Finding
-from ..bridge.copies.verdict import (
+from ..bridge.copies.defaults import Overrides, with_overrides
+from ..common import checks
+from ..common.types import Array, PathLike
+from ..errors import MatFileError, collecting_warnings, one_line
+from ..matfile.model import header_of, is_cell
+from ..matfile.read import MatFile
+from ..matlab.tables import OUTPUT_NAMES, SIGNATURES
+from .causes import EDITED_CODE, UNEXPLAINED, Cause, Inquiry, cause_for_perfsupp
+from .probes import Probes
+from .verdict import (
     DIFFERS,
     IDENTICAL,
     VERDICTS,
@@ -25,14 +32,6 @@ from ..bridge.copies.verdict import (
     compare,
     iterations,
 )
-from ..common import checks
-from ..common.types import Array, PathLike
-from ..errors import MatFileError, collecting_warnings, one_line
-from ..matfile.model import header_of, is_cell
-from ..matfile.read import MatFile
-from ..matlab.tables import OUTPUT_NAMES, SIGNATURES
-from .causes import UNEXPLAINED, Cause, Inquiry
-from .probes import Probes
 
 UNREADABLE, SCRIPT = "unreadable", "tsbl script"
 
@@ -48,11 +47,19 @@ class Case(NamedTuple):
     recorded_by: str
     seconds: float | None
     probes: Probes
-    finding: Finding | None
+    defaults: Overrides  # those of the copy that ran, where they are not the port's
+    unknown_code: str  # where that copy departs from the known versions, if it does
 
     def call(self) -> Call:
         """The arguments of one of the five solvers, by name."""
         return Call.of(self.func, self.inputs)
+
+    def on_port(self) -> dict[str, Any]:
+        """The port's outputs, as `tsbl script` would have given them, but quietly."""
+        if self.defaults:
+            return with_overrides(self.call(), self.defaults).on_port()
+        with collecting_warnings(), contextlib.redirect_stdout(io.StringIO()):
+            return dict(getattr(tsbl_port, self.func)(*self.inputs)._asdict())
 
     def call_text(self) -> str:
         """The call as a script would have it, with each array's size and class in its place."""
@@ -123,11 +130,12 @@ def read_case(path: PathLike) -> Case:
                 f"this is not a recorded case: it lacks {', '.join(missing)}. Record one with "
                 "tsbl_record.m, or use tsbl compare on a workspace"
             )
-        stored = file.load(name for name in Case._fields if name in file.headers)
+        stored = file.load(name for name in (*Case._fields, "finding") if name in file.headers)
     func = checks.choice("func", stored["func"], OUTPUT_NAMES)
     for name in ("inputs", "outputs"):
         if not is_cell(stored[name]):
             raise MatFileError(f"{name} must be a cell array, but is a {header_of(stored[name])}")
+    defaults, unknown_code = _facts_on_copy(stored)
     return Case(
         func,
         list(stored["inputs"].ravel("F")),
@@ -137,19 +145,23 @@ def read_case(path: PathLike) -> Case:
         str(stored.get("recorded_by", "")),
         checks.number("seconds", stored["seconds"]) if "seconds" in stored else None,
         _probes(func, stored.get("probes", {})),
-        _finding(stored["finding"]) if "finding" in stored else None,
+        defaults,
+        unknown_code,
     )
 
 
-def _finding(stored: Any) -> Finding:
-    if not (
-        isinstance(stored, dict)
-        and stored.keys() == set(Finding._fields)
-        and isinstance(stored["edit"], dict)
-    ):
-        raise MatFileError("finding must be a struct, as tsbl script writes it")
-    edit = {k: checks.number(k, v, -np.inf, infinite=True) for k, v in stored["edit"].items()}
-    return Finding(edit, str(stored["objection"]), str(stored["correction"]))
+def _facts_on_copy(stored: Mapping[str, Any]) -> tuple[Overrides, str]:
+    """A case's `defaults` and `unknown_code`. Version 0.2.0 kept the like in a struct `finding`."""
+    finding = stored.get("finding", {})
+    if not isinstance(finding, dict):
+        raise MatFileError("finding must be a struct, as tsbl script wrote it")
+    defaults = stored.get("defaults", finding.get("edit", {}))
+    if not isinstance(defaults, dict):
+        raise MatFileError("defaults must be a struct, as tsbl script writes it")
+    values = {
+        name: checks.number(name, value, -np.inf, infinite=True) for name, value in defaults.items()
+    }
+    return values, str(stored.get("unknown_code", finding.get("objection", "")))
 
 
 def _probes(func: str, stored: Any) -> Probes:
@@ -160,12 +172,6 @@ def _probes(func: str, stored: Any) -> Probes:
     return stored
 
 
-def run_port(func: str, *arguments: Any, **options: Any) -> dict[str, Any]:
-    """Call one of the six functions quietly, and name its outputs."""
-    with collecting_warnings(), contextlib.redirect_stdout(io.StringIO()):
-        return dict(getattr(tsbl_port, func)(*arguments, **options)._asdict())
-
-
 def replay(path: PathLike) -> Replay:
     """Grade one case, with a cause if it is not identical. No file makes this raise."""
     name = os.fspath(path)
@@ -174,18 +180,23 @@ def replay(path: PathLike) -> Replay:
     except (ValueError, TypeError, OSError, MemoryError) as error:
         return Replay(name, UNREADABLE, message=one_line(error).removeprefix(f"{name}: "))
     known = Replay(
-        name, DIFFERS, func=case.func, expect=case.expect, recorded_with=case.recorded_with,
+        name,
+        DIFFERS,
+        func=case.func,
+        expect=case.expect,
+        recorded_with=case.recorded_with,
         recorded_iterations=iterations(case.outputs),
-
-        call=case.call_text(), recorded_seconds=case.seconds,
-    )  # fmt: skip
+        call=case.call_text(),
+        recorded_seconds=case.seconds,
+    )
     try:
         start = time.perf_counter()
-        ours = run_port(case.func, *case.inputs)
+        ours = case.on_port()
         seconds = time.perf_counter() - start
     except (ValueError, TypeError, MemoryError) as error:
         message = f"the port refuses this call: {one_line(error)}"
-        return known._replace(message=message, cause=UNEXPLAINED)
+        cause_name = EDITED_CODE if case.unknown_code else UNEXPLAINED
+        return known._replace(message=message, cause=cause_name, evidence=case.unknown_code)
     comparison = compare(ours, case.outputs)
     known = known._replace(
         verdict=comparison.verdict,
@@ -208,12 +219,15 @@ def replay(path: PathLike) -> Replay:
 
 def cause_of(case: Case, ours: Mapping[str, Any]) -> Cause:
     """Why the port's outputs are not the case's."""
+    if case.unknown_code:
+        return Cause(EDITED_CODE, case.unknown_code)
     try:
-        if case.func in SIGNATURES:
-            return Inquiry(case.call(), ours, case.outputs, case.probes, case.finding).cause()
-        if np.iscomplexobj(case.inputs[0]) and scores_without_modulus(case.inputs, case.outputs):
-            return Cause("complex data", "plain squares of X give the recorded outputs", True)
-        return Cause(UNEXPLAINED)
+        if case.func not in SIGNATURES:
+            return cause_for_perfsupp(case.inputs, case.outputs)
+        has_toolbox = case.recorded_by == SCRIPT
+        return Inquiry(
+            case.call(), case.defaults, ours, case.outputs, case.probes, has_toolbox
+        ).cause()
     except (ValueError, TypeError, LookupError, MemoryError) as error:
         return Cause(UNEXPLAINED, f"an experiment failed: {one_line(error)}")
 

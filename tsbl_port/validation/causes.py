@@ -4,106 +4,118 @@ With probes the experiments are the original's own. Without, only the port can b
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..bridge.call import Call, Outputs
-from ..bridge.copies import edits
-from ..bridge.copies.examination import Finding
-from ..bridge.copies.verdict import (
-    DIFFERS,
-    IDENTICAL,
-    SAME_SOLUTION,
-    as_matrix,
-    compare,
-    iterations,
-)
+from ..bridge.copies import faults
+from ..bridge.copies.defaults import Overrides, shown, with_overrides
 from ..common.checks import check_data
+from ..matlab.perfsupp import perfSupp
 from ..solvers import msbl
 from ..solvers.base import Solution
-from .guessing import find_edit, matches
-from .probes import EARLY, MOVED, Probes, against_port, moved, tracks, variations
+from .guessing import as_version_19, find_edit, matches
+from .probes import EARLY, MOVED, Probes, against_port, moved, tracks, variations, without_B
+from .verdict import DIFFERS, IDENTICAL, SAME_SOLUTION, as_matrix, compare, iterations
 
-ROUNDING, UNEXPLAINED = "sensitive to rounding", "unexplained"
+UNEXPLAINED = "unexplained"
+EDITED_CODE = "edited code"
 
 
 class Cause(NamedTuple):
+    """Why a call differs."""
+
     name: str
     evidence: str = ""
-    is_harmless: bool = False  # rounding, or a documented correction, as the original has shown
+    is_harmless: bool = False  # rounding, or a known fault, as the original itself has shown
 
     def __str__(self) -> str:
         return f"{self.name}: {self.evidence}" if self.evidence else self.name
 
 
+def cause_for_perfsupp(arguments: Sequence[Any], theirs: Outputs) -> Cause:
+    """The known fault, if these are the outputs for plain squares in MATLAB's or Octave's order."""
+    X, *rest = arguments
+    if np.iscomplexobj(X):
+        squares = np.sum(np.asarray(X, complex) ** 2, axis=1)
+        for energies in (np.abs(squares), np.maximum(squares.real, 0), np.abs(squares.real)):
+            if compare(perfSupp(np.sqrt(energies), *rest)._asdict(), theirs).verdict == IDENTICAL:
+                evidence = "plain squares of X give the recorded outputs"
+                return Cause(faults.NO_MODULUS.cause, evidence, is_harmless=True)
+    return Cause(UNEXPLAINED)
+
+
 class Inquiry:
-    """The experiments on one call. Each returns its evidence in a sentence, or nothing."""
+    """The experiments on one call of a solver. Each returns its evidence, or None.
+
+    `defaults` are those of the copy that ran. `has_toolbox` says whether that copy was at hand, so
+    that an edit to it need not be guessed at.
+    """
 
     def __init__(
-        self, call: Call, ours: Outputs, theirs: Outputs, probes: Probes, finding: Finding | None
+        self,
+        call: Call,
+        defaults: Overrides,
+        ours: Outputs,
+        theirs: Outputs,
+        probes: Probes,
+        has_toolbox: bool,
     ) -> None:
-        self.call, self.ours, self.probes, self.finding = call, ours, probes, finding
+        self.call = with_overrides(call, defaults)
+        self.ours = ours
+        self.probes = probes
+        self.has_toolbox = has_toolbox
         again = probes.get("again", {})
-        self._repeats = bool(again) and compare(again, _without_B(theirs)).verdict == IDENTICAL
-        self.theirs = {**again, **theirs} if self._repeats else theirs
-        self.gap, self.variants = compare(ours, self.theirs), variations(call)
-        self.settings = call.settings()
+        self._repeats = bool(again) and compare(again, without_B(theirs)).verdict == IDENTICAL
+        self.theirs = {**again, **theirs} if self._repeats else theirs  # with all its outputs
+        self.gap = compare(ours, self.theirs)
+        self.variants = variations(call, defaults)
+        self.settings = self.call.settings()
 
     def cause(self) -> Cause:
-        """An edit is ruled out first: by the trials of the copy or, without them, by a search."""
-        if self.finding and self.finding.objection:
-            return Cause(UNEXPLAINED, f"the difference is real: {self.finding.objection}")
-        if cause := self._edit():
-            return cause
-        harmless: dict[str, Callable[[], str | None]] = {
-            "complex data": self._complex_data,
-            "single precision": self._single_precision,
-            "singular B": self._singular_B,
-            "every row pruned": self._all_pruned,
-            "stops at another iteration": self._never_settles,
-            ROUNDING: lambda: self._rounding() or self._cancellation(),
-        }
-        for name, experiment in harmless.items():
-            if evidence := experiment():
-                return Cause(name, evidence, is_harmless=bool(self.probes))
-        if not (self.finding or self.probes) and (cause := self._named(self._guess())):
-            return cause
-        return Cause(UNEXPLAINED, self._what_is_known())
+        """The first cause whose experiment shows it."""
+        has_singles = any(A.dtype.char in "fF" for A in (self.call.Phi, self.call.Y))
+        possible = faults.faults_of(self.call, has_singles)
+        # Each experiment, with its fault and whether the call must be one that can meet that.
+        experiments = [
+            (self._complex_data, faults.MISSED_CONJUGATES, True),
+            (self._single_precision, faults.SINGLE_PRECISION, True),
+            (self._singular_B, faults.SINGULAR_B, True),
+            (self._all_pruned, faults.ALL_PRUNED, False),
+            (self._never_settles, faults.NEVER_SETTLES, False),
+            (self._rounding, faults.LOST_DENOMINATOR, False),
+            (self._lost_denominator, faults.LOST_DENOMINATOR, True),
+            (self._one_iteration_apart, faults.NEVER_SETTLES, False),
+        ]
+        for experiment, fault, must_be_possible in experiments:
+            if (fault in possible or not must_be_possible) and (evidence := experiment()):
+                return Cause(fault.cause, evidence, is_harmless=bool(self.probes))
+        if not self.has_toolbox:
+            return self._guessed_edit()
+        if self.probes and self._parting:
+            return Cause(UNEXPLAINED, f"the difference is real within {self._parting} iterations")
+        return Cause(UNEXPLAINED, "neither rounding nor a known fault accounts for it")
 
-    def _edit(self) -> Cause | None:
-        if not self.finding:
-            return self._named(self._guess()) if self.probes else None
-        edit = self.finding.edit
-        if compare(edits.edited(self.call, edit).on_port(), self.ours).verdict == IDENTICAL:
-            return None
-        return self._named(edit)
-
-    def _guess(self) -> edits.Edit | None:
+    def _guessed_edit(self) -> Cause:
         if self.call.func == "TMSBL":
-            edit = edits.as_version_19(self.call)
-            if matches(self.call, edit, self.theirs) and not self._agrees("long"):
-                return edit
-        return find_edit(self.call, self.theirs, self.probes)
-
-    def _named(self, edit: edits.Edit | None) -> Cause | None:
-        if not edit:
-            return None
-        text = f"the port matches your copy with {edits.shown(edit)}"
-        if self.call.func == "TMSBL" and edit.items() <= edits.as_version_19(self.call).items():
-            if self.probes.get("long") and not self._agrees("long"):
-                return Cause("TMSBL 1.9", text)
-            if "learn_B" in edit:
-                needs_B = not matches(
-                    self.call, {k: v for k, v in edit.items() if k != "learn_B"}, self.theirs
-                )
-                doubt = ", though an edited prune_gamma would do the same"
-                return Cause("TMSBL 1.9", text + doubt * (not needs_B))
-        return Cause("edited default", f"{text}: the difference is real")
+            overrides = as_version_19(self.call)
+            if matches(self.call, overrides, self.theirs):
+                evidence = f"the port matches your copy with {shown(overrides)}"
+                if matches(self.call, {"prune_gamma": overrides["prune_gamma"]}, self.theirs):
+                    evidence += ", though an edited prune_gamma would do the same"
+                return Cause("TMSBL 1.9", evidence)
+        if edit := find_edit(self.call, self.theirs):
+            evidence = f"the port matches your copy with {shown(edit)}: the difference is real"
+            return Cause("edited default", evidence)
+        return Cause(UNEXPLAINED, "neither rounding nor one or two edited defaults account for it")
 
     def _agrees(self, control: str) -> bool:
+        """Whether the two agree on a variation that lacks what the port treats otherwise."""
+        if control not in self.variants:
+            return False
         gap = against_port(self.variants[control], self.probes.get(control, {}))
         return gap is not None and gap.largest <= 1e-6
 
@@ -117,60 +129,53 @@ class Inquiry:
         return not self.probes or (self._repeats and self._parting is None)
 
     def _complex_data(self) -> str | None:
-        if "real" not in self.variants:
-            return None
         if self.probes:
-            is_faulty = not self.finding or bool(self.finding.correction)
-            is_shown = is_faulty and self._parting == EARLY[0] and self._agrees("real")
-            return "the two agree on the real parts, and part at once on complex data" * is_shown
-        Phi, Y, _ = check_data(self.call.Phi, self.call.Y)
+            if self._parting == EARLY[0] and self._agrees("real"):
+                return "the two agree on the real parts, and part at once on complex data"
+            return None
         if as_matrix(self.theirs.get("gamma_est", 0)).imag.any():
             return "the recorded gamma is complex, as when conjugates are missed"
         X = as_matrix(self.theirs["X"])
         if X.shape != self.ours["X"].shape:
             return None
-        ours, theirs = (
-            np.linalg.norm(Y - Phi @ A) / np.linalg.norm(Y) for A in (self.ours["X"], X)
-        )
-        text = f"the recorded X leaves {theirs:.0%} of Y unexplained, and the port's {ours:.0%}"
-        return text * (not theirs < max(2 * ours, 0.1))
+        Phi, Y, _ = check_data(self.call.Phi, self.call.Y)
+        ours = np.linalg.norm(Y - Phi @ self.ours["X"]) / np.linalg.norm(Y)
+        theirs = np.linalg.norm(Y - Phi @ X) / np.linalg.norm(Y)
+        if theirs < max(2 * ours, 0.1):
+            return None
+        return f"the recorded X leaves {theirs:.0%} of Y unexplained, and the port's {ours:.0%}"
 
     def _single_precision(self) -> str | None:
-        if "double" not in self.variants:
-            return None
         if self.probes:
-            return "the two agree once the original is given doubles" * self._agrees("double")
-        own = compare(moved(self.call, 0, float(np.finfo("f4").eps)).on_port(), self.ours).largest
-        text = f"with Y moved by a few single-precision ulps, the port changes by {own:.1e}"
-        return text * (own >= self.gap.largest / 1000 or self.gap.verdict == SAME_SOLUTION)
+            agrees = self._agrees("double")
+            return "the two agree once the original is given doubles" if agrees else None
+        nudged = moved(self.call, 0, float(np.finfo("f4").eps))
+        change = compare(nudged.on_port(), self.ours).largest
+        if change >= self.gap.largest / 1000 or self.gap.verdict == SAME_SOLUTION:
+            return f"with Y moved by a few single-precision ulps, the port changes by {change:.1e}"
+        return None
 
     def _singular_B(self) -> str | None:
-        s = self.settings
-        is_bare = (
-            self.call.func != "TSBL" and str(s.correlation) == "full" and not np.any(s.matrix_reg)
-        )
-        if not (
-            is_bare and "full_rank" in self.variants and self.probes and self._agrees("full_rank")
-        ):
+        if not self._agrees("full_rank"):
             return None
         rank = self.variants["full_rank"].Y.shape[1]
         return f"Y has rank {rank}, and the two agree on {rank} independent columns"
 
     def _all_pruned(self) -> str | None:
-        is_empty = not (self.ours["X"].any() or as_matrix(self.theirs["X"]).any())
-        return "X is zero on both sides, and the port stops at once" * (
-            is_empty and self._starts_alike
-        )
+        if self.ours["X"].any() or as_matrix(self.theirs["X"]).any() or not self._starts_alike:
+            return None
+        return "X is zero on both sides, and the port stops at once"
 
     def _never_settles(self) -> str | None:
-        count, limit = iterations(self.theirs), self.settings.max_iters
-        is_exact = self.settings.lam <= 1e-9 and not self.settings.learn_lambda
-        is_late = count == limit or (is_exact and (not count or bool(self.probes)))
-        if not (
-            is_late and self.ours["count"] < (count or limit) < math.inf and self._starts_alike
-        ):
+        """The original runs on after the port has stopped, and its own rounding is why."""
+        count = iterations(self.theirs)
+        limit = self.settings.max_iters
+        is_noiseless = faults.NEVER_SETTLES in faults.faults_of(self.call, has_singles=False)
+        is_late = count == limit or (is_noiseless and (not count or bool(self.probes)))
+        length = count or limit
+        if not (is_late and self.ours["count"] < length < math.inf and self._starts_alike):
             return None
-        longer = against_port(self.call.but(epsilon=0, max_iters=count or limit), self.theirs)
+        longer = against_port(self.call.but(epsilon=0, max_iters=length), self.theirs)
         if not longer or DIFFERS in (longer.verdict, self.gap.verdict) or longer.largest > 1e-3:
             return None
         if self.probes and self._own_change() < self.settings.epsilon / 1000:
@@ -180,63 +185,67 @@ class Inquiry:
             f"{self.ours['count']}, and run as long it is within {longer.largest:.1e}"
         )
 
+    def _one_iteration_apart(self) -> str | None:
+        """The last change of X was so near epsilon that rounding decided the moment to stop."""
+        count = iterations(self.theirs)
+        if count is None or abs(count - self.ours["count"]) != 1 or not self._repeats:
+            return None
+        last_shared = min(count, self.ours["count"])
+        starts_alike = self._parting is None or self._parting > last_shared
+        if not starts_alike or self.gap.verdict != SAME_SOLUTION:
+            return None
+        difference = self.gap.differences["X"]
+        return f"they start alike, and end one iteration apart with X within {difference:.1e}"
+
     def _own_change(self) -> float:
-        reference = _without_B(self.theirs)
+        """How far the original moves when Y is moved by a few ulps."""
+        reference = without_B(self.theirs)
         return max(
-            compare(self.probes[n], reference).largest if self.probes.get(n) else math.inf
-            for n in MOVED
+            compare(self.probes[name], reference).largest if self.probes.get(name) else math.inf
+            for name in MOVED
         )
 
     def _rounding(self) -> str | None:
+        """A few ulps in Y move one side a hundredth as far, at least, as the two are apart."""
         if not (self._starts_alike and math.isfinite(self.gap.largest)):
             return None
         if self.probes:
-            who, reference, runs = (
-                "original",
-                _without_B(self.theirs),
-                [self.probes[n] for n in MOVED],
-            )
+            start = "with Y moved by a few ulps, the original"
+            reference = without_B(self.theirs)
+            runs = [self.probes[name] for name in MOVED]
         else:
-            who, reference, runs = "port", self.ours, [self.variants[n].on_port() for n in MOVED]
-        start = f"with Y moved by a few ulps, the {who}"
+            start = "with Y moved by a few ulps, the port"
+            reference = self.ours
+            runs = [self.variants[name].on_port() for name in MOVED]
         if not all(runs):
             return f"{start} raises an error"
         changes = [compare(run, reference) for run in runs]
-        own = max(change.largest for change in changes)
-        is_unstable = any(change.verdict != IDENTICAL for change in changes) or own > 1e-10
-        return f"{start} changes by {own:.1e}" * (is_unstable and own >= self.gap.largest / 100)
+        largest = max(change.largest for change in changes)
+        is_unstable = any(change.verdict != IDENTICAL for change in changes) or largest > 1e-10
+        if is_unstable and largest >= self.gap.largest / 100:
+            return f"{start} changes by {largest:.1e}"
+        return None
 
-    def _cancellation(self) -> str | None:
+    def _lost_denominator(self) -> str | None:
         """The original's MSBL takes N - sum(q) as a difference. Follow the port's value of it."""
-        if self.call.func != "MSBL" or not self.settings.learn_lambda:
-            return None
         Phi, Y, _ = check_data(self.call.Phi, self.call.Y)
-        lost: list[tuple[float, int]] = []
+        N = len(Y)
+        lost: dict[int, float] = {}  # the denominator, by the iterations at which it is tiny
 
-        def follow(now: Solution) -> None:
-            if len(now.support) >= len(Y):
-                powers = np.linalg.svdvals(Phi[:, now.support] * np.sqrt(now.gamma)) ** 2
-                left = float(np.sum((now.lam + 1e-16) / (powers + now.lam + 1e-16)))
-                lost.extend([(left, now.count)] * (left < 1e-7 * len(Y)))
+        def follow(iterate: Solution) -> None:
+            if len(iterate.support) >= N:
+                powers = np.linalg.svdvals(Phi[:, iterate.support] * np.sqrt(iterate.gamma)) ** 2
+                ridge = iterate.lam + 1e-16
+                denominator = float(np.sum(ridge / (powers + ridge)))
+                if denominator < 1e-7 * N:
+                    lost[iterate.count] = denominator
 
         msbl.solve(Phi, Y, self.settings, follow)
-        if not lost or (
-            self.probes and not (self._repeats and (self._parting or math.inf) > lost[0][1])
-        ):
+        if not lost:
             return None
-        if self.probes and self._parting is None:  # the loss left no trace, so it is not the cause
-            return None
+        if self.probes and not (self._repeats and self._parting and self._parting > min(lost)):
+            return None  # they parted before the loss, or it left no trace
         return (
-            f"lambda's denominator falls to {min(lost)[0]:.1e} from iteration {lost[0][1]} on, "
-            "where the original loses it to rounding"
+            f"lambda's denominator falls to {min(lost.values()):.1e} from iteration {min(lost)} "
+            "on, where the original loses it to rounding"
         )
-
-    def _what_is_known(self) -> str:
-        known = "neither rounding nor one or two edited defaults account for it"
-        if self.probes and self._parting:
-            return f"the difference is real, and there within {self._parting} iterations; {known}"
-        return known
-
-
-def _without_B(outputs: Outputs) -> Outputs:
-    return {name: value for name, value in outputs.items() if not name.startswith("B")}

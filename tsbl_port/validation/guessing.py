@@ -1,39 +1,67 @@
-"""Guesses, from one recorded call alone, which defaults its copy of the toolbox had edited."""
+"""Guesses which defaults a copy had edited, for a case that came without its toolbox."""
 
 import time
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations, product
 
 from ..bridge.call import Call, Outputs
-from ..bridge.copies.edits import OF_THE_STEP, USUAL, Edit, candidates, edited
-from ..bridge.copies.verdict import IDENTICAL, iterations
-from .probes import Probes, against_port
+from ..bridge.copies.defaults import Overrides, is_free, with_overrides
+from ..matlab.tables import TMSBL_PRESETS
+from .probes import against_port
+from .verdict import IDENTICAL, iterations
 
 _SECONDS = 20  # of searching, for one call
+_USUAL_VALUES: dict[str, Sequence[float]] = {
+    "prune_gamma": (*(10.0**-k for k in range(1, 9)), 5e-2, 5e-3, 2e-3, 5e-4, 1e-10, 0),
+    "epsilon": tuple(10.0**-k for k in (2, 3, 4, 5, 6, 7, 8, 9, 10, 12)),
+    "lambda": (1, 5e-2, 5e-3, *(10.0**-k for k in (1, 2, 3, 4, 5, 6, 8, 10, 12))),
+    "learn_lambda": (0, 1),
+    "enhance_lambda": (0, 1),
+    "matrix_reg": (0, 1, 2, 3, 4, 5),
+    "p": tuple(k / 10 for k in range(11)),
+}
 
 
-def matches(call: Call, edit: Edit, theirs: Outputs) -> bool:
-    """Whether the port gives these outputs with the edit in place of the defaults or the preset."""
-    call = edited(call, edit)
+def matches(call: Call, overrides: Overrides, theirs: Outputs) -> bool:
+    """Whether the port gives these outputs with those settings in place of its own."""
+    call = with_overrides(call, overrides)
     if count := iterations(theirs):  # running on past it proves nothing
         call = call.but(max_iters=min(count + 1, call.settings().max_iters))
     gap = against_port(call, theirs)
     return gap is not None and gap.verdict == IDENTICAL
 
 
-def find_edit(call: Call, theirs: Outputs, probes: Probes) -> Edit | None:
+def as_version_19(call: Call) -> Overrides:
+    """TMSBL 1.9 learns B at any L, has no rule for big problems, and prunes later without noise."""
+    noise = call.options.get("noise")
+    threshold = 1e-5 if noise == "no" else TMSBL_PRESETS[noise]["prune_gamma"]
+    if not noise:
+        threshold = call.options.get("prune_gamma", threshold)
+    return {"prune_gamma": threshold, "learn_B": 1}
+
+
+def find_edit(call: Call, theirs: Outputs) -> Overrides | None:
     """One or two changed defaults that make the port identical to the copy."""
-    deadline, early = time.monotonic() + _SECONDS, probes.get("after_2")
-    values = {k: v for k, v in USUAL.items() if k != "matrix_reg" or call.Y.shape[1] < 10}
+    values = dict(_USUAL_VALUES)
+    if call.Y.shape[1] >= 10:  # B is not learned
+        del values["matrix_reg"]
     # Any early stop looks like a limit, so it comes last, and only as a round number.
-    limits = [count] if (count := iterations(theirs)) else [100, 200, 500, 1000]
-    values["max_iters"] = tuple(limit for limit in limits if limit % 5 == 0)
-    fits_early: dict[object, bool] = {}
-    for edit in candidates(call, values, 2):
+    count = iterations(theirs)
+    limits = [count] if count else [100, 200, 500, 1000]
+    values["max_iters"] = [limit for limit in limits if limit % 5 == 0]
+    deadline = time.monotonic() + _SECONDS
+    for overrides in _candidates(call, values):
         if time.monotonic() > deadline:
             break
-        # Two steps settle most of them, at a hundredth of the cost.
-        part = {k: v for k, v in edit.items() if k in OF_THE_STEP or k == "prune_gamma"}
-        if early and (key := tuple(part.items())) not in fits_early:
-            fits_early[key] = matches(call.but(max_iters=iterations(early) or 2), part, early)
-        if (not early or fits_early[key]) and matches(call, edit, theirs):
-            return edit
+        if matches(call, overrides, theirs):
+            return overrides
     return None
+
+
+def _candidates(call: Call, values: Mapping[str, Sequence[float]]) -> Iterator[Overrides]:
+    """Each of those values for one setting, and then for two."""
+    free = [name for name in values if is_free(call, name)]
+    for size in (1, 2):
+        for names in combinations(free, size):
+            for chosen in product(*(values[name] for name in names)):
+                yield dict(zip(names, chosen, strict=True))

@@ -1,18 +1,20 @@
 """Finds the first iteration at which a live copy of the original and the port differ."""
 
 from ..bridge.call import Call
-from ..bridge.copies.verdict import compare
+from ..bridge.copies.defaults import Overrides, with_overrides
 from ..bridge.original import Original
+from .verdict import compare
 
 
-def parting(original: Original, call: Call, longest: int) -> str:
+def parting(original: Original, call: Call, defaults: Overrides, longest: int) -> str:
     """A sentence on where they part, by bisection on max_iters."""
 
     def mismatched_after(count: int) -> list[str]:
-        (run,) = original.run([brief := call.but(max_iters=count)])
+        brief = call.but(max_iters=count)
+        (run,) = original.run([brief])
         if run.failure:
             return [f"in the original, {run.failure}"]
-        return compare(brief.on_port(), run.outputs).mismatched
+        return compare(with_overrides(brief, defaults).on_port(), run.outputs).mismatched
 
     agreed, parted = 0, longest
     if not (outputs := mismatched_after(parted)):

@@ -1,13 +1,14 @@
 """Further calls that show why a call differs: variations on it, run on the original."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
 from ..bridge.call import Call, Outputs
-from ..bridge.copies.verdict import Comparison, compare, iterations
+from ..bridge.copies.defaults import Overrides, with_overrides
 from ..bridge.original import Original
+from .verdict import Comparison, compare, iterations
 
 Probes: TypeAlias = Mapping[str, Outputs]  # by name; no outputs where the original raised
 
@@ -30,8 +31,11 @@ def _limited(call: Call, steps: int) -> Call:
     return call.but(max_iters=min(steps, call.options.get("max_iters", steps)))
 
 
-def variations(call: Call) -> dict[str, Call]:
-    """The probes by name. A control lacks one thing that the port is known to treat otherwise."""
+def variations(call: Call, defaults: Overrides | None = None) -> dict[str, Call]:
+    """The probes by name: for the original, or with its `defaults` for the port.
+
+    A control lacks one thing that the port is known to treat otherwise.
+    """
     found = {"again": call, **{name: moved(call, seed) for seed, name in enumerate(MOVED)}}
     for steps in EARLY:
         found[f"after_{steps}"] = _limited(call, steps)
@@ -47,10 +51,7 @@ def variations(call: Call) -> dict[str, Call]:
     if call.func not in ("MSBL", "MFOCUSS") and 0 < (rank := np.linalg.matrix_rank(Y)) < Y.shape[1]:
         U, s, _ = np.linalg.svd(Y, full_matrices=False)
         found["full_rank"] = Call(call.func, Phi, (U * s)[:, :rank], square)
-    if call.func == "TMSBL":  # version 1.9 learns B for ten columns too
-        draw = np.random.default_rng(0).standard_normal
-        found["long"] = Call("TMSBL", draw((12, 30)), draw((12, 10)), {"max_iters": 2})
-    return found
+    return {name: with_overrides(variant, defaults or {}) for name, variant in found.items()}
 
 
 def against_port(call: Call, outputs: Outputs) -> Comparison | None:
@@ -79,21 +80,33 @@ def tracks(variants: Mapping[str, Call], probes: Probes, steps: int) -> bool:
 
 
 def gather(
-    original: Original, calls: Sequence[Call], on_call: Callable[[int], None] | None = None
+    original: Original,
+    calls: Sequence[tuple[Call, Overrides]],
+    on_call: Callable[[int], None] | None = None,
 ) -> list[dict[str, Outputs]]:
-    """Probe each call. The long runs are spared where the first steps already differ."""
-    variants = [variations(call) for call in calls]
+    """Probe each call, which comes with the defaults of the copy that the port must be given.
+
+    The long runs are spared where the first steps already differ.
+    """
+    variants = [variations(call) for call, _ in calls]
     found: list[dict[str, Outputs]] = [{} for _ in calls]
 
-    def run(wanted: Iterator[tuple[int, str]]) -> None:
-        pairs = list(wanted)
-        for (k, name), done in zip(
-            pairs, original.run([variants[k][n] for k, n in pairs], on_call), strict=True
-        ):
-            found[k][name] = {key: v for key, v in done.outputs.items() if not key.startswith("B")}
+    def run(wanted: list[tuple[int, str]]) -> None:
+        runs = original.run([variants[k][name] for k, name in wanted], on_call)
+        for (k, name), done in zip(wanted, runs, strict=True):
+            found[k][name] = without_B(done.outputs)
 
-    first = ("after_2", "after_2_moved", "real", "double", "full_rank", "long")
-    run((k, name) for k, own in enumerate(variants) for name in first if name in own)
-    close = [k for k, own in enumerate(variants) if tracks(own, found[k], EARLY[0])]
-    run((k, name) for k in close for name in variants[k] if name not in first)
+    first = ("after_2", "after_2_moved", "real", "double", "full_rank")
+    run([(k, name) for k, own in enumerate(variants) for name in first if name in own])
+    close = [
+        k
+        for k, (call, defaults) in enumerate(calls)
+        if tracks(variations(call, defaults), found[k], EARLY[0])
+    ]
+    run([(k, name) for k in close for name in variants[k] if name not in first])
     return found
+
+
+def without_B(outputs: Outputs) -> Outputs:
+    """B is large, and adds nothing that the other outputs do not show."""
+    return {name: value for name, value in outputs.items() if not name.startswith("B")}

@@ -6,22 +6,38 @@ import re
 import shutil
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import count
 from pathlib import Path
+from typing import Any
 
-from ..bridge.copies.copy import Copy
-from ..bridge.copies.verdict import IDENTICAL, compare
+from ..bridge.call import Call
+from ..bridge.copies.defaults import Overrides, overrides_for
+from ..bridge.copies.versions import identify
 from ..bridge.original import Original, version_of
 from ..common.progress import Progress
 from ..errors import one_line, warn
 from ..matfile.read import load_mat
 from ..matfile.write import save_mat
 from ..matlab.tables import SIGNATURES
-from .cases import SCRIPT, read_case, run_port
+from .cases import SCRIPT, read_case
 from .probes import gather
+from .verdict import IDENTICAL, compare
 
 _CASES_AT_ONCE = 20  # in one session of the engine
+
+
+def facts_on_copy(file: Path, arguments: Sequence[Any]) -> tuple[Overrides, str]:
+    """The defaults with which `tsbl script` answers a call for this file, or why it would not."""
+    if file.suffix != ".m":
+        return {}, "it is a function of your own"
+    copy = identify(file)
+    if copy.difference or file.stem not in SIGNATURES:
+        return {}, copy.difference
+    try:
+        return overrides_for(copy, Call.of(file.stem, arguments)), ""
+    except (ValueError, TypeError, AttributeError) as error:
+        return {}, f"the port cannot take this call as it stands ({one_line(error)})"
 
 
 class Recording:
@@ -52,6 +68,8 @@ class Recording:
             with contextlib.suppress(OSError):
                 if version := version_of(original):
                     variables["recorded_with"] += f", version {version}"
+            inputs = list(variables["inputs"].ravel("F"))
+            variables["defaults"], variables["unknown_code"] = facts_on_copy(original, inputs)
             save_mat(path, {**variables, "recorded_by": SCRIPT})
         except (ValueError, TypeError, KeyError, OSError) as error:
             self.lost += 1
@@ -66,13 +84,13 @@ class Recording:
         self.cases[target] = original.resolve()
 
     def probe(self, engine: str, timeout: float) -> None:
-        """Add the original's own experiments to each case that the port does not reproduce."""
+        """Add the original's own experiments to each case of a known version that differs."""
         differing = defaultdict(list)
         for path, file in self.cases.items():
             with contextlib.suppress(ValueError, TypeError, MemoryError):  # the replay reports it
                 case = read_case(path)
-                verdict = compare(run_port(case.func, *case.inputs), case.outputs).verdict
-                if verdict != IDENTICAL and case.func in SIGNATURES:
+                is_known_solver = case.func in SIGNATURES and not case.unknown_code
+                if is_known_solver and compare(case.on_port(), case.outputs).verdict != IDENTICAL:
                     differing[file].append(path)
         for file in set(self.cases.values()):
             if not file.is_relative_to(Path(self.toolbox).resolve()):
@@ -86,19 +104,14 @@ class Recording:
                 progress.say(f"Looking into the calls of {file.stem} that differ: {len(paths)}")
                 original = Original(file, self.toolbox, engine, timeout)
                 try:
-                    copy = original.as_copy(progress.advance)
                     for start in range(0, len(paths), _CASES_AT_ONCE):
-                        _add_probes(original, copy, paths[start : start + _CASES_AT_ONCE], progress)
+                        _add_probes(original, paths[start : start + _CASES_AT_ONCE], progress)
                 except (OSError, ValueError) as error:
                     warn(f"the experiments on {file.name} failed: {one_line(error)}")
 
 
-def _add_probes(original: Original, copy: Copy, paths: list[Path], progress: Progress) -> None:
+def _add_probes(original: Original, paths: list[Path], progress: Progress) -> None:
     cases = [read_case(path) for path in paths]
-    findings = [copy.solving(case.call().in_double(), len(case.outputs)) for case in cases]
-    worth = [k for k, finding in enumerate(findings) if not finding.objection]
-    found = gather(original, [cases[k].call() for k in worth], progress.advance)
-    probes = dict(zip(worth, found, strict=True))
-    for k, path in enumerate(paths):
-        more = {"probes": probes.get(k, {}), "finding": findings[k]._asdict()}
-        save_mat(path, load_mat(path) | more)
+    calls = [(case.call(), case.defaults) for case in cases]
+    for path, probes in zip(paths, gather(original, calls, progress.advance), strict=True):
+        save_mat(path, load_mat(path) | {"probes": probes})

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import __version__
-from ..bridge.copies.verdict import IDENTICAL, SAME_SOLUTION_MEANS
 from ..common.progress import printable
 from ..common.types import Array
 from .cases import Replay, columns, total_line
+from .verdict import IDENTICAL, SAME_SOLUTION_MEANS
 
 MARK = '<meta name="generator" content="tsbl_port">'
 

@@ -1,9 +1,10 @@
 function [X, gamma_ind, gamma_est, count] = MFOCUSS(Phi, Y, lambda, varargin)
 % A STAND-IN for the tests, written from docs/algorithms.md. It is not the original toolbox.
-p           = 0.8;   % it's MAX_ITERS = 5 in no version
-PRUNE_GAMMA = 1e-4;
-MAX_ITERS   = 800;
-EPSILON     = 1e-8;
+% It's MAX_ITERS = 5 in no version.
+p           = 0.8;   % default p
+PRUNE_GAMMA = 1e-4;  % default prune_gamma
+MAX_ITERS   = 800;   % default max_iters
+EPSILON     = 1e-8;  % default epsilon
 for k = 1:2:numel(varargin)
     switch lower(varargin{k})
         case 'p', p = varargin{k + 1};

@@ -3,19 +3,26 @@ function [X, ind, gamma, count, B] = TMSBL(Phi, Y, varargin)
 % Needs MATLAB version 7.4.
 % Version 1.9 had no rule for big problems.
 % Version: 1.11
-s = struct('prune_gamma', 1e-3, 'lambda', 1e-3, 'learn_lambda', 1, 'enhance_lambda', 1, 'epsilon', 1e-8, 'max_iters', 2000, 'noise', '');
 [N, M] = size(Phi);
 L = size(Y, 2);
-s.matrix_reg = 2 * eye(L);
 is_big = N >= 500 || M >= 1000;
-if is_big
-    s.prune_gamma = 1e-2;
-end
+EPSILON = 1e-8;             % default epsilon
+MAX_ITERS = 2000;           % default max_iters
+PRINT = 1;                  % default print
+PRUNE_GAMMA = 1e-3;         % default prune_gamma
+if is_big, PRUNE_GAMMA = 1e-2; end  % default prune_gamma when=large
+lambda = 1e-3;              % default lambda
+LearnLambda = 1;            % default learn_lambda
+MatrixReg = 2 * eye(L);     % default matrix_reg times=identity
+s = struct('prune_gamma', PRUNE_GAMMA, 'lambda', lambda, 'learn_lambda', LearnLambda, ...
+    'enhance_lambda', 1, 'matrix_reg', MatrixReg, 'epsilon', EPSILON, 'max_iters', MAX_ITERS, 'noise', '');
 s = stand_in_options(s, varargin);
 switch lower(s.noise)
     case 'no'
-        s.prune_gamma = 1e-4; s.lambda = 1e-15; s.learn_lambda = 0; s.matrix_reg = 0;
-        if is_big, s.prune_gamma = 1e-3; end
+        PRUNE_GAMMA = 1e-4; % default prune_gamma preset=no
+        if is_big, PRUNE_GAMMA = 1e-3; end  % default prune_gamma preset=no when=large
+        MatrixReg = 0;      % default matrix_reg preset=no
+        s.prune_gamma = PRUNE_GAMMA; s.lambda = 1e-15; s.learn_lambda = 0; s.matrix_reg = MatrixReg;
     case 'small'
         s.enhance_lambda = 0; s.matrix_reg = 0;
     case 'large'

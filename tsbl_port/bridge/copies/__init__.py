@@ -1,1 +1,1 @@
-"""Finds out whether the port gives the numbers of a user's copy of the toolbox."""
+"""Recognises a user's copy of the toolbox from its text. Nothing of the user's is run."""

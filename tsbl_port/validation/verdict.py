@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...common.checks import dense
-from ...common.types import Array
+from ..common.checks import dense
+from ..common.types import Array
 
 IDENTICAL, SAME_SOLUTION, DIFFERS = VERDICTS = ("identical", "same solution", "differs")
 SAME_SOLUTION_MEANS = (

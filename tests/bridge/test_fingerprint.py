@@ -1,0 +1,50 @@
+"""The digests must be exactly those with which known.json was made."""
+
+import json
+import runpy
+from pathlib import Path
+
+import pytest
+from helpers import ROOT
+
+from tsbl_port.bridge.copies.fingerprint import fingerprint
+from tsbl_port.bridge.copies.versions import identify
+from tsbl_port.bridge.source import read_source
+
+KNOWN = ROOT / "tsbl_port" / "bridge" / "copies" / "known.json"
+# Small texts, each with the lines, digests and values that the defining script gives.
+STORED = json.loads((ROOT / "tests" / "bridge" / "fingerprints.json").read_text())
+
+
+@pytest.mark.parametrize("case", STORED)
+def test_stored_cases(case):
+    assert [list(statement) for statement in fingerprint(case["text"])] == case["statements"]
+
+
+def test_a_statement_of_the_original_has_its_known_digest():
+    (statement,) = fingerprint("[N M] = size(Phi);  % the second of each solver")
+    assert statement.digest == json.loads(KNOWN.read_text())[0]["digests"].split()[1]
+
+
+def test_octaves_own_files_get_the_defining_scripts_digests(shared, octave):
+    define = runpy.run_path(str(shared("fingerprints/fingerprint.py")))["fingerprint"]
+    assert KNOWN.read_bytes() == shared("fingerprints/known.json").read_bytes()
+    root = Path(octave("disp(fileparts(fileparts(which('strsplit'))))").strip())
+    files = sorted(root.rglob("*.m"))
+    assert len(files) > 500
+    for file in files:
+        expected = [(line, digest, value) for line, digest, _, value in define(file)]
+        assert fingerprint(read_source(file)) == expected, file
+
+
+def test_layout_does_not_count_and_the_first_edited_line_is_quoted(here):
+    text = (ROOT / "tests/validation/toolbox/MFOCUSS.m").read_text()
+    file = here / "MFOCUSS.m"
+    reformatted = text.replace(" = ", "=").replace("    count", "disp(count), count")
+    file.write_bytes(b"\xef\xbb\xbf% \xe9\r\n" + reformatted.replace("\n", "\r\n").encode())
+    assert identify(file).difference == ""
+    file.write_text(text.replace("count + 1;", "count + 2;  % faster"))
+    quoted = "line 28 differs from the original: count = count + 2;  % faster"
+    assert identify(file).difference == quoted
+    file.write_text(text.partition("X(gamma_ind, :)")[0])
+    assert identify(file).difference == "it ends before the original does"

@@ -1,0 +1,90 @@
+"""Who answered each call of a script: noted by its workers, and summed up when it ends."""
+
+import os
+import shlex
+import time
+from collections import Counter
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from ..matlab.tables import OUTPUT_NAMES
+from .launch import Script
+
+VARIABLE = "TSBL_TALLY"  # in the environment: the file that the workers append to
+PORT, FILE, NO_COPY = "port", "file", "no-copy"  # the last is the port, with no file to check
+_SEARCH_SECONDS = 2.0  # for a copy under the script's folder, which may be a whole home folder
+
+
+class Answer(NamedTuple):
+    """One call."""
+
+    who: str
+    function: str
+    file: str  # that the call would have reached, if it was left to it
+
+
+class Tally:
+    """A worker's notes. Each is written at once, since a worker ends by being killed."""
+
+    def __init__(self) -> None:
+        self._descriptor: int | None
+        try:
+            self._descriptor = os.open(os.environ[VARIABLE], os.O_WRONLY | os.O_APPEND)
+        except (KeyError, OSError):  # it is not run by `tsbl script`
+            self._descriptor = None
+
+    def note(self, answer: Answer) -> None:
+        if self._descriptor is not None:
+            os.write(self._descriptor, os.fsencode(" ".join(answer)) + b"\0")
+
+
+def closing_lines(tally: Path, script: Script) -> Iterator[str]:
+    """Any advice, and last the count of the calls."""
+    entries = os.fsdecode(tally.read_bytes()).split("\0")[:-1]
+    answers = [Answer(*entry.split(" ", 2)) for entry in entries]
+    unchecked = [a.function for a in answers if a.who == NO_COPY and a.function in OUTPUT_NAMES]
+    unchecked = list(dict.fromkeys(unchecked))
+    for copy in _copies_under(script.path.parent, unchecked):
+        yield (
+            f"{copy} was not on the path, so the port answered without checking it. If the script "
+            "means to use it, mend its addpath: outside Windows, a path needs / and not \\"
+        )
+    for folder in dict.fromkeys(Path(a.file).parent for a in answers if a.file.endswith(".m")):
+        words = script.command("--toolbox", str(folder), "--record", "cases")
+        yield f"to compare the port with the files that answered, run: {shlex.join(words)}"
+
+    by_port = [answer for answer in answers if answer.who != FILE]
+    by_files = [answer for answer in answers if answer.who == FILE]
+    line = f"calls answered by the port: {_counted(by_port)}; "
+    if unchecked:
+        line += f"no copy was found of {', '.join(unchecked)}; "
+    line += f"left to your own files: {_counted(by_files)}"
+    private = script.path.parent / "private"
+    if hidden := [f for f in OUTPUT_NAMES if f in script.defines or (private / f"{f}.m").exists()]:
+        line += f". Not counted: {', '.join(hidden)} of the script itself or of private/"
+    yield line
+
+
+def _counted(answers: list[Answer]) -> str:
+    counts = Counter(answer.function for answer in answers)
+    each = ", ".join(f"{function} {count}" for function, count in counts.items())
+    return f"{len(answers)} ({each})" if answers else "0"
+
+
+def _copies_under(root: Path, functions: Collection[str]) -> list[Path]:
+    """The first file of each of those functions below a folder, as far as a short search finds."""
+    wanted = {f"{function}.m" for function in functions}
+    deadline = time.monotonic() + _SEARCH_SECONDS
+    found = []
+    folders = [root]
+    for folder in folders:  # the nearest first
+        if not wanted or time.monotonic() > deadline:
+            break
+        _, subfolders, files = next(os.walk(folder), ("", [], []))
+        if "tsbl_worker.txt" in files:  # a bridge folder
+            continue
+        found += [folder / name for name in sorted(wanted.intersection(files))]
+        wanted.difference_update(files)
+        folders += [folder / name for name in sorted(subfolders) if name[0] not in ".@"]
+    return found
