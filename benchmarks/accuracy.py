@@ -102,37 +102,43 @@ def accuracy(trials: int) -> None:
 
 
 def real_trial(case: tuple[str, int, bool]) -> list[float]:
-    """The error of each preset and then of auto, auto's coverage, and whether it found it dense."""
+    """Each preset's error; auto's error, coverage and dense weight; and the stationary error."""
     warnings.simplefilter("ignore")
     kind, number, is_shuffled = case
     Phi, Y, X = signals.problem(kind, number)
+    with threadpool_limits(1):
+        stationary = np.nan if is_shuffled else mse(signals.stationary_estimate(kind, Phi, Y), X)
     order = np.random.default_rng(number).permutation(len(X)) if is_shuffled else slice(None)
     Phi, X = Phi[:, order], X[order]
     with threadpool_limits(1):
         result = recover(Phi, Y)
         estimates = [*(TMSBL(Phi, Y, noise=noise, normalize=1).X for noise in PRESETS), result.X]
     covered = np.mean(abs(result.X - X) <= 1.96 * result.X_std)
-    return [*(mse(estimate, X) for estimate in estimates), covered, result.regime == "dense"]
+    return [*(mse(estimate, X) for estimate in estimates), covered, result.dense_weight, stationary]
 
 
-def real_signals(trials: int = 6) -> None:
+def real_signals(trials: int = 12) -> None:
     kinds = signals.available()
     with Pool() as pool:
         cases = product(kinds, range(trials), (False, True))
         scores = np.reshape(pool.map(real_trial, cases), (len(kinds), trials, 2, -1)).mean(axis=1)
     ratios = scores[..., 4] / scores[..., :4].min(axis=2)
+    ratios = np.column_stack([ratios[:, 0], scores[:, 0, 4] / scores[:, 0, 7], ratios[:, 1]])
     rows = [
         [
             kind,
             f"{own[0, 4]:.4f}",
             *(f"{r:.2f}x" for r in ratio),
-            f"{own[0, 6]:.0%}",
+            f"{own[0, 6]:.2f}",
             f"{own[0, 5]:.0%}",
         ]
         for kind, own, ratio in zip(kinds, scores, ratios, strict=True)
     ]
     rows.append(["Geometric mean", "", *(f"{geometric_mean(r):.2f}x" for r in ratios.T), "", ""])
-    header = ["Signal", "MSE", "Over the best preset's", "Shuffled", "Found dense", "Coverage"]
+    header = [
+        "Signal", "MSE", "Over the best preset's", "Over the stationary prior's",
+        "Shuffled, over the best preset's", "Dense weight", "Coverage",
+    ]  # fmt: skip
     table(f"Real signals, {trials} pieces of each", header, rows)
 
 

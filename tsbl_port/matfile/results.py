@@ -10,7 +10,15 @@ from ..common.types import Array
 PER_SOURCE_OUTPUTS = ("positions", "position_std", "orientations", "waveforms", "on_grid", "shares")
 SOURCE_OUTPUTS = (*PER_SOURCE_OUTPUTS, "residual")
 # Of `recover`, under their own names.
-_RECOVERY_OUTPUTS = ("B", "noise_variance", "X_std", "cost", "converged", "outliers")
+_RECOVERY_OUTPUTS = (
+    "B",
+    "noise_variance",
+    "X_std",
+    "cost",
+    "converged",
+    "outliers",
+    "dense_weight",
+)
 # Of `recover` and the five solvers.
 STORED_NAMES = ("X", "gamma_ind", "gamma_est", "count", "B_est", "is_dense", *_RECOVERY_OUTPUTS)
 

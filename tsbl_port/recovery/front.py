@@ -147,7 +147,7 @@ def _solve(
         lam = None if known is None else min(known / unit / unit, 1e30)
         watch = observe if bar or callback else None
         solution = methods.solve(
-            method, problem.Phi, problem.Y, problem.scale.columns, lam, options, watch
+            method, problem.Phi, problem.Y, problem.prior_norms, lam, options, watch
         )
     else:  # nothing to explain, or nothing to explain it with
         solution = sparsified(np.zeros((1, L), problem.Y.dtype), 0, 0, True)
@@ -157,6 +157,12 @@ def _solve(
         warn(
             f"the fit leaves {left:.0%} of Y's energy unexplained. Y may be mostly noise, or Phi "
             "may not be its dictionary"
+        )
+    if result.regime == "sparse" and len(problem.unobserved):
+        warn(
+            f"{len(problem.unobserved)} rows of X were not observed, since their columns of Phi "
+            f"are zero (the first is row {problem.unobserved[0] + 1}, counting from 1). They are "
+            "left at zero, with an X_std as large as a source"
         )
     is_told = known is not None and result.noise_variance is not None
     return replace(result, noise_variance=known) if is_told else result

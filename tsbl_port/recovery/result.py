@@ -27,7 +27,8 @@ class Recovery:
     noise_variance : float
         Of each entry of V; with `noise_cov`, the multiple of that matrix.
     X_std : ndarray, like X
-        Posterior standard deviations, and zero outside the support.
+        Posterior standard deviations. Outside the support they are zero, except where 'auto' has
+        reason to doubt that a row is.
     cost : float
         The paper's cost y* Sigma_y^-1 y + log det(Sigma_y), at gamma, B and the noise variance.
     n_iter : int
@@ -38,8 +39,10 @@ class Recovery:
     windows : tuple of Recovery
         With `window`, the result of each window.
     regime : {'sparse', 'dense', 'mixed'}
-        What 'auto' found: a few rows and noise, a compressible X in which every row counts, or
-        windows of both kinds.
+        Which 'auto' found more probable: a few rows and noise, or a compressible X in which every
+        row counts. 'mixed' stands for windows of both kinds.
+    dense_weight : float
+        The probability of the dense regime, by which 'auto' weighs the two.
     """
 
     method: str
@@ -55,6 +58,7 @@ class Recovery:
     outliers: Array | None = None
     windows: "tuple[Recovery, ...] | None" = None
     regime: Literal["sparse", "dense", "mixed"] | None = None
+    dense_weight: float | None = None
 
     def __repr__(self) -> str:
         rows = np.array2string(self.support, threshold=20, separator=", ", max_line_width=999)
@@ -111,4 +115,5 @@ def join_windows(parts: Sequence[Recovery]) -> Recovery:
         outliers=joined("outliers", np.hstack),
         windows=tuple(parts),
         regime=parts[0].regime if len({part.regime for part in parts}) == 1 else "mixed",
+        dense_weight=joined("dense_weight", lambda values: float(mean(values))),
     )

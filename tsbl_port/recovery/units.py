@@ -1,6 +1,7 @@
 """Takes a problem out of the caller's units and noise colour, and brings solutions back."""
 
 import math
+from typing import Literal
 
 import numpy as np
 
@@ -13,19 +14,35 @@ from .result import Recovery
 
 
 class ScaledProblem:
-    """Whitened data with unit columns and a mean square of 0.1, with or without [Phi, I]."""
+    """Whitened data with unit columns and a mean square of 0.1, with or without [Phi, I].
+
+    `prior_norms` says how large each scaled row of X is if X is of one size in the caller's units.
+    `unobserved` lists the rows whose column of Phi is zero.
+    """
 
     def __init__(
         self, Phi: Array, Y: Array, whitening: tuple[Array, float] | None, outliers: bool
     ) -> None:
-        N, self._M = Phi.shape
-        self._has_outliers, self._log_det = outliers, 0.0
+        N, M = Phi.shape
+        self._M = M
+        self._has_outliers = outliers
+        self._log_det = 0.0
         if outliers:
             Phi = np.hstack([Phi, np.eye(N)])
         if whitening:
             W, self._log_det = whitening
-            Phi, Y = W @ Phi, W @ Y
-        self.Phi, self.Y, self.scale = scaling.normalize(Phi, Y, self._M)
+            Phi = W @ Phi
+            Y = W @ Y
+        self.Phi, self.Y, self.scale = scaling.normalize(Phi, Y, M)
+
+        # A zero column and a faulty channel have no norm in Phi's units, so they get a typical one.
+        is_observed = self.Phi[:, :M].any(axis=0)
+        self.unobserved = np.flatnonzero(~is_observed)
+        norms = self.scale.columns
+        typical = np.median(norms[:M][is_observed]) if is_observed.any() else 1.0
+        norms[self.unobserved] = typical
+        self.prior_norms = norms / typical
+        self.prior_norms[M:] = 1.0
 
     def unexplained(self, solution: Solution) -> float:
         """The share of Y's energy that a solution leaves."""
@@ -34,24 +51,34 @@ class ScaledProblem:
 
     def recovery(self, method: str, solution: Solution, is_vector: bool) -> Recovery:
         """A solution of this problem, in the caller's terms."""
-        (N, L), M, unit = self.Y.shape, self._M, self.scale.Y
+        N, L = self.Y.shape
+        M = self._M
+        unit = self.scale.Y
         factors = self.scale.rows(solution.support)
 
-        def spread(rows: Array) -> Array:
-            full = np.zeros((self.Phi.shape[1], *rows.shape[1:]), rows.dtype)
-            full[solution.support] = rows
-            return full[:, 0] if is_vector and full.ndim == 2 else full
+        def on_all_rows(values: Array) -> Array:
+            full = np.zeros((self.Phi.shape[1], *values.shape[1:]), values.dtype)
+            full[solution.support] = values
+            return full
 
-        X, X_std, cost = spread(solution.mu * factors[:, None]), None, None
+        def like_Y(matrix: Array) -> Array:
+            return matrix[:, 0] if is_vector else matrix
+
+        X = like_Y(on_all_rows(solution.mu * factors[:, None]))
+        X_std = None
+        cost = None
         if method in BAYESIAN:
-            _, variance, cost = exact_posterior(self.Phi, self.Y, solution)
-            variance = variance if solution.variance is None else solution.variance
-            X_std = spread(np.sqrt(variance) * factors[:, None])[:M]
+            _, implied_variance, cost = exact_posterior(self.Phi, self.Y, solution)
             cost += L * (2 * N * math.log(unit) + self._log_det)
+            variance = solution.variance
+            if variance is None:
+                variance = on_all_rows(implied_variance)
+            X_std = like_Y(np.sqrt(variance[:M]) * (unit / self.scale.columns[:M, None]))
         size = 1.0 if solution.B is None else np.trace(solution.B).real / L
         B = scaling.identity(L) if solution.B is None else solution.B / size
         with np.errstate(over="ignore"):
-            gamma = spread(solution.gamma * size * factors**2)[:M]
+            gamma = on_all_rows(solution.gamma * size * factors**2)[:M]
+        regime: Literal["sparse", "dense"] = "dense" if solution.dense_weight > 0.5 else "sparse"
         return Recovery(
             method=method,
             X=X[:M],
@@ -63,6 +90,7 @@ class ScaledProblem:
             cost=cost,
             n_iter=solution.count,
             converged=bool(solution.converged),
-            regime=("dense" if solution.is_dense else "sparse") if method == "auto" else None,
+            regime=regime if method == "auto" else None,
+            dense_weight=solution.dense_weight if method == "auto" else None,
             outliers=X[M:] if self._has_outliers else None,
         )

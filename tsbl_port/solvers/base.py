@@ -41,8 +41,8 @@ class Solution(NamedTuple):
     lam: float
     count: int  # type: ignore[assignment]
     converged: bool
-    variance: Array | None = None  # of each entry of mu, where gamma, B and lam do not imply it
-    is_dense: bool = False  # of the two models that `auto` chooses between
+    variance: Array | None = None  # of each entry, where gamma, B and lam do not imply it
+    dense_weight: float = 0.0  # the probability of the dense regime, in `auto`
 
 
 Observer: TypeAlias = Callable[[Solution], None]

@@ -138,12 +138,10 @@ def test_neighbouring_sparse_rows_without_noise_are_exact():
 
 
 @pytest.mark.filterwarnings("ignore:the fit leaves")
-def test_long_pure_noise_gets_no_second_chance_of_a_row(monkeypatch):
-    searches = []
-    monkeypatch.setattr("tsbl_port.recovery.auto.solve._in_time", lambda *a: searches.append(a))
-    for V in np.random.default_rng(3).normal(size=(10, 25, 20)):
-        recover(make_problem().Phi, V)
-    assert not searches
+def test_long_pure_noise_seldom_gives_a_row():
+    noises = np.random.default_rng(3).normal(size=(20, 25, 20))
+    sizes = [len(recover(make_problem().Phi, V).support) for V in noises]
+    assert np.count_nonzero(sizes) <= 2 and max(sizes) <= 2
 
 
 def test_a_strong_component_does_not_pass_for_noise_when_sensors_are_few():

@@ -14,7 +14,7 @@ from ...solvers.base import Correlation, Solution
 from ..evidence import exact_posterior
 from . import constants
 from .sampler import correlation_of
-from .search import Found
+from .search import SparseFit
 
 
 def significant(s: Array, N: int, L: int) -> int:
@@ -47,7 +47,9 @@ class Components:
         lam = iterate.lam * self.unit**2
         return iterate._replace(mu=mu, gamma=gamma, B=None, lam=lam, variance=None)
 
-    def finished(self, Phi: Array, found: Found, rule: Correlation, lam: float | None) -> Solution:
+    def finished(
+        self, Phi: Array, found: SparseFit, rule: Correlation, lam: float | None
+    ) -> Solution:
         """The result in time. B is learned there once, and the sure rows are solved for with it."""
         Y, solution, sure = self._given, self.restored(found.solution), found.is_sure
         (N, L), A, mu = Y.shape, Phi[:, solution.support], solution.mu
@@ -57,7 +59,9 @@ class Components:
         if lam is None or lam <= constants.SMALLEST_RIDGE:
             lam = max(energy(Y - A @ mu) / (max(N - sure.sum(), 1) * L), 1e-32)
         B = correlation_of(mu[sure], rule, lam * noise)
-        variance = (np.asarray(found.solution.variance) + found.doubt) @ np.abs(self.basis) ** 2
+        variance = (np.asarray(found.solution.variance) + found.support_variance) @ np.abs(
+            self.basis
+        ) ** 2
         if sure.any():
             part = solution._replace(
                 support=np.flatnonzero(sure), gamma=solution.gamma[sure], B=B, lam=lam
@@ -66,5 +70,5 @@ class Components:
                 mu[sure], variance[sure], _ = exact_posterior(A, target, part)
             else:
                 variance[sure] = lam * noise[:, None]
-            variance[sure] += found.doubt[sure] @ np.abs(self.basis) ** 2
+            variance[sure] += found.support_variance[sure] @ np.abs(self.basis) ** 2
         return solution._replace(mu=mu, B=B, lam=float(lam), variance=variance)

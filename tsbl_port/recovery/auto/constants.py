@@ -1,46 +1,147 @@
-"""Every tuned number of `auto`. Phi has unit columns, and Y a mean square of 0.1."""
+"""Every tuned number of `auto`, with its reason.
 
-# Reductions.
-MOST_COLUMNS = 16  # a longer Y is fitted in its leading components, so no step costs L^3
-MOST_COMPONENTS = 32  # beyond that, more components hardly sharpen the support
-LONGEST_B = 128  # past this many columns B is reported as I: L x L algebra would dominate
-WORKING_COLUMNS = 500  # of a very wide Phi: enough to hold every row's rivals
-WIDEST = 20  # columns for each row, past which only a sparse signal comes back
+They are in the units of the scaled problem: Phi has unit columns, and Y a mean square of 0.1. An
+evidence is a natural logarithm.
+"""
 
-# The priors.
-# Sources are taken to be, typically, at least this many times what noise alone shows in one row.
-# Without that floor, noise could pass for any number of faint sources.
+import numpy as np
+
+# ---- Reductions of a large problem.
+
+# A longer Y is fitted in its leading components, so that no step costs L^3.
+MOST_COLUMNS = 16
+# Beyond this, more components hardly sharpen the support.
+MOST_COMPONENTS = 32
+# Past this many columns B is reported as I, since L x L algebra would dominate the time.
+LONGEST_B = 128
+# A very wide Phi is searched this many columns at a time: enough to hold every row's rivals.
+WORKING_COLUMNS = 500
+# With more columns than this for each row of Phi, only a sparse signal can be recovered.
+WIDEST = 20
+
+# ---- What counts as rounding.
+
+# Singular values under this share of the largest are zero, even in single precision.
+RANK_TOLERANCE = 1e-7
+# An exact fit leaves less than this share of Y's norm.
+EXACT = 1e-11
+# Two unit columns with a larger cosine are the same column: aliases.
+SAME_COLUMN = 1 - 1e-10
+# Entries of Y smaller than this are what a change of basis leaves.
+NEGLIGIBLE_REST = 1e-9
+# Below this noise variance, about 80 dB, the chain's rank-one updates lose their digits.
+SMALLEST_RIDGE = 1e-8
+# This share of its trace keeps a covariance positive definite.
+RELATIVE_RIDGE = 1e-12
+
+# ---- The sparse prior.
+
+# Sources are, typically, at least this many times what noise alone shows in one row. Without
+# that floor, noise could pass for any number of faint sources.
 WEAKEST_SOURCES = 6.0
-USUAL_SPREAD = 0.2  # of the sources' log(gamma)
-USUAL_SIZE = 0.8  # the standard deviation of each term of a dense envelope
-USUAL_WEIGHT = 2.0  # each of those two counts as so many observations
-SMALLEST_RIDGE = 1e-8  # below it the rank-one updates lose their digits; about 80 dB
+# The standard deviation of the sources' log(gamma), until they show another.
+USUAL_SPREAD = 0.2
+# Such a usual value counts as this many observations, so a few real ones overrule it.
+USUAL_WEIGHT = 2.0
+# White noise counts as this many sensors in each band's noise level. It decides for a dozen
+# sensors, and is nothing to a hundred.
+WHITE_WEIGHT = 3.0
+# The variance of an alias, over the power of its source. Then a 95% interval holds the source.
+WRONG_ALIAS = 1 / 3
 
-# The sparse search.
-MOST_STARTS = 8  # or working sets; later ones rarely find what these have missed
-MOST_SWEEPS = 120  # past these the average barely moves
-EASIER = 3  # in components it takes this many times fewer of both, as few local optima are left
-START_PER_COMPONENT = 2  # rows for a chain to start with; it adds more quicker than it sheds them
-START_SHARE = 0.85  # of N: the most rows a chain starts with, so that a residual is left
-JITTER = 0.5  # later starts weigh the columns by exp(this x a Gaussian), to reach other optima
-ROUND = 6  # sweeps: enough to shed a proposal's extra rows, and as many again to rank the chain
-SURE = 0.8  # a row this probable is beyond doubt; chains disagree if they differ by as much
-MARGIN = 10.0  # chains further below the best, in log evidence, would add only error
-LEAST_INCLUSION = 0.2  # rarer rows add little to the mean, and clutter the support
-MOST_LOST = 2.0  # unless together they explain this many times what a row fits of the noise
-NOISE_LEAD, NOISE_LEAD_PER_COLUMN = 5.0, 1.25  # the log evidence that chains gain on pure noise
-SETTLED = 0.005  # the Monte Carlo variance of the inclusion probabilities, summed over rows
-FALSE_COLOUR = 1e-3  # how often white noise may be taken for coloured
-EXACT = 1e-11  # a relative residual that only rounding leaves
+# ---- The sparse search.
 
-# The dense fit, and the choice.
-GRID_COHERENCE = 0.9  # columns this like their nearest are a grid of one thing, and not a basis
-DENSE_FIRST = 64  # from so many rows on, a sparse start costs more than a look for envelopes
-DENSE_LEAD = 15.0  # in log evidence, for each 2 N columns; a tie goes to the sparse model
-CLEAR_LEAD = 50.0  # more than further starts or steps make up, so they are spared
-FINEST = 8  # rows between the narrowest bells; finer ones fit the signal's own ripples
-FIRST_NOISE = 1e-3  # of Y's power; it grows readily, but a faint tail must get its chance first
-LONGEST_MOVE = 3.0  # of an envelope in one step, as its parabola holds only nearby
-MOST_STEPS = 30  # of a fit, in three legs; the error has levelled off by then
+# Later starts, or working sets, rarely find what these have missed.
+MOST_STARTS = 8
+# Past this many sweeps the average barely moves.
+MOST_SWEEPS = 120
+# In components it takes this many times fewer of both, as few local optima are left.
+EASIER = 3
+# The rows that a chain starts with, for each component. It adds rows faster than it sheds them.
+START_PER_COMPONENT = 2
+# A chain starts with at most this share of N rows, so that a residual is left.
+START_SHARE = 0.85
+# Later starts weigh the columns by exp(this times a Gaussian), to reach other optima.
+JITTER = 0.5
+# This many sweeps shed a proposal's extra rows, and as many again rank the chain.
+ROUND = 6
+# A row this probable is beyond doubt. Two chains disagree if they differ by as much.
+SURE = 0.8
+# Chains whose evidence is further below the best would add only error to the average.
+MARGIN = 10.0
+# Less probable rows add little to the mean, and clutter the support ...
+LEAST_INCLUSION = 0.2
+# ... unless together they explain this many times what one row fits of the noise.
+MOST_LOST = 2.0
+# The evidence that a fit gains on pure noise: a fixed part, and a part for fitting B.
+NOISE_LEAD = 5.0
+NOISE_LEAD_PER_COLUMN = 1.25
+# The average is steady when the inclusion probabilities have this Monte Carlo variance in all.
+SETTLED = 0.005
+# How often white noise may be taken for coloured.
+FALSE_COLOUR = 1e-3
 
-UNEXPLAINED = 2 / 3  # of Y's energy, above which the fit warns; a right fit at 0 dB leaves half
+# ---- The dense prior.
+
+# A spectrum falls as this power of the frequency, as that of a continuous signal with kinks does.
+SPECTRAL_SLOPE = 2.0
+# The standard deviation of each term of an envelope, until the data show another.
+USUAL_TERM_SIZE = 0.7
+# The rows between the narrowest radial basis functions. Finer ones fit the signal's own ripples.
+FINEST_SPACING = 8
+# A flat tail of X looks just like noise, so this share of a learned noise goes into X's variance.
+TAIL_SHARE = 0.5
+# B is estimated for one component in this many rows of Y. With more it would be nearly singular.
+ROWS_PER_COMPONENT = 3
+# Columns this like their nearest are a grid of one thing, and not a basis ...
+GRID_COHERENCE = 0.9
+# ... which a sample of this many shows.
+COHERENCE_SAMPLE = 32
+
+# ---- The dense fit.
+
+# The noise starts at this share of Y's power. It grows readily, and a faint tail gets its chance.
+FIRST_NOISE = 1e-3
+# A known noise level is held within these shares of Y's power, where G can be inverted.
+NOISE_RANGE = (1e-9, 10.0)
+# A step changes an envelope by at most this, since its parabola holds only nearby ...
+LONGEST_STEP = 3.0
+# ... and the noise by at most this factor.
+NOISE_STEP = 10.0
+# A step that loses more evidence than this is halved. The curvature is too rough to ask for more.
+TOLERATED_LOSS = 1.0
+MOST_HALVINGS = 5
+# After a shortened step, the next may be this many times as long.
+STEP_GROWTH = 1.5
+# This many steps show the envelopes' shape, this many rank two models, and by the last number
+# the error has levelled off.
+STEPS_PER_LOOK = 5
+STEPS_PER_STAGE = 10
+MOST_STEPS = 30
+# The most evidence that the smooth model gains on the rough one in a close case ...
+SMOOTH_HEADROOM = 50.0
+# ... and by how much it may trail in its first steps, and still win.
+SMOOTH_LAG = 50.0
+# The variances are widened for the fitted envelopes by at most exp(this).
+MOST_LOG_OPTIMISM = 2.0
+
+# ---- Weighing the two regimes.
+
+# The sparse evidence is that of one support, and lacks its neighbours'. This is their worth for
+# each component, measured on sparse problems in strong noise.
+MISSING_SPARSE_EVIDENCE = 3.0
+# Both evidences are approximate, so their difference is divided by this.
+TEMPERATURE = 1.5
+# A regime with less weight changes nothing that matters, and is not computed.
+LEAST_WEIGHT = 0.01
+# No further start or step makes up a larger difference in evidence.
+CLEAR_LEAD = 50.0
+# From this many rows of Phi on, a sparse start costs more than a first look at the envelopes ...
+DENSE_FIRST = 64
+# ... and that look must gain this much evidence for the dense fit to go first.
+SOME_ORDER = 15.0
+# The signal-to-noise ratios on which a support's likelihood is maximised, 2 dB apart.
+SNR_GRID = np.geomspace(1e-3, 1e12, 70)
+
+# A fit warns if it leaves over this share of Y's energy. A right fit at 0 dB leaves half.
+UNEXPLAINED = 2 / 3

@@ -1,15 +1,17 @@
-"""The dense fit: every row matters, and neighbours are correlated, as in a compressible signal.
+"""One dense model, in which every row of X matters, as in a compressible signal.
 
     cov(X) = (D^1/2 C S C' D^1/2) kron B
 
 C is a cosine transform along the rows, and log D and log S are envelopes. A heartbeat is local in
-time and smooth, so in either domain it has both: that is the smooth model. In the rough one S is I,
-and each row's log D has a part of its own. B is profiled out. The envelopes are found by Fisher
-scoring on the exact marginal likelihood, and then integrated out by Laplace's method.
+time and smooth, so in either domain it has both: one is its spectrum, the other its course in time.
+With W = Phi D^1/2 C S^1/2 and a noise level nu, the measurements have
+
+    cov(Y) = G kron B,    G = W W* + nu I.
+
+B is profiled out. The envelopes are found by Fisher scoring on the marginal likelihood, and then
+integrated out by Laplace's method.
 """
 
-import copy
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,172 +20,279 @@ from scipy.fft import dctn
 from ...common.interrupts import check_interrupt
 from ...common.types import Array
 from . import constants
-from .envelopes import Envelope, Shape, inverted, shapes
+from .envelopes import Envelope, Shape, inverse_and_log_det, log_frequency, possible_shapes
 
-LEG = constants.MOST_STEPS // 3
-
-
-def _abs2(A: Array) -> Array:
-    return A.real**2 + A.imag**2 if np.iscomplexobj(A) else A * A
+_DCT = 2  # SciPy's numbers for the transform and its inverse
+_INVERSE = {2: 3, 3: 2}
 
 
-def _along(A: Array, other: Array) -> Array:
-    return np.einsum("ni,ni->i", A.conj(), other).real
+class DenseProblem(NamedTuple):
+    """The data that all dense models of one call share."""
+
+    Phi: Array  # N x M, with unit or zero columns
+    Y: Array  # N x L: components of unit power
+    column_powers: Array  # M: the squared norms that the columns had in the caller's units
+    weight: float  # of a component in the log-likelihood: 1/2 if real, 1 if complex
+    learns_B: bool  # otherwise B is a multiple of I
+    noise_variance: float | None  # of the components, if it is known
 
 
-class _Point(NamedTuple):
-    """The model at one pair of envelopes, whose covariance is G = W W* + nu I."""
+class Layout(NamedTuple):
+    """What the rows of X are taken to be."""
 
-    d: Array
-    s: Array
-    W: Array
-    inverse: Array  # of G
-    Z: Array  # G^-1 Y
-    B: Array
+    shape: Shape
+    has_neighbours: bool = False  # whether neighbouring rows are correlated; if not, S = I
+    is_circular: bool = False  # whether the last rows lie next to the first, as in a DFT
+    is_in_time: bool = False  # whether the rows are samples, so that D is no spectrum
+    transform: int = _DCT  # which of the two cosine transforms C is
+
+
+class Marginal(NamedTuple):
+    """The Gaussian model of Y at one value of the envelopes."""
+
+    d: Array  # M: the diagonal of D
+    s: Array  # M: the diagonal of S
+    W: Array  # N x M
+    G_inverse: Array  # N x N
+    Z: Array  # N x L: G^-1 Y
+    B: Array  # L x L
     log_likelihood: float
 
 
-class DenseFit:
-    """`Y` holds components of unit power, each of which counts `weight` in the log-likelihood.
+def _column_products(A: Array, other: Array) -> Array:
+    """The real part of the diagonal of A* other."""
+    return np.einsum("ni,ni->i", A.conj(), other).real
 
-    `offset` is the log of the power that each column had before it was normalised. `lam` is the
-    components' noise variance, if it is known.
+
+def _cosine_transform(A: Array, shape: Shape, kind: int) -> Array:
+    """Of each row of A, laid out in that shape. A is overwritten."""
+    rows = A.reshape(-1, *shape)
+    axes = range(1, rows.ndim)
+    return dctn(rows, kind, axes=axes, norm="ortho", overwrite_x=True).reshape(A.shape)
+
+
+def typical_variances(problem: DenseProblem, layout: Layout) -> tuple[Array, Array]:
+    """D and S before the data are seen. Whichever may be the spectrum falls as a power law.
+
+    The data soon remove a wrong slope, except between two frequencies that look alike to Phi, as
+    aliases do. There the lower one stays favoured.
+    """
+    slope = constants.SPECTRAL_SLOPE
+    d = problem.column_powers
+    if not layout.is_in_time:
+        d = d * np.exp(-slope * log_frequency(layout.shape, layout.is_circular))
+    s = np.ones(len(d))
+    if layout.has_neighbours:
+        s = np.exp(-slope * log_frequency(layout.shape))
+    return d * (len(problem.Y) / d.sum()), s / s.mean()
+
+
+class DenseFit:
+    """The envelopes and the noise level of one model, improved a step at a time.
+
+    `centre` has the D and S that the envelopes multiply. `evidence` lists the log evidence before
+    each step.
     """
 
     def __init__(
-        self, Phi: Array, Y: Array, weight: float, learns_B: bool, lam: float | None, offset: Array
+        self,
+        problem: DenseProblem,
+        layout: Layout,
+        centre: tuple[Array, Array] | None = None,
+        nu: float | None = None,
     ) -> None:
-        self.Phi, self.Y, self.weight, self.learns_B, self.noise = Phi, Y, weight, learns_B, lam
-        self._centres = [offset - np.log(np.exp(offset).sum() / len(Y)), 0 * offset]
-        self.nu, self._kind = lam or constants.FIRST_NOISE, 2
-        self._start(Phi.shape[1:], is_rough=True)
+        self.problem = problem
+        self.layout = layout
+        self._centre = centre or typical_variances(problem, layout)
+        self._envelopes = [Envelope(layout.shape, not layout.has_neighbours, layout.is_circular)]
+        if layout.has_neighbours:  # that of S follows that of D
+            self._envelopes.append(Envelope(layout.shape, is_rough=False))
+        self.nu = nu or problem.noise_variance or constants.FIRST_NOISE
+        self.evidence: list[float] = []
+        self._log_occam = 0.0
+        self._step_share = 1.0
+        self.marginal = self._marginal()
 
-    def _start(self, shape: Shape, is_rough: bool) -> "DenseFit":
-        self.shape, self.is_rough, self._share = shape, is_rough, 1.0
-        self.envelopes = [Envelope(shape, is_rough) for _ in range(2 - is_rough)]
-        self.evidence, self.structure = list[float](), 0.0  # the latter is the bells' part of it
-        self.at = self._point()
-        return self
-
-    def anew(self, shape: Shape, is_rough: bool) -> "DenseFit":
-        """Another model of the same problem."""
-        return copy.copy(self)._start(shape, is_rough)
-
-    def alone(self, y: Array, noise: float | None) -> "DenseFit":
-        """A fit of one component, whose envelopes may depart from these."""
-        fit = copy.copy(self)
-        fit.Y, fit.noise, fit._centres = y, noise, [np.log(self.at.d), np.log(self.at.s)]
-        return fit._start(self.shape, self.is_rough)
-
-    def _turned(self, A: Array, is_back: bool = False, shape: Shape = ()) -> Array:
-        """Each row of A times C, or times C'. A is overwritten."""
-        if self.is_rough and not shape:
+    def _times_C(self, A: Array) -> Array:
+        """A C. A is overwritten."""
+        if not self.layout.has_neighbours:
             return A
-        rows = A.reshape(-1, *(shape or self.shape))
-        kind, axes = 5 - self._kind if is_back else self._kind, range(1, rows.ndim)
-        return dctn(rows, kind, axes=axes, norm="ortho", overwrite_x=True).reshape(A.shape)
+        return _cosine_transform(A, self.layout.shape, self.layout.transform)
 
-    def _point(self) -> _Point:
+    def _times_C_transposed(self, A: Array) -> Array:
+        """A C'. A is overwritten."""
+        if not self.layout.has_neighbours:
+            return A
+        return _cosine_transform(A, self.layout.shape, _INVERSE[self.layout.transform])
+
+    def _marginal(self) -> Marginal:
+        """The log-likelihood is -weight (L log det G + N log det B + N L) at B = Y* G^-1 Y / N."""
         check_interrupt()
-        (N, L), logs = self.Y.shape, [*(e.values for e in self.envelopes), 0]
-        d, s = np.exp(self._centres[0] + logs[0]), np.exp(self._centres[1] + logs[1])
-        W = self._turned(self.Phi * np.sqrt(d))
-        W *= np.sqrt(s)
+        Phi, Y = self.problem.Phi, self.problem.Y
+        N, L = Y.shape
+        d, s = self._centre
+        d = d * np.exp(self._envelopes[0].values)
+        W = self._times_C(Phi * np.sqrt(d))
+        if self.layout.has_neighbours:
+            s = s * np.exp(self._envelopes[1].values)
+            W *= np.sqrt(s)
         G = W @ W.conj().T
-        G.flat[:: N + 1] += self.nu + 1e-12 * G.trace().real
-        inverse, log_det = inverted(G)
-        B = self.Y.conj().T @ (Z := inverse @ self.Y) / N
-        B = B if self.learns_B else np.eye(L) * np.trace(B).real / L
+        G.flat[:: N + 1] += self.nu + constants.RELATIVE_RIDGE * G.trace().real
+        G_inverse, log_det = inverse_and_log_det(G)
+        Z = G_inverse @ Y
+        B = Y.conj().T @ Z / N
+        if not self.problem.learns_B:
+            B = np.eye(L) * np.trace(B).real / L
         cost = L * log_det + N * np.linalg.slogdet(B)[1] + N * L
-        return _Point(d, s, W, inverse, Z, B, -self.weight * float(cost))
+        return Marginal(d, s, W, G_inverse, Z, B, -self.problem.weight * float(cost))
+
+    def _log_posterior(self) -> float:
+        penalty = sum(envelope.penalty for envelope in self._envelopes)
+        return self.marginal.log_likelihood - penalty
+
+    def _gradient_in_G(self) -> Array:
+        """The N x N matrix A for which the log-likelihood changes by tr(A dG)."""
+        _, _, _, G_inverse, Z, B, _ = self.marginal
+        return self.problem.weight * (Z @ np.linalg.solve(B, Z.conj().T) - len(B) * G_inverse)
+
+    def _slopes(self, AW: Array) -> list[Array]:
+        """The log-likelihood's derivatives in each log D and log S. A W is overwritten."""
+        d, s, W = self.marginal[:3]
+        of_W_columns = _column_products(W, AW)
+        if not self.layout.has_neighbours:
+            return [of_W_columns]
+        AW *= np.sqrt(s)
+        in_D = _column_products(self.problem.Phi, self._times_C_transposed(AW)) * np.sqrt(d)
+        return [in_D, of_W_columns]
 
     def _curvatures(self) -> list[Array]:
         """Fisher's information in each log D and log S, as for a large, random Phi.
 
-        There a coefficient of variance v is known to the share q = v / (v + tau), and the shares
-        add up to the measurements that the noise leaves.
+        There a coefficient of variance v is known to the share q = v / (v + tau), which gives the
+        information q^2. The shares add up to the measurements that the noise leaves.
         """
-        (N, L), d, s = self.Y.shape, self.at.d, self.at.s
-        stride = len(d) if self.is_rough else int(len(d) ** 0.5)  # a sample of one serves the other
-        some_d, some_s = (np.sort(v)[stride // 2 :: stride] for v in (d, s))
-        known = np.clip((N - self.nu * self.at.inverse.trace().real) / len(d), 1e-3, 0.99)
-        v = np.outer(d, some_s)
-        tau = np.median(v)
-        for _ in range(20):  # Newton's method on log(tau)
-            q = v / (v + tau)
-            change = (q.mean() - known) / (np.mean(q * (1 - q)) + 1e-12)
-            tau *= np.exp(min(max(change, -3), 3))
-            if abs(change) < 0.1:
-                break
-        products = v, np.outer(s, some_d)
-        return [self.weight * L * np.mean((v / (v + tau)) ** 2, axis=1) for v in products]
+        N, L = self.problem.Y.shape
+        d, s = self.marginal[:2]
+        M = len(d)
+        stride = (
+            int(M**0.5) if self.layout.has_neighbours else M
+        )  # a sample of one serves the other
+        variances = [
+            np.outer(d, np.sort(s)[stride // 2 :: stride]),
+            np.outer(s, np.sort(d)[stride // 2 :: stride]),
+        ]
+        measurements = N - self.nu * self.marginal.G_inverse.trace().real
+        tau = _threshold(variances[0], min(max(measurements / M, 1e-3), 0.99))
+        return [self.problem.weight * L * np.mean((v / (v + tau)) ** 2, axis=1) for v in variances]
+
+    def _noise_factor(self, A: Array) -> float:
+        """The factor for nu: that which meets a known noise level, or a fixed-point rule's."""
+        _, _, _, G_inverse, _, B, _ = self.marginal
+        if self.problem.noise_variance:
+            return float(self.problem.noise_variance * len(B) / np.trace(B).real / self.nu)
+        expected = self.problem.weight * len(B) * G_inverse.trace().real
+        return float(1 + np.trace(A).real / expected) ** 2
 
     def step(self) -> None:
         """Note the evidence here, then move the envelopes and the noise, as far as that pays."""
-        at, nu, L = self.at, self.nu, self.Y.shape[1]
-        # The log-likelihood changes by tr(A dG).
-        A = self.weight * (at.Z @ np.linalg.solve(at.B, at.Z.conj().T) - L * at.inverse)
-        slopes = [_along(at.W, AW := A @ at.W)]
-        if not self.is_rough:
-            AW *= np.sqrt(at.s)
-            slopes.insert(0, _along(self.Phi, self._turned(AW, is_back=True)) * np.sqrt(at.d))
-        parts = zip(self.envelopes, slopes, curvatures := self._curvatures(), strict=False)
-        self.structure = sum(e.aim(slope, curvature, e.values) for e, slope, curvature in parts)
-        if self.is_rough and len(self.evidence) < LEG // 2:  # for `best_shape`
-            self._last = at.W, AW, slopes[0], curvatures, self.envelopes[0].values
+        A = self._gradient_in_G()
+        parts = zip(
+            self._envelopes, self._slopes(A @ self.marginal.W), self._curvatures(), strict=False
+        )
+        steps = [e.newton_step(slope, curvature, e.values) for e, slope, curvature in parts]
+        self._log_occam = sum(step.log_occam for step in steps)
         before = self._log_posterior()
-        self.evidence.append(before - sum(e.log_volume for e in self.envelopes))
-        ratio = 1 + np.trace(A).real / (self.weight * L * at.inverse.trace().real)
-        ratio = self.noise * L / np.trace(at.B).real / nu if self.noise else ratio**2
-        for share in min(1.0, 1.5 * self._share) / 2.0 ** np.arange(5):
-            for envelope in self.envelopes:
-                envelope.move(share)
-            self.nu, self._share = nu * np.clip(ratio, 0.1, 10) ** share, share
-            self.at = self._point()
-            if self._log_posterior() > before - 1 or (self.noise and abs(np.log(ratio)) > 1):
+        self.evidence.append(before - self._log_occam)
+
+        nu = self.nu
+        factor = self._noise_factor(A)
+        must_move = bool(self.problem.noise_variance) and abs(np.log(factor)) > 1
+        share = min(1.0, constants.STEP_GROWTH * self._step_share)
+        for _ in range(constants.MOST_HALVINGS):
+            for envelope, step in zip(self._envelopes, steps, strict=True):
+                envelope.take(step, share)
+            self.nu = nu * min(max(factor, 1 / constants.NOISE_STEP), constants.NOISE_STEP) ** share
+            self._step_share = share
+            self.marginal = self._marginal()
+            if must_move or self._log_posterior() > before - constants.TOLERATED_LOSS:
                 break
-        for envelope in self.envelopes:
-            envelope.resize()
-
-    def _log_posterior(self) -> float:
-        return self.at.log_likelihood - sum(envelope.cost for envelope in self.envelopes)
-
-    @cached_property
-    def best_shape(self) -> tuple[Shape, float]:
-        """The layout in which envelopes would gain most, and that gain, by a rough fit's slopes."""
-        W, AW, slope, curvatures, values = self._last
-
-        def gain(shape: Shape) -> float:
-            slope_S = _along(*(self._turned(A.copy(), shape=shape) for A in (W, AW)))
-            D, S = Envelope(shape, True), Envelope(shape, False)
-            return D.aim(slope, curvatures[0], values) + S.aim(slope_S, curvatures[1], 0 * values)
-
-        return max(((shape, gain(shape)) for shape in shapes(len(slope))), key=lambda pair: pair[1])
+            share /= 2
+        for envelope, step in zip(self._envelopes, steps, strict=True):
+            envelope.update_prior(step)
 
     def choose_transform(self) -> None:
-        """Rows in time want the DCT, and rows in frequency its inverse."""
-        self._kind = 5 - self._kind
-        if (other := self._point()).log_likelihood > self.at.log_likelihood:
-            self.at = other
+        """Take the other C if it fits better. Samples want the DCT, and spectra its inverse."""
+        layout = self.layout
+        self.layout = layout._replace(transform=_INVERSE[layout.transform])
+        other = self._marginal()
+        if other.log_likelihood > self.marginal.log_likelihood:
+            self.marginal = other
         else:
-            self._kind = 5 - self._kind
+            self.layout = layout
+
+    def best_shape(self) -> tuple[Shape, float]:
+        """The shape in which smooth terms would gain most evidence, and that gain.
+
+        It is judged by one Newton step from this fit, which must have S = I.
+        """
+        W = self.marginal.W
+        AW = self._gradient_in_G() @ W
+        slope_D = _column_products(W, AW)
+        curvature_D, curvature_S = self._curvatures()
+        log_d = np.log(self.marginal.d / self.problem.column_powers)
+        log_d -= log_d.mean()
+
+        def gain(shape: Shape) -> float:
+            turned = [_cosine_transform(A.copy(), shape, _DCT) for A in (W, AW)]
+            slope_S = _column_products(*turned)
+            of_D = Envelope(shape, True).newton_step(slope_D, curvature_D, log_d)
+            of_S = Envelope(shape, False).newton_step(slope_S, curvature_S, np.zeros(len(log_d)))
+            return of_D.smooth_gain + of_S.smooth_gain
+
+        gains = {shape: gain(shape) for shape in possible_shapes(len(log_d))}
+        return max(gains.items(), key=lambda pair: pair[1])
+
+    def of_one_component(self, y: Array, noise_variance: float | None) -> "DenseFit":
+        """A new fit of y (N x 1), whose envelopes may depart from these."""
+        problem = self.problem._replace(Y=y, noise_variance=noise_variance)
+        return DenseFit(problem, self.layout, self.marginal[:2], self.nu)
 
     @property
     def optimism(self) -> float:
-        """By what factor the variances are too low, for the envelopes having been fitted to Y."""
-        fitted = sum(e.cost + e.log_volume for e in self.envelopes) if self.evidence else 0.0
-        return float(np.exp(min(fitted / (self.weight * self.Y.size), 2)))
+        """By what factor the variances are too low, for the envelopes having been fitted to Y.
 
-    def mean(self, Y: Array) -> Array:
-        """The posterior mean for any Y of this model."""
-        at = self.at
-        inner = ((at.inverse @ Y).conj().T @ at.W).conj() * np.sqrt(at.s)
-        return (self._turned(inner, is_back=True) * np.sqrt(at.d)).T
+        The fit gained about as much log-likelihood by chance as the prior and its volume cost.
+        """
+        cost = sum(envelope.penalty for envelope in self._envelopes) + self._log_occam
+        for_each_number = cost / (self.problem.weight * self.problem.Y.size)
+        return float(np.exp(min(for_each_number, constants.MOST_LOG_OPTIMISM)))
 
-    def variance(self) -> Array:
-        """Each row's posterior variance, for B = 1."""
-        at, M = self.at, len(self.at.s)
-        V, prior = self._turned(at.W * np.sqrt(at.s), is_back=True), np.ones(M)
-        for k in range(0, M * (not self.is_rough), len(V)):
-            prior[k : k + len(V)] = _abs2(self._turned(np.eye(min(len(V), M - k), M, k))) @ at.s
-        return at.d * np.maximum(prior - _along(V, at.inverse @ V), 1e-9 * prior)
+    def posterior_mean(self, Y: Array) -> Array:
+        """D^1/2 C S^1/2 W* G^-1 Y, for any Y (N x any) of this model."""
+        d, s, W, G_inverse = self.marginal[:4]
+        coefficients = ((G_inverse @ Y).conj().T @ W).conj() * np.sqrt(s)
+        return (self._times_C_transposed(coefficients) * np.sqrt(d)).T
+
+    def posterior_variance(self) -> Array:
+        """Of each row, for B = 1: the diagonal of D (C S C' - V* G^-1 V), with V = W S^1/2 C'."""
+        d, s, W, G_inverse = self.marginal[:4]
+        N, M = W.shape
+        prior = np.ones(M)
+        if self.layout.has_neighbours:
+            for start in range(0, M, N):  # N rows of C at a time, to bound the memory
+                rows_of_C = self._times_C(np.eye(min(N, M - start), M, start))
+                prior[start : start + N] = rows_of_C**2 @ s
+        V = self._times_C_transposed(W * np.sqrt(s))
+        return d * np.maximum(prior - _column_products(V, G_inverse @ V), 1e-9 * prior)
+
+
+def _threshold(variances: Array, share: float) -> float:
+    """The tau at which v / (v + tau) has that mean, by Newton's method on log(tau)."""
+    tau = float(np.exp(np.log(variances).mean()))
+    for _ in range(20):
+        q = variances / (variances + tau)
+        change = (q.mean() - share) / (np.mean(q * (1 - q)) + 1e-12)
+        tau *= np.exp(min(max(change, -3), 3))
+        if abs(change) < 0.1:
+            break
+    return tau

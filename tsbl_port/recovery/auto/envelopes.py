@@ -1,99 +1,151 @@
-"""A log variance along the rows, as a sum of smooth terms whose sizes the evidence chooses."""
+"""An envelope: a log variance along the rows of X, as a sum of smooth terms.
+
+    envelope = H w + r,    w_j ~ N(0, variance of term j),    r_i ~ N(0, roughness)
+
+The columns of H are Gaussian radial basis functions. Those of one width form a term, and the
+evidence chooses each term's variance. r gives every row a part of its own.
+"""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from ...common.types import Array
-from .constants import FINEST, LONGEST_MOVE, USUAL_SIZE, USUAL_WEIGHT
+from . import constants
 
-Shape = tuple[int, ...]  # the rows as a line, or as an image
+Shape = tuple[int, ...]  # the M rows as a line, or as an image
 
 
-def shapes(M: int) -> list[Shape]:
+def possible_shapes(M: int) -> list[Shape]:
     """A line, and the images that are at most twice as long as they are wide."""
-    sides = (n for n in range(FINEST, M) if M % n == 0 and M <= 2 * min(n, M // n) ** 2)
-    return [(M,), *((M // n, n) for n in sides)]
+    heights = [n for n in range(constants.FINEST_SPACING, M) if M % n == 0]
+    return [(M,), *((M // n, n) for n in heights if M <= 2 * min(n, M // n) ** 2)]
 
 
-def inverted(A: Array) -> tuple[Array, float]:
-    """The inverse and the log determinant of a covariance, which is overwritten."""
+@lru_cache(16)
+def log_frequency(shape: Shape, is_circular: bool = False) -> Array:
+    """log(1 + k) for each row's distance k from the first. A DFT's last rows are near it too."""
+    indices = np.indices(shape).reshape(len(shape), -1)
+    if is_circular:
+        indices = np.minimum(indices, np.array(shape)[:, None] - indices)
+    return np.log1p(np.linalg.norm(indices, axis=0))
+
+
+def inverse_and_log_det(A: Array) -> tuple[Array, float]:
+    """Of a positive definite matrix, which is overwritten."""
     factor, invert = get_lapack_funcs(("potrf", "potri"), (A,))
     root, has_failed = factor(A.T, overwrite_a=True)
     if has_failed:
         raise np.linalg.LinAlgError("a covariance is not positive definite")
     log_det = 2 * float(np.log(root.diagonal().real).sum())
-    upper = invert(root, overwrite_c=True)[0]
-    return upper.T + np.triu(upper, 1).conj(), log_det
+    upper = invert(root, overwrite_c=True)[0]  # with zeros below its diagonal
+    inverse = upper.T + upper.conj()
+    inverse.flat[:: len(A) + 1] /= 2
+    return inverse, log_det
 
 
-def _bells(x: Array, count: int) -> Array:
-    """So many, spread evenly over x, with squares that sum to 1."""
-    bells = np.exp(-0.5 * (x[:, None] / x.max() * (count - 1) - np.arange(count)) ** 2).round(12)
-    return bells / np.linalg.norm(bells, axis=1, keepdims=True)
+def radial_basis(x: Array, count: int) -> Array:
+    """So many Gaussians, spread evenly over x, with squares that sum to 1: len(x) x count."""
+    distances = x[:, None] / x.max() * (count - 1) - np.arange(count)
+    basis = np.exp(-0.5 * distances**2).round(12)  # denormal numbers would be slow
+    return basis / np.linalg.norm(basis, axis=1, keepdims=True)
 
 
-@lru_cache(4)
-def _terms(shape: Shape) -> tuple[Array, Array]:
-    """Bells along the log of the index, and along the index at each width; and each one's term."""
-    radius = np.log1p(np.hypot.reduce(np.indices(shape), initial=0).ravel())
-    terms = [_bells(radius, 3), _bells(radius, 2 + int(2 * radius.max()))]
-    spacing = max(FINEST, len(radius) ** 0.5 / 4) ** (1 / len(shape))
+@lru_cache(8)
+def _basis(shape: Shape, is_circular: bool) -> tuple[Array, Array]:
+    """H, and the term that each of its columns belongs to.
+
+    A coarse term, a fine one and a slope run along the log of the index, as a spectrum's features
+    do. The others run along the index, each three times as wide as the last.
+    """
+    radius = log_frequency(shape, is_circular)
+    terms = [radial_basis(radius, 3), radial_basis(radius, 2 + int(2 * radius.max()))]
+    terms.append((radius - radius.mean())[:, None])
+    spacing = max(constants.FINEST_SPACING, len(radius) ** 0.5 / 4) ** (1 / len(shape))
     while spacing < max(shape) / 3:
-        sides = [_bells(np.arange(n), 1 + max(1, int(n / spacing))) for n in shape]
+        sides = [radial_basis(np.arange(n), 1 + max(1, int(n / spacing))) for n in shape]
         terms.append(np.kron(*sides) if len(sides) > 1 else sides[0])
         spacing *= 3
-    return np.hstack(terms), np.repeat(range(len(terms)), [term.shape[1] for term in terms])
+    widths = [term.shape[1] for term in terms]
+    return np.hstack(terms), np.repeat(range(len(terms)), widths)
+
+
+class NewtonStep(NamedTuple):
+    """The way to the mode of an envelope's posterior, and Laplace's approximation there."""
+
+    weights: Array  # where it starts
+    weights_change: Array
+    own: Array
+    own_change: Array
+    log_occam: float  # the log of the prior's volume over the posterior's
+    smooth_gain: float  # in log evidence, from having the terms H w at all
+    determined: Array  # for each term, how many of its weights the data determine
+    own_determined: float
 
 
 class Envelope:
-    """The bells times their `weights` and, if it is rough, for each row a part of its `own`.
+    """The values H w + r of M rows. Unless it `is_rough`, r stays zero."""
 
-    It is told the log-likelihood as a parabola in each row's value: a slope and a curvature.
-    """
-
-    def __init__(self, shape: Shape, is_rough: bool) -> None:
-        self._bells, self._term = _terms(shape)
-        self._sizes: Array = np.full(self._term[-1] + 1, USUAL_SIZE**2)  # as variances
-        self._own_size = is_rough * USUAL_SIZE**2
-        self.weights, self.own = np.zeros(len(self._term)), np.zeros(len(self._bells))
-
-    @property
-    def values(self) -> Array:
-        return self._bells @ self.weights + self.own
+    def __init__(self, shape: Shape, is_rough: bool, is_circular: bool = False) -> None:
+        self._H, self._term = _basis(shape, is_circular)
+        usual = constants.USUAL_TERM_SIZE**2
+        self._term_variances: Array = np.full(self._term[-1] + 1, usual)
+        self._roughness = usual if is_rough else 0.0
+        self.weights = np.zeros(len(self._term))
+        self.own = np.zeros(len(self._H))
+        self.values = np.zeros(len(self._H))
 
     @property
-    def cost(self) -> float:
-        """Less the log prior, but for its constant."""
-        own = self.own @ self.own / self._own_size if self._own_size else 0.0
-        return float(self.weights**2 @ (1 / self._sizes[self._term]) + own) / 2
+    def penalty(self) -> float:
+        """The negative log prior, up to a constant."""
+        smooth = self.weights**2 @ (1 / self._term_variances[self._term])
+        rough = self.own @ self.own / self._roughness if self._roughness else 0.0
+        return float(smooth + rough) / 2
 
-    def aim(self, slope: Array, curvature: Array, values: Array) -> float:
-        """Find the best weights. Returns the bells' gain in evidence."""
-        B, pull = self._bells, slope + curvature * values
-        kept, roots = 1 / (1 + self._own_size * curvature), np.sqrt(self._sizes[self._term])
-        scaled = B * np.sqrt(curvature * kept)[:, None]
-        precision = (scaled.T @ scaled) * roots * roots[:, None] + np.eye(len(roots))
-        inverse, log_det = inverted(precision)
-        weights = roots * (inverse @ (roots * (along := B.T @ (pull * kept))))
-        own = self._own_size * kept * (pull - curvature * (B @ weights))
+    def newton_step(self, slope: Array, curvature: Array, values: Array) -> NewtonStep:
+        """The step for a log-likelihood with that slope and curvature in each row at `values`.
+
+        That parabola is an observation of each row with the precision `curvature`. With r
+        integrated out, the precision falls by the factor 1 / (1 + roughness * curvature).
+        """
+        H = self._H
+        weighted_targets = slope + curvature * values
+        shrinkage = 1 / (1 + self._roughness * curvature)
+        deviations = np.sqrt(self._term_variances[self._term])
+        scaled = H * np.sqrt(curvature * shrinkage)[:, None]
+        precision = (scaled.T @ scaled) * deviations * deviations[:, None]  # of w / deviations
+        precision.flat[:: len(precision) + 1] += 1
+        covariance, log_det = inverse_and_log_det(precision)
+        projections = H.T @ (weighted_targets * shrinkage)
+        weights = deviations * (covariance @ (deviations * projections))
+        own = self._roughness * shrinkage * (weighted_targets - curvature * (H @ weights))
+
+        limit = constants.LONGEST_STEP
         change = weights - self.weights
-        change /= max(1, np.abs(B @ change).max() / LONGEST_MOVE)
-        own_change = np.clip(own - self.own, -LONGEST_MOVE, LONGEST_MOVE)
-        self._path = self.weights, change, self.own, own_change
-        self.log_volume = float(log_det - np.log(kept).sum()) / 2  # of the prior over the posterior
-        self._known = np.bincount(self._term, 1 - inverse.diagonal()), np.sum(1 - kept)
-        return float(weights @ along - log_det) / 2
+        return NewtonStep(
+            weights=self.weights,
+            weights_change=change / max(1, np.abs(H @ change).max() / limit),
+            own=self.own,
+            own_change=np.clip(own - self.own, -limit, limit),
+            log_occam=float(log_det - np.log(shrinkage).sum()) / 2,
+            smooth_gain=float(weights @ projections - log_det) / 2,
+            determined=np.bincount(self._term, 1 - covariance.diagonal()),
+            own_determined=float(np.sum(1 - shrinkage)),
+        )
 
-    def move(self, share: float) -> None:
-        """Go that share of the way that `aim` found."""
-        weights, change, own, own_change = self._path
-        self.weights, self.own = weights + share * change, own + share * own_change
+    def take(self, step: NewtonStep, share: float) -> None:
+        """Go that share of the step, from where it starts."""
+        self.weights = step.weights + share * step.weights_change
+        self.own = step.own + share * step.own_change
+        self.values = self._H @ self.weights + self.own
 
-    def resize(self) -> None:
-        """MacKay's rule, with the usual size counted as a few more observations."""
-        (known, own_known), usual = self._known, USUAL_WEIGHT * USUAL_SIZE**2
-        self._sizes = (np.bincount(self._term, self.weights**2) + usual) / (known + USUAL_WEIGHT)
-        if self._own_size:
-            self._own_size = float(self.own @ self.own + usual) / (own_known + USUAL_WEIGHT)
+    def update_prior(self, step: NewtonStep) -> None:
+        """MacKay's rule for each variance, with its usual value as a few more observations."""
+        count = constants.USUAL_WEIGHT
+        usual = count * constants.USUAL_TERM_SIZE**2
+        squares = np.bincount(self._term, self.weights**2)
+        self._term_variances = (squares + usual) / (step.determined + count)
+        if self._roughness:
+            self._roughness = float(self.own @ self.own + usual) / (step.own_determined + count)

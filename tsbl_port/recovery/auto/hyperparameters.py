@@ -9,7 +9,22 @@ from ...kernels.state import B_AR1
 from ...linalg.dense import ADJOINT, PLAIN, product
 from ...linalg.eigen import floored_eigen
 from .chain import Chain, Correlations, normal, odds_of_row
-from .constants import USUAL_SPREAD, USUAL_WEIGHT, WEAKEST_SOURCES
+from .constants import USUAL_SPREAD, USUAL_WEIGHT, WEAKEST_SOURCES, WHITE_WEIGHT
+
+
+@kernel
+def colour_cost(w: Chain) -> float:
+    """The negative log prior of the bands' noise levels, which favours white noise.
+
+    Without it, few sensors could not tell a strong component from noise of that very waveform.
+    """
+    lowest = w.colour[0]
+    for l in range(w.L):
+        lowest = min(lowest, w.colour[l])
+    total = 0.0
+    for l in range(w.L):
+        total += math.log(w.colour[l] / lowest)
+    return WHITE_WEIGHT * total
 
 
 @kernel
@@ -33,7 +48,7 @@ def assess(w: Chain) -> None:
     for k in range(K):
         prior += math.log(odds_of_row(w, k))
     w.log_prior = prior
-    w.log_posterior = prior - w.weight * (cost + w.log_volume)
+    w.log_posterior = prior - w.weight * (cost + w.log_volume + colour_cost(w))
 
 
 @kernel
@@ -57,9 +72,14 @@ def learn_lambda(w: Chain) -> None:
     variance, freedom = _pooled(w)
     w.lam = _drawn_variance(w, variance, freedom)
     if w.learn_colour:
+        lowest = variance
+        for l in range(w.L):
+            lowest = min(lowest, w.misfit[l] / w.freedom[l])
         w.lam = 0.0
         for l in range(w.L):
-            w.colour[l] = _drawn_variance(w, w.misfit[l] / w.freedom[l], w.freedom[l])
+            freedom = w.freedom[l] + WHITE_WEIGHT
+            variance = (w.misfit[l] + WHITE_WEIGHT * lowest) / freedom
+            w.colour[l] = _drawn_variance(w, variance, freedom)
             w.lam += w.colour[l] / w.L
         for l in range(w.L):
             w.colour[l] /= w.lam

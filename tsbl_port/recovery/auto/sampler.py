@@ -1,6 +1,6 @@
 """Runs Markov chains over supports, and averages what they visit."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from scipy.special import chdtrc
@@ -14,7 +14,7 @@ from ...linalg.dense import ADJOINT, product
 from ...solvers.base import Correlation, Solution
 from ...solvers.driver import B_RULES
 from . import constants
-from .chain import B_DIAGONAL, Chain, Correlations, load_column, rebuild
+from .chain import B_DIAGONAL, Chain, Correlations, load_column, odds_of_row, rebuild
 from .hyperparameters import (
     assess,
     learn_B,
@@ -143,6 +143,20 @@ def entropy(*chains: Chain) -> float:
     p = inclusion(chains)
     p = p[(p > 0) & (p < 1)]
     return float(-p @ np.log(p) - (1 - p) @ np.log1p(-p))
+
+
+def likely_supports(w: Chain) -> Iterator[tuple[Array, Array, float]]:
+    """Two supports of high posterior probability, each with its gamma and its log prior.
+
+    The first has the rows that are more likely in than out. It lacks a source that has several
+    likely places, which the second, the chain's own position, has.
+    """
+    rows = np.flatnonzero(inclusion([w]) > 0.5)[: w.capacity]
+    K = len(rows)
+    log_prior = sum(np.log(odds_of_row(w, k)) for k in range(K))
+    log_prior -= K / 2 * np.log(1 + w.weight * w.L * w.spread**2)  # as in `assess`
+    yield rows, w.gamma_sum[rows] / w.visits[rows], log_prior
+    yield w.rows[: w.K], w.gamma[: w.K], w.log_prior
 
 
 def noise_is_coloured(w: Chain) -> bool:

@@ -16,12 +16,13 @@ from . import sampler
 from .chain import B_DIAGONAL, Chain
 
 
-class Model(NamedTuple):
+class Assumptions(NamedTuple):
     """What is assumed about the data."""
 
     correlation: Correlation
     lam: float | None  # None if the noise variance is to be learned
     population: int  # M, before any columns were set aside
+    most_exact_rows: int  # an exact fit with more rows shows nothing
     in_components: bool = False  # the columns are orthogonal, each with a noise level of its own
     may_be_exact: bool = True
     column_weight: float = 1.0  # how many of the caller's columns each column of Y stands for
@@ -44,11 +45,11 @@ class Reporter(NamedTuple):
         return self._replace(observer=(lambda iterate: show(restore(iterate))) if show else None)
 
 
-class Found(NamedTuple):
+class SparseFit(NamedTuple):
     """A solution, and the part of its variance that comes from doubt about the support."""
 
     solution: Solution
-    doubt: Array
+    support_variance: Array
     is_sure: Array  # for each row, whether nearly every sample held it
 
 
@@ -59,15 +60,16 @@ class ColouredNoise(Exception):
 class Search:
     """One run of the method."""
 
-    def __init__(self, Phi: Array, Y: Array, model: Model, report: Reporter) -> None:
+    def __init__(self, Phi: Array, Y: Array, model: Assumptions, report: Reporter) -> None:
         self.Phi, self.Y, self.model, self._report = Phi, Y, model, report
         self._rng = np.random.default_rng(0)
         self._is_noisy = model.lam is not None and model.lam > tuned.SMALLEST_RIDGE
         self._weight = model.column_weight * (1.0 if np.iscomplexobj(Y) else 0.5)
         self._ease = tuned.EASIER if model.in_components else 1
         self.chains: list[Chain] = []  # the best first
-        self.exact: Found | None = None
+        self.exact: SparseFit | None = None
         self._starts = 0
+        self._average: SparseFit | None = None
 
     def explore(self, starts: int = tuned.MOST_STARTS) -> None:
         """Make starts up to that number, until one fits exactly or the two best agree."""
@@ -98,18 +100,24 @@ class Search:
         one, other = (sampler.inclusion([w]) for w in self.chains[:2])
         return bool(np.abs(one - other).max() < tuned.SURE)
 
-    def finish(self) -> Found:
-        """Average the best chains."""
-        if self.exact:
-            return self.exact
+    def finish(self) -> SparseFit:
+        """Average the best chains. A second call gives the same fit."""
+        if not (self.exact or self._average):
+            self._average = self._averaged()
+        fit = self.exact or self._average
+        assert fit
+        return fit
+
+    def _averaged(self) -> SparseFit:
         chains, agreed = self.chains, self._agreed
         if self._could_be_noise(chains[:1]):
             nothing = sparsified(self.Y[:0], 0, 0, False)._replace(lam=MEAN_SQUARE)
             chains = [*chains, self._tried_chain(nothing)]
-        chains = self._settle(chains)
+        self.chains = chains = self._settle(chains)
+        self.exact = self._exact_chain(chains[0])
         least = tuned.SURE if self._could_be_noise(chains) else self._least_inclusion(chains)
         solution, doubt = sampler.average(chains, least)
-        return self._exact_chain(chains[0]) or Found(
+        return SparseFit(
             solution._replace(converged=agreed),
             doubt,
             sampler.inclusion(chains)[solution.support] > tuned.SURE,
@@ -134,6 +142,8 @@ class Search:
         powers = np.mean(np.abs(self.Y) ** 2, axis=0)
         lam = self.model.lam or (powers if self.model.in_components else powers.mean())
         nothing = -self._weight * N * np.sum(powers / lam + np.log(lam))
+        if self.model.in_components and not self.model.lam:
+            nothing -= self._weight * tuned.WHITE_WEIGHT * np.log(powers / powers.min()).sum()
         by_chance = tuned.NOISE_LEAD + tuned.NOISE_LEAD_PER_COLUMN * L / self._ease
         return bool(sampler.evidence(*chains) < nothing + by_chance)
 
@@ -182,7 +192,9 @@ class Search:
         if model.in_components:
             w.K = K = min(K, tuned.START_PER_COMPONENT * (L + 4))
         w.rows[:K] = proposal.support[:K]
-        w.gamma[:K] = np.mean(np.abs(proposal.mu[:K]) ** 2, axis=1) + 1e-6
+        # A proposal that interpolates noise has huge rows that cancel, and would cost all digits.
+        powers = np.mean(np.abs(proposal.mu[:K]) ** 2, axis=1)
+        w.gamma[:K] = np.minimum(powers + 1e-6, N * MEAN_SQUARE)
         w.spread = 1.0
         return w
 
@@ -205,10 +217,10 @@ class Search:
             sampler.advance(w, sweeps, None)
             self._report.tally[0] += sweeps
 
-    def _exact_chain(self, w: Chain) -> Found | None:
+    def _exact_chain(self, w: Chain) -> SparseFit | None:
         return self._exact_fit(w.rows[: w.K]) if w.lam < tuned.SMALLEST_RIDGE else None
 
-    def _exact_fit(self, rows: Array) -> Found | None:
+    def _exact_fit(self, rows: Array) -> SparseFit | None:
         """Fewer than N rows that leave no residual are the answer: chance cannot do that."""
         (N, L), rows = self.Y.shape, np.sort(rows)
         if self._is_noisy or not 0 < len(rows) < N:
@@ -218,6 +230,8 @@ class Search:
             return None
         sizes = np.abs(X).max(axis=1)
         rows = rows[sizes > 1e3 * tuned.EXACT * sizes.max()]
+        if len(rows) > self.model.most_exact_rows:
+            return None
         X = np.linalg.lstsq(self.Phi[:, rows], self.Y)[0]
         misfit = float(np.linalg.norm(self.Y - self.Phi[:, rows] @ X)) ** 2
         Q = np.linalg.qr(self.Phi[:, rows])[0]
@@ -229,7 +243,7 @@ class Search:
         spread = lam * np.sum(np.abs(np.linalg.pinv(self.Phi[:, rows])) ** 2, axis=1)
         B = sampler.correlation_of(X, self.model.correlation)
         solution = Solution(rows, X, gamma, B, lam, 0, True, np.outer(spread, np.ones(L)))
-        return Found(solution, np.zeros(X.shape), np.ones(len(X), bool))
+        return SparseFit(solution, np.zeros(X.shape), np.ones(len(X), bool))
 
 
 def _ranked(chains: list[Chain]) -> list[Chain]:

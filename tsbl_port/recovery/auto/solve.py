@@ -1,19 +1,19 @@
-"""`auto`, from a scaled problem to its solution: cut it down, fit it both ways, and choose."""
+"""`auto`, from a scaled problem to its posterior: fit it in both regimes, and average them."""
 
-import contextlib
+from collections.abc import Callable
 
 import numpy as np
 
 from ...common.resources import one_blas_thread
-from ...common.scaling import energy
 from ...common.types import Array
 from ...solvers.base import Correlation, Observer, Solution, is_identity
 from ...solvers.driver import shortened
 from ..whitening import to_full_rank
-from . import constants, working_sets
+from . import constants, regimes, working_sets
+from .aliases import with_aliases_merged
 from .components import Components
-from .regimes import Rival, could_be_dense
-from .search import ColouredNoise, Found, Model, Reporter, Search
+from .dense_regime import DenseRegime, could_be_dense
+from .search import Assumptions, ColouredNoise, Reporter, Search, SparseFit
 
 
 def solve(
@@ -24,84 +24,119 @@ def solve(
     lam: float | None,
     observer: Observer | None,
 ) -> Solution:
-    """Phi has unit or zero columns, which had those `norms`, and Y a mean square of 0.1."""
-    used = np.flatnonzero(Phi.any(axis=0))
+    """The posterior of X, with a `variance` for all M rows.
 
-    def placed(iterate: Solution) -> Solution:
-        return iterate._replace(support=used[iterate.support])
-
-    report = Reporter(observer, [0]).through(placed)
+    Phi (N x M) has unit or zero columns, which had those `norms`. Y has a mean square of 0.1.
+    """
+    report = Reporter(observer, [0])
     with one_blas_thread:  # the matrices are small, and the result must not depend on the cores
-        Phi, Y = to_full_rank(Phi if len(used) == Phi.shape[1] else Phi[:, used], Y)
-        model = Model(correlation, lam, len(used))
-        offset = 2 * np.log(norms[used])
-        rival = Rival(Phi, Y, model, offset, report) if could_be_dense(Phi) else None
+        Phi, Y = to_full_rank(Phi, Y)
+        run = _Run(Phi, Y, norms, correlation, lam, report)
         is_learned = isinstance(correlation, str) and not is_identity(correlation)
         if is_learned and Y.shape[1] > constants.MOST_COLUMNS:
-            solution = _in_components(Phi, Y, model, report, rival)
+            solution = run.in_components()
         else:
             try:
-                solution = _in_time(Phi, Y, model, report, rival)
+                solution = run.in_time()
             except ColouredNoise:
-                solution = _in_components(Phi, Y, model, report, rival)
-    return placed(solution)._replace(count=report.tally[0])
+                solution = run.in_components()
+    return solution._replace(count=report.tally[0])
 
 
-def _in_time(Phi: Array, Y: Array, model: Model, report: Reporter, rival: Rival | None) -> Solution:
-    """With B = I the likelihood sees a long Y only through Y Y*, which N columns reproduce."""
-    short, basis = shortened(Y) if is_identity(model.correlation) else (Y, None)
+class _Run:
+    """One call. The sparse regime sees only the observed rows: those with a column in Phi."""
 
-    def restored(iterate: Solution) -> Solution:
-        return iterate if basis is None else iterate._replace(mu=iterate.mu @ basis, B=None)
+    def __init__(
+        self,
+        Phi: Array,
+        Y: Array,
+        norms: Array,
+        correlation: Correlation,
+        lam: float | None,
+        report: Reporter,
+    ) -> None:
+        N, M = Phi.shape
+        self._Y = Y
+        self._norms = norms
+        self._observed = np.flatnonzero(Phi.any(axis=0))
+        self._Phi = Phi if len(self._observed) == M else Phi[:, self._observed]
+        # Among samples with gaps, a few are often exactly zero. That is no sign of sparsity.
+        has_gaps = len(self._observed) <= min(N, M - 1)
+        most_exact_rows = N // 2 if has_gaps else N - 1
+        self._assumed = Assumptions(correlation, lam, len(self._observed), most_exact_rows)
+        self._report = report.through(self._among_all_rows)
+        self._dense = None
+        if could_be_dense(Phi, self._observed):
+            self._dense = DenseRegime(Phi, Y, norms**2, self._assumed, report)
 
-    model = model._replace(column_weight=Y.shape[1] / short.shape[1])
-    if not isinstance(found := _best(Phi, short, model, report.through(restored), rival), Found):
-        return found
-    variance, doubt = np.asarray(found.solution.variance), found.doubt
-    if basis is not None:
-        variance, doubt = variance[:, :1], doubt @ np.abs(basis) ** 2
-    return restored(found.solution)._replace(variance=variance + doubt)
+    def in_time(self) -> Solution:
+        """Search on Y's own columns. With B = I only Y Y* counts, which N columns reproduce."""
+        Y = self._Y
+        short, basis = shortened(Y) if is_identity(self._assumed.correlation) else (Y, None)
 
+        def restored(iterate: Solution) -> Solution:
+            if basis is None:
+                return iterate
+            return iterate._replace(mu=iterate.mu @ basis, B=None, variance=None)
 
-def _in_components(
-    Phi: Array, Y: Array, model: Model, report: Reporter, rival: Rival | None
-) -> Solution:
-    parts = Components(Y, keep_all=Y.shape[1] <= constants.MOST_COLUMNS)
-    lam = model.lam and model.lam / parts.unit**2
-    reduced = model._replace(lam=lam, in_components=True, may_be_exact=parts.is_whole)
-    found = _best(Phi, parts.Y, reduced, report.through(parts.restored), rival)
-    if not isinstance(found, Found):
-        return found
-    solution = parts.finished(Phi, found, model.correlation, model.lam)
-    L = Y.shape[1]
-    if L <= constants.MOST_COLUMNS or not 1 < parts.Y.shape[1] < L:
-        return solution
-    total = energy(Y)
-    left = energy(Y - Phi[:, solution.support] @ solution.mu) / total
-    others = 1 - energy(parts.Y[:, :1]) * parts.unit**2 / total
-    if others < constants.UNEXPLAINED < left:
-        # With a noise level of its own, a component far above the others has passed for noise.
-        rule = model.correlation if L <= constants.LONGEST_B else "identity"
-        with contextlib.suppress(ColouredNoise):
-            return _in_time(Phi, Y, model._replace(correlation=rule), report, None)
-    return solution
+        def finished(fit: SparseFit) -> Solution:
+            variance = np.asarray(fit.solution.variance)
+            if basis is None:
+                return fit.solution._replace(variance=variance + fit.support_variance)
+            variance = variance[:, :1] + fit.support_variance @ np.abs(basis) ** 2
+            return restored(fit.solution)._replace(variance=variance)
 
+        assumed = self._assumed._replace(column_weight=Y.shape[1] / short.shape[1])
+        return self._average(short, assumed, self._report.through(restored), finished)
 
-def _best(
-    Phi: Array, Y: Array, model: Model, report: Reporter, rival: Rival | None
-) -> Found | Solution:
-    """The sparse fit, or the dense solution if it leads even a search that starts from it."""
-    if not rival and working_sets.is_wide(*Phi.shape):
-        return working_sets.search(Phi, Y, model, report)
-    search = Search(Phi, Y, model, report)
-    if rival and len(Y) >= constants.DENSE_FIRST and rival.is_plain(search):
-        return search.exact or rival.finish()
-    search.explore(1 if rival else constants.MOST_STARTS)
-    if rival and not search.exact and rival.lead(search) > 0:
-        search.start_from(rival.proposal())
-        if not search.exact and rival.lead(search) > constants.CLEAR_LEAD:
-            return rival.finish()
-    search.explore()
-    if rival and not search.exact and rival.lead(search) > 0:
-        return rival.finish()
-    return search.finish()
+    def in_components(self) -> Solution:
+        """Search on Y's leading temporal components, each with a noise level of its own."""
+        correlation, lam = self._assumed.correlation, self._assumed.lam
+        parts = Components(self._Y, keep_all=self._Y.shape[1] <= constants.MOST_COLUMNS)
+        assumed = self._assumed._replace(
+            lam=lam and lam / parts.unit**2,
+            in_components=True,
+            may_be_exact=parts.is_whole,
+        )
+
+        def finished(fit: SparseFit) -> Solution:
+            return parts.finished(self._Phi, fit, correlation, lam)
+
+        return self._average(parts.Y, assumed, self._report.through(parts.restored), finished)
+
+    def _average(
+        self,
+        Y: Array,
+        assumed: Assumptions,
+        report: Reporter,
+        finished: Callable[[SparseFit], Solution],
+    ) -> Solution:
+        """Search on that form of Y, and weigh the regimes. `finished` returns to the given Y."""
+        if self._dense is None and working_sets.is_wide(*self._Phi.shape):
+            return self._sparse_posterior(
+                finished(working_sets.search(self._Phi, Y, assumed, report))
+            )
+        search = Search(self._Phi, Y, assumed, report)
+        if self._dense is None:
+            search.explore()
+            return self._sparse_posterior(finished(search.finish()))
+        weight = regimes.Weighing(search, self._dense, self._observed).dense_weight()
+        if weight == 1:
+            return self._dense.posterior()
+        sparse = self._sparse_posterior(finished(search.finish()))
+        return regimes.average(sparse, self._dense.posterior(), weight) if weight else sparse
+
+    def _among_all_rows(self, iterate: Solution) -> Solution:
+        return iterate._replace(support=self._observed[iterate.support], variance=None)
+
+    def _sparse_posterior(self, solution: Solution) -> Solution:
+        """With a variance for every row. One that was not observed may be as large as a source."""
+        solution, observed_variance = with_aliases_merged(self._Phi, solution)
+        variance = observed_variance
+        if len(self._observed) < len(self._norms):
+            variance = np.zeros((len(self._norms), self._Y.shape[1]))
+            support_norms = self._norms[self._observed[solution.support], None]
+            sources = solution.mu / support_norms if len(solution.mu) else self._Y
+            variance[:] = np.mean(np.abs(sources) ** 2) * self._norms[:, None] ** 2
+            variance[self._observed] = observed_variance
+        return self._among_all_rows(solution)._replace(variance=variance)

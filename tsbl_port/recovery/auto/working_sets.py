@@ -7,7 +7,7 @@ import numpy as np
 from ...common.types import Array
 from ...solvers.base import Solution
 from . import constants
-from .search import Found, Model, Reporter, Search
+from .search import Assumptions, Reporter, Search, SparseFit
 
 
 def _working_size(N: int) -> int:
@@ -19,7 +19,7 @@ def is_wide(N: int, M: int) -> bool:
     return M > max(constants.WIDEST * N, _working_size(N)) and (M > 5000 or N * N * M > 1e7)
 
 
-def search(Phi: Array, Y: Array, model: Model, report: Reporter) -> Found:
+def search(Phi: Array, Y: Array, model: Assumptions, report: Reporter) -> SparseFit:
     """Search the most promising columns, and choose again until the new ones add nothing."""
     columns = support = np.empty(0, np.int64)
     found: Any = None
