@@ -13,62 +13,86 @@ from ...common.types import Array
 from ...solvers.base import Correlation, Solution
 from ..evidence import exact_posterior
 from . import constants
-from .sampler import correlation_of
-from .search import SparseFit
+from .correlation import correlation_of
+from .model import SparseFit
 
 
-def significant(s: Array, N: int, L: int) -> int:
-    """How many singular values of an N x L matrix stand above its noise, or above rounding."""
-    rank, (short, long) = int(np.sum(s > 1e-7 * s[0])), sorted((N, L))
-    if rank < short:
-        return rank
-    # White noise spreads them over sqrt(long) +- sqrt(short), nearly as a semicircle.
+def _rank(singular_values: Array) -> int:
+    return int(np.sum(singular_values > constants.RANK_TOLERANCE * singular_values[0]))
+
+
+def significant_count(singular_values: Array, N: int, L: int) -> int:
+    """How many singular values of an N x L matrix stand above its noise, or above rounding.
+
+    Those of white noise lie within sqrt(long side) +- sqrt(short side), nearly as a semicircle.
+    The lower quartile gives their scale.
+    """
+    short, long = sorted((N, L))
+    if _rank(singular_values) < short:
+        return _rank(singular_values)
     lower_quartile = math.sqrt(long) - math.sqrt(short) * (0.4 + 0.2 * short / long)
-    edge = s[(3 * short) // 4] / lower_quartile * (math.sqrt(long) + math.sqrt(short))
-    return min(short, int(np.sum(s > edge)) + 1)  # under the edge a weak source leaves a trace
+    scale = singular_values[(3 * short) // 4] / lower_quartile
+    edge = scale * (math.sqrt(long) + math.sqrt(short))
+    above = int(np.sum(singular_values > edge))
+    return min(short, above + 1)  # under the edge a weak source still leaves a trace
 
 
 class Components:
-    """`Y` holds them at the usual mean square, and ``Y @ basis`` is their part of the given Y."""
+    """The leading components of a Y (N x L).
+
+    The attribute `Y` holds them at the usual mean square, and ``Y @ basis`` is their part of the
+    given Y. `is_whole` says whether that is all of it.
+    """
 
     def __init__(self, Y: Array, keep_all: bool) -> None:
         U, s, VH = np.linalg.svd(Y, full_matrices=False)
-        count = int(np.sum(s > 1e-7 * s[0])) if keep_all else significant(s, *Y.shape)
+        count = _rank(s) if keep_all else significant_count(s, *Y.shape)
         count = min(count, constants.MOST_COMPONENTS)
         self.unit = math.sqrt(np.mean(s[:count] ** 2) / len(Y) / MEAN_SQUARE)
-        self.Y, self.basis = U[:, :count] * (s[:count] / self.unit), self.unit * VH[:count]
-        self.is_whole = bool(np.all(s[count:] <= 1e-7 * s[0]))
+        self.Y = U[:, :count] * (s[:count] / self.unit)
+        self.basis = self.unit * VH[:count]
+        self.is_whole = count >= _rank(s)
         self._given = Y
 
     def restored(self, iterate: Solution) -> Solution:
-        """An iterate in time."""
+        """An iterate of the components, as one of the given Y."""
         mu = iterate.mu @ self.basis
         gamma = iterate.gamma * (self.unit**2 * self.Y.shape[1] / mu.shape[1])
         lam = iterate.lam * self.unit**2
         return iterate._replace(mu=mu, gamma=gamma, B=None, lam=lam, variance=None)
 
     def finished(
-        self, Phi: Array, found: SparseFit, rule: Correlation, lam: float | None
+        self, Phi: Array, fit: SparseFit, rule: Correlation, lam: float | None
     ) -> Solution:
         """The result in time. B is learned there once, and the sure rows are solved for with it."""
-        Y, solution, sure = self._given, self.restored(found.solution), found.is_sure
-        (N, L), A, mu = Y.shape, Phi[:, solution.support], solution.mu
+        Y = self._given
+        N, L = Y.shape
+        solution = self.restored(fit.solution)
+        sure = fit.is_sure
+        A = Phi[:, solution.support]
+        mu = solution.mu
+
+        # Least squares gives the sure rows in all L columns, and from them the noise and B.
         target = Y - A[:, ~sure] @ mu[~sure]
         inverse = np.linalg.pinv(A[:, sure])
-        mu[sure], noise = inverse @ target, np.sum(np.abs(inverse) ** 2, axis=1)
+        mu[sure] = inverse @ target
+        noise_gains = np.sum(np.abs(inverse) ** 2, axis=1)
         if lam is None or lam <= constants.SMALLEST_RIDGE:
-            lam = max(energy(Y - A @ mu) / (max(N - sure.sum(), 1) * L), 1e-32)
-        B = correlation_of(mu[sure], rule, lam * noise)
-        variance = (np.asarray(found.solution.variance) + found.support_variance) @ np.abs(
-            self.basis
-        ) ** 2
+            freedom = max(N - sure.sum(), 1) * L
+            lam = max(energy(Y - A @ mu) / freedom, 1e-32)
+        B = correlation_of(mu[sure], rule, lam * noise_gains)
+
+        to_time = np.abs(self.basis) ** 2
+        variance = (np.asarray(fit.solution.variance) + fit.support_variance) @ to_time
         if sure.any():
-            part = solution._replace(
-                support=np.flatnonzero(sure), gamma=solution.gamma[sure], B=B, lam=lam
-            )
-            if found.solution.lam > constants.SMALLEST_RIDGE:
-                mu[sure], variance[sure], _ = exact_posterior(A, target, part)
+            if fit.solution.lam > constants.SMALLEST_RIDGE:
+                prior = solution._replace(
+                    support=np.flatnonzero(sure), gamma=solution.gamma[sure], B=B, lam=lam
+                )
+                sure_posterior = exact_posterior(A, target, prior)
+                mu[sure] = sure_posterior.mu
+                variance[sure] = sure_posterior.variance
             else:
-                variance[sure] = lam * noise[:, None]
-            variance[sure] += found.support_variance[sure] @ np.abs(self.basis) ** 2
+                variance[sure] = lam * noise_gains[:, None]
+            variance[sure] += fit.support_variance[sure] @ to_time
         return solution._replace(mu=mu, B=B, lam=float(lam), variance=variance)

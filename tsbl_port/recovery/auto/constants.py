@@ -100,7 +100,7 @@ COHERENCE_SAMPLE = 32
 
 # ---- The dense fit.
 
-# The noise starts at this share of Y's power. It grows readily, and a faint tail gets its chance.
+# The noise starts at this level, in the chains too. It grows readily, so a faint tail has a chance.
 FIRST_NOISE = 1e-3
 # A known noise level is held within these shares of Y's power, where G can be inverted.
 NOISE_RANGE = (1e-9, 10.0)

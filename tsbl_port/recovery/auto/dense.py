@@ -152,7 +152,9 @@ class DenseFit:
 
     def _gradient_in_G(self) -> Array:
         """The N x N matrix A for which the log-likelihood changes by tr(A dG)."""
-        _, _, _, G_inverse, Z, B, _ = self.marginal
+        G_inverse = self.marginal.G_inverse
+        Z = self.marginal.Z
+        B = self.marginal.B
         return self.problem.weight * (Z @ np.linalg.solve(B, Z.conj().T) - len(B) * G_inverse)
 
     def _slopes(self, AW: Array) -> list[Array]:
@@ -187,7 +189,8 @@ class DenseFit:
 
     def _noise_factor(self, A: Array) -> float:
         """The factor for nu: that which meets a known noise level, or a fixed-point rule's."""
-        _, _, _, G_inverse, _, B, _ = self.marginal
+        G_inverse = self.marginal.G_inverse
+        B = self.marginal.B
         if self.problem.noise_variance:
             return float(self.problem.noise_variance * len(B) / np.trace(B).real / self.nu)
         expected = self.problem.weight * len(B) * G_inverse.trace().real

@@ -8,11 +8,12 @@ import numpy as np
 from ...common.types import Array
 from ...solvers.base import Solution
 from ...solvers.driver import shortened
-from . import constants, sampler
+from . import constants
 from .constants import MOST_STEPS, STEPS_PER_LOOK, STEPS_PER_STAGE
+from .correlation import correlation_of
 from .dense import DenseFit, DenseProblem, Layout
 from .envelopes import Shape
-from .search import Assumptions, Reporter
+from .model import Assumptions, Reporter
 
 
 class Part(NamedTuple):
@@ -56,7 +57,7 @@ class DenseRegime:
         if learns_B:
             components, self._basis = _leading_components(Y)
         else:
-            self._fixed_B = sampler.correlation_of(Y, assumed.correlation)
+            self._fixed_B = correlation_of(Y, assumed.correlation)
             components, self._basis = _whitened(Y, self._fixed_B)
             weight *= L / components.shape[1]
         noise = self._relative_noise(self._basis)

@@ -1,4 +1,11 @@
-"""The chain's moves: Gibbs steps that add, drop or relocate one row, with X integrated out."""
+"""The chain's moves: Gibbs steps that add, drop or relocate one row, with X integrated out.
+
+A column that joins the support with the variance gamma raises the log-likelihood by
+
+    weight * sum over the bands of |t|^2 / (b nu (s + ridge)) - log(1 + s / ridge),
+
+where ridge = nu / gamma. `chain` defines s and t.
+"""
 
 import math
 
@@ -7,85 +14,106 @@ from ...jit.lanes import abs2, padded
 from .chain import Chain, close_gap, fill, load_column, normal, odds_of_row, uniform, vacate
 from .rough import rough_exp, rough_log
 
+_NO_COLUMN = -1
+
 
 @kernel
-def _gain(w: Chain, column: int, gamma: float) -> float:
+def _gain(chain: Chain, column: int, gamma: float) -> float:
     """The rise in log-likelihood if this column joined the support with this variance."""
     total = 0.0
-    for l in range(w.L):
-        ridge = w.nu[l] / gamma
-        room = max(w.s[l, column], 0.0) + ridge
-        total += abs2(w.tH[l, column]) / (w.b[l] * w.nu[l] * room) - rough_log(room / ridge)
-    return w.weight * total
+    for l in range(chain.L):
+        ridge = chain.nu[l] / gamma
+        room = max(chain.s[l, column], 0.0) + ridge
+        fit = abs2(chain.tH[l, column]) / (chain.b[l] * chain.nu[l] * room)
+        total += fit - rough_log(room / ridge)
+    return chain.weight * total
 
 
 @kernel
-def _draw_column(w: Chain, slot: int, gamma: float) -> int:
-    """Draw a column for an empty slot from its conditional posterior, or -1 for none."""
-    weight, fit, volume = w.weight, w.fit, w.volume
-    M = padded(w.M)  # whole lanes leave no scalar remainder
-    others = w.K - (slot < w.K)
-    # `_gain` of every column, with one logarithm each in place of L.
+def _score_columns(chain: Chain, slot: int, gamma: float) -> float:
+    """Put each column's log odds for an empty slot in `column_odds`, and return those of none.
+
+    They are `_gain` up to a shared constant, with one logarithm a column in place of L.
+    """
+    weight = chain.weight
+    log_odds = chain.column_odds
+    volume = chain.column_volume
+    M = padded(chain.M)  # whole lanes leave no scalar remainder
     for i in range(M):
-        fit[i], volume[i] = 0.0, 1.0
-    none = -math.log(odds_of_row(w, others) / (w.slots - others))
-    for l in range(w.L):
-        ridge, scale = w.nu[l] / gamma, weight / (w.b[l] * w.nu[l])
-        none += weight * rough_log(1 + 1 / ridge)
+        log_odds[i] = 0.0
+        volume[i] = 1.0
+    others = chain.K - 1 if slot < chain.K else chain.K
+    of_none = -math.log(odds_of_row(chain, others) / (chain.slots - others))
+    for l in range(chain.L):
+        ridge = chain.nu[l] / gamma
+        scale = weight / (chain.b[l] * chain.nu[l])
+        of_none += weight * rough_log(1 + 1 / ridge)
         for i in range(M):
-            inverse = 1 / (abs(w.s[l, i]) + ridge)
-            fit[i] += scale * inverse * abs2(w.tH[l, i])
+            inverse = 1 / (abs(chain.s[l, i]) + ridge)
+            log_odds[i] += scale * inverse * abs2(chain.tH[l, i])
             volume[i] *= (1 + ridge) * inverse
     for i in range(M):
-        fit[i] += weight * rough_log(volume[i])
-    for i in range(w.M, M):
-        fit[i] = -math.inf
-    for k in range(w.K):
+        log_odds[i] += weight * rough_log(volume[i])
+    for i in range(chain.M, M):
+        log_odds[i] = -math.inf
+    for k in range(chain.K):
         if k != slot:
-            fit[w.rows[k]] = -math.inf
-    best = none
+            log_odds[chain.rows[k]] = -math.inf
+    return of_none
+
+
+@kernel
+def _draw_column(chain: Chain, slot: int, gamma: float) -> int:
+    """Draw a column for an empty slot from its conditional posterior. It may be none."""
+    of_none = _score_columns(chain, slot, gamma)
+    odds = chain.column_odds
+    M = padded(chain.M)
+    best = of_none
     for i in range(M):
-        if fit[i] > best:
-            best = fit[i]
-    total = rough_exp(none - best)
+        if odds[i] > best:
+            best = odds[i]
+    total = rough_exp(of_none - best)
     for i in range(M):
-        fit[i] = rough_exp(fit[i] - best)
-        total += fit[i]
-    left = total * uniform(w)
-    for i in range(w.M):
-        left -= fit[i]
-        if left < 0:
+        odds[i] = rough_exp(odds[i] - best)
+        total += odds[i]
+    remainder = total * uniform(chain)
+    for i in range(chain.M):
+        remainder -= odds[i]
+        if remainder < 0:
             return i
-    return -1
+    return _NO_COLUMN
 
 
 @kernel
-def _draw_gamma(w: Chain, column: int, gamma: float) -> float:
+def _draw_gamma(chain: Chain, column: int, gamma: float) -> float:
     """A Metropolis step on log(gamma), for a column that is about to join."""
-    old = (math.log(gamma) - w.centre) / w.spread
-    new = old + 2 * normal(w) / math.sqrt(1 + w.weight * w.L * w.spread * w.spread)
-    proposed = math.exp(w.centre + w.spread * new)
-    rise = _gain(w, column, proposed) - _gain(w, column, gamma) + (old * old - new * new) / 2
-    return proposed if math.log(uniform(w)) < rise else gamma
+    spread = chain.spread
+    old = (math.log(gamma) - chain.centre) / spread  # in standard deviations of the prior
+    new = old + 2 * normal(chain) / math.sqrt(1 + chain.weight * chain.L * spread * spread)
+    proposed = math.exp(chain.centre + spread * new)
+    rise = _gain(chain, column, proposed) - _gain(chain, column, gamma)
+    rise += (old * old - new * new) / 2
+    return proposed if math.log(uniform(chain)) < rise else gamma
 
 
 @kernel
-def move(w: Chain) -> None:
+def move(chain: Chain) -> None:
     """Redraw one of the `slots`, of which K hold a row and the rest are unused."""
-    slot = min(int(uniform(w) * w.slots), w.K)
-    is_used = slot < w.K
+    slot = min(int(uniform(chain) * chain.slots), chain.K)
+    is_used = slot < chain.K
     if is_used:
-        gamma = w.gamma[slot]
-        vacate(w, slot)
+        gamma = chain.gamma[slot]
+        vacate(chain, slot)
     else:
-        gamma = math.exp(w.centre + w.spread * normal(w))
-    column = _draw_column(w, slot, gamma)
-    if column < 0:
+        gamma = math.exp(chain.centre + chain.spread * normal(chain))
+    column = _draw_column(chain, slot, gamma)
+    if column == _NO_COLUMN:
         if is_used:
-            close_gap(w, slot)
+            close_gap(chain, slot)
         return
-    w.gamma[slot] = _draw_gamma(w, column, gamma)
-    if not is_used or column != w.rows[slot]:
-        load_column(w, slot, column)
-    w.K += not is_used
-    fill(w, slot, w.K)
+    chain.gamma[slot] = _draw_gamma(chain, column, gamma)
+    if not is_used or column != chain.rows[slot]:
+        load_column(chain, slot, column)
+    if not is_used:
+        chain.K += 1
+    fill(chain, slot, chain.K)

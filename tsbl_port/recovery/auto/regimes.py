@@ -10,7 +10,7 @@ from scipy.special import expit, gammaln
 
 from ...common.types import Array
 from ...solvers.base import Solution
-from . import constants, sampler
+from . import averages, constants
 from .dense import DenseProblem
 from .dense_regime import DenseRegime
 from .search import Search
@@ -73,7 +73,7 @@ class Weighing(NamedTuple):
         missing = constants.MISSING_SPARSE_EVIDENCE * problem.Y.shape[1]
         no_rows = self.observed[:0]
         sparse = support_log_likelihood(problem, no_rows, no_rows) + constants.NOISE_LEAD
-        for rows, gamma, log_prior in sampler.likely_supports(self.search.chains[0]):
+        for rows, gamma, log_prior in averages.likely_supports(self.search.chains[0]):
             likelihood = support_log_likelihood(problem, self.observed[rows], gamma)
             sparse = max(sparse, likelihood + log_prior + missing)
             lead = self.dense.log_evidence(goal=sparse + least_lead) - sparse

@@ -1,7 +1,6 @@
 """The sparse fit: T-MSBL proposes supports, and Markov chains judge, mend and average them."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+import math
 
 import numpy as np
 
@@ -9,48 +8,12 @@ from ...common.scaling import MEAN_SQUARE
 from ...common.types import Array
 from ...matlab.tables import SIGNATURES
 from ...solvers import tmsbl
-from ...solvers.base import Correlation, Observer, Solution, sparsified
+from ...solvers.base import Correlation, Settings, Solution, sparsified
 from ...solvers.driver import B_RULES
-from . import constants as tuned
-from . import sampler
-from .chain import B_DIAGONAL, Chain
-
-
-class Assumptions(NamedTuple):
-    """What is assumed about the data."""
-
-    correlation: Correlation
-    lam: float | None  # None if the noise variance is to be learned
-    population: int  # M, before any columns were set aside
-    most_exact_rows: int  # an exact fit with more rows shows nothing
-    in_components: bool = False  # the columns are orthogonal, each with a noise level of its own
-    may_be_exact: bool = True
-    column_weight: float = 1.0  # how many of the caller's columns each column of Y stands for
-
-
-class Reporter(NamedTuple):
-    """Counts starts, sweeps and steps, and shows each to the observer, if there is one."""
-
-    observer: Observer | None
-    tally: list[int]  # one number, which the reporters of a run share
-
-    def __call__(self, iterate: Solution | None) -> None:
-        self.tally[0] += 1
-        if self.observer and iterate:
-            self.observer(iterate._replace(count=self.tally[0], converged=False))
-
-    def through(self, restore: Callable[[Solution], Solution]) -> "Reporter":
-        """The same, for the iterates of a reduced problem."""
-        show = self.observer
-        return self._replace(observer=(lambda iterate: show(restore(iterate))) if show else None)
-
-
-class SparseFit(NamedTuple):
-    """A solution, and the part of its variance that comes from doubt about the support."""
-
-    solution: Solution
-    support_variance: Array
-    is_sure: Array  # for each row, whether nearly every sample held it
+from . import averages, constants, sampler
+from .chain import B_DIAGONAL, MODULUS, Chain
+from .exact import exact_fit
+from .model import Assumptions, Reporter, SparseFit
 
 
 class ColouredNoise(Exception):
@@ -58,78 +21,87 @@ class ColouredNoise(Exception):
 
 
 class Search:
-    """One run of the method."""
+    """The search for the support of X, for Phi (N x M) with unit columns and Y (N x L)."""
 
-    def __init__(self, Phi: Array, Y: Array, model: Assumptions, report: Reporter) -> None:
-        self.Phi, self.Y, self.model, self._report = Phi, Y, model, report
-        self._rng = np.random.default_rng(0)
-        self._is_noisy = model.lam is not None and model.lam > tuned.SMALLEST_RIDGE
-        self._weight = model.column_weight * (1.0 if np.iscomplexobj(Y) else 0.5)
-        self._ease = tuned.EASIER if model.in_components else 1
+    def __init__(self, Phi: Array, Y: Array, assumed: Assumptions, report: Reporter) -> None:
+        self.Phi = Phi
+        self.Y = Y
+        self.assumed = assumed
         self.chains: list[Chain] = []  # the best first
         self.exact: SparseFit | None = None
+        self._report = report
+        self._rng = np.random.default_rng(0)
+        self._weight = assumed.column_weight * (1.0 if np.iscomplexobj(Y) else 0.5)
+        self._ease = constants.EASIER if assumed.in_components else 1
         self._starts = 0
         self._average: SparseFit | None = None
 
-    def explore(self, starts: int = tuned.MOST_STARTS) -> None:
+    def explore(self, starts: int = constants.MOST_STARTS) -> None:
         """Make starts up to that number, until one fits exactly or the two best agree."""
-        starts = min(starts, -(-tuned.MOST_STARTS // self._ease))
-        while self._starts < starts and not (self.exact or self._agreed):
+        starts = min(starts, math.ceil(constants.MOST_STARTS / self._ease))
+        while self._starts < starts and not (self.exact or self._best_two_agree()):
+            self.start_from(self._propose(self._starts))
             self._starts += 1
-            self.start_from(self._propose(self._starts - 1))
-            best = _close_to_best(self.chains) if self._starts > 1 else []
-            if any(map(sampler.noise_is_coloured, best)):
+            if self._starts > 1 and self._noise_is_coloured():
                 raise ColouredNoise
 
     def start_from(self, proposal: Solution) -> None:
         """Try a support, whose rows stand in descending order of strength."""
-        if not self.try_exact(proposal.support):
-            chains = _ranked([*self.chains, chain := self._tried_chain(proposal)])
-            self.chains = chains[: max(2, len(_close_to_best(chains)))]
-            self.exact = self._exact_chain(chain)
+        if self.try_exact(proposal.support):
+            return
+        chain = self._tried_chain(proposal)
+        ranked = sorted([*self.chains, chain], key=averages.evidence, reverse=True)
+        self.chains = ranked[: max(2, len(averages.close_to_best(ranked)))]
+        self.exact = self._exact_fit_at(chain)
 
     def try_exact(self, rows: Array) -> bool:
         """Whether the first of these rows fit Y exactly."""
-        self.exact = self._exact_fit(rows[: len(self.Y) - 1])
+        self.exact = exact_fit(self.Phi, self.Y, rows[: len(self.Y) - 1], self.assumed)
         return bool(self.exact)
 
-    @property
-    def _agreed(self) -> bool:
+    def finish(self) -> SparseFit:
+        """The exact fit, or else the average of the best chains. A second call gives the same."""
+        if self.exact:
+            return self.exact
+        if self._average is None:
+            self._average = self._averaged()
+        return self.exact or self._average
+
+    def _best_two_agree(self) -> bool:
         if len(self.chains) < 2:
             return False
-        one, other = (sampler.inclusion([w]) for w in self.chains[:2])
-        return bool(np.abs(one - other).max() < tuned.SURE)
+        difference = averages.inclusion(self.chains[:1]) - averages.inclusion(self.chains[1:2])
+        return bool(np.abs(difference).max() < constants.SURE)
 
-    def finish(self) -> SparseFit:
-        """Average the best chains. A second call gives the same fit."""
-        if not (self.exact or self._average):
-            self._average = self._averaged()
-        fit = self.exact or self._average
-        assert fit
-        return fit
+    def _noise_is_coloured(self) -> bool:
+        return any(map(averages.noise_is_coloured, averages.close_to_best(self.chains)))
 
     def _averaged(self) -> SparseFit:
-        chains, agreed = self.chains, self._agreed
-        if self._could_be_noise(chains[:1]):
+        converged = self._best_two_agree()
+        if self._could_be_noise(self.chains[:1]):  # then the empty support gets a start too
             nothing = sparsified(self.Y[:0], 0, 0, False)._replace(lam=MEAN_SQUARE)
-            chains = [*chains, self._tried_chain(nothing)]
-        self.chains = chains = self._settle(chains)
-        self.exact = self._exact_chain(chains[0])
-        least = tuned.SURE if self._could_be_noise(chains) else self._least_inclusion(chains)
-        solution, doubt = sampler.average(chains, least)
-        return SparseFit(
-            solution._replace(converged=agreed),
-            doubt,
-            sampler.inclusion(chains)[solution.support] > tuned.SURE,
-        )
+            self.chains.append(self._tried_chain(nothing))
+        self._settle()
+        self.exact = self._exact_fit_at(self.chains[0])
+        least = constants.SURE if self._could_be_noise(self.chains) else self._least_inclusion()
+        solution, support_variance = averages.posterior(self.chains, least)
+        is_sure = averages.inclusion(self.chains)[solution.support] > constants.SURE
+        return SparseFit(solution._replace(converged=converged), support_variance, is_sure)
 
-    def _least_inclusion(self, chains: list[Chain]) -> float:
-        """On a fine grid a sure source is spread over many unlikely rows. Those must stay."""
-        everything = sampler.average(chains, tuned.LEAST_INCLUSION / 8)[0]
-        p, A = sampler.inclusion(chains)[everything.support], self.Phi[:, everything.support]
-        for least in (tuned.LEAST_INCLUSION / 2**k for k in range(3)):
-            lost = np.abs(A[:, p < least] @ everything.mu[p < least]) ** 2
-            if lost.sum() < tuned.MOST_LOST * everything.lam * self.Y.shape[1]:
+    def _least_inclusion(self) -> float:
+        """How probable a row must be to stay in the support.
+
+        On a fine grid a sure source is spread over many unlikely rows, and the limit is lowered.
+        """
+        everything, _ = averages.posterior(self.chains, constants.LEAST_INCLUSION / 8)
+        inclusion = averages.inclusion(self.chains)[everything.support]
+        A = self.Phi[:, everything.support]
+        most_lost = constants.MOST_LOST * everything.lam * self.Y.shape[1]
+        for divisor in (1, 2, 4):
+            least = constants.LEAST_INCLUSION / divisor
+            is_dropped = inclusion < least
+            lost = np.sum(np.abs(A[:, is_dropped] @ everything.mu[is_dropped]) ** 2)
+            if lost < most_lost:
                 break
         return least
 
@@ -140,117 +112,122 @@ class Search:
         """
         N, L = self.Y.shape
         powers = np.mean(np.abs(self.Y) ** 2, axis=0)
-        lam = self.model.lam or (powers if self.model.in_components else powers.mean())
-        nothing = -self._weight * N * np.sum(powers / lam + np.log(lam))
-        if self.model.in_components and not self.model.lam:
-            nothing -= self._weight * tuned.WHITE_WEIGHT * np.log(powers / powers.min()).sum()
-        by_chance = tuned.NOISE_LEAD + tuned.NOISE_LEAD_PER_COLUMN * L / self._ease
-        return bool(sampler.evidence(*chains) < nothing + by_chance)
-
-    def _tried_chain(self, proposal: Solution) -> Chain:
-        chain = self._new_chain(proposal)
-        self._advance(chain, tuned.ROUND)
-        chain.recording = True
-        self._advance(chain, tuned.ROUND)
-        return chain
+        has_colour = self.assumed.in_components and not self.assumed.lam
+        noise = self.assumed.lam or (powers if has_colour else powers.mean())
+        of_nothing = -self._weight * N * np.sum(powers / noise + np.log(noise))
+        if has_colour:  # as in `colour_cost`
+            of_nothing -= (
+                self._weight * constants.WHITE_WEIGHT * np.log(powers / powers.min()).sum()
+            )
+        by_chance = constants.NOISE_LEAD + constants.NOISE_LEAD_PER_COLUMN * L / self._ease
+        return bool(averages.evidence(*chains) < of_nothing + by_chance)
 
     def _propose(self, start: int) -> Solution:
-        """A T-MSBL solution, with its rows in descending order of gamma."""
-        (N, M), L, correlation = self.Phi.shape, self.Y.shape[1], self.model.correlation
-        presets = ("no", "small", "mild") if self.model.may_be_exact else ("mild", "small")
-        is_repeat, sizes, steps = start >= len(presets), (1, 1), min(max(100, 30 * M // N), 1000)
-        if self.model.in_components:  # an easier problem: prune as for a big one, and stop early
-            correlation = "full" if start % 2 or L < 10 else "identity"
-            sizes, steps = (N, M), 100
-        elif isinstance(correlation, str) and correlation != "identity":
-            correlation = "full" if L < 10 else "ar1" if start % 2 else "identity"
-        settings = SIGNATURES["TMSBL"].settings({"noise": presets[start % len(presets)]}, *sizes, L)
-        settings = settings._replace(correlation=correlation, epsilon=1e-5, max_iters=steps)
-        weights = np.exp(tuned.JITTER * self._rng.standard_normal(M)) if is_repeat else np.ones(M)
-        found = tmsbl.solve(self.Phi * weights, self.Y, settings)
-        scale = weights[found.support]
+        """A T-MSBL solution, with its rows in descending order of gamma.
+
+        The starts take the presets in turn. From the second round on, the columns are jittered.
+        """
+        M = self.Phi.shape[1]
+        presets = ("no", "small", "mild") if self.assumed.may_be_exact else ("mild", "small")
+        settings = self._proposal_settings(presets[start % len(presets)], start)
+        jitter = np.ones(M)
+        if start >= len(presets):
+            jitter = np.exp(constants.JITTER * self._rng.standard_normal(M))
+        found = tmsbl.solve(self.Phi * jitter, self.Y, settings)
+        scale = jitter[found.support]
         found = found._replace(mu=found.mu * scale[:, None], gamma=found.gamma * scale**2)
         self._report(found)
         order = np.argsort(-found.gamma, kind="stable")
         return found._replace(support=found.support[order], mu=found.mu[order])
 
-    def _new_chain(self, proposal: Solution) -> Chain:
-        (N, M), L, model = self.Phi.shape, self.Y.shape[1], self.model
-        w = Chain(self.Phi, self.Y, capacity=M if M <= N else max(1, N - 1))
-        w.weight, w.learn_colour = self._weight, model.in_components
-        w.population, w.seed = model.population, int(self._rng.integers(1, 2**31 - 1))
-        if model.in_components:
-            powers = np.mean(np.abs(self.Y) ** 2, axis=0)
-            w.B_rule, w.QH[:, :L], w.b[:L] = B_DIAGONAL, np.eye(L), powers / powers.mean()
-        elif isinstance(model.correlation, str):
-            w.B_rule, w.B[:, :L] = B_RULES[model.correlation], np.eye(L)
+    def _proposal_settings(self, preset: str, start: int) -> Settings:
+        """A preset, stopped early. From L = 10 on, a full B is too free, so its rule varies."""
+        N, M = self.Phi.shape
+        L = self.Y.shape[1]
+        is_odd = start % 2 == 1
+        correlation: Correlation = self.assumed.correlation
+        if self.assumed.in_components:  # an easier problem, so it is pruned as a large one is
+            settings = SIGNATURES["TMSBL"].settings({"noise": preset}, N, M, L)
+            correlation = "full" if is_odd or L < 10 else "identity"
+            max_iters = 100
         else:
-            w.B[:, :L] = model.correlation
-        w.learn_lambda = not self._is_noisy
-        w.lam = model.lam if model.lam and self._is_noisy else max(proposal.lam, 1e-3)
-        w.K = K = min(len(proposal.support), int(tuned.START_SHARE * N))
-        if model.in_components:
-            w.K = K = min(K, tuned.START_PER_COMPONENT * (L + 4))
-        w.rows[:K] = proposal.support[:K]
+            settings = SIGNATURES["TMSBL"].settings({"noise": preset}, 1, 1, L)
+            max_iters = min(max(100, 30 * M // N), 1000)
+            if isinstance(correlation, str) and correlation != "identity":
+                for_long_Y: Correlation = "ar1" if is_odd else "identity"
+                correlation = "full" if L < 10 else for_long_Y
+        return settings._replace(correlation=correlation, epsilon=1e-5, max_iters=max_iters)
+
+    def _tried_chain(self, proposal: Solution) -> Chain:
+        """A chain from that start, after a round to burn in and a recorded one."""
+        chain = self._new_chain()
+        self._place(chain, proposal)
+        self._advance(chain, constants.ROUND)
+        chain.recording = True
+        self._advance(chain, constants.ROUND)
+        return chain
+
+    def _new_chain(self) -> Chain:
+        N, M = self.Phi.shape
+        L = self.Y.shape[1]
+        assumed = self.assumed
+        chain = Chain(self.Phi, self.Y, capacity=M if M <= N else max(1, N - 1))
+        chain.weight = self._weight
+        chain.population = assumed.population
+        chain.learn_lambda = not assumed.has_known_noise
+        chain.learn_colour = assumed.in_components
+        chain.seed = int(self._rng.integers(1, MODULUS))
+        chain.spread = 1.0
+        if assumed.in_components:
+            powers = np.mean(np.abs(self.Y) ** 2, axis=0)
+            chain.B_rule = B_DIAGONAL
+            chain.QH[:, :L] = np.eye(L)
+            chain.b[:L] = powers / powers.mean()
+        elif isinstance(assumed.correlation, str):
+            chain.B_rule = B_RULES[assumed.correlation]
+            chain.B[:, :L] = np.eye(L)
+        else:
+            chain.B[:, :L] = assumed.correlation
+        return chain
+
+    def _place(self, chain: Chain, proposal: Solution) -> None:
+        """Put a new chain at the proposal's strongest rows."""
+        N, L = self.Y.shape
+        K = min(len(proposal.support), int(constants.START_SHARE * N))
+        if self.assumed.in_components:
+            K = min(K, constants.START_PER_COMPONENT * (L + 4))
+        chain.K = K
+        chain.rows[:K] = proposal.support[:K]
         # A proposal that interpolates noise has huge rows that cancel, and would cost all digits.
         powers = np.mean(np.abs(proposal.mu[:K]) ** 2, axis=1)
-        w.gamma[:K] = np.minimum(powers + 1e-6, N * MEAN_SQUARE)
-        w.spread = 1.0
-        return w
+        chain.gamma[:K] = np.minimum(powers + 1e-6, N * MEAN_SQUARE)
+        chain.lam = max(proposal.lam, constants.FIRST_NOISE)
+        if self.assumed.lam and self.assumed.has_known_noise:
+            chain.lam = self.assumed.lam
 
-    def _settle(self, chains: list[Chain]) -> list[Chain]:
-        """Run the best chains on until their average is steady."""
+    def _settle(self) -> None:
+        """Run the best chains on until their average is steady, and keep only those."""
         tally = self._report.tally
-        limit = tally[0] + tuned.MOST_SWEEPS / self._ease
+        limit = tally[0] + constants.MOST_SWEEPS / self._ease
         while True:
-            for w in _close_to_best(chains):
-                self._advance(w, 2 * tuned.ROUND)
-            good = _close_to_best(chains)
-            p = sampler.inclusion(good)
-            if tally[0] >= limit or p @ (1 - p) < tuned.SETTLED * sum(w.samples for w in good):
-                return good
+            for chain in averages.close_to_best(self.chains):
+                self._advance(chain, 2 * constants.ROUND)
+            best = averages.close_to_best(self.chains)
+            inclusion = averages.inclusion(best)
+            samples = sum(chain.samples for chain in best)
+            if tally[0] >= limit or inclusion @ (1 - inclusion) < constants.SETTLED * samples:
+                self.chains = best
+                return
 
-    def _advance(self, w: Chain, sweeps: int) -> None:
+    def _advance(self, chain: Chain, sweeps: int) -> None:
         if self._report.observer:
-            sampler.advance(w, sweeps, lambda chain: self._report(sampler.position(chain)))
+            sampler.advance(chain, sweeps, lambda moved: self._report(averages.position(moved)))
         else:
-            sampler.advance(w, sweeps, None)
+            sampler.advance(chain, sweeps, None)
             self._report.tally[0] += sweeps
 
-    def _exact_chain(self, w: Chain) -> SparseFit | None:
-        return self._exact_fit(w.rows[: w.K]) if w.lam < tuned.SMALLEST_RIDGE else None
-
-    def _exact_fit(self, rows: Array) -> SparseFit | None:
-        """Fewer than N rows that leave no residual are the answer: chance cannot do that."""
-        (N, L), rows = self.Y.shape, np.sort(rows)
-        if self._is_noisy or not 0 < len(rows) < N:
-            return None
-        X = np.linalg.lstsq(self.Phi[:, rows], self.Y)[0]
-        if np.linalg.norm(self.Y - self.Phi[:, rows] @ X) > tuned.EXACT * np.linalg.norm(self.Y):
-            return None
-        sizes = np.abs(X).max(axis=1)
-        rows = rows[sizes > 1e3 * tuned.EXACT * sizes.max()]
-        if len(rows) > self.model.most_exact_rows:
-            return None
-        X = np.linalg.lstsq(self.Phi[:, rows], self.Y)[0]
-        misfit = float(np.linalg.norm(self.Y - self.Phi[:, rows] @ X)) ** 2
-        Q = np.linalg.qr(self.Phi[:, rows])[0]
-        spanned = np.sum(np.linalg.norm(Q.conj().T @ self.Phi, axis=0) > 1 - 1e-12)
-        if spanned > max(len(rows), self.Phi.shape[1] / 2) and len(rows) > N / 2:
-            return None  # nearly any rows would do, as when Y and most columns lack a mean
-        lam = max(misfit / ((N - len(rows)) * L), 1e-32)
-        gamma = np.mean(np.abs(X) ** 2, axis=1)
-        spread = lam * np.sum(np.abs(np.linalg.pinv(self.Phi[:, rows])) ** 2, axis=1)
-        B = sampler.correlation_of(X, self.model.correlation)
-        solution = Solution(rows, X, gamma, B, lam, 0, True, np.outer(spread, np.ones(L)))
-        return SparseFit(solution, np.zeros(X.shape), np.ones(len(X), bool))
-
-
-def _ranked(chains: list[Chain]) -> list[Chain]:
-    return sorted(chains, key=sampler.evidence, reverse=True)
-
-
-def _close_to_best(chains: list[Chain]) -> list[Chain]:
-    evidence = {w: sampler.evidence(w) for w in chains}
-    ranked = sorted(chains, key=evidence.__getitem__, reverse=True)
-    return [w for w in ranked if not evidence[w] < evidence[ranked[0]] - tuned.MARGIN]
+    def _exact_fit_at(self, chain: Chain) -> SparseFit | None:
+        """An exact fit, if the chain's noise has vanished."""
+        if chain.lam < constants.SMALLEST_RIDGE:
+            return exact_fit(self.Phi, self.Y, chain.rows[: chain.K], self.assumed)
+        return None

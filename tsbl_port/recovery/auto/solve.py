@@ -13,7 +13,8 @@ from . import constants, regimes, working_sets
 from .aliases import with_aliases_merged
 from .components import Components
 from .dense_regime import DenseRegime, could_be_dense
-from .search import Assumptions, ColouredNoise, Reporter, Search, SparseFit
+from .model import Assumptions, Reporter, SparseFit
+from .search import ColouredNoise, Search
 
 
 def solve(

@@ -1,13 +1,14 @@
 """Searches a very wide Phi a few hundred columns at a time."""
 
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from ...common.types import Array
 from ...solvers.base import Solution
 from . import constants
-from .search import Assumptions, Reporter, Search, SparseFit
+from .model import Assumptions, Reporter, SparseFit
+from .search import Search
 
 
 def _working_size(N: int) -> int:
@@ -16,40 +17,49 @@ def _working_size(N: int) -> int:
 
 def is_wide(N: int, M: int) -> bool:
     """Whether searching all columns at once would be slow."""
-    return M > max(constants.WIDEST * N, _working_size(N)) and (M > 5000 or N * N * M > 1e7)
+    is_slow = M > 5000 or N * N * M > 1e7
+    return is_slow and M > max(constants.WIDEST * N, _working_size(N))
 
 
-def search(Phi: Array, Y: Array, model: Assumptions, report: Reporter) -> SparseFit:
+def search(Phi: Array, Y: Array, assumed: Assumptions, report: Reporter) -> SparseFit:
     """Search the most promising columns, and choose again until the new ones add nothing."""
-    columns = support = np.empty(0, np.int64)
-    found: Any = None
+    support = np.empty(0, np.int64)
+    searched_before = None
+    last: Solution | None = None
     for _ in range(constants.MOST_STARTS):
-        before, columns = columns, _working_set(Phi, Y, support)
-
-        def placed(iterate: Solution, columns: Array = columns) -> Solution:
-            return iterate._replace(support=columns[iterate.support])
-
-        run = Search(Phi[:, columns], Y, model, report.through(placed))
-        if found:
-            order = np.argsort(-found.solution.gamma)
+        columns = _working_set(Phi, Y, support)
+        run = Search(Phi[:, columns], Y, assumed, report.through(partial(_among_all, columns)))
+        if last:
+            order = np.argsort(-last.gamma)
             rows = np.searchsorted(columns, support[order])
-            run.start_from(found.solution._replace(support=rows, mu=found.solution.mu[order]))
+            run.start_from(last._replace(support=rows, mu=last.mu[order]))
         run.explore()
-        found = run.finish()
-        found = found._replace(solution=placed(found.solution))
-        support = found.solution.support
-        if run.exact or (before.size and np.isin(support, before).all()):
-            return found
-    return found._replace(solution=found.solution._replace(converged=False))
+        fit = run.finish()
+        last = _among_all(columns, fit.solution)
+        support = last.support
+        has_nothing_new = searched_before is not None and np.isin(support, searched_before).all()
+        if run.exact or has_nothing_new:
+            return fit._replace(solution=last)
+        searched_before = columns
+    return fit._replace(solution=_among_all(columns, fit.solution)._replace(converged=False))
+
+
+def _among_all(columns: Array, solution: Solution) -> Solution:
+    """A solution for those columns of Phi, as one for all."""
+    return solution._replace(support=columns[solution.support])
 
 
 def _working_set(Phi: Array, Y: Array, support: Array) -> Array:
     """The support, the columns closest to its span, and those that best explain its residual."""
-    size, Q = _working_size(len(Phi)), np.linalg.qr(Phi[:, support])[0]
-    U, s, _ = np.linalg.svd(Y - Q @ (Q.conj().T @ Y), full_matrices=False)
-    U *= s / np.hypot(s, 0.1 * s[0] + 1e-300)  # whitened, so that correlation hides no direction
-    explained, fit = (np.sum(np.abs(A.conj().T @ Phi) ** 2, axis=0) for A in (Q, U))
-    neighbours = np.argpartition(-explained, size // 4)[: size // 4 if len(support) else 0]
-    fit /= np.maximum(1 - explained, 1e-6)
-    fit[neighbours] = fit[support] = np.inf
-    return np.sort(np.argpartition(-fit, size)[:size])
+    size = _working_size(len(Phi))
+    span = np.linalg.qr(Phi[:, support])[0]
+    residual, s, _ = np.linalg.svd(Y - span @ (span.conj().T @ Y), full_matrices=False)
+    residual *= s / np.hypot(s, 0.1 * s[0] + 1e-300)  # whitened: correlation hides no direction
+    in_span = np.sum(np.abs(span.conj().T @ Phi) ** 2, axis=0)
+    promise = np.sum(np.abs(residual.conj().T @ Phi) ** 2, axis=0)
+    promise /= np.maximum(1 - in_span, 1e-6)
+    if len(support):
+        neighbours = np.argpartition(-in_span, size // 4)[: size // 4]
+        promise[neighbours] = np.inf
+        promise[support] = np.inf
+    return np.sort(np.argpartition(-promise, size)[:size])
