@@ -12,7 +12,8 @@ def whitener(noise_cov: Array, N: int) -> tuple[Array, float]:
     Directions without noise, as projections leave in MEG and EEG, are dropped. Channels are
     brought to one scale first, so that sensors in different units do not look like such.
     """
-    noise_cov, deviations = np.atleast_2d(noise_cov), np.ones(N)
+    noise_cov = np.atleast_2d(noise_cov)
+    deviations = np.ones(N)
     if noise_cov.shape == (N, N):
         deviations = np.sqrt(np.abs(np.diag(noise_cov)))
         deviations[deviations == 0] = 1.0
@@ -33,18 +34,22 @@ def _rounding_level(powers: Array) -> float:
     return float(powers[gaps[-1]]) if gaps.size else 0.0
 
 
-def to_full_rank(Phi: Array, Y: Array, *others: Array) -> tuple[Array, ...]:
-    """Drop directions that neither Phi nor Y has, as after an average reference in EEG.
+def occupied_directions(gram: Array, Y: Array) -> Array | None:
+    """Orthonormal rows without the directions that neither Phi nor Y has. None if there are none.
 
-    They would pass for measurements without noise. The `others` lose the same directions.
+    `gram` is Phi Phi*. Such directions, as an average reference leaves in EEG, would pass for
+    measurements without noise.
     """
+    powers, directions = np.linalg.eigh(gram)
+    is_empty = powers < 1e-13 * powers[-1]
+    outside = np.linalg.norm(directions[:, is_empty].conj().T @ Y)
+    if not is_empty.any() or outside > 1e-6 * np.linalg.norm(Y):
+        return None
+    return directions[:, ~is_empty].conj().T
+
+
+def to_full_rank(Phi: Array, Y: Array) -> tuple[Array, Array]:
+    """A wide Phi and its Y, in their `occupied_directions`."""
     N, M = Phi.shape
-    if M < N:
-        return Phi, Y, *others
-    powers, directions = np.linalg.eigh(Phi @ Phi.conj().T)
-    empty = powers < 1e-13 * powers[-1]
-    outside = np.linalg.norm(directions[:, empty].conj().T @ Y)
-    if not empty.any() or outside > 1e-6 * np.linalg.norm(Y):
-        return Phi, Y, *others
-    kept = directions[:, ~empty].conj().T
-    return tuple(kept @ A for A in (Phi, Y, *others))
+    kept = occupied_directions(Phi @ Phi.conj().T, Y) if M >= N else None
+    return (Phi, Y) if kept is None else (kept @ Phi, kept @ Y)

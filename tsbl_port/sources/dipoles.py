@@ -6,7 +6,8 @@ import numpy as np
 
 from ..common import checks
 from ..errors import require
-from .front import located, narrowband
+from .front import narrowband
+from .solve import located
 
 
 def locate_dipoles(
