@@ -98,7 +98,7 @@ def meg(folder: Path) -> Iterator[list[str]]:
         gap = np.linalg.norm(one.positions[0] - grid[k]) if len(one) else np.inf
         outcomes.append((gap, len(one), "not as told" in said))
     gap, count, _ = np.max(outcomes, axis=0)
-    note = f"at most {count:.0f} found; {sum(o[2] for o in outcomes)} of 12 warn of the noise"
+    note = f"at most {count:.0f} found; {sum(o[2] for o in outcomes)} of 12 warn of a doubt"
     yield ["A dipole in that noise, told its diagonal: worst error", f"{gap:.0f} mm", "", note]
 
 

@@ -1,10 +1,11 @@
 """`locate` against its rivals.
 
-python benchmarks/sources.py [real] [arrays] [crowded] [wideband] [eeg]
+python benchmarks/sources.py [real] [scenes] [speed] [arrays] [crowded] [wideband] [eeg]
 """
 
 import argparse
 import time
+import tracemalloc
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -15,8 +16,10 @@ from typing import Any
 import heads
 import numpy as np
 import recordings
+import scenes
+from scipy.optimize import linear_sum_assignment
 from threadpoolctl import threadpool_limits
-from timing import print_versions, table
+from timing import in_turn, print_versions, table
 
 from tsbl_port import locate, locate_dipoles
 from tsbl_port.common.types import Array
@@ -195,6 +198,53 @@ def wideband(seed: int, trials: int) -> Iterator[list[str]]:
         yield [name, f"{right:.0%}", f"{(ours / bound) ** 0.5:.2f}x", f"{seconds:.2f} s"]
 
 
+def matched(positions: Array, scene: scenes.Scene) -> tuple[Array, Array, Array]:
+    """Found and true sources in pairs, and their distances over the scene's tolerance."""
+    distances = np.linalg.norm((positions[:, None] - scene.truth) / scene.tolerance, axis=2)
+    found, true = linear_sum_assignment(distances)
+    return found, true, distances[found, true]
+
+
+def is_right(positions: Array, scene: scenes.Scene) -> bool:
+    return len(positions) == len(scene.truth) and bool(np.all(matched(positions, scene)[2] < 1))
+
+
+def scene_trial(name: str, seed: Any) -> list[float]:
+    """Whether count and places are right, the coverage, the echoes, and whether two peers are."""
+    scene = scenes.KINDS[name](seed)
+    found = locate(scene.Phi, scene.Y, scene.grid)
+    is_own = found.echo_of < 0
+    positions = found.positions[is_own]
+    ours, true, _ = matched(positions, scene)
+    misses = np.abs(positions[ours] - scene.truth[true])
+    covered = np.mean(misses < 1.96 * found.position_std[is_own][ours]) if len(ours) else np.nan
+    peers = [np.nan, np.nan]
+    if scene.microphones is not None:
+        peers = [is_right(scenes.peer_bearings(scene, m), scene) for m in ("SRP", "NormMUSIC")]
+    return [is_right(positions, scene), covered, np.sum(~is_own), *peers]
+
+
+def wrong_dictionaries(seed: int, trials: int) -> Iterator[list[str]]:
+    for name in scenes.KINDS:
+        with Pool() as pool:
+            scores = pool.map(partial(scene_trial, name), [[seed, k] for k in range(trials)], 1)
+        right, covered, echoes, *peers = np.nanmean(scores, axis=0)
+        theirs = ["" if np.isnan(share) else f"{share:.0%}" for share in peers]
+        yield [name, f"{right:.0%}", f"{covered:.0%}", f"{echoes:.1f}", *theirs]
+
+
+def speed(seed: int) -> Iterator[list[str]]:
+    scene = scenes.near_field(seed, 0.3, frequencies=60, step=0.043)
+    call = partial(locate, scene.Phi, scene.Y, scene.grid)
+    counting, told = in_turn(call, partial(call, n_sources=1), rounds=2)
+    tracemalloc.start()
+    call()
+    memory = 1 + tracemalloc.get_traced_memory()[1] / scene.Phi.nbytes
+    tracemalloc.stop()
+    size = "x".join(map(str, scene.Phi.shape))
+    yield [size, f"{counting:.1f} s", f"{counting / told:.1f}x", f"{memory:.1f}x"]
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*")
@@ -203,6 +253,11 @@ if __name__ == "__main__":
     options = parser.parse_args()
     tables = {
         "real": ("Case|locate|MUSIC, told K|Notes", recordings.rows(options.real)),
+        "scenes": (
+            "Scene|Count and places right|95% coverage|Echoes|SRP, told K|NormMUSIC, told K",
+            wrong_dictionaries(options.seed, 30),
+        ),
+        "speed": ("Phi|Time|Over being told K|Peak memory over Phi's", speed(options.seed)),
         "arrays": (
             "Case|K right|RMS error|Over the bound|Over root-MUSIC|95% coverage",
             arrays(options.seed, 200),
@@ -218,5 +273,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
         for name in options.sections or tables:
-            if name != "real" or options.real.is_dir():
+            if name not in ("real", "scenes", "speed") or options.real.is_dir():
                 table(name, tables[name][0].split("|"), tables[name][1])

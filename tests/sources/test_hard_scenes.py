@@ -122,17 +122,28 @@ def test_a_source_between_two_points_of_a_folded_cortex_is_one():
         assert len(found) == 1 and np.linalg.norm(found.positions - place) < 0.1
 
 
-def test_noise_that_is_not_as_told_is_said_and_gives_few_sources():
+def in_noise_that_is_not_as_told(*strengths):
     rng, sensors = np.random.default_rng(0), 1.1 * spiral(100)
     grid = np.mgrid[-0.6:0.7:0.15, -0.6:0.7:0.15, 0:0.7:0.15].reshape(3, -1).T
     grid = grid[np.linalg.norm(grid, axis=1) < 0.75]
     Phi = np.stack([dipole_fields(sensors, grid, axis) for axis in np.eye(3)], 2).reshape(100, -1)
     noise = Phi @ rng.normal(size=(Phi.shape[1], 40))
-    noise = noise / noise.std() + 0.05 * rng.normal(size=noise.shape)
-    Y = dipole_fields(sensors, np.array([[0.2, -0.3, 0.5]]), [0.6, 0.8, 0]) * rng.normal(size=40)
+    Y = noise / noise.std() + 0.05 * rng.normal(size=noise.shape)
+    for strength, place in zip(strengths, [[0.2, -0.3, 0.5], [-0.4, 0.3, 0.5]], strict=False):
+        signal = dipole_fields(sensors, np.array([place]), [0.6, 0.8, 0]) * rng.normal(size=40)
+        Y += strength * signal / signal.std()
+    return locate(Phi, Y, grid)
+
+
+def test_noise_that_is_not_as_told_gives_no_warning_where_the_sources_are_plain():
+    found = in_noise_that_is_not_as_told(3)
+    assert len(found) == 1 and np.linalg.norm(found.positions[0] - [0.2, -0.3, 0.5]) < 0.05
+
+
+@pytest.mark.parametrize("strengths", [(), (12, 2.5)])
+def test_noise_that_is_not_as_told_is_said_where_it_casts_doubt(strengths):
     with pytest.warns(TsblWarning, match="noise is not as told"):
-        found = locate(Phi, 3 * Y / Y.std() + noise, grid)
-    assert len(found) <= 4 and np.linalg.norm(found.positions[0] - [0.2, -0.3, 0.5]) < 0.05
+        assert len(in_noise_that_is_not_as_told(*strengths)) <= 2
 
 
 @pytest.mark.filterwarnings("ignore:sensor")

@@ -175,18 +175,17 @@ def _draw(task: Task, problem: FileProblem, outputs: Outputs, is_new: bool) -> N
         return np.atleast_3d(value)[:, :, 0] if isinstance(value, np.ndarray) else None
 
     path = f"{os.path.splitext(task.target)[0]}.png"
-    if (
-        not is_new
-        and os.path.exists(path)
-        and os.path.getmtime(path) >= os.path.getmtime(task.target)
-    ):
+    has_plot = not is_new and os.path.exists(path)
+    if has_plot and os.path.getmtime(path) >= os.path.getmtime(task.target):
         return
     if "positions" in outputs:
-        places, std, waves = (
-            next(leaves(outputs[n])) for n in ("positions", "position_std", "waveforms")
+        positions, std, waveforms = (
+            next(leaves(outputs[name])) for name in ("positions", "position_std", "waveforms")
         )
+        echo_of = first("echo_of")  # results of earlier releases lack it
+        origins = None if echo_of is None else echo_of.ravel().astype(int) - 1
         grid = checked_grid(problem.options["positions"], problem.Phi.shape[1])
-        save_png(sources.draw(places, std, waves, grid, first=1), path)
+        save_png(sources.draw(positions, std, waveforms, origins, grid, first=1), path)
     else:
         B = first("B_est" if "B_est" in outputs else "B")
         save_png(draw(np.asarray(first("X")), first("X_std"), B, task.name, first_row=1), path)

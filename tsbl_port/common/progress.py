@@ -1,9 +1,12 @@
 """Progress on standard error: a bar on a terminal, plain lines otherwise."""
 
+import multiprocessing
 import sys
+import threading
 import time
 
 _SECONDS_BETWEEN_LINES = 5.0
+_SECONDS_OF_PATIENCE = 2.0  # before work that nobody asked to watch shows a bar
 
 
 def printable(text: str) -> str:
@@ -11,16 +14,36 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
+def _is_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
 class Progress:
     """Counts finished work. With `shown` false it prints nothing."""
 
-    def __init__(self, total: int | None, unit: str, shown: bool = True) -> None:
-        self._total, self._unit, self._shown = total, unit, shown
-        self._done, self._reported, self._last_line, self._bar = 0, 0, time.monotonic(), None
-        if shown and sys.stderr.isatty():
+    def __init__(
+        self, total: int | None, unit: str, shown: bool = True, delay: float = 0.0
+    ) -> None:
+        self._total = total
+        self._unit = unit
+        self._shown = shown
+        self._done = 0
+        self._reported = 0
+        self._last_line = time.monotonic()
+        self._bar = None
+        if shown and _is_terminal():
             from tqdm import tqdm
 
-            self._bar = tqdm(total=total, unit=f" {unit}", leave=False, dynamic_ncols=True)
+            self._bar = tqdm(
+                total=total, unit=f" {unit}", leave=False, dynamic_ncols=True, delay=delay
+            )
+
+    @classmethod
+    def on_terminal(cls, unit: str) -> "Progress":
+        """A bar for slow work, only on a terminal, and never from a worker."""
+        is_worker = multiprocessing.parent_process() is not None
+        is_main = threading.current_thread() is threading.main_thread() and not is_worker
+        return cls(None, unit, is_main and _is_terminal(), _SECONDS_OF_PATIENCE)
 
     def __enter__(self) -> "Progress":
         return self
@@ -46,5 +69,7 @@ class Progress:
             print(printable(line), file=sys.stderr, flush=True)
 
     def _report(self) -> None:
-        self._last_line, self._reported = time.monotonic(), self._done
-        self.say(f"{self._done}{f' of {self._total}' if self._total else ''} {self._unit}")
+        self._last_line = time.monotonic()
+        self._reported = self._done
+        of_total = f" of {self._total}" if self._total else ""
+        self.say(f"{self._done}{of_total} {self._unit}")

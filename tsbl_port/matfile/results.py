@@ -7,7 +7,16 @@ import numpy as np
 from ..common.types import Array
 
 # Of `locate`. All but the residual have a row for each source.
-PER_SOURCE_OUTPUTS = ("positions", "position_std", "orientations", "waveforms", "on_grid", "shares")
+PER_SOURCE_OUTPUTS = (
+    "positions",
+    "position_std",
+    "orientations",
+    "waveforms",
+    "on_grid",
+    "shares",
+    "width",
+    "echo_of",
+)
 SOURCE_OUTPUTS = (*PER_SOURCE_OUTPUTS, "residual")
 # Of `recover`, under their own names.
 _RECOVERY_OUTPUTS = (
@@ -29,6 +38,8 @@ def stored_form(result: Any) -> dict[str, Array]:
         outputs = result._asdict()  # type: ignore[attr-defined]
     elif hasattr(result, "positions"):
         outputs = {name: getattr(result, name) for name in SOURCE_OUTPUTS}
+        if result.echo_of is not None:
+            outputs["echo_of"] = result.echo_of + 1  # so 0 stands for no echo
     else:
         outputs = {
             "X": result.X,

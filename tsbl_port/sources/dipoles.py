@@ -51,26 +51,32 @@ def locate_dipoles(
         if not is_fixed and forward["surf_ori"]:
             forward = mne.convert_forward_solution(forward, surf_ori=False)
         W, names = mne.cov.compute_whitener(noise_cov, evoked.info, picks=evoked.ch_names, pca=True)
-    gain = forward["sol"]["data"][[forward["sol"]["row_names"].index(name) for name in names]]
-    W, Y = np.sqrt(evoked.nave) * W, checks.numeric_array("evoked", evoked.get_data(names))
-    Phi, channels = checks.numeric_array("forward", gain), [f"channel {name}" for name in names]
+    rows = [forward["sol"]["row_names"].index(name) for name in names]
+    Phi = checks.numeric_array("forward", forward["sol"]["data"][rows])
+    Y = checks.numeric_array("evoked", evoked.get_data(names))
+    W = np.sqrt(evoked.nave) * W
     grid = forward["source_rr"]
+    channels = [f"channel {name}" for name in names]
     found = narrowband(located(Phi[None], Y[None], grid, W[None], n_dipoles, channels))
-    khi2, count = np.sum((W @ found.residual) ** 2, axis=0), len(evoked.times)
+
+    L = len(evoked.times)
+    khi2 = np.sum((W @ found.residual) ** 2, axis=0)
     gof = 100 * (1 - khi2 / np.maximum(np.sum((W @ Y) ** 2, axis=0), 1e-300))
     dipoles = []
-    for place, axis, waveform in zip(
-        found.positions, found.orientations, found.waveforms, strict=True
-    ):
+    for k, position in enumerate(found.positions):
+        orientation = found.orientations[k]
         if is_fixed:
-            axis = forward["source_nn"][
-                np.argmin(np.linalg.norm(forward["source_rr"] - place, axis=1))
-            ]
-        places, axes = np.tile(place, (count, 1)), np.tile(axis, (count, 1))
-        free = np.full(count, len(W) - len(found))
-        dipoles.append(
-            mne.Dipole(evoked.times.copy(), places, waveform, axes, gof, khi2=khi2, nfree=free)
+            orientation = forward["source_nn"][np.argmin(np.linalg.norm(grid - position, axis=1))]
+        dipole = mne.Dipole(
+            evoked.times.copy(),
+            np.tile(position, (L, 1)),
+            found.waveforms[k],
+            np.tile(orientation, (L, 1)),
+            gof,
+            khi2=khi2,
+            nfree=np.full(L, len(W) - len(found)),
         )
+        dipoles.append(dipole)
     return dipoles
 
 
@@ -79,9 +85,12 @@ def _usable(mne: Any, evoked: Any, forward: Any, noise_cov: Any) -> Any:
     bad = {*evoked.info["bads"], *forward["info"]["bads"], *noise_cov["bads"]}
     shared = set(forward["sol"]["row_names"]).intersection(noise_cov.ch_names) - bad
     picks = mne.pick_types(evoked.info, meg=True, eeg=True, ref_meg=False)
-    if len(names := [evoked.ch_names[k] for k in picks if evoked.ch_names[k] in shared]) < 2:
+    names = [evoked.ch_names[k] for k in picks if evoked.ch_names[k] in shared]
+    if len(names) < 2:
         raise ValueError("evoked, forward and noise_cov share no good MEG or EEG channels by name")
     evoked = evoked.copy().pick(names)
     if "eeg" in evoked:  # the forward solution knows of no other reference
         evoked.set_eeg_reference("average", projection=True, ch_type="eeg")
+        electrodes = mne.pick_types(evoked.info, eeg=True)
+        evoked.data[electrodes] -= evoked.data[electrodes].mean(axis=0)  # or one could seem dead
     return evoked

@@ -7,22 +7,32 @@ import numpy as np
 from ..common.scaling import root_mean_square
 from ..common.types import Array
 from ..errors import warn
+from .count import WEAK_SHARE
+from .echoes import NO_ECHO
 from .likelihood import Fit, Likelihood
+from .result import Sources
+
+_VAGUE = 0.25  # of the grid's extent: a position with a larger deviation says little
 
 
-def warn_of_misfit(likelihood: Likelihood, fit: Fit, count: int, is_counted: bool) -> None:
-    """If what the `count` sources leave is no noise of the kind that was told."""
+def warn_of_count(likelihood: Likelihood, fit: Fit, found: Sources) -> None:
+    """If a source may be missing, or one that was found may be only noise."""
     data = likelihood.data
+    is_vague = np.any(found.position_std > _VAGUE * np.ptp(found.grid, axis=0), axis=1)
+    is_doubtful = ((found.shares < WEAK_SHARE) | is_vague) & (found.echo_of == NO_ECHO)
     unexplained = likelihood.unexplained_powers(fit)[data.is_clear].sum() / data.powers.sum()
-    if likelihood.is_coloured(fit):
+    if not likelihood.is_coloured(fit):
+        if unexplained > (2 / 3 if len(found) else 0.1):
+            warn(
+                f"Y holds a signal far above its noise that {len(found)} sources leave "
+                "unexplained. Check that Phi belongs to Y, or pass n_sources"
+            )
+    elif is_doubtful.any() or not len(found):
+        doubt = f"{is_doubtful.sum()} of the {len(found)} sources may be only noise"
         warn(
             "the noise is not as told: what the sources leave is correlated across sensors, so "
-            "weak sources are in doubt. Pass a full noise covariance, estimated from like data"
-        )
-    elif is_counted and unexplained > (2 / 3 if count else 0.1):
-        warn(
-            f"Y holds a signal far above its noise that {count} sources leave unexplained. Check "
-            "that Phi belongs to Y, or pass n_sources"
+            f"{doubt if len(found) else 'it may hide a source'}. Pass a full noise covariance, "
+            "estimated from like data"
         )
 
 

@@ -1,11 +1,14 @@
 """Finds sensors that do not fit the others. Each is left out by giving it a signal of its own."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..common.types import Array
 from .greedy import Greedy
-from .likelihood import Fit, Likelihood, adjoint
+from .likelihood import Fit, Likelihood
 from .peaks import Scanner
+from .stencil import adjoint
 
 _MOST_FAULTY = 3
 _GROSS = 0.6  # of a typical sensor's signal. A smaller error is one of gain, and no fault
@@ -13,14 +16,18 @@ _SMALL_ARRAY = 32  # in a larger one, a faulty sensor cannot mislead the first f
 
 
 def search(
-    likelihood: Likelihood, sensors: Array, most: int, wanted: int | None
+    likelihood: Likelihood,
+    sensors: Array,
+    most: int,
+    wanted: int | None,
+    after_fit: Callable[[], None],
 ) -> tuple[Fit, list[int]]:
     """The best fit, and the sensors that it leaves out. Their signals lead its sources.
 
     `sensors` is F x N x sensors: where each one's own signal goes in the likelihood's axes.
     """
     scanner = Scanner(likelihood)
-    fit = Greedy(likelihood, scanner).run(most, wanted)
+    fit = Greedy(likelihood, scanner, after_fit).run(most, wanted)
     faulty: list[int] = []
     directions = sensors / (np.linalg.norm(sensors, axis=1, keepdims=True) + 1e-300)
     spoilers = _spoiling_the_best_point(likelihood, directions)
@@ -29,7 +36,9 @@ def search(
         suspects = _holding_the_residual(likelihood, fit, directions) | spoilers
         for sensor in suspects.difference(faulty):
             held = [likelihood.field.outside(sensors[:, :, k]) for k in (*faulty, sensor)]
-            other = Greedy(likelihood, scanner, held).run(max(most - count, wanted or 1), wanted)
+            other = Greedy(likelihood, scanner, after_fit, held).run(
+                max(most - count, wanted or 1), wanted
+            )
             if other.evidence > fit.evidence and len(other.sources) > count:
                 fit = other
                 chosen = sensor
@@ -44,7 +53,7 @@ def _holding_the_residual(likelihood: Likelihood, fit: Fit, directions: Array) -
     data = likelihood.data
     Y = data.Y[:, :, None]
     directions = directions[data.band]
-    span = np.linalg.qr(likelihood.columns(fit.sources))[0]
+    span = np.linalg.qr(likelihood.fields(fit.sources))[0][data.band]
     residual = Y - span @ (adjoint(span) @ Y)
     outside_span = 1 - np.sum(np.abs(adjoint(span) @ directions) ** 2, axis=1)
     held = np.abs(adjoint(residual) @ directions)[:, 0] ** 2 / (outside_span + 1e-9)  # C x sensors
@@ -74,6 +83,6 @@ def _spoiling_the_best_point(likelihood: Likelihood, directions: Array) -> set[i
         elsewhere = np.abs((A @ y)[:, None] - A_at_sensor * y_at_sensor) ** 2
         without_each += elsewhere / (1 + 1e-9 - np.abs(A_at_sensor) ** 2) + np.abs(y_at_sensor) ** 2
     misfits = F - without_each.max(axis=0)
-    if F - with_all.max() > max(2 * misfits.min(), _GROSS**2 / N):
+    if F - with_all.max() > max(2 * misfits.min(), F * _GROSS**2 / N):
         return {int(misfits.argmin())}
     return set()

@@ -56,15 +56,10 @@ class Field:
     def source_at(self, node: int, orientation: Array) -> Source:
         return Source(self.at(self.points[node]), orientation)
 
-    def beside(self, place: Place) -> list[Source]:
-        """Sources on the neighbours whose columns stand in for the space around this point."""
-        near = self.tree.query(place.position, range(1, 2 + place.beside.shape[2]))[1][1:]
-        return [self.source_at(node, np.ones(1)) for node in near]
-
     def outside(self, column: Array) -> Source:
         """A signal with that field (F x N), which has no place on the grid."""
         block = column[:, :, None]
-        place = Place(self.points[0], block, block[None][:0], self.points[:0], block[:, :, :0])
+        place = Place(self.points[0], block, block[None][:0], self.points[:0])
         return Source(place, np.ones(1))
 
     def moved(self, sources: Sequence[Source], step: Array) -> list[Source]:

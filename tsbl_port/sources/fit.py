@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.types import Array
-from .likelihood import Fit, Likelihood, adjoint
+from .likelihood import Fit, Likelihood
 from .source import Source
+from .stencil import adjoint
 
 
 class Quadratic(NamedTuple):
@@ -39,7 +40,7 @@ def normal_equations(
     data = likelihood.data
     K = len(sources)
     roots = np.sqrt(weights)[:, :, None]
-    A = likelihood.columns(sources) * roots
+    A = likelihood.fields(sources)[data.band] * roots
     Y = data.Y[:, :, None] * roots
     gram = (adjoint(A) @ A) * (1 + 1e-12 * np.eye(K)) + 1e-300 * np.eye(K)
     pseudoinverse = np.linalg.solve(gram, adjoint(A))
@@ -78,11 +79,10 @@ def polished(
 
     It stops when a step would gain less than `tolerance` times a residual's mean square.
     """
-    start = likelihood.assess(sources)
     if not sources:
-        return start
+        return likelihood.assess(sources)
     if weights is None:
-        weights = start.weights
+        weights = likelihood.assess(sources, may_spread=False).weights
     here = normal_equations(likelihood, sources, weights)
     damping = 1e-3
     for _ in range(steps):
@@ -97,7 +97,7 @@ def polished(
             damping /= 5
         else:
             damping = max(8 * damping, 0.01)
-    return start if sources is start.sources else likelihood.assess(sources)
+    return likelihood.assess(sources)
 
 
 def deviations(likelihood: Likelihood, sources: Sequence[Source], H: Array) -> Array:
@@ -113,4 +113,24 @@ def deviations(likelihood: Likelihood, sources: Sequence[Source], H: Array) -> A
             row += source.place.spacing / 12**0.5  # of a uniform distribution
         rows.append(row)
         start += source.parameters
-    return np.minimum(rows, likelihood.field.tree.maxes - likelihood.field.tree.mins)
+    return np.array(rows)
+
+
+def widths(likelihood: Likelihood, fit: Fit) -> Array:
+    """Each source's standard deviation about its centre along each axis: K x dimensions.
+
+    A shift s changes the fitted field by the energy s'Hs. The width is that of random shifts
+    which give the energy of the source's spread, shared equally among the grid's directions.
+    """
+    field = likelihood.field
+    H = normal_equations(likelihood, fit.sources, np.ones(likelihood.data.Y.shape)).H
+    for_unit_energy = deviations(likelihood, fit.sources, H / (2 * likelihood.weight))
+    rows = []
+    for k, source in enumerate(fit.sources):
+        if source.place.is_on_grid:  # without slopes, the spread's share of the field must do
+            share = fit.spread_energies[k] / (np.sum(np.abs(fit.amplitudes[:, k]) ** 2) + 1e-300)
+            rows.append(np.full(len(field.units), source.place.spacing * min(share, 1) ** 0.5))
+        else:
+            energy = fit.spread_energies[k] / len(source.place.tangents)
+            rows.append(for_unit_energy[k] * energy**0.5)
+    return np.array(rows)

@@ -40,6 +40,9 @@ def locate(
     Returns
     -------
     Sources
+        Their positions with error bars, widths, waveforms, and which are echoes. For a 1-D Y,
+        `waveforms` is (K, 1) and `residual` is (N, 1). A slow search shows its progress on a
+        terminal.
 
     Examples
     --------

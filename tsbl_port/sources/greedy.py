@@ -1,31 +1,38 @@
 """Adds, swaps and drops sources by marginal likelihood."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from .count import best_count, is_better
 from .fit import polished
 from .likelihood import Fit, Likelihood
 from .peaks import Scanner
 from .source import Source
 
+_PEAKS = 3  # tried for each new source
 _PATIENCE = 1  # sources tried past the best number
 # Coherent sources pay only together, so more are tried while a component has much of the
-# strongest one's energy left.
+# strongest one's energy left, and the last source removed a fair part of what was left.
 _LONG_PATIENCE = 6
 _MUCH = 0.02
+_FAIR_PART = 0.12
 _FAR_MORE = 0.03  # of Y's energy
-_PEAKS = 3  # tried for each new source
 
 
 class Greedy:
     """Keeps the best fit found for each number of sources. All fits start with those `held`."""
 
     def __init__(
-        self, likelihood: Likelihood, scanner: Scanner, held: Sequence[Source] = ()
+        self,
+        likelihood: Likelihood,
+        scanner: Scanner,
+        after_fit: Callable[[], None],
+        held: Sequence[Source] = (),
     ) -> None:
         self._likelihood = likelihood
         self._scanner = scanner
+        self._after_fit = after_fit
         self._held = len(held)
         self.best = {0: likelihood.assess(held)}
 
@@ -35,9 +42,10 @@ class Greedy:
         while K < min(most, self._leader() + self._patience(K) if wanted is None else wanted + 1):
             self._add(K)
             K += 1
-            self._swap(K)
+            if K <= (wanted or self._leader() + 1):  # swaps are dear, and seldom save a larger fit
+                self._swap(K)
         for k in range(K, max(0, min(self._leader(), wanted or K) - 2), -1):
-            if self._drop(k):
+            if self._drop(k) and k <= (wanted or self._leader() + 1) + 1:
                 self._swap(k - 1)
         fit = self.best[self._leader() if wanted is None else wanted]
         if wanted and (plain := self._explaining_most(fit)):
@@ -66,31 +74,29 @@ class Greedy:
         return plain if gain > far_more else None
 
     def _patience(self, K: int) -> int:
-        unexplained = self._likelihood.unexplained_powers(self.best[K])
-        is_poor = np.any(unexplained > _MUCH * self._likelihood.data.strongest)
-        return _LONG_PATIENCE if is_poor else _PATIENCE
+        """How many sources past the best number are worth a try, judged by the fit of K."""
+        likelihood = self._likelihood
+        left = likelihood.unexplained_powers(self.best[K])
+        before = likelihood.unexplained_powers(self.best[max(K - 1, 0)])
+        if not (np.any(left > _MUCH * likelihood.data.strongest) and before.any()):
+            return _PATIENCE
+        of_all = left.sum() / before.sum()
+        of_each = np.mean(left[before > 0] / before[before > 0])
+        return _LONG_PATIENCE if min(of_all, of_each) < 1 - _FAIR_PART else _PATIENCE
 
     def _leader(self) -> int:
-        """The best number of sources. Errors in Phi and coloured noise mimic weak ones."""
-        best = self.best
-        K = max(best, key=lambda K: best[K].evidence)
-        is_coloured = self._likelihood.is_coloured(best[K])
-        if self._likelihood.is_exact(best[K]) and not is_coloured:
-            return K
-        bonuses = np.maximum.accumulate([fit.fit_bonus for fit in best.values()])
-        times = 2 if is_coloured else 1
-        return max(
-            best, key=lambda K: best[K].evidence - times * best[K].weak_source_penalty + bonuses[K]
-        )
+        """The best number of sources so far."""
+        return best_count(self._likelihood, list(self.best.values()), self._held)
 
     def _offer(self, sources: Sequence[Source]) -> bool:
         """Polish these sources, and keep them if they are the best of their number."""
         fit = polished(self._likelihood, sources)
+        self._after_fit()
         K = len(sources) - self._held
-        is_better = K not in self.best or fit.evidence > self.best[K].evidence + 0.1
-        if is_better:
-            self.best[K] = fit
-        return is_better
+        if K in self.best and not is_better(self._likelihood, fit, self.best[K], self._held):
+            return False
+        self.best[K] = fit
+        return True
 
     def _without(self, K: int, k: int) -> list[Source]:
         return [source for j, source in enumerate(self.best[K].sources) if j != k]
@@ -108,13 +114,13 @@ class Greedy:
             others = self._without(K, k)
             peaks = self._scanner.peaks(others, self.best[K], 2) if K > 1 else []
             within_polishing = 1.5 * old.spacing * len(old.tangents) ** 0.5
-            for new in (*peaks, *self._likelihood.field.beside(old)):
+            for new in peaks:
                 if np.linalg.norm(new.place.position - old.position) > within_polishing:
                     self._offer([*others[:k], new, *others[k:]])
 
     def _drop(self, K: int) -> bool:
         """Try the best K sources less one. True if that improves on the best K - 1."""
         rests = [self._without(K, self._held + k) for k in range(K)]
-        rests.sort(key=lambda sources: -self._likelihood.assess(sources).evidence)
+        rests.sort(key=lambda sources: -self._likelihood.assess(sources, may_spread=False).evidence)
         improvements = [self._offer(sources) for sources in rests[:_PEAKS]]
         return any(improvements)

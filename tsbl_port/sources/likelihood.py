@@ -6,8 +6,9 @@ Each of Y's C temporal components, a vector of N sensors, is
 
 A has the K sources' unit fields. gamma_k is a source's power, and b the component's. e is whatever
 point sources do not give: noise, and the errors of Phi. It has a level of its own, and is white or
-else partly *diffuse*: spread like the dictionary's fields, as clutter, brain activity and the error
-of a smooth model are. docs/sources.md has the evidence that follows.
+else partly *diffuse*: spread like the dictionary's fields, as clutter and brain activity are. The
+sources may also have a width, which `spread` takes out of y first. docs/sources.md has the
+evidence that follows.
 """
 
 from collections.abc import Sequence
@@ -19,27 +20,28 @@ from ..common.types import Array
 from .components import Components
 from .field import Field
 from .source import Source
+from .spread import Spread
+from .stencil import adjoint
 
 _DIFFUSE = np.r_[0, np.geomspace(0.5, 1e4, 10)]  # the ratios of diffuse to white that are tried
 _DIFFUSE_COST = 3.0  # in log evidence, for any of them but the first
+_WIDTH_PENALTIES = 5.0  # widths cost as much as so many sources, so that a close pair stays a pair
 _SHARED = 0.1  # of the most that any component leaves: the least noise in the others
 _COLOURED = 0.1  # in log evidence for each sensor: the lead of a plainly diffuse component
 _EXACT = 2.0  # times the white noise, which is all that an exact Phi leaves
-_DOUBT, _WEAK = 2.5, 0.06  # otherwise a source under this share of Y pays so many more penalties
 _LEVEL_PRIOR = 1.5  # where Y shows its white noise, a level's prior falls off as this power
-_CANCELLING = 2.0  # the cost of sources whose powers add up to twice that of their sum
-_EXPLAINING = 150.0  # the log prior odds for sources that explain all of Y, beyond what chance does
-_BESIDE = 0.1  # of a source's power, in each neighbour of a point that it cannot leave
-_POWER_UPDATES = 3
+_POWER_UPDATES = 3  # of gamma, after which the evidence hardly moves
 
 
 class Fit(NamedTuple):
-    """Sources, their log evidence, and for each of the C components what they leave."""
+    """K sources, their log evidence, and for each of the C components what they leave."""
 
     sources: Sequence[Source]
     evidence: float
-    weak_source_penalty: float  # on the evidence, where errors in Phi could mimic a source
-    fit_bonus: float  # for what they explain of the strongest components
+    amplitudes: Array  # C x K, of the unit fields
+    shares: Array  # K: the part of Y's energy that is lost without each source
+    explained: float  # the part that all explain of the strongest components, beyond chance
+    spread_energies: Array  # K: of the field that comes from a source's width; zero for a point
     variances: Array  # C x N: of e, in the diffuse axes
     residual_variance: Array  # the residual's energy for each degree of freedom
     signal_share: Array  # of what the sources explain, the part that is not noise
@@ -51,6 +53,14 @@ class Fit(NamedTuple):
         return self.signal_share[:, None] / self.variances
 
 
+class LeastSquares(NamedTuple):
+    """The plain fit of the components by the sources' unit fields."""
+
+    A: Array  # C x N x K
+    amplitudes: Array  # C x K
+    unique_energies: Array  # C x K: what is lost without each source
+
+
 class Noise(NamedTuple):
     """The model of e in each component."""
 
@@ -58,10 +68,6 @@ class Noise(NamedTuple):
     variances: Array  # C x N
     is_diffuse: Array
     diffuse_lead: Array
-
-
-def adjoint(A: Array) -> Array:
-    return A.conj().swapaxes(-1, -2)
 
 
 def diffuse_axes(blocks: Array) -> tuple[Array, Array]:
@@ -88,60 +94,90 @@ class Likelihood:
         shapes /= np.exp(np.log(shapes).mean(axis=2, keepdims=True))  # a determinant of 1
         self._shapes = shapes[self.data.band]  # C x ratios x N
         self._inverse_shapes = 1 / self._shapes
+        self._spread = Spread(field, self.data, self.weight)
 
-    def columns(self, sources: Sequence[Source]) -> Array:
-        """The sources' fields for each component: C x N x K."""
+    def fields(self, sources: Sequence[Source]) -> Array:
+        """The sources' fields at each frequency: F x N x K."""
         F = self.field.blocks.shape[1]
         A = np.array([source.column for source in sources], self.data.Y.dtype)
-        return A.reshape(-1, F, self.N).transpose(1, 2, 0)[self.data.band]
+        return A.reshape(-1, F, self.N).transpose(1, 2, 0)
 
-    def assess(self, sources: Sequence[Source]) -> Fit:
-        """The log marginal likelihood at the best powers and levels, with the sources' priors."""
+    def unit_fields(self, sources: Sequence[Source]) -> Array:
+        A = self.fields(sources)
+        return A / (np.linalg.norm(A, axis=1, keepdims=True) + 1e-300)
+
+    def assess(self, sources: Sequence[Source], may_spread: bool = True) -> Fit:
+        """The sources as points or, if that is more probable, with widths."""
+        A = self.unit_fields(sources)
+        plain = self._least_squares(A)
+        points = self._as_points(sources, plain, self.data.Y)
+        if not (may_spread and 0 < len(sources) < self.N - 1):
+            return points
+        narrowed = self._spread.narrowed(sources, A, plain.amplitudes, points.diffuse_lead)
+        if not narrowed.cost:
+            return points
+        evidence = self._as_points(sources, plain, narrowed.Y).evidence
+        evidence -= narrowed.cost
+        # A source that must stay on a grid point is sure to have a width, which is part of it.
+        explained = points.explained
+        if any(source.place.stencil and source.place.is_on_grid for source in sources):
+            explained += narrowed.energies.sum() / self.data.energy
+        else:
+            evidence -= _WIDTH_PENALTIES * self.penalty
+        if evidence <= points.evidence:
+            return points
+        return points._replace(
+            evidence=evidence, explained=explained, spread_energies=narrowed.energies
+        )
+
+    def _least_squares(self, A: Array) -> LeastSquares:
+        """For unit fields A, F x N x K."""
+        band = self.data.band
+        pseudoinverse = np.linalg.solve(adjoint(A) @ A + 1e-9 * np.eye(A.shape[2]), adjoint(A))
+        amplitudes = (pseudoinverse[band] @ self.data.Y[:, :, None])[:, :, 0]
+        noise_gains = np.sum(np.abs(pseudoinverse) ** 2, axis=2)[band] + 1e-300
+        return LeastSquares(A[band], amplitudes, np.abs(amplitudes) ** 2 / noise_gains)
+
+    def _as_points(self, sources: Sequence[Source], plain: LeastSquares, Y: Array) -> Fit:
+        """The log marginal likelihood of Y (C x N) at the best powers and levels, with priors."""
         data = self.data
-        N = self.N
         K = len(sources)
-        A, owner = self._unit_columns(sources)
-        x, squares = _least_squares(A, data.Y)
-        freedom = N - len(owner)
+        fitted = (plain.A @ plain.amplitudes[:, :, None])[:, :, 0]
+        explained = np.sum(np.abs(fitted) ** 2, axis=1)
+        squares = np.abs(Y - fitted) ** 2
         misfits = squares.sum(axis=1)
         least = self._least_levels(misfits)
-        noise = self._noise(squares, freedom, least)
-        residual_variance = np.maximum(misfits / freedom, least)
-        explained = N * data.powers - misfits
+        noise = self._noise(squares, self.N - K, least)
+        residual_variance = np.maximum(misfits / (self.N - K), least)
 
         b = np.maximum(explained - K * residual_variance, residual_variance / 2) / max(K, 1)
-        cost, mean_squares = _marginal_cost(A, data.Y, noise.variances, b[:, None], x[:, :K], owner)
-        cost += N * np.log(noise.levels).sum()
+        cost = _marginal_cost(plain.A, Y, noise.variances, b[:, None], plain.amplitudes)
+        cost += self.N * np.log(noise.levels).sum()
         cost += _LEVEL_PRIOR * np.log(residual_variance[(data.white > 0) & data.is_clear]).sum()
 
-        powers = np.sum(np.abs(x) ** 2 if len(owner) == K else mean_squares)
-        prior_cost = sum(self.penalty if s.place.stencil else np.log(N) + 2 for s in sources)
-        prior_cost += _CANCELLING * max(0, powers / (explained.sum() + 1e-300) - 1)
-        if noise.is_diffuse.any():
-            prior_cost += self.penalty + _DIFFUSE_COST * noise.is_diffuse.sum()
-
+        by_chance = data.powers * K * self.penalty / self.weight
+        beyond_chance = np.maximum(explained - by_chance, 0) * data.is_clear
         noise_share = max(K, 1) * residual_variance / np.maximum(explained, residual_variance)
         return Fit(
             sources=sources,
-            evidence=float(-self.weight * cost - prior_cost),
-            weak_source_penalty=self._weak_source_penalty(mean_squares),
-            fit_bonus=self._fit_bonus(explained, K),
+            evidence=float(-self.weight * cost - self._prior_cost(sources, noise)),
+            amplitudes=plain.amplitudes,
+            shares=plain.unique_energies.sum(axis=0) / data.energy,
+            explained=float(beyond_chance[data.firsts].sum() / data.energy),
+            spread_energies=np.zeros(K),
             variances=noise.variances,
             residual_variance=residual_variance,
             signal_share=np.clip(1 - noise_share, 0.05, 1),
             diffuse_lead=noise.diffuse_lead,
         )
 
-    def _unit_columns(self, sources: Sequence[Source]) -> tuple[Array, Array]:
-        """The sources' fields, then those of their neighbours, and the source that each is of."""
-        A = self.columns(sources)
-        owner = np.arange(len(sources))
-        beside = [source.place.beside for source in sources]
-        counts = [part.shape[2] for part in beside]
-        if 0 < sum(counts) < self.N // 2 - len(sources):
-            A = np.concatenate([A, np.concatenate(beside, axis=2)[self.data.band]], axis=2)
-            owner = np.r_[owner, np.repeat(owner, counts)]
-        return A / (np.linalg.norm(A, axis=1, keepdims=True) + 1e-300), owner
+    def _prior_cost(self, sources: Sequence[Source], noise: Noise) -> float:
+        """The negative log prior of the places, of any faulty sensors, and of a diffuse e."""
+        of_a_sensor = np.log(self.N) + 2
+        cost = sum(self.penalty if source.place.stencil else of_a_sensor for source in sources)
+        if noise.is_diffuse.any():
+            cost += self.penalty + _DIFFUSE_COST * noise.is_diffuse.sum()
+        return float(cost)
 
     def _least_levels(self, misfits: Array) -> Array:
         """What one component leaves beyond white noise leaks into the others of its frequency."""
@@ -162,16 +198,6 @@ class Likelihood:
         variances = levels[chosen][:, None] * self._shapes[chosen]
         return Noise(levels[chosen], variances, ratios > 0, leads[chosen])
 
-    def _weak_source_penalty(self, mean_squares: Array) -> float:
-        shares = mean_squares.sum(axis=0) / self.data.energy
-        return float(_DOUBT * self.penalty * np.sum(1 / (1 + (shares / _WEAK) ** 2)))
-
-    def _fit_bonus(self, explained: Array, K: int) -> float:
-        data = self.data
-        by_chance = data.powers * K * self.penalty / self.weight
-        beyond = np.maximum(explained - by_chance, 0) * data.is_clear
-        return _EXPLAINING * beyond[data.firsts].sum() / data.energy
-
     def is_coloured(self, fit: Fit) -> bool:
         """Whether components that hold no source are plainly diffuse, as wrongly told noise is."""
         is_diffuse = fit.diffuse_lead > self.penalty + _COLOURED * self.N
@@ -189,20 +215,10 @@ class Likelihood:
         return beyond_noise * (1 - len(fit.sources) / self.N)
 
 
-def _least_squares(A: Array, Y: Array) -> tuple[Array, Array]:
-    """The amplitudes (C x K) and the squared residuals (C x N), for unit columns (C x N x K)."""
-    Y = Y[:, :, None]
-    x = np.linalg.solve(adjoint(A) @ A + 1e-9 * np.eye(A.shape[2]), adjoint(A) @ Y)
-    return x[:, :, 0], np.abs(Y - A @ x)[:, :, 0] ** 2
-
-
-def _marginal_cost(
-    A: Array, Y: Array, variances: Array, b: Array, x: Array, owner: Array
-) -> tuple[float, Array]:
+def _marginal_cost(A: Array, Y: Array, variances: Array, b: Array, x: Array) -> float:
     """sum_c y* S^-1 y + log det(S V^-1), for S = V + b A diag(gamma) A* and V = diag(variances).
 
-    gamma starts from the amplitudes x (C x K), and follows MacKay's rule. The second result has
-    the squared posterior means.
+    gamma starts from the amplitudes x (C x K), and follows MacKay's rule.
     """
     K = x.shape[1]
     roots = np.sqrt(variances)[:, :, None]
@@ -210,16 +226,13 @@ def _marginal_cost(
     Y = Y[:, :, None] / roots
     gram = adjoint(A) @ A
     projections = adjoint(A) @ Y
-    to_sources = np.eye(K)[owner]
-    parts = np.where(np.arange(len(owner)) < K, 1, _BESIDE)
     gamma = np.mean(np.abs(x) ** 2 / b, axis=0).clip(1e-9, 10 * K)
     for _ in range(_POWER_UPDATES):
-        prior = b * (gamma[owner] * parts)
-        Sigma = np.linalg.inv(gram + np.eye(len(owner)) / prior[:, None, :])
+        prior = b * gamma
+        Sigma = np.linalg.inv(gram + np.eye(K) / prior[:, None, :])
         mean = Sigma @ projections
         squares = np.abs(mean[:, :, 0]) ** 2
         determined = 1 - np.diagonal(Sigma, axis1=1, axis2=2).real / prior
-        total = (squares / b / parts).sum(axis=0) @ to_sources
-        gamma = total / (determined.sum(axis=0) @ to_sources + 1e-12) + 1e-9
+        gamma = (squares / b).sum(axis=0) / (determined.sum(axis=0) + 1e-12) + 1e-9
     misfit = np.sum(np.abs(Y - A @ mean) ** 2) + np.sum(squares / prior)
-    return misfit + np.log(prior).sum() - np.linalg.slogdet(Sigma)[1].sum(), squares[:, :K]
+    return float(misfit + np.log(prior).sum() - np.linalg.slogdet(Sigma)[1].sum())

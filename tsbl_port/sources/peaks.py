@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..common.types import Array
-from .likelihood import Fit, Likelihood, adjoint
+from .likelihood import Fit, Likelihood
 from .source import Source, observable_orientations
+from .stencil import adjoint
 
 _SHORTLIST = 200  # points whose best orientation is worked out
 _ALIKE = 0.8  # two peaks whose fields have a larger cosine are the same one

@@ -1,5 +1,6 @@
 """A picture of located sources."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,43 +8,78 @@ import numpy as np
 from ..common.plotting import new_figure
 from ..common.types import Array
 
-_VIEWS = {1: [(0, 0)], 2: [(0, 1)], 3: [(0, 1), (0, 2)]}
+_VIEWS = {2: [(0, 1)], 3: [(0, 1), (0, 2)]}  # the pairs of axes that are drawn
+_MOST_GRID_POINTS = 5000
+_MOST_MARKED_COLUMNS = 30
 
 
 def draw(
     positions: Array,
     std: Array,
     waveforms: Array,
+    echo_of: Array | None,
     grid: Array,
     first: int = 0,
     managed: bool = False,
 ) -> Any:
-    """One or two views of the grid, then the waveforms. Sources and columns count from `first`."""
-    views, is_line = _VIEWS[grid.shape[1]], grid.shape[1] == 1
-    figure = new_figure(5.5 + 3.8 * len(views), 3.9, managed)
-    figure.suptitle(f"Sources found: {len(positions)}, with 95% error bars")
-    *maps, waves = figure.subplots(1, len(views) + 1, width_ratios=[*[4] * len(views), 5])
-    if is_wideband := waveforms.ndim == 3:
-        waveforms = np.sqrt(np.mean(np.abs(waveforms) ** 2, axis=1))
-    values = np.abs(waveforms) if np.iscomplexobj(waveforms) else waveforms
-    sizes, shown = np.sqrt(np.mean(values**2, axis=1)), grid[:: -(-len(grid) // 5000)]
-    for axis, (i, j) in zip(maps, views, strict=True):
-        axis.plot(shown[:, i], 0 * shown[:, j] if is_line else shown[:, j], ".", color="0.8", ms=2)
-        axis.set(xlabel="position" if is_line else "xyz"[i], ylabel="rms" if is_line else "xyz"[j])
-        if len(views) > 1:
-            axis.set_aspect("equal")
-        for k, (place, bar) in enumerate(zip(positions, 1.96 * std, strict=True)):
-            height, error = (sizes[k], None) if is_line else (place[j], bar[j])
-            axis.errorbar(place[i], height, error, bar[i], "o", color=f"C{k}", ms=5)
-            axis.vlines(place[: int(is_line)], 0, height, color=f"C{k}", lw=1)
-    for k, row in enumerate(values):
-        style = ".-" if len(row) <= 30 else "-"
-        waves.plot(
-            np.arange(len(row)) + first, row, style, color=f"C{k}", label=f"source {k + first}"
-        )
-    waves.set(title="Magnitudes" if np.iscomplexobj(waveforms) else "Waveforms", xlabel="column")
-    if is_wideband:
-        waves.set(title="Spectra (rms)", xlabel="frequency's number")
-    if len(values):
-        waves.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    """One or two views of the grid, then the waveforms.
+
+    `echo_of` is 0-based. Sources and columns are labelled from `first` on.
+    """
+    origins = np.full(len(positions), -1) if echo_of is None else echo_of
+    map_count = 2 if grid.shape[1] == 3 else 1
+    figure = new_figure(5.5 + 3.8 * map_count, 3.9, managed)
+    title = f"Sources found: {len(positions)}"
+    if np.any(origins >= 0):
+        title += f" (echoes, hollow: {np.sum(origins >= 0)})"
+    figure.suptitle(f"{title}, with 95% error bars")
+    *maps, waves = figure.subplots(1, map_count + 1, width_ratios=[4] * map_count + [5])
+
+    curves = _draw_waveforms(waves, waveforms, origins, first)
+    shown = grid[:: math.ceil(len(grid) / _MOST_GRID_POINTS)]
+    bars = 1.96 * std
+    if grid.shape[1] == 1:
+        sizes = np.sqrt(np.mean(curves**2, axis=1))
+        maps[0].plot(shown[:, 0], np.zeros(len(shown)), ".", color="0.8", ms=2)
+        maps[0].set(xlabel="position", ylabel="rms")
+        for k, size in enumerate(sizes):
+            maps[0].vlines(positions[k, 0], 0, size, color=f"C{k}", lw=1)
+            maps[0].errorbar(positions[k, 0], size, None, bars[k, 0], **_marker(k, origins[k]))
+        return figure
+    for axis, (i, j) in zip(maps, _VIEWS[grid.shape[1]], strict=True):
+        axis.plot(shown[:, i], shown[:, j], ".", color="0.8", ms=2)
+        axis.set(xlabel="xyz"[i], ylabel="xyz"[j], aspect="equal" if map_count > 1 else "auto")
+        for k, (place, bar) in enumerate(zip(positions, bars, strict=True)):
+            axis.errorbar(place[i], place[j], bar[j], bar[i], **_marker(k, origins[k]))
     return figure
+
+
+def _marker(k: int, origin: int) -> dict[str, Any]:
+    colour = f"C{k}"
+    return {"fmt": "o", "color": colour, "ms": 5, "mfc": "white" if origin >= 0 else colour}
+
+
+def _draw_waveforms(axis: Any, waveforms: Array, origins: Array, first: int) -> Array:
+    """Draw a real curve for each source, and return the curves."""
+    if waveforms.ndim == 3:
+        curves = np.sqrt(np.mean(np.abs(waveforms) ** 2, axis=1))
+        axis.set(title="Spectra (rms)", xlabel="frequency's number")
+    elif np.iscomplexobj(waveforms):
+        curves = np.abs(waveforms)
+        axis.set(title="Magnitudes", xlabel="column")
+    else:
+        curves = waveforms
+        axis.set(title="Waveforms", xlabel="column")
+    for k, (curve, origin) in enumerate(zip(curves, origins, strict=True)):
+        is_echo = origin >= 0
+        axis.plot(
+            np.arange(len(curve)) + first,
+            curve,
+            color=f"C{k}",
+            linestyle="--" if is_echo else "-",
+            marker="." if len(curve) <= _MOST_MARKED_COLUMNS else "",
+            label=f"{k + first}: echo of {origin + first}" if is_echo else f"source {k + first}",
+        )
+    if len(curves):
+        axis.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    return curves

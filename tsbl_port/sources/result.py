@@ -3,27 +3,37 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..common.scaling import column_norms
+from ..common.scaling import root_mean_square
 from ..common.types import Array, PathLike
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Sources:
-    """K sources, the one with the strongest field first.
+    """K sources. First comes the one that explains most of Y on its own, and echoes come last.
 
     Attributes
     ----------
-    positions, position_std : ndarray, (K, dimensions)
-        In the grid's units. The standard deviations allow for all that the sources leave.
+    positions : ndarray, (K, dimensions)
+        In the grid's units.
+    position_std : ndarray, (K, dimensions)
+        Their standard deviations, which allow for all that the sources leave, and for `width`.
+    width : ndarray, (K, dimensions)
+        How far each source is spread about its position, as a standard deviation along each axis.
+        It is zero for a point. A smooth error in Phi looks like a width too.
+    echo_of : ndarray of int, (K,)
+        The index of the source whose signal this one repeats, or -1. With under 8 columns in Y,
+        it is always -1.
     orientations : ndarray, (K, d)
         Unit vectors over a point's d columns, with the largest entry positive.
     waveforms : ndarray, (K, L) or (K, L, F)
         In Y's units over Phi's.
     residual : ndarray, (N, L) or (N, L, F)
-        Y less the sources' fields.
+        Y less the sources' fields. For a 1-D Y it is (N, 1), so use ``residual[:, 0]`` with such
+        a Y: ``Y - residual`` would be N x N.
     on_grid : ndarray of bool, (K,)
         Where the grid was too coarse to interpolate, so that the source stays on a point.
     grid : ndarray, (P, dimensions)
+        The positions of Phi's points.
     shares : ndarray, (K,)
         The part of Y's whitened energy that is lost when each source is dropped.
     """
@@ -35,40 +45,52 @@ class Sources:
     residual: Array
     on_grid: Array
     grid: Array
-    shares: Any = None  # none only in results that 0.1.0 made
+    # These are None only in results that an earlier release made.
+    shares: Any = None
+    width: Any = None
+    echo_of: Any = None
 
     def __len__(self) -> int:
         return len(self.positions)
 
     def __repr__(self) -> str:
-        def numbers(values: Array, digits: int) -> str:
-            return " ".join(f"{value:.{digits}g}" for value in values)
-
         if not len(self):
             return "Sources: none found"
-        sizes = (
-            column_norms(self.waveforms.reshape(len(self), -1).T) / self.waveforms[0].size ** 0.5
-        )
+        columns = []
+        for name, cells in self._table().items():
+            column_width = max(map(len, [name, *cells]))
+            columns.append([cell.ljust(column_width) for cell in (name, *cells)])
+        lines = ("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+        return "\n".join([f"Sources: {len(self)} found", *lines])
+
+    def _table(self) -> dict[str, list[str]]:
+        """The printed columns. Those that say nothing are left out."""
+
+        def numbers(rows: Array, digits: int) -> list[str]:
+            return [" ".join(f"{value:.{digits}g}" for value in row) for row in rows]
+
         table = {
             "source": [str(k) for k in range(len(self))],
-            "position": [numbers(row, 5) for row in self.positions],
-            "std": [numbers(row, 2) for row in self.position_std],
-            "orientation": [numbers(row, 2) for row in self.orientations],
-            "rms": [f"{size:.3g}" for size in sizes],
-            "share": [""] * len(self) if self.shares is None else [f"{s:.2%}" for s in self.shares],
-            "": ["on the grid, which is too coarse here" * bool(flag) for flag in self.on_grid],
+            "position": numbers(self.positions, 5),
+            "std": numbers(self.position_std, 2),
         }
-        if self.orientations.shape[1] == 1:
-            del table["orientation"]
-        cells = [
-            [cell.ljust(max(map(len, [name, *own]))) for cell in (name, *own)]
-            for name, own in table.items()
-        ]
-        lines = ("  ".join(row).rstrip() for row in zip(*cells, strict=True))
-        return "\n".join([f"Sources: {len(self)} found", *lines])
+        if self.width is not None and self.width.any():
+            table["width"] = numbers(self.width, 2)
+        if self.orientations.shape[1] > 1:
+            table["orientation"] = numbers(self.orientations, 2)
+        table["rms"] = [f"{root_mean_square(waveform):.3g}" for waveform in self.waveforms]
+        if self.shares is not None:
+            table["share"] = [f"{share:.2%}" for share in self.shares]
+        if self.echo_of is not None and self.echo_of.max() >= 0:
+            table["echo of"] = [str(origin) if origin >= 0 else "" for origin in self.echo_of]
+        remark = "on the grid, which is too coarse here"
+        table[""] = [remark if is_on_grid else "" for is_on_grid in self.on_grid]
+        return table
 
     def plot(self, path: PathLike | None = None) -> Any:
         """Draw the sources on the grid with 95% error bars, and their waveforms.
+
+        Echoes are hollow and dashed, and the legend names their source.
 
         Parameters
         ----------
@@ -83,7 +105,12 @@ class Sources:
         from .plot import draw
 
         figure = draw(
-            self.positions, self.position_std, self.waveforms, self.grid, managed=path is None
+            self.positions,
+            self.position_std,
+            self.waveforms,
+            self.echo_of,
+            self.grid,
+            managed=path is None,
         )
         if path is not None:
             save_png(figure, path)

@@ -5,19 +5,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..common import checks
+from ..common.progress import Progress
 from ..common.resources import one_blas_thread
 from ..common.types import Array
 from ..errors import warn
 from . import doubts
+from .echoes import NO_ECHO, echo_of
 from .faulty_sensors import search
-from .fit import deviations, normal_equations
+from .fit import deviations, normal_equations, widths
 from .gains import calibrated
 from .likelihood import Fit, Likelihood
 from .result import Sources
 from .scene import Scene
 from .source import Source
+from .stencil import adjoint
 
-_WIDENING = 8.0  # of a diffuse error's variance, since it gathers near the sources that cause it
+# A diffuse error's variance counts this many times, since it gathers near the sources that cause
+# it. It also averages out more slowly over frequencies than noise would.
+_WIDENING = 8.0
 
 
 def located(
@@ -40,11 +45,11 @@ def located(
         if wanted is None:  # more sources than this would have more unknowns than Y has numbers
             C = len(likelihood.data)
             most = min(most, max(1, 2 * C * N // (2 * C + 1)))
-        fit, faulty = search(likelihood, scene.sensors, most, wanted)
-        doubts.warn_of_misfit(likelihood, fit, len(fit.sources) - len(faulty), wanted is None)
-        if not fit.sources:
-            return _no_sources(scene)
-        found = _result(scene, likelihood, fit, len(faulty))
+        with Progress.on_terminal("fits") as progress:
+            fit, faulty = search(likelihood, scene.sensors, most, wanted, progress.advance)
+        found = _result(scene, likelihood, fit, len(faulty)) if fit.sources else _no_sources(scene)
+    if wanted is None:
+        doubts.warn_of_count(likelihood, fit, found)
     doubts.warn_of_sensors(Y, Y - found.residual.transpose(2, 0, 1), scene.dead, faulty, names)
     doubts.warn_of_coarse_grid(found.on_grid)
     return found
@@ -59,38 +64,63 @@ def _final_sources(
         corrected = calibrated(likelihood, fit, scene.sensors[0], fields[0])
         if corrected:
             return corrected
-    widening = np.where(fit.diffuse_lead > 0, _WIDENING, 1)
+    widening = np.where(fit.diffuse_lead > 0, _WIDENING * len(scene.Y) ** 0.5, 1)
     weights = fit.weights * fit.signal_share[:, None] / widening[:, None]
     return fit.sources, normal_equations(likelihood, fit.sources, weights).H
+
+
+def _ranked(A: Array, Y: Array, x: Array) -> tuple[Array, Array]:
+    """The order of the sources, and in that order, whose echo each is.
+
+    First comes the source that explains most of Y (F x N x L) on its own, and echoes come last.
+    A has their fields (F x N x K), and x their waveforms (F x K x L).
+    """
+    norms = np.linalg.norm(A, axis=1)[:, :, None] + 1e-300
+    alone = np.sum(np.abs(adjoint(A) @ Y / norms) ** 2, axis=(0, 2))
+    by_strength = np.argsort(-alone, kind="stable")
+    origins = echo_of((x * norms)[:, by_strength])
+    echoes_last = np.argsort(origins != NO_ECHO, kind="stable")
+    new_index = np.argsort(echoes_last)
+    origins = np.where(origins == NO_ECHO, NO_ECHO, new_index[origins])
+    return by_strength[echoes_last], origins[echoes_last]
+
+
+def _shares(scene: Scene, pseudoinverse: Array, x: Array) -> Array:
+    """The part of Y's whitened energy that is lost without each source."""
+    band_weights = (scene.Y_units / scene.Y_units.max()) ** 2
+    noise_gains = np.sum(np.abs(pseudoinverse) ** 2, axis=2) + 1e-300
+    lost = band_weights @ (np.sum(np.abs(x) ** 2, axis=2) / noise_gains)
+    return lost / (band_weights @ np.sum(np.abs(scene.white_Y) ** 2, axis=(1, 2)))
 
 
 def _result(scene: Scene, likelihood: Likelihood, fit: Fit, faulty_count: int) -> Sources:
     """The fit in the caller's terms. Its first sources stand for the faulty sensors."""
     signals, curvature = _final_sources(scene, likelihood, fit, faulty_count > 0)
     signals = [signal.upright() for signal in signals]
-    A = np.stack([signal.column for signal in signals], axis=2)
+    A = likelihood.fields(signals)
     pseudoinverse = np.linalg.pinv(A)
     x = pseudoinverse @ scene.white_Y  # F x K x L
-
-    band_weights = (scene.Y_units / scene.Y_units.max()) ** 2
-    energies = np.sum(np.abs(x) ** 2, axis=2)
-    total = band_weights @ np.sum(np.abs(scene.white_Y) ** 2, axis=(1, 2))
-    lost = band_weights @ (energies / (np.sum(np.abs(pseudoinverse) ** 2, axis=2) + 1e-300))
-    sizes = band_weights @ (energies * np.sum(np.abs(A) ** 2, axis=1))
-    order = faulty_count + np.argsort(-sizes[faulty_count:], kind="stable")
-
+    order, origins = _ranked(A[:, :, faulty_count:], scene.white_Y, x[:, faulty_count:])
+    order += faulty_count
     sources = [signals[k] for k in order]
     waveforms = x[:, order] * (scene.Y_units / scene.Phi_units)[:, None, None]
     residual = scene.Y - scene.fields_at_sensors(sources) @ waveforms
-    units = likelihood.field.units
+
+    field = likelihood.field
+    extent = field.tree.maxes - field.tree.mins
+    width = widths(likelihood, fit)[order]
+    # An error of Phi need not be symmetric, so the truth may lie anywhere within the width.
+    position_std = np.hypot(deviations(likelihood, fit.sources, curvature)[order], width)
     return Sources(
-        positions=np.array([source.place.position for source in sources]) * units,
-        position_std=deviations(likelihood, fit.sources, curvature)[order] * units,
+        positions=np.array([source.place.position for source in sources]) * field.units,
+        position_std=np.minimum(position_std, extent) * field.units,
+        width=np.minimum(width, extent) * field.units,
+        echo_of=origins,
         orientations=np.array([source.orientation for source in sources]),
         waveforms=waveforms.transpose(1, 2, 0),
         residual=residual.transpose(1, 2, 0),
         on_grid=np.array([source.place.is_on_grid for source in sources]),
-        shares=lost[order] / total,
+        shares=_shares(scene, pseudoinverse, x)[order],
         grid=scene.grid,
     )
 
@@ -100,6 +130,8 @@ def _no_sources(scene: Scene) -> Sources:
     return Sources(
         positions=scene.grid[:0],
         position_std=scene.grid[:0],
+        width=scene.grid[:0],
+        echo_of=np.empty(0, int),
         orientations=np.empty((0, scene.d), Y.dtype),
         waveforms=Y[:0],
         residual=Y.copy(),

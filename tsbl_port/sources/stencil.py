@@ -18,8 +18,12 @@ _SIZE_AND_DEGREE = {1: (11, 7), 2: (42, 5), 3: (60, 3)}
 _MOST_POINTS = 60
 _FLAT = 0.25  # neighbours with less than this share of their extent in a direction lie on a surface
 _COARSE = 0.15  # a grid that predicts its own columns no better than this is not interpolated
-_BESIDE = 10  # neighbours that stand in for the space around a point that is too coarse
 _MOST_WALLS = 20  # projections onto the walls of the points' hull, to bring a position back inside
+
+
+def adjoint(A: Array) -> Array:
+    """The conjugate transpose of a matrix, or of each in a stack."""
+    return A.conj().swapaxes(-1, -2)
 
 
 class Place(NamedTuple):
@@ -29,7 +33,6 @@ class Place(NamedTuple):
     block: Array  # F x N x d
     slopes: Array  # directions x F x N x d; there are none where the grid is too coarse
     tangents: Array  # directions x dimensions
-    beside: Array  # F x N x any; the neighbours' columns, where it is too coarse
     spacing: float = 0.0  # of the grid here
     stencil: "Stencil | None" = None  # None for a sensor's own signal, which has no position
     weights: Array | None = None  # F x the stencil's points, which gave the block
@@ -75,15 +78,8 @@ class Stencil:
             self._set_up_spline(points[near[:size]], degree)
             self._fit(blocks, points, near[:size])
 
-        self.beside = self.block[:, :, :0]
         self._walls = np.empty((0, 0))
-        _, N, d = self.block.shape
-        if self.is_coarse and d == 1 and len(near) > _BESIDE and N > 2 * _BESIDE:
-            beside = blocks[near[1 : 1 + _BESIDE], :, :, 0].transpose(1, 2, 0)
-            inside = np.linalg.qr(beside)[0].conj().swapaxes(1, 2) @ self.block
-            if np.linalg.norm(inside) > 0.9 * np.linalg.norm(self.block):  # as on a folded cortex
-                self.beside = beside
-        elif not (self.is_coarse or has_seam or len(self.axes) == 1) and self._is_at_edge():
+        if not (self.is_coarse or has_seam or len(self.axes) == 1) and self._is_at_edge():
             self._walls = ConvexHull(self._nodes, qhull_options="QJ").equations
 
     def _is_at_edge(self) -> bool:
@@ -153,14 +149,7 @@ class Stencil:
             no_slopes = self.block[None][:0]
             ones = np.ones((len(self.block), 1))
             return Place(
-                self.centre,
-                self.block,
-                no_slopes,
-                self.axes[:0],
-                self.beside,
-                self.spacing,
-                self,
-                ones,
+                self.centre, self.block, no_slopes, self.axes[:0], self.spacing, self, ones
             )
         local = self._inside_hull((position - self.centre) @ self.axes.T / self._radius)
         weights = self._weights_and_slopes(local)
@@ -174,7 +163,6 @@ class Stencil:
             block=blocks[0],
             slopes=blocks[1:],
             tangents=geometry[1:],
-            beside=self.beside,
             spacing=self.spacing,
             stencil=self,
             weights=np.broadcast_to(phased[:, 0], self._values.shape[:2]),
