@@ -21,7 +21,7 @@ import tsbl_port
 from tsbl_port import TMSBL, TSBL, make_problem
 from tsbl_port.matlab.call import call
 from tsbl_port.matlab.tables import SIGNATURES
-from tsbl_port.solvers import tmsbl
+from tsbl_port.solvers import toolbox
 
 Rows = Iterator[list[str]]
 
@@ -128,7 +128,9 @@ def overheads() -> Rows:
     long = unit_problem(64, 2000, 100)
     split, whole = iteration_times(*(partial(f, *long, threads=1) for f in (TSBL, TMSBL)))
     yield ["The same at 64x2,000, L = 100, with the defaults", f"{split / whole:.1f}x"]
-    solved = tmsbl.solve(p.Phi, p.Y, SIGNATURES["TMSBL"].settings({"noise": "small"}, 25, 125, 4))
+    solved = toolbox.solve_tmsbl(
+        p.Phi, p.Y, SIGNATURES["TMSBL"].settings({"noise": "small"}, 25, 125, 4)
+    )
     front, whole = in_turn(
         lambda: call("TMSBL", lambda *_: solved, (p.Phi, p.Y), ("noise", "small"), {}, None),
         lambda: TMSBL(p.Phi, p.Y, "noise", "small"),

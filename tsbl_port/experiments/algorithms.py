@@ -9,7 +9,7 @@ import numpy as np
 from ..common.types import Array
 from ..problems.generator import Problem
 from ..recovery.front import recover
-from ..solvers import msbl, tmsbl, tsbl
+from ..solvers import toolbox
 from ..solvers.base import Settings, Solver
 
 # Takes a problem, its SNR, and the noise variance that the algorithm is told, if any.
@@ -38,7 +38,7 @@ def _bayesian(
             exact_lambda=True,
             matrix_reg=2.0 if snr <= 15 else 0.0,
         )
-    correlation: Any = "identity" if solve is msbl.solve else "full"
+    correlation: Any = "identity" if solve is toolbox.solve_msbl else "full"
     found = solve(
         problem.Phi, problem.Y, settings._replace(correlation=correlation, reset_B=reset_B), None
     )
@@ -55,9 +55,9 @@ _SBL = (0.5, 1, 2, 3, 5, 8)
 _FOCUSS = (0.3, 1, 3, 10, 30, 100)
 
 ALGORITHMS = {
-    "T-SBL": Algorithm(partial(_bayesian, tsbl.solve, False)),
-    "T-MSBL": Algorithm(partial(_bayesian, tmsbl.solve, False)),
-    "MSBL": Algorithm(partial(_bayesian, msbl.solve, False)),
+    "T-SBL": Algorithm(partial(_bayesian, toolbox.solve_tsbl, False)),
+    "T-MSBL": Algorithm(partial(_bayesian, toolbox.solve_tmsbl, False)),
+    "MSBL": Algorithm(partial(_bayesian, toolbox.solve_msbl, False)),
     "MFOCUSS": Algorithm(partial(_by_recover, "mfocuss"), _FOCUSS),
     "SOB-MFOCUSS (reconstruction)": Algorithm(partial(_by_recover, "sob-mfocuss"), _FOCUSS),
     "ISL0 (reconstruction)": Algorithm(
@@ -68,9 +68,9 @@ ALGORITHMS = {
     ),
     "auto": Algorithm(partial(_by_recover, "auto")),
     # In strong noise, and only there, the paper resets B once few rows remain.
-    "T-SBL, best lambda": Algorithm(partial(_bayesian, tsbl.solve, True), _SBL),
-    "T-MSBL, best lambda": Algorithm(partial(_bayesian, tmsbl.solve, True), _SBL),
-    "MSBL, best lambda": Algorithm(partial(_bayesian, msbl.solve, True), _SBL),
-    "T-MSBL, learned lambda": Algorithm(partial(_bayesian, tmsbl.solve, True)),
-    "MSBL, learned lambda": Algorithm(partial(_bayesian, msbl.solve, True)),
+    "T-SBL, best lambda": Algorithm(partial(_bayesian, toolbox.solve_tsbl, True), _SBL),
+    "T-MSBL, best lambda": Algorithm(partial(_bayesian, toolbox.solve_tmsbl, True), _SBL),
+    "MSBL, best lambda": Algorithm(partial(_bayesian, toolbox.solve_msbl, True), _SBL),
+    "T-MSBL, learned lambda": Algorithm(partial(_bayesian, toolbox.solve_tmsbl, True)),
+    "MSBL, learned lambda": Algorithm(partial(_bayesian, toolbox.solve_msbl, True)),
 }

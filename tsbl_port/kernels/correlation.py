@@ -20,7 +20,7 @@ _LARGEST_AR_COEFFICIENT = 0.999
 
 @kernel
 def learns_B(w: State) -> bool:
-    """Whether this step learns B. Resets B to I once too few rows are left."""
+    """Whether this step learns B. As in the toolbox, B is reset to I once few rows are left."""
     if w.B_rule == B_FIXED:
         return False
     w.B_is_identity = w.m <= w.reset_B_at
@@ -29,34 +29,29 @@ def learns_B(w: State) -> bool:
 
 @kernel
 def update_B(w: State, extra: Array, m: int) -> None:
-    """B = unit(sum_i mu_i* mu_i / gamma_i + extra) over m rows, or the AR(1) matrix that fits."""
-    L, B, muH, weight = w.L, w.B, w.muH, w.energy
-    for start in range(0, max(m, 1), BLOCK):
-        stop = min(start + BLOCK, m)
-        for i in range(start, stop):
-            weight[i - start] = 1 / max(w.gamma[i], TINY_GAMMA)
-        for k in range(L):
-            for l in range(k + 1):
-                total = B[k, l] if start else extra[k, l]
-                for i in range(start, stop):
-                    total += weight[i - start] * (muH[k, i] * muH[l, i].conjugate())
-                B[k, l] = total
-    trace, lag = 0.0, 0 * B[0, 0]
+    """Set B to sum_i mu_i* mu_i / gamma_i + extra, over its Frobenius norm: (28) to (30).
+
+    The sum is over the first m rows, and `extra` is L x L. Under the AR(1) rule, the AR(1) matrix
+    that fits the sum takes its place.
+    """
+    L = w.L
+    B = w.B
+    _sum_outer_products(w, extra, m)
+    trace = 0.0
     for k in range(L):
         trace += B[k, k].real
-        lag += B[k, k - 1] if k else 0.0
     scale = 1 / trace if trace > TINY_GAMMA else 0.0  # keeps the squares below in range
-    beta = lag * (scale * L / max(L - 1, 1))
-    beta *= _LARGEST_AR_COEFFICIENT / max(math.sqrt(abs2(beta)), _LARGEST_AR_COEFFICIENT)
-    norm = 0.0
+    if w.B_rule == B_AR1 or scale == 0:  # mu = 0 gives a coefficient of 0, hence I
+        _fit_ar1(B, L, scale)
+        scale = 1.0
+
+    squared_norm = 0.0
     for k in range(L):
+        B[k, k] = B[k, k].real
         for l in range(k, -1, -1):
-            if w.B_rule == B_AR1 or scale == 0:  # mu = 0 gives beta = 0, hence I
-                B[k, l] = 1.0 if l == k else beta * B[k, l + 1]
-            else:
-                B[k, l] = scale * (B[k, l].real if l == k else B[k, l])
-            norm += abs2(B[k, l]) * (1 if l == k else 2)
-    scale = 1 / math.sqrt(norm)
+            B[k, l] = scale * B[k, l]
+            squared_norm += abs2(B[k, l]) * (1 if l == k else 2)
+    scale = 1 / math.sqrt(squared_norm)
     for k in range(L):
         for l in range(k + 1):
             B[k, l] *= scale
@@ -64,38 +59,73 @@ def update_B(w: State, extra: Array, m: int) -> None:
 
 
 @kernel
+def _sum_outer_products(w: State, extra: Array, m: int) -> None:
+    """Set B's lower triangle to that of sum_i mu_i* mu_i / gamma_i + extra."""
+    B = w.B
+    muH = w.muH
+    weight = w.energy  # free until the rows are measured
+    for start in range(0, max(m, 1), BLOCK):
+        stop = min(start + BLOCK, m)
+        for i in range(start, stop):
+            weight[i - start] = 1 / max(w.gamma[i], TINY_GAMMA)
+        for k in range(w.L):
+            for l in range(k + 1):
+                total = B[k, l] if start else extra[k, l]
+                for i in range(start, stop):
+                    total += weight[i - start] * (muH[k, i] * muH[l, i].conjugate())
+                B[k, l] = total
+
+
+@kernel
+def _fit_ar1(B: Array, L: int, inverse_trace: float) -> None:
+    """Set B's lower triangle to beta^(k - l), for beta = its mean at lag 1 over that at lag 0."""
+    lag_one = 0 * B[0, 0]
+    for k in range(1, L):
+        lag_one += B[k, k - 1]
+    beta = lag_one * (inverse_trace * L / max(L - 1, 1))
+    beta *= _LARGEST_AR_COEFFICIENT / max(math.sqrt(abs2(beta)), _LARGEST_AR_COEFFICIENT)
+    for k in range(L):
+        B[k, k] = 1.0
+        for l in range(k - 1, -1, -1):
+            B[k, l] = beta * B[k, l + 1]
+
+
+@kernel
 def decompose_B(w: State, QH: Array, b: Array) -> None:
-    """B = Q diag(b) Q*, with b floored."""
+    """Find B = Q diag(b) Q*, with b floored. QH is L x L."""
     floored_eigen(QH, b, w.B, w.L, EIGENVALUE_FLOOR, w.work, w.real_work)
 
 
 @kernel
 def factor_B(w: State) -> None:
-    """Set the whitener, so that whitener* whitener = B^-1."""
+    """Set the whitener W, so that W* W = B^-1: by Cholesky, unless B is nearly singular."""
+    if w.whitener_is_current:
+        return
+    w.whitener_is_current = w.B_rule == B_FIXED
     L = w.L
-    if not w.whitener_is_current:
-        w.whitener_is_triangular = True
+    for l in range(L):
+        w.ridge[l] = 0.0
+    if inverse_factor(w.whitener, w.inverse_diagonal, w.B, w.ridge, L) < math.inf:
         trace = 0.0
+        inverse_trace = 0.0
         for l in range(L):
-            w.ridge[l] = 0.0
-        inverse_trace = inverse_factor(w.whitener, w.inverse_diagonal, w.B, w.ridge, L)
-        if inverse_trace < math.inf:
-            inverse_trace = 0.0
-            for l in range(L):
-                trace += w.B[l, l].real
-                inverse_trace += w.inverse_diagonal[l]
-        if not trace * inverse_trace * EIGENVALUE_FLOOR < 1:  # an eigenvalue may be below the floor
-            w.whitener_is_triangular = False
-            decompose_B(w, w.whitener, w.ridge)
-            for k in range(L):
-                for l in range(L):
-                    w.whitener[k, l] *= 1 / math.sqrt(w.ridge[k])
-        w.whitener_is_current = w.B_rule == B_FIXED
+            trace += w.B[l, l].real
+            inverse_trace += w.inverse_diagonal[l]
+        if trace * inverse_trace * EIGENVALUE_FLOOR < 1:  # so no eigenvalue is below the floor
+            w.whitener_is_triangular = True
+            return
+
+    w.whitener_is_triangular = False
+    eigenvalues = w.ridge
+    decompose_B(w, w.whitener, eigenvalues)
+    for k in range(L):
+        for l in range(L):
+            w.whitener[k, l] *= 1 / math.sqrt(eigenvalues[k])
 
 
 @kernel
 def row_energies(w: State) -> None:
-    """Set energy_i to mu_i B^-1 mu_i*. Unless B is I, this sets the whitener."""
+    """Set energy_i to mu_i B^-1 mu_i*. Unless B is I, this also sets the whitener."""
     L = w.L
     if w.B_is_identity:
         column_energies(w.energy, w.muH, L, w.m)
@@ -112,13 +142,13 @@ def row_energies(w: State) -> None:
 
 @kernel
 def update_gamma(w: State) -> None:
-    """The EM rule gamma_i = mu_i B^-1 mu_i* / L + gamma_i (1 - q_i)."""
-    if w.mu_is_deferred:  # the posterior has found both terms at once
+    """Set gamma_i to mu_i B^-1 mu_i* / L + gamma_i (1 - q_i): (25), which is (19) if B = I."""
+    if w.mu_is_deferred:  # the posterior has found both terms at once, as a factor
         for i in range(w.m):
-            w.gamma[i] *= w.slack[0, i]
+            w.gamma[i] *= w.one_minus_q[0, i]
         return
     row_energies(w)
     share = 1 / w.L
     for i in range(0, w.m, WIDTH):
         at = lanes(i)
-        w.gamma[at] = share * w.energy[at] + w.gamma[at] * w.slack[0, at]
+        w.gamma[at] = share * w.energy[at] + w.gamma[at] * w.one_minus_q[0, at]

@@ -3,47 +3,32 @@
 import math
 
 from ..jit.compiling import kernel
-from .settling import form_mu, has_settled, remember_mu
 from .state import CONVERGED, EMPTY, OUT_OF_ITERATIONS, OVERFLOWED, PAUSED, STEPPING, State
-
-
-@kernel
-def _prune(w: State) -> None:
-    """Move the last active row into each gap, which costs O(N) a dropped row."""
-    for i in range(w.m - 1, -1, -1):
-        if w.gamma[i] <= w.prune_gamma:
-            last = w.m = w.m - 1
-            w.gamma[i], w.rows[i] = w.gamma[last], w.rows[last]
-            for n in range(w.N):
-                w.Phi[n, i], w.PhiH[i, n] = w.Phi[n, last], w.PhiH[last, n]
-    w.gram_is_current = False
+from .stopping import form_mu, has_converged, remember_mu
 
 
 @kernel
 def next_iteration(w: State) -> bool:
     """Close the step just taken, if any, and prune for the next. False means return to Python."""
-    m, total, below = w.m, 0.0, 0
     if w.status == PAUSED and w.count == 0:
-        for i in range(m):
-            w.rows[i], w.gamma[i] = i, 1.0
-    for i in range(m):
-        total += w.gamma[i]
-        below += w.gamma[i] < w.prune_gamma
+        for i in range(w.m):
+            w.rows[i] = i
+            w.gamma[i] = 1.0
+    gamma_sum = 0.0
+    weak_rows = 0
+    for i in range(w.m):
+        gamma_sum += w.gamma[i]
+        weak_rows += w.gamma[i] < w.prune_gamma
+
     if w.status == STEPPING:
         w.count += 1
-        if not total < math.inf:
-            w.status = OVERFLOWED
-        elif not w.pruned and has_settled(w):
-            w.status = CONVERGED
-        elif w.count >= w.max_iters:
-            w.status = OUT_OF_ITERATIONS
-        elif w.count >= w.pause_at:
-            w.status = PAUSED
+        w.status = _status_after_step(w, gamma_sum)
         if w.status != STEPPING:
             if w.status != PAUSED or w.is_watched:
                 form_mu(w)
             return False
-    w.pruned = below > 0
+
+    w.pruned = weak_rows > 0
     if w.pruned:
         _prune(w)
     else:
@@ -51,3 +36,29 @@ def next_iteration(w: State) -> bool:
     w.mu_is_deferred = False
     w.status = STEPPING if w.m else EMPTY
     return w.m > 0
+
+
+@kernel
+def _status_after_step(w: State, gamma_sum: float) -> int:
+    if not gamma_sum < math.inf:  # NaN too
+        return OVERFLOWED
+    if not w.pruned and has_converged(w):
+        return CONVERGED
+    if w.count >= w.max_iters:
+        return OUT_OF_ITERATIONS
+    return PAUSED if w.count >= w.pause_at else STEPPING
+
+
+@kernel
+def _prune(w: State) -> None:
+    """Drop the rows with gamma <= prune_gamma. The last active row fills each gap, in O(N)."""
+    for i in range(w.m - 1, -1, -1):
+        if w.gamma[i] <= w.prune_gamma:
+            w.m -= 1
+            last = w.m
+            w.gamma[i] = w.gamma[last]
+            w.rows[i] = w.rows[last]
+            for n in range(w.N):
+                w.Phi[n, i] = w.Phi[n, last]
+                w.PhiH[i, n] = w.PhiH[last, n]
+    w.gram_is_current = False

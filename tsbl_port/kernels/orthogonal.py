@@ -16,21 +16,66 @@ _SMALLEST_RIDGE = 1e-26
 
 @kernel
 def orthogonal_posterior(w: State, nu: float, first: int, columns: int) -> float:
-    """Set muH and slack as `posterior` does, and return min(m, N) - sum(q).
+    """Set muH and one_minus_q as `posterior` does, and return min(m, N) - sum(q).
 
-    With A = Phi sqrt(gamma), factor [A*; sqrt(nu) I] if m >= N, else [A; sqrt(nu) I], as
-    [Q1; Q2] R. Then mu / sqrt(gamma) is Q1 R^-* Y or R^-1 Q1* Y, and the squared row norms of Q1
-    or Q2 are q or 1 - q. `stack` holds the conjugate transposes, so its rows are LAPACK's columns.
+    With A = Phi sqrt(gamma), a matrix of two blocks is factored as [Q1; Q2] R:
+
+                 matrix              mu / sqrt(gamma)    squared row norms
+        m >= N   [A*; sqrt(nu) I]    Q1 R^-* Y           of Q1 are q
+        m < N    [A;  sqrt(nu) I]    R^-1 Q1* Y          of Q2 are 1 - q
     """
-    N, m, stack = w.N, w.m, w.stack
-    wide, n, long = m >= N, min(m, N), max(m, N)
-    muH, slack, Y = corner(w.muH, first, 0), row_of(w.slack, first), corner(w.Y, 0, first)
+    N = w.N
+    m = w.m
+    n = min(m, N)
+    QH = w.stack  # [Q1* Q2*], once it is factored
+    Y = corner(w.Y, 0, first)
+    muH = corner(w.muH, first, 0)
+    one_minus_q = row_of(w.one_minus_q, first)
+    _factor_by_qr(w, nu)
+
+    Q2_row_energies = w.inverse_diagonal
+    column_energies(Q2_row_energies, corner(QH, 0, max(m, N)), n, n)
+    if m >= N:
+        for k in range(N):
+            for l in range(columns):
+                w.Z[k, l] = Y[k, l]
+        _solve_with_R(w, lapack.NO_TRANSPOSE, columns, n)
+        product(muH, w.Z, QH, columns, m, N, ADJOINT)
+        q = one_minus_q
+        column_energies(q, QH, N, m)
+        for i in range(m):
+            one_minus_q[i] = max(1 - q[i], 0.0)
+    else:
+        product(w.Z, QH, Y, m, columns, N, PLAIN)
+        _solve_with_R(w, lapack.CONJUGATE_TRANSPOSE, columns, n)
+        for i in range(m):
+            one_minus_q[i] = Q2_row_energies[i]
+            for l in range(columns):
+                muH[l, i] = w.Z[i, l].conjugate()
+    for i in range(m):
+        for l in range(columns):
+            muH[l, i] = math.sqrt(w.gamma[i]) * muH[l, i]
+
+    unexplained = 0.0
+    for i in range(n):
+        unexplained += Q2_row_energies[i]
+    return unexplained
+
+
+@kernel
+def _factor_by_qr(w: State, nu: float) -> None:
+    """Leave [Q1* Q2*] in `stack` and R* in F. LAPACK sees the rows of each as columns."""
+    N = w.N
+    m = w.m
+    n = min(m, N)
+    long = max(m, N)
+    stack = w.stack
     for i in range(m):
         root = math.sqrt(w.gamma[i])
         for k in range(N):
             entry = root * w.Phi[k, i]
             nu = max(nu, _SMALLEST_RIDGE * abs2(entry))
-            if wide:
+            if m >= N:
                 stack[k, i] = entry
             else:
                 stack[i, k] = entry.conjugate()
@@ -40,25 +85,11 @@ def orthogonal_posterior(w: State, nu: float, first: int, columns: int) -> float
     lapack.geqrf(long + n, n, stack, w.tau, w.work, w.work_size)
     for i in range(n):
         for k in range(i + 1):
-            w.F[i, k] = stack[i, k]  # R*
+            w.F[i, k] = stack[i, k]
     lapack.ungqr(long + n, n, n, stack, w.tau, w.work, w.work_size)
 
-    if wide:
-        for k in range(N):
-            for l in range(columns):
-                w.Z[k, l] = Y[k, l]
-    else:
-        product(w.Z, stack, Y, m, columns, N, PLAIN)
-    operation = lapack.NO_TRANSPOSE if wide else lapack.CONJUGATE_TRANSPOSE
+
+@kernel
+def _solve_with_R(w: State, operation: int, columns: int, n: int) -> None:
+    """Replace Z (n x columns) by R^-* Z for NO_TRANSPOSE, or by R^-1 Z for the other."""
     lapack.trsm(lapack.RIGHT, lapack.UPPER, operation, lapack.NON_UNIT, columns, n, 1.0, w.F, w.Z)
-    column_energies(w.inverse_diagonal, corner(stack, 0, long), n, n)
-    if wide:
-        product(muH, w.Z, stack, columns, m, N, ADJOINT)
-        column_energies(slack, stack, N, m)
-    unexplained = 0.0
-    for i in range(m):
-        unexplained += w.inverse_diagonal[i] if i < n else 0.0
-        slack[i] = max(1 - slack[i], 0.0) if wide else w.inverse_diagonal[i]
-        for l in range(columns):
-            muH[l, i] = math.sqrt(w.gamma[i]) * (muH[l, i] if wide else w.Z[i, l].conjugate())
-    return unexplained

@@ -12,17 +12,24 @@ from ..jit.lanes import WIDTH, lanes
 from ..jit.views import corner, prefetch, row_of, tail
 from ..jit.words import fetch_add, peek, publish
 from ..linalg.dense import ADD, ADJOINT, LOWER_ONLY, PLAIN, product, triangular_energies
-from .state import BLOCK, DEPTH, State
+from .state import BLOCK, GRAM_BLOCK, WIDEST_TILE, State
 
-# Values of `State.job`.
-GRAM, WHITENED_GRAM, MEANS, MEANS_AND_VARIANCES, FORMS = range(5)
+# Values of `State.job`. The first pass forms a Gram matrix:
+GRAM = 0  # Phi diag(gamma) Phi*
+WHITENED_GRAM = 1  # the same of F Phi, where `square` holds F*
+# The second applies its inverse to each column phi:
+MEANS = 2  # muH
+MEANS_AND_VARIANCES = 3  # and 1 - q
+QUADRATIC_FORMS = 4  # only 1 - gamma phi* S phi, where `square` holds S
 
 _POLLS = 2**20  # before an idle helper returns to Python: well under a millisecond
 
 
 @kernel
-def means(w: State, muH: Array, V: Array, gamma: Array, rows: int, start: int, stop: int) -> None:
-    """Those columns of muH = V Phi diag(gamma), where V is Y* C^-1."""
+def posterior_means(
+    w: State, muH: Array, V: Array, gamma: Array, rows: int, start: int, stop: int
+) -> None:
+    """Set columns start to stop of muH = V Phi diag(gamma), for V = Y* C^-1 (rows x N): (18)."""
     product(corner(muH, 0, start), V, corner(w.Phi, 0, start), rows, stop - start, w.N, PLAIN)
     for l in range(rows):
         for i in range(start, stop, WIDTH):
@@ -31,50 +38,63 @@ def means(w: State, muH: Array, V: Array, gamma: Array, rows: int, start: int, s
 
 @kernel
 def _gram_part(w: State, part: int, first: int, last: int, thread: int) -> None:
-    N, rows = w.N, corner(w.weighted, 2 * thread * DEPTH, 0)
-    total = w.G if w.job == GRAM and not part else corner(w.partial_sums, part * N, 0)
-    for start in range(first, last, DEPTH):
+    """Set one part's Gram matrix to the sum of gamma_i phi_i phi_i*, for i from first to last."""
+    N = w.N
+    weighted = corner(w.weighted, 2 * thread * GRAM_BLOCK, 0)
+    total = corner(w.partial_sums, part * N, 0)
+    if w.job == GRAM and part == 0:
+        total = w.G
+    for start in range(first, last, GRAM_BLOCK):
         if w.cancelled:
             return
-        count, A = min(DEPTH, last - start), rows
+        count = min(GRAM_BLOCK, last - start)
         for i in range(count):
             root = math.sqrt(w.gamma[start + i])
             for n in range(0, N, WIDTH):
-                prefetch(w.PhiH, start + i + DEPTH, n)
-                rows[i, lanes(n)] = root * w.PhiH[start + i, lanes(n)]
+                prefetch(w.PhiH, start + i + GRAM_BLOCK, n)
+                weighted[i, lanes(n)] = root * w.PhiH[start + i, lanes(n)]
+        A = weighted
         if w.job == WHITENED_GRAM:
-            A = corner(rows, DEPTH, 0)
-            product(A, rows, w.square, count, N, N, PLAIN)
-        product(total, A, A, N, N, count, ADJOINT | LOWER_ONLY | (ADD if start > first else PLAIN))
+            A = corner(weighted, GRAM_BLOCK, 0)
+            product(A, weighted, w.square, count, N, N, PLAIN)
+        accumulation = ADD if start > first else PLAIN
+        product(total, A, A, N, N, count, ADJOINT | LOWER_ONLY | accumulation)
 
 
 @kernel
 def _posterior_part(w: State, first: int, last: int) -> None:
-    slack, is_form = row_of(w.slack, w.first_column), w.job == FORMS
+    """Set what the job asks for, of the rows from first to last."""
+    one_minus_q = row_of(w.one_minus_q, w.first_column)
+    muH = corner(w.muH, w.first_column, 0)
+    is_form = w.job == QUADRATIC_FORMS
+    matrix = w.square if is_form else w.F
     for start in range(first, last, w.panel):
         if w.cancelled:
             return
         stop = min(start + w.panel, last)
         if w.job != MEANS:
-            F, Phi = w.square if is_form else w.F, corner(w.Phi, 0, start)
-            triangular_energies(tail(slack, start), F, Phi, w.N, stop - start, is_form)
+            forms = one_minus_q  # phi* C^-1 phi = |F phi|^2, or else phi* S phi
+            Phi = corner(w.Phi, 0, start)
+            triangular_energies(tail(forms, start), matrix, Phi, w.N, stop - start, is_form)
             for i in range(start, stop):
-                slack[i] = max(1 - w.gamma[i] * slack[i], 0.0)
+                one_minus_q[i] = max(1 - w.gamma[i] * forms[i], 0.0)
         if is_form:
             for i in range(start, stop):
                 w.gamma_of_mu[i] = w.gamma[i]
         else:
-            means(w, corner(w.muH, w.first_column, 0), w.V, w.gamma, w.columns, start, stop)
+            posterior_means(w, muH, w.V, w.gamma, w.columns, start, stop)
 
 
 @kernel
 def _take_parts(w: State, thread: int) -> None:
+    """Claim and compute parts, until none is left."""
     while True:
-        left = fetch_add(w.unclaimed, -1)
-        if left <= 0:
+        remaining = fetch_add(w.unclaimed, -1)
+        if remaining <= 0:
             return
-        part = w.parts - left
-        first, last = part * w.part_size, min((part + 1) * w.part_size, w.m)
+        part = w.parts - remaining
+        first = part * w.part_size
+        last = min(first + w.part_size, w.m)
         if w.job <= WHITENED_GRAM:
             _gram_part(w, part, first, last, thread)
         else:
@@ -88,8 +108,10 @@ def run_job(w: State, job: int) -> None:
     parts = 1
     while 2 * parts <= min(w.most_parts, w.m // BLOCK):
         parts *= 2
-    w.part_size = -(-w.m // (parts * 32)) * 32  # whole tiles, so that no two parts write one
-    w.job, w.parts = job, -(-w.m // w.part_size)
+    tiles = (w.m - 1) // (parts * WIDEST_TILE) + 1  # whole ones, so that no two parts write one
+    w.part_size = tiles * WIDEST_TILE
+    w.parts = (w.m - 1) // w.part_size + 1
+    w.job = job
     publish(w.unfinished, w.parts)
     publish(w.unclaimed, w.parts)
     _take_parts(w, 0)

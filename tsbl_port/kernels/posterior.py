@@ -1,10 +1,14 @@
 """The posterior that every solver uses.
 
-With C = nu I + Phi diag(gamma) Phi*, it is mu = diag(gamma) Phi* C^-1 Y and
-q_i = gamma_i phi_i* C^-1 phi_i. It is computed by Cholesky on the smaller side: from C when
-m >= N, and from Phi* Phi + nu diag(1 / gamma) when m < N. Either matrix squares the condition
-number of Phi sqrt(gamma). So an ill-conditioned C is factored twice, and what is worse, or on the
-other side, goes to `orthogonal_posterior`.
+With C = nu I + Phi diag(gamma) Phi*, it is
+
+    mu = diag(gamma) Phi* C^-1 Y                                        (18)
+    variance_i = gamma_i (1 - q_i),    q_i = gamma_i phi_i* C^-1 phi_i    (17)
+
+It is computed by Cholesky on the smaller side: from C when m >= N, and from
+Phi* Phi + nu diag(1 / gamma) when m < N. Either matrix squares the condition number of
+Phi sqrt(gamma). So an ill-conditioned C is factored twice. If that is not enough, or if the other
+matrix is ill-conditioned, the step goes to `orthogonal_posterior`.
 """
 
 from ..common.types import Array
@@ -22,7 +26,15 @@ from ..linalg.dense import (
     product,
 )
 from .orthogonal import orthogonal_posterior
-from .panels import FORMS, GRAM, MEANS, MEANS_AND_VARIANCES, WHITENED_GRAM, add_parts, run_job
+from .panels import (
+    GRAM,
+    MEANS,
+    MEANS_AND_VARIANCES,
+    QUADRATIC_FORMS,
+    WHITENED_GRAM,
+    add_parts,
+    run_job,
+)
 from .state import State
 
 # Cholesky loses about this factor times 1e-16, well under the stopping rule's 1e-8.
@@ -37,7 +49,8 @@ def form_gram(w: State) -> None:
 
     The second form, and Phi* Y with it, is kept for as long as the active set stands still.
     """
-    N, m = w.N, w.m
+    N = w.N
+    m = w.m
     if m >= N:
         run_job(w, GRAM)
         add_parts(w, w.G)
@@ -48,38 +61,134 @@ def form_gram(w: State) -> None:
 
 
 @kernel
-def _refine(w: State, nu: float) -> bool:
-    """Factor F C F*, formed from F Phi, and fold that into F. The result is as accurate as QR."""
-    N, FH, whitened = w.N, w.square, w.partial_sums
-    for n in range(N):
+def posterior(w: State, nu: float, first: int, columns: int, variances: bool) -> None:
+    """Solve for `columns` columns of Y from `first` on, at the ridge nu, after `form_gram`.
+
+    It sets those rows of muH, `q_sum` and `freedom`; `misfit` if lambda is learned; and with
+    `variances`, row `first` of `one_minus_q`. If only gamma's update needs mu, that may be
+    deferred.
+    """
+    N = w.N
+    n = min(w.m, N)
+    is_wide = w.m >= N
+    for i in range(n):
+        w.ridge[i] = nu if is_wide else nu / max(w.gamma[i], TINY_GAMMA)
+    condition = inverse_factor(w.F, w.inverse_diagonal, w.G, w.ridge, n)
+    is_well_conditioned = condition < CONDITION_LIMIT
+    has_factor = is_well_conditioned or (is_wide and condition < _REFINABLE and _refine(w, nu))
+    if w.cancelled:
+        return
+
+    if has_factor:
+        unexplained = _apply_factor(w, nu, first, columns)
+    else:
+        unexplained = orthogonal_posterior(w, nu, first, columns)
+    w.q_sum = n - unexplained
+    w.freedom = N - n + unexplained
+    w.misfit = 0.0
+    if has_factor and is_wide:
+        _pass_over_Phi(w, nu, first, columns, variances, is_well_conditioned)
+    elif w.learn_lambda:
+        w.misfit = _misfit(w, first, columns)
+
+
+@kernel
+def _apply_factor(w: State, nu: float, first: int, columns: int) -> float:
+    """Set V = Y* C^-1 if m >= N, else muH and 1 - q. Return min(m, N) - sum(q)."""
+    n = min(w.m, w.N)
+    is_wide = w.m >= w.N
+    one_minus_q = row_of(w.one_minus_q, first)
+    unexplained = 0.0
+    for i in range(n):
+        # If m >= N, only the sum means something: nu tr(C^-1).
+        one_minus_q[i] = (nu if is_wide else w.ridge[i]) * w.inverse_diagonal[i]
+        unexplained += one_minus_q[i]
+    right_side = w.Y if is_wide else w.PhiHY
+    solution = w.V if is_wide else corner(w.muH, first, 0)
+    product(w.Z, w.F, corner(right_side, 0, first), n, columns, n, UPPER_A)
+    product(solution, w.Z, w.F, columns, n, n, ADJOINT)
+    return unexplained
+
+
+@kernel
+def _pass_over_Phi(
+    w: State, nu: float, first: int, columns: int, variances: bool, is_well_conditioned: bool
+) -> None:
+    """Finish a wide step, from V = Y* C^-1 and F."""
+    N = w.N
+    V_energy = 0.0
+    misfit = 0.0
+    for l in range(columns):
         for k in range(N):
-            FH[n, k] = w.F[k, n].conjugate()
-    run_job(w, WHITENED_GRAM)
-    add_parts(w, whitened)
+            V_energy += abs2(w.V[l, k])
+            misfit += abs2(nu * w.V[l, k])  # the residual is nu C^-1 Y
+    w.misfit = misfit
+
+    job = MEANS_AND_VARIANCES if variances else MEANS
+    is_worth_deferring = columns * w.m > N * N
+    if variances and w.may_defer and is_well_conditioned and is_worth_deferring:
+        G_trace = 0.0
+        for n in range(N):
+            G_trace += w.G[n, n].real
+        if G_trace * V_energy < CONDITION_LIMIT * N * columns:  # or the form would lose its digits
+            form_for_gamma(w, w.F, w.V)
+            job = QUADRATIC_FORMS
+            w.mu_is_deferred = True
+    w.first_column = first
+    w.columns = columns
+    if columns:
+        run_job(w, job)
+
+
+@kernel
+def _misfit(w: State, first: int, columns: int) -> float:
+    """|Y - Phi mu|^2 over those columns."""
+    fitted = w.V
+    product(fitted, corner(w.muH, first, 0), w.PhiH, columns, w.N, w.m, PLAIN)
+    misfit = 0.0
+    for l in range(columns):
+        for k in range(w.N):
+            misfit += abs2(w.Y[k, first + l].conjugate() - fitted[l, k])
+    return misfit
+
+
+@kernel
+def _refine(w: State, nu: float) -> bool:
+    """Factor F C F*, formed from F Phi, and fold that factor into F. False if even that fails.
+
+    F C F* is nearly I, so the result is as accurate as QR.
+    """
+    N = w.N
+    FH = w.square
+    whitened_C = w.partial_sums
+    scratch = w.stack
     for n in range(N):
         w.ridge[n] = 0.0
         for k in range(N):
-            w.stack[n, k] = nu * FH[n, k]
-    product(whitened, w.F, w.stack, N, N, N, UPPER_A | LOWER_ONLY | ADD)
+            FH[n, k] = w.F[k, n].conjugate()
+            scratch[n, k] = nu * FH[n, k]
+    run_job(w, WHITENED_GRAM)
+    add_parts(w, whitened_C)
+    product(whitened_C, w.F, scratch, N, N, N, UPPER_A | LOWER_ONLY | ADD)  # adds nu F F*
+    condition = inverse_factor(w.second_F, w.inverse_diagonal, whitened_C, w.ridge, N)
+
     for n in range(N):
         for k in range(N):
-            w.stack[n, k] = w.F[n, k]
-    is_refined = (
-        inverse_factor(w.second_F, w.inverse_diagonal, whitened, w.ridge, N) < CONDITION_LIMIT
-    )
-    product(w.F, w.second_F, w.stack, N, N, N, UPPER_A)
+            scratch[n, k] = w.F[n, k]
+    product(w.F, w.second_F, scratch, N, N, N, UPPER_A)
     column_energies(w.inverse_diagonal, w.F, N, N)
-    return is_refined
+    return condition < CONDITION_LIMIT
 
 
 @kernel
 def form_for_gamma(w: State, F: Array, V: Array) -> None:
-    """With B = I, the EM rule is gamma (1 - gamma phi* S phi), for S = F* F - V* V / L.
+    """Set `square` to S = F* F - V* V / L, folded into its upper triangle.
 
-    That costs one triangular product however many columns Y has. `square` gets S folded into its
-    upper triangle.
+    With it, rule (19) is gamma <- gamma (1 - gamma phi* S phi). That costs one triangular product
+    however many columns Y has. F is N x N, and V is L x N.
     """
-    N, S = w.N, w.square
+    N = w.N
+    S = w.square
     product(S, V, V, N, N, w.L, ADJOINT | LOWER_ONLY)
     for n in range(N):
         for k in range(0, n + 1, WIDTH):
@@ -87,72 +196,16 @@ def form_for_gamma(w: State, F: Array, V: Array) -> None:
     product(S, F, F, N, N, N, ADJOINT | LOWER_ONLY | ADD)
     for n in range(N):
         for k in range(n):
-            S[k, n], S[n, k] = 2 * S[n, k].conjugate(), 0.0
-
-
-@kernel
-def _wide_posterior(
-    w: State, nu: float, first: int, columns: int, variances: bool, is_mild: bool
-) -> None:
-    N, size, misfit, power = w.N, 0.0, 0.0, 0.0
-    for l in range(columns):
-        for k in range(N):
-            size += abs2(w.V[l, k])
-            misfit += abs2(nu * w.V[l, k])  # the residual is nu C^-1 Y
-    w.misfit = misfit
-    w.first_column, w.columns, job = first, columns, MEANS_AND_VARIANCES if variances else MEANS
-    if variances and w.may_defer and is_mild and columns * w.m > N * N:
-        for n in range(N):
-            power += w.G[n, n].real
-        if power * size < CONDITION_LIMIT * N * columns:  # or the form would lose its digits
-            form_for_gamma(w, w.F, w.V)
-            job, w.mu_is_deferred = FORMS, True
-    if columns:
-        run_job(w, job)
-
-
-@kernel
-def posterior(w: State, nu: float, first: int, columns: int, variances: bool) -> None:
-    """Solve for `columns` columns of Y from `first` on, after `form_gram`.
-
-    Sets those rows of muH, `q_sum` and `freedom`; `misfit` if lambda is learned; and with
-    `variances`, row `first` of `slack`. Where only gamma's update needs mu, it may be deferred.
-    """
-    N, m = w.N, w.m
-    wide, n, slack, muH = m >= N, min(m, N), row_of(w.slack, first), corner(w.muH, first, 0)
-    for i in range(n):
-        w.ridge[i] = nu if wide else nu / max(w.gamma[i], TINY_GAMMA)
-    condition = inverse_factor(w.F, w.inverse_diagonal, w.G, w.ridge, n)
-    is_mild = condition < CONDITION_LIMIT
-    by_cholesky = is_mild or (wide and condition < _REFINABLE and _refine(w, nu))
-    if w.cancelled:
-        return
-    if by_cholesky:
-        unexplained = 0.0
-        for i in range(n):
-            slack[i] = (nu if wide else w.ridge[i]) * w.inverse_diagonal[i]  # 1 - q if m < N
-            unexplained += slack[i]
-        product(w.Z, w.F, corner(w.Y if wide else w.PhiHY, 0, first), n, columns, n, UPPER_A)
-        product(w.V if wide else muH, w.Z, w.F, columns, n, n, ADJOINT)
-    else:
-        unexplained = orthogonal_posterior(w, nu, first, columns)
-    w.misfit, w.q_sum, w.freedom = 0.0, n - unexplained, N - n + unexplained
-    if by_cholesky and wide:
-        _wide_posterior(w, nu, first, columns, variances, is_mild)
-    elif w.learn_lambda:
-        product(w.V, muH, w.PhiH, columns, N, m, PLAIN)
-        misfit = 0.0
-        for l in range(columns):
-            for k in range(N):
-                misfit += abs2(w.Y[k, first + l].conjugate() - w.V[l, k])
-        w.misfit = misfit
+            S[k, n] = 2 * S[n, k].conjugate()
+            S[n, k] = 0.0
 
 
 @kernel
 def diagonal_q_sum(w: State, from_gram: bool) -> float:
-    """What sum(q) at ridge lambda would be if Phi diag(gamma) Phi* were diagonal.
+    """What sum(q) at the ridge lambda would be if Phi diag(gamma) Phi* were diagonal.
 
-    `from_gram` says that G holds that matrix for the present gamma.
+    The paper advises this for (33) in strong noise. `from_gram` says that G holds that matrix
+    for the present gamma.
     """
     N = w.N
     if not from_gram:

@@ -1,4 +1,10 @@
-"""T-SBL's step for a general B: L single-vector posteriors that differ only in their ridge."""
+"""T-SBL's step for a general B: L single-vector posteriors that differ only in their ridge.
+
+With B = Q diag(b) Q*, the posterior (5) and (6) splits exactly. Column l of Y Q is a problem of
+its own with the ridge lambda / b_l, which gives column l of mu Q, and a q_il for each row i. Then
+
+    Sigma_x^i = gamma_i Q diag(b_l (1 - q_il)) Q*.
+"""
 
 import math
 
@@ -8,105 +14,181 @@ from ..jit.lanes import WIDTH, abs2, lanes, zeros
 from ..linalg.dense import ADD, ADJOINT, PLAIN, column_energies, product
 from ..linalg.eigen import floored_eigen
 from .correlation import decompose_B, factor_B, learns_B, row_energies, update_B
-from .panels import FORMS, run_job
+from .panels import QUADRATIC_FORMS, run_job
 from .posterior import CONDITION_LIMIT, form_for_gamma, form_gram, posterior
 from .state import State
+
+# An eigendecomposition of G costs as much as passes over this many columns of Phi, as measured.
+_EIGEN_COST = 4000
+_EIGEN_COST_PER_SENSOR = 60
 
 
 @kernel
 def split_step(w: State) -> None:
-    """Update mu, B and gamma. `misfit` and `q_sum` are summed over the columns."""
-    N, L, m = w.N, w.L, w.m
+    """Update mu, then B by (13) and gamma by (12). `misfit` and `q_sum` are summed over l."""
+    N = w.N
+    L = w.L
+    m = w.m
     decompose_B(w, w.QH, w.b)
-    _transpose_Q(w)
+    _set_Q(w)
     product(w.Y, w.given_Y, w.Q, N, L, L, PLAIN)
     if m < N:
-        w.gram_is_current = False
-    if m < N or w.pruned or not w.gram_is_left_over:
+        w.gram_is_current = False  # Phi* Y has turned with Y
+    if m < N or w.pruned or not w.gram_has_new_gamma:
         form_gram(w)
-    # The passes over Phi that an eigendecomposition saves must be worth its cost, as measured.
-    if m > N and L > 2 and L * (m + N) > 4000 + 60 * N and _at_once(w):
-        return
-    misfit, q_sum = 0.0, 0.0
+
+    eigen_pays = m > N and L > 2 and L * (m + N) > _EIGEN_COST + _EIGEN_COST_PER_SENSOR * N
+    if eigen_pays and _posteriors_by_eigenvectors(w):
+        _update_by_eigenvectors(w)
+        w.eigen_steps += 1
+    else:
+        _posteriors_in_turn(w)
+        _update_from_mu(w)
+
+
+@kernel
+def _posteriors_in_turn(w: State) -> None:
+    """Set muH, every row of one_minus_q, and `covariance_sum`."""
+    L = w.L
+    m = w.m
+    misfit = 0.0
+    q_sum = 0.0
     for l in range(L):
         posterior(w, w.lam / w.b[l], l, 1, True)
-        misfit, q_sum = misfit + w.misfit, q_sum + w.q_sum
-        for i in range(0, m, WIDTH):
-            w.rotated_muH[l, lanes(i)] = w.muH[l, lanes(i)]
+        misfit += w.misfit
+        q_sum += w.q_sum
+        _scale_row(w.rotated_muH, w.muH, l, m, 1.0)
         _scale_row(w.Q, w.QH, l, L, w.b[l] * (m - w.q_sum))
     product(w.muH, w.QH, w.rotated_muH, L, m, L, ADJOINT)
     product(w.covariance_sum, w.QH, w.Q, L, L, L, ADJOINT)
-    w.misfit, w.q_sum = misfit, q_sum
+    w.misfit = misfit
+    w.q_sum = q_sum
+
+
+@kernel
+def _update_from_mu(w: State) -> None:
+    """Set B by (13), then gamma_i = (mu_i B^-1 mu_i* + tr(B^-1 Sigma_x^i)) / L by (12)."""
+    L = w.L
     if learns_B(w):
-        update_B(w, w.covariance_sum, m)
+        update_B(w, w.covariance_sum, w.m)
     row_energies(w)
+    weights = w.b
     if not w.B_is_identity:
-        _weigh_by_new_B(w, w.b)
-    for i in range(0, m, WIDTH):
-        variance = zeros(w.gamma, lanes(i))
+        _variance_weights(w, weights)
+    for i in range(0, w.m, WIDTH):
+        at = lanes(i)
+        variance = zeros(w.gamma, at)
         for l in range(L):
-            variance = variance + w.b[l] * w.slack[l, lanes(i)]
-        w.gamma[lanes(i)] = (1 / L) * (w.energy[lanes(i)] + w.gamma[lanes(i)] * variance)
-    if w.B_is_identity:  # and so it stays
+            variance = variance + weights[l] * w.one_minus_q[l, at]
+        w.gamma[at] = (1 / L) * (w.energy[at] + w.gamma[at] * variance)
+    if w.B_is_identity:  # and so it stays, so that later steps work on Y itself
         w.gram_is_current = False
-        for n in range(N):
+        for n in range(w.N):
             _scale_row(w.Y, w.given_Y, n, L, 1.0)
 
 
 @kernel
-def _at_once(w: State) -> bool:
-    """The same step from G = U diag(e) U*, which serves every ridge. False if digits would go.
+def _posteriors_by_eigenvectors(w: State) -> bool:
+    """Solve at every ridge from one G = U diag(e) U*. False if that would lose digits.
 
-    B needs only sum_i mu_i* mu_i / gamma_i = V G V*, and gamma is then one quadratic form in phi.
+    Column l of Z becomes diag(1 / (e + nu_l)) U* (Y Q)_l, and V the one with muH = V Phi gamma.
     """
-    N, L, m, UH, e, Z, VH = w.N, w.L, w.m, w.second_F, w.diagonal, w.Z, w.rotated_muH
+    N = w.N
+    L = w.L
+    UH = w.second_F
+    e = w.diagonal
+    Z = w.Z
     floored_eigen(UH, e, w.G, N, 0.0, w.work, w.real_work)
-    if not e[N - 1] < CONDITION_LIMIT / N * (e[0] + w.lam / w.b[L - 1]):
+    smallest_ridge = w.lam / w.b[L - 1]
+    if not e[N - 1] < CONDITION_LIMIT / N * (e[0] + smallest_ridge):
         return False
+
     product(Z, UH, w.Y, N, L, N, PLAIN)
-    size, w.misfit, w.q_sum = 0.0, 0.0, 0.0
+    w.misfit = 0.0
+    w.q_sum = 0.0
+    whitened_energy = 0.0
     for l in range(L):
-        nu, q_sum, squares = w.lam / w.b[l], 0.0, 0.0
+        nu = w.lam / w.b[l]
+        q_sum = 0.0
+        energy = 0.0
         for k in range(N):
             Z[k, l] *= 1 / (e[k] + nu)
-            q_sum, squares = q_sum + e[k] / (e[k] + nu), squares + abs2(Z[k, l])
-        w.misfit, w.q_sum = w.misfit + nu * nu * squares, w.q_sum + q_sum
-        size += squares / w.b[l]
-        _scale_row(w.Q, w.QH, l, L, w.b[l] * (m - q_sum))
-    if not e[N - 1] * size < CONDITION_LIMIT * L:
+            q_sum += e[k] / (e[k] + nu)
+            energy += abs2(Z[k, l])
+        w.misfit += nu * nu * energy
+        w.q_sum += q_sum
+        whitened_energy += energy / w.b[l]
+        _scale_row(w.Q, w.QH, l, L, w.b[l] * (w.m - q_sum))
+    if not e[N - 1] * whitened_energy < CONDITION_LIMIT * L:
         return False
-    product(VH, Z, UH, L, N, N, ADJOINT)
-    product(w.V, w.QH, VH, L, N, L, ADJOINT)
+
+    rotated_V = w.rotated_muH
+    product(rotated_V, Z, UH, L, N, N, ADJOINT)
+    product(w.V, w.QH, rotated_V, L, N, L, ADJOINT)
     product(w.covariance_sum, w.QH, w.Q, L, L, L, ADJOINT)
-    for k in range(N):
-        _scale_row(Z, Z, k, L, math.sqrt(e[k]))
-    product(w.Y, Z, w.QH, N, L, L, PLAIN)
-    product(w.covariance_sum, w.Y, w.Y, L, L, N, ADJOINT | ADD)
-    if learns_B(w):
-        update_B(w, w.covariance_sum, 0)
-    factor_B(w)
-    weights, mean = w.ridge, 0.0
-    _weigh_by_new_B(w, weights)
-    for l in range(L):
-        mean += weights[l] / L
-    for k in range(N):
-        total = 0.0
-        for l in range(L):
-            total += weights[l] / (e[k] + w.lam / w.b[l])
-        _scale_row(UH, UH, k, N, math.sqrt(total / (L * mean)))
-    product(VH, w.whitener, w.V, L, N, L, PLAIN)
-    for l in range(L):
-        _scale_row(VH, VH, l, N, 1 / math.sqrt(mean))
-    form_for_gamma(w, UH, VH)
-    w.first_column, w.mu_is_deferred = 0, True
-    run_job(w, FORMS)
-    for i in range(m):
-        w.gamma[i] *= mean * w.slack[0, i]
     return True
 
 
 @kernel
-def _transpose_Q(w: State) -> None:
+def _update_by_eigenvectors(w: State) -> None:
+    """`_update_from_mu`, after `_posteriors_by_eigenvectors`, with mu deferred."""
+    N = w.N
+    L = w.L
+    UH = w.second_F
+    e = w.diagonal
+
+    # (13) needs of mu only sum_i mu_i* mu_i / gamma_i = V G V*, whose root is sqrt(e) Z Q*.
+    root = w.Y
+    for k in range(N):
+        _scale_row(w.Z, w.Z, k, L, math.sqrt(e[k]))
+    product(root, w.Z, w.QH, N, L, L, PLAIN)
+    product(w.covariance_sum, root, root, L, L, N, ADJOINT | ADD)
+    if learns_B(w):
+        update_B(w, w.covariance_sum, 0)
+    factor_B(w)
+
+    # (12) is gamma <- gamma mean(weights) (1 - gamma phi* S phi). These two give S.
+    weights = w.ridge
+    _variance_weights(w, weights)
+    mean_weight = 0.0
+    for l in range(L):
+        mean_weight += weights[l] / L
+    for k in range(N):
+        total = 0.0
+        for l in range(L):
+            total += weights[l] / (e[k] + w.lam / w.b[l])
+        _scale_row(UH, UH, k, N, math.sqrt(total / (L * mean_weight)))
+    whitened_V = w.rotated_muH
+    product(whitened_V, w.whitener, w.V, L, N, L, PLAIN)
+    for l in range(L):
+        _scale_row(whitened_V, whitened_V, l, N, 1 / math.sqrt(mean_weight))
+    form_for_gamma(w, UH, whitened_V)
+
+    w.first_column = 0
+    w.mu_is_deferred = True
+    run_job(w, QUADRATIC_FORMS)
+    for i in range(w.m):
+        w.gamma[i] *= mean_weight * w.one_minus_q[0, i]
+
+
+@kernel
+def _variance_weights(w: State, weights: Array) -> None:
+    """Set the weights with which tr(B^-1 Sigma_x^i) = gamma_i sum_l weights_l (1 - q_il).
+
+    They are b_l (Q* B^-1 Q)_ll, with the new B, and the b and Q of the old.
+    """
+    L = w.L
+    whitened_Q = w.covariance_sum
+    _set_Q(w)
+    product(whitened_Q, w.whitener, w.Q, L, L, L, PLAIN)
+    column_energies(w.real_work, whitened_Q, L, L)
+    for l in range(L):
+        weights[l] = w.b[l] * w.real_work[l]
+
+
+@kernel
+def _set_Q(w: State) -> None:
+    """Set Q from its conjugate transpose QH."""
     for k in range(w.L):
         for l in range(w.L):
             w.Q[k, l] = w.QH[l, k].conjugate()
@@ -114,16 +196,6 @@ def _transpose_Q(w: State) -> None:
 
 @kernel
 def _scale_row(target: Array, source: Array, row: int, columns: int, factor: float) -> None:
+    """Set a row of the target to a multiple of the source's."""
     for j in range(0, columns, WIDTH):
         target[row, lanes(j)] = factor * source[row, lanes(j)]
-
-
-@kernel
-def _weigh_by_new_B(w: State, weights: Array) -> None:
-    """Each b_l times the new B^-1 along column l of Q."""
-    L = w.L
-    _transpose_Q(w)
-    product(w.covariance_sum, w.whitener, w.Q, L, L, L, PLAIN)
-    column_energies(w.real_work, w.covariance_sum, L, L)
-    for l in range(L):
-        weights[l] = w.b[l] * w.real_work[l]

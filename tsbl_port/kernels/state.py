@@ -1,133 +1,159 @@
-"""The workspace that the iterative solvers share."""
+"""The workspace that the iterative solvers share. Kernels call it `w`.
+
+Equation numbers in `kernels` and `solvers` are those of Zhang and Rao (2011), and * is the
+conjugate transpose. The paper's X is `mu` here, and its (Xi_x)_ii is gamma_i (1 - q_i).
+"""
 
 from ..common.types import Array
 from ..jit.lanes import WIDTH, padded
 from ..jit.workspace import Workspace, array, reals, scalar
+from ..linalg.eigen import WORK_PER_ROW
 
 BLOCK = 256  # columns of Phi worked on at a time, so that intermediate results stay in cache
-DEPTH = 96  # the same, for a Gram matrix
-_MOST_PARTS = 16
+GRAM_BLOCK = 96  # the same, for a Gram matrix
+WIDEST_TILE = 32  # columns that a product may take at once, on any CPU
+_MOST_PARTS = 16  # into which a pass over Phi is cut for threads
+_PANEL_ENTRIES = 4096  # of Phi, which the first cache holds from one product to the next
 
 # Values of `State.status`.
-PAUSED, STEPPING, CONVERGED, OUT_OF_ITERATIONS, EMPTY, OVERFLOWED = range(6)
+PAUSED = 0  # also before the first step
+STEPPING = 1
+CONVERGED = 2
+OUT_OF_ITERATIONS = 3
+EMPTY = 4  # every row was pruned
+OVERFLOWED = 5
 
 # Values of `State.method`.
-TMSBL, TSBL, MSBL, FOCUSS = range(4)
+TMSBL = 0
+TSBL = 1
+MSBL = 2
+FOCUSS = 3
 
 # Values of `State.B_rule`.
-B_FIXED, B_FULL, B_AR1 = range(3)
+B_FIXED = 0
+B_FULL = 1
+B_AR1 = 2
 
 
 class State(Workspace):
     """A problem, its settings, the current iterate and scratch space.
 
     The m active rows come first, in no particular order. A name that ends in H holds a conjugate
-    transpose: that way the long axis is the contiguous one.
+    transpose: that way the long axis is the contiguous one. The sizes of the axes are explained
+    in the constructor. C stands for nu I + Phi diag(gamma) Phi*, where nu is the ridge.
     """
 
-    N: int = scalar(int)
-    L: int = scalar(int)
-    Phi: Array = array("N", "M")
-    PhiH: Array = array("M", "N")
-    Y: Array = array("N", "L_lanes")  # with room for whole lanes from any column on
+    # ---- The problem.
+    N: int = scalar(int)  # sensors
+    L: int = scalar(int)  # columns of the array Y
+    Phi: Array = array("N", "M")  # the dictionary
+    PhiH: Array = array("M", "N")  # the same, with a row for each of its columns
+    Y: Array = array("N", "L_padded")  # the measurements
+    samples: int = scalar(int)  # columns of the caller's Y; more than L if that was shortened
+    basis: Array = array("basis", "samples")  # the caller's Y is then Y @ conj(basis)
 
-    samples: int = scalar(int)  # more than L if Y stands for the longer Y @ conj(basis)
-    basis: Array = array("basis", "samples")
-
-    method: int = scalar(int)
-    delta: float = scalar(float)  # the residual that reweighted l1/l2 steers to
-    prune_gamma: float = scalar(float)
-    epsilon: float = scalar(float)
-    max_iters: float = scalar(float)
-    learn_lambda: bool = scalar(bool)
-    enhance_lambda: bool = scalar(bool)
-    exact_lambda: bool = scalar(bool)
-    p: float = scalar(float)
-    B_rule: int = scalar(int)
+    # ---- The settings. `solvers.base.Settings` says more of those with the same name.
+    method: int = scalar(int)  # whose step the loop takes
+    prune_gamma: float = scalar(float)  # a row with a smaller gamma is dropped
+    epsilon: float = scalar(float)  # the loop ends when no entry of mu moves this far
+    max_iters: float = scalar(float)  # or after this many steps
+    learn_lambda: bool = scalar(bool)  # whether a step updates lambda
+    enhance_lambda: bool = scalar(bool)  # ... as if Phi diag(gamma) Phi* were diagonal
+    exact_lambda: bool = scalar(bool)  # ... by T-SBL's EM rule (16)
+    p: float = scalar(float)  # FOCUSS's norm
+    delta: float = scalar(float)  # the residual's norm that reweighted l1/l2 steers to
+    B_rule: int = scalar(int)  # whether B is fixed, or learned in full or as AR(1)
     reset_B_at: int = scalar(int)  # a learned B gives way to I at this many rows or fewer
-    matrix_reg: Array = array("B", "B")
+    matrix_reg: Array = array("B", "B")  # added to B's estimate: the eta I of (30)
 
-    m: int = scalar(int)
-    rows: Array = array("M", dtype="int64")
-    gamma: Array = reals("M")
-    muH: Array = array("L", "M")
-    previous_muH: Array = array("L", "M")
-    lam: float = scalar(float)
-    B: Array = array("B", "B")
+    # ---- The iterate.
+    m: int = scalar(int)  # active rows
+    rows: Array = array("M", dtype="int64")  # the caller's index of each
+    gamma: Array = reals("M")  # the prior variance of each
+    muH: Array = array("L", "M")  # the posterior mean of X
+    lam: float = scalar(float)  # lambda, the noise variance
+    B: Array = array("B", "B")  # the temporal correlation
     B_is_identity: bool = scalar(bool)  # if so, the array B is not read
-    count: int = scalar(int)
-    status: int = scalar(int)
-    pause_at: int = scalar(int)
-    row_flops: float = scalar(float)  # an iteration takes about m * row_flops + fixed_flops
-    fixed_flops: float = scalar(float)
-    cancelled: bool = scalar(bool)
-    pruned: bool = scalar(bool)
-    is_watched: bool = scalar(bool)  # Python reads mu at every pause
 
-    # A deferred mu is V Phi diag(gamma_of_mu), and `slack` then holds gamma's whole factor.
-    may_defer: bool = scalar(bool)
-    mu_is_deferred: bool = scalar(bool)
-    gamma_of_mu: Array = reals("M")
-    previous_is_deferred: bool = scalar(bool)
-    previous_V: Array = array("L", "N")
-    previous_gamma: Array = reals("M")
-    witness: int = scalar(int)  # the row that last kept the loop going
-    change: Array = array("one", "L")
-    entries: Array = array("one", "samples")
+    # ---- The loop.
+    count: int = scalar(int)  # steps taken
+    status: int = scalar(int)  # why it has returned to Python, or STEPPING
+    pause_at: int = scalar(int)  # the count at which it returns, so that Ctrl-C is noticed
+    row_flops: float = scalar(float)  # a step takes about m * row_flops ...
+    fixed_flops: float = scalar(float)  # ... plus this
+    cancelled: bool = scalar(bool)  # set from Python, to abandon a very long step
+    pruned: bool = scalar(bool)  # whether rows were dropped before this step
+    is_watched: bool = scalar(bool)  # whether Python reads mu at every pause
 
-    # The pass over Phi that is under way.
-    job: int = scalar(int)
-    first_column: int = scalar(int)
-    columns: int = scalar(int)
-    panel: int = scalar(int)
-    most_parts: int = scalar(int)
-    parts: int = scalar(int)
-    part_size: int = scalar(int)
-    partial_sums: Array = array("sums", "n")
-    unclaimed: Array = array("one", dtype="int64")
-    unfinished: Array = array("one", dtype="int64")
-    dismissed: Array = array("one", dtype="int64")
+    # ---- A deferred mu is not formed unless it is needed. It is V Phi diag(gamma_of_mu).
+    may_defer: bool = scalar(bool)  # whether only gamma's update reads mu, as when B = I
+    mu_is_deferred: bool = scalar(bool)  # if so, muH is out of date
+    gamma_of_mu: Array = reals("M")  # gamma before its update
 
-    # What the posterior reports beside mu.
-    slack: Array = reals("splits", "M")  # 1 - q
-    q_sum: float = scalar(float)
-    freedom: float = scalar(float)  # N - sum(q), free of cancellation
+    # ---- The stopping test.
+    previous_muH: Array = array("L", "M")  # muH a step ago
+    previous_is_deferred: bool = scalar(bool)  # if so, the next two stand for it
+    previous_V: Array = array("L", "N")  # V a step ago
+    previous_gamma: Array = reals("M")  # gamma_of_mu a step ago
+    moving_row: int = scalar(int)  # the row that last kept the loop going
+    change: Array = array("one", "L")  # of one row of mu, in the last step
+    change_in_samples: Array = array("one", "samples")  # the same, in the caller's columns
+
+    # ---- The pass over Phi that is under way, which threads share.
+    job: int = scalar(int)  # what it computes; `panels` has the values
+    first_column: int = scalar(int)  # of Y, from which on it solves ...
+    columns: int = scalar(int)  # ... for this many
+    panel: int = scalar(int)  # columns of Phi that go through all its products at a time
+    most_parts: int = scalar(int)  # that `partial_sums` has room for
+    parts: int = scalar(int)  # that it is cut into
+    part_size: int = scalar(int)  # columns of Phi in each
+    partial_sums: Array = array("sums", "n")  # an N x N Gram matrix for each part
+    unclaimed: Array = array("one", dtype="int64")  # parts that no thread has taken
+    unfinished: Array = array("one", dtype="int64")  # parts that are not done
+    dismissed: Array = array("one", dtype="int64")  # 1 once the helper threads may end
+
+    # ---- What the posterior reports beside mu, with q_i = gamma_i phi_i* C^-1 phi_i.
+    one_minus_q: Array = reals("splits", "M")  # if mu is deferred: new gamma over old
+    q_sum: float = scalar(float)  # tr(Phi diag(gamma) Phi* C^-1)
+    freedom: float = scalar(float)  # N - q_sum, free of cancellation
     misfit: float = scalar(float)  # |Y - Phi mu|^2
 
-    # Scratch for the posterior.
-    G: Array = array("n", "n")
-    PhiHY: Array = array("n", "L_lanes")
-    gram_is_current: bool = scalar(bool)
-    F: Array = array("n", "n2")
-    second_F: Array = array("n", "n2")
-    square: Array = array("n", "n")
-    ridge: Array = reals("side")
-    inverse_diagonal: Array = reals("side")
-    Z: Array = array("n", "L")
-    V: Array = array("L", "N")
-    weighted: Array = array("weighted", "n")
-    diagonal: Array = reals("N")
-    stack: Array = array("n", "stack")
-    tau: Array = array("n")
-    work: Array = array("work")
-    work_size: int = scalar(int)
+    # ---- Scratch for the posterior. H is the matrix that is factored, G + diag(ridge).
+    G: Array = array("n", "n")  # Phi diag(gamma) Phi* if m >= N, else Phi* Phi; lower triangle
+    PhiHY: Array = array("n", "L_padded")  # Phi* Y, if m < N
+    gram_is_current: bool = scalar(bool)  # if m < N: G and PhiHY are those of the active rows
+    ridge: Array = reals("side")  # nu if m >= N, else nu / gamma
+    F: Array = array("n", "n_twice")  # upper triangular, with F* F = H^-1
+    second_F: Array = array("n", "n_twice")  # the factor that refines F; T-SBL's eigenvectors
+    inverse_diagonal: Array = reals("side")  # of H^-1
+    square: Array = array("n", "n")  # the matrix that a pass applies to each column of Phi
+    Z: Array = array("n", "L")  # F Y, or F Phi* Y if m < N
+    V: Array = array("L", "N")  # Y* C^-1; or (Phi mu)*, on the way to the misfit
+    weighted: Array = array("weighted", "n")  # each thread's rows of sqrt(gamma) Phi*
+    diagonal: Array = reals("N")  # of Phi diag(gamma) Phi*; or T-SBL's eigenvalues of it
+    stack: Array = array("n", "stack")  # the matrix that QR factors; or a copy of F
+    tau: Array = array("n")  # QR's Householder scalars
+    work: Array = array("work")  # LAPACK's scratch
+    real_work: Array = reals("work")  # its real scratch
+    work_size: int = scalar(int)  # the length of each
 
-    # Scratch for B.
-    energy: Array = reals("M")
-    whitener: Array = array("B", "B2")
-    whitened: Array = array("B", "block")
-    whitener_is_triangular: bool = scalar(bool)
-    whitener_is_current: bool = scalar(bool)
-    real_work: Array = reals("work")
+    # ---- Scratch for B.
+    energy: Array = reals("M")  # mu_i B^-1 mu_i* of each row
+    whitener: Array = array("B", "B_thrice")  # W with W* W = B^-1
+    whitened: Array = array("B", "block")  # W muH, for a block of rows
+    whitener_is_triangular: bool = scalar(bool)  # False if B's eigenvalues were floored
+    whitener_is_current: bool = scalar(bool)  # stays True for a fixed B
 
-    # T-SBL's. While B is not I, `Y` holds Y Q and `slack` has a row for each column.
-    given_Y: Array = array("N", "splits")
-    QH: Array = array("splits", "splits")
-    b: Array = reals("splits")
-    Q: Array = array("splits", "splits")
-    covariance_sum: Array = array("splits", "splits")
-    rotated_muH: Array = array("splits", "M")
-    gram_is_left_over: bool = scalar(bool)  # from the lambda rule, which uses the new gamma
+    # ---- T-SBL's, for B = Q diag(b) Q*. While B is not I, `Y` holds Y Q, and `one_minus_q`
+    # has a row for each of its columns.
+    given_Y: Array = array("N", "splits")  # Y itself
+    b: Array = reals("splits")  # B's eigenvalues, ascending
+    QH: Array = array("splits", "splits")  # its eigenvectors, as rows
+    Q: Array = array("splits", "splits")  # the same as columns; or the rows of QH, weighted
+    covariance_sum: Array = array("splits", "splits")  # sum_i Sigma_x^i / gamma_i, for (13)
+    rotated_muH: Array = array("splits", "M")  # (mu Q)*
+    gram_has_new_gamma: bool = scalar(bool)  # the lambda rule has left G ready for the next step
+    eigen_steps: int = scalar(int)  # steps that one eigendecomposition of G has served
 
     def __init__(
         self,
@@ -138,27 +164,49 @@ class State(Workspace):
         basis: Array | None = None,
         threads: int = 1,
     ) -> None:
-        (N, M), L = Phi.shape, Y.shape[1]
-        n, order = min(N, M), L if uses_B else 0
-        side = max(n, order)
+        """For Phi (N x M) and Y (N x L). `splits` is L for T-SBL with a B, and otherwise 1."""
+        N, M = Phi.shape
+        L = Y.shape[1]
+        n = min(N, M)  # the largest matrix that the posterior factors
+        B_size = L if uses_B else 0
+        side = max(n, B_size)  # the largest that anything factors
         samples = L if basis is None else basis.shape[1]
         parts = max(1, min(_MOST_PARTS, M // BLOCK, 2 * M // N))  # their sums take no more than Phi
         self.threads = min(threads, parts)
         super().__init__(
-            Phi.dtype, N=N, M=-(-M // 32) * 32, L=L, one=1, samples=samples, sums=parts * n,
-            basis=0 if basis is None else L, weighted=2 * DEPTH * self.threads * (M >= N),
-            n=n, n2=2 * padded(n), B=order, B2=3 * padded(order),
-            side=side, block=min(M, BLOCK), stack=N + M + WIDTH, work=64 * side, splits=splits,
-            L_lanes=L + WIDTH * (splits > 1),
-        )  # fmt: skip
-        self.N, self.L, self.m, self.work_size = N, L, M, 64 * side
-        self.samples, self.most_parts = samples, parts
-        self.panel = max(64, min(BLOCK, 4096 // N // 32 * 32))
-        if basis is not None:
-            self.basis[:, :samples] = basis.conj()
-        self.row_flops = 2 * N * (splits * n + 3 * L) + 4 * order**2
-        self.fixed_flops = 2e4 + 4 * order**3
+            Phi.dtype,
+            one=1,
+            N=N,
+            M=-(-M // WIDEST_TILE) * WIDEST_TILE,
+            L=L,
+            L_padded=L + WIDTH if splits > 1 else L,  # room for whole lanes from any column on
+            samples=samples,
+            basis=0 if basis is None else L,
+            splits=splits,
+            n=n,
+            n_twice=2 * padded(n),  # a factor is found beside its matrix
+            B=B_size,
+            B_thrice=3 * padded(B_size),
+            side=side,
+            sums=parts * n,
+            weighted=2 * GRAM_BLOCK * self.threads if M >= N else 0,
+            block=min(M, BLOCK),
+            stack=N + M + WIDTH,
+            work=WORK_PER_ROW * side,
+        )
+        self.N = N
+        self.L = L
+        self.m = M
+        self.samples = samples
+        self.work_size = WORK_PER_ROW * side
+        self.most_parts = parts
+        whole_tiles = _PANEL_ENTRIES // N // WIDEST_TILE * WIDEST_TILE
+        self.panel = max(2 * WIDEST_TILE, min(BLOCK, whole_tiles))
+        self.row_flops = 2 * N * (splits * n + 3 * L) + 4 * B_size**2
+        self.fixed_flops = 2e4 + 4 * B_size**3
         self.Phi[:, :M] = Phi
         self.PhiH[:M, :N] = Phi.T.conj()
         self.Y[:, :L] = Y
+        if basis is not None:
+            self.basis[:, :samples] = basis.conj()
         self.B_is_identity = True

@@ -9,7 +9,7 @@ from typing import Any, Literal, overload
 from numpy.typing import ArrayLike
 
 from ..common.types import Array
-from ..solvers import focuss, msbl, tmsbl, tsbl
+from ..solvers import toolbox
 from .call import call
 from .results import Result, TMSBLResult, TSBLResult
 
@@ -72,7 +72,7 @@ def TMSBL(
     >>> bool((gamma_ind.ravel() - 1 == problem.support).all())
     True
     """
-    return call("TMSBL", tmsbl.solve, (Phi, Y), pairs, options, nargout)
+    return call("TMSBL", toolbox.solve_tmsbl, (Phi, Y), pairs, options, nargout)
 
 
 @overload
@@ -107,7 +107,7 @@ def TSBL(
     X, gamma_ind, gamma_est, count, B
         As in `TMSBL`.
     """
-    return call("TSBL", tsbl.solve, (Phi, Y), pairs, options, nargout)
+    return call("TSBL", toolbox.solve_tsbl, (Phi, Y), pairs, options, nargout)
 
 
 @overload
@@ -167,7 +167,9 @@ def MSBL(
     X, gamma_ind, gamma_est, count
         As in `TMSBL`.
     """
-    return call("MSBL", msbl.solve, (Phi, Y, lambda_, Learn_Lambda), pairs, options, nargout)
+    return call(
+        "MSBL", toolbox.solve_msbl, (Phi, Y, lambda_, Learn_Lambda), pairs, options, nargout
+    )
 
 
 @overload
@@ -217,7 +219,7 @@ def MFOCUSS(
     X, gamma_ind, gamma_est, count
         As in `TMSBL`.
     """
-    return call("MFOCUSS", focuss.solve, (Phi, Y, lambda_), pairs, options, nargout)
+    return call("MFOCUSS", toolbox.solve_focuss, (Phi, Y, lambda_), pairs, options, nargout)
 
 
 @overload
@@ -262,4 +264,4 @@ def tMFOCUSS(
     X, gamma_ind, gamma_est, count
         As in `TMSBL`.
     """
-    return call("tMFOCUSS", focuss.solve, (Phi, Y, lambda_), pairs, options, nargout)
+    return call("tMFOCUSS", toolbox.solve_focuss, (Phi, Y, lambda_), pairs, options, nargout)

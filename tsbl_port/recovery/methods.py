@@ -10,7 +10,7 @@ from ..common.scaling import MEAN_SQUARE
 from ..common.types import Array
 from ..matlab.messages import warn_if_B_fits_the_noise
 from ..matlab.tables import SIGNATURES, TMSBL_PRESETS
-from ..solvers import focuss, isl0, msbl, reweighted, tmsbl, tsbl
+from ..solvers import isl0, reweighted, toolbox
 from ..solvers.base import Correlation, Observer, Settings, Solution
 from .auto import solve as auto
 from .auto.constants import LONGEST_B
@@ -18,6 +18,11 @@ from .auto.constants import LONGEST_B
 BAYESIAN = ("auto", "tmsbl", "tsbl", "msbl")
 WITH_B = ("auto", "tmsbl", "tsbl", "tmfocuss")
 WITH_GAMMA = (*BAYESIAN, "mfocuss", "tmfocuss", "sob-mfocuss")
+_BAYESIAN_SOLVERS = {
+    "tmsbl": toolbox.solve_tmsbl,
+    "tsbl": toolbox.solve_tsbl,
+    "msbl": toolbox.solve_msbl,
+}
 
 
 def solve(
@@ -51,13 +56,11 @@ def solve(
         )
         if method == "tmfocuss" and str(correlation) == "full":
             warn_if_B_fits_the_noise(Phi, Y)
-        return focuss.solve(Phi, Y, settings._replace(**given), observer)
+        return toolbox.solve_focuss(Phi, Y, settings._replace(**given), observer)
     settings = _bayesian_settings(method, lam, options.get("lambda_rule", "plain"))
     if method == "msbl" and lam is None:  # its own rule drives lambda to 0 while m > N
-        return tmsbl.solve(Phi, Y, settings._replace(**given), observer)
-    solver = {"tmsbl": tmsbl, "tsbl": tsbl, "msbl": msbl}[method]
-    solution: Solution = solver.solve(Phi, Y, settings._replace(**given), observer)
-    return solution
+        return toolbox.solve_tmsbl(Phi, Y, settings._replace(**given), observer)
+    return _BAYESIAN_SOLVERS[method](Phi, Y, settings._replace(**given), observer)
 
 
 def _bayesian_settings(method: str, lam: float | None, rule: str) -> Settings:

@@ -1,1 +1,1 @@
-"""One algorithm a file. Each takes checked arrays and `Settings`, and returns a `Solution`."""
+"""One algorithm a file. `toolbox` runs those of the toolbox, from `Settings` to a `Solution`."""

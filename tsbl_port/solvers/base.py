@@ -18,26 +18,26 @@ def is_identity(correlation: Correlation) -> bool:
 class Settings(NamedTuple):
     """A solver's parameters. Each solver reads those that its equations have."""
 
-    lam: float
-    prune_gamma: float
-    epsilon: float = 1e-8
-    max_iters: float = 2000
+    lam: float  # lambda: the noise variance, or its first value
+    prune_gamma: float  # rows with a smaller gamma are dropped
+    epsilon: float = 1e-8  # the loop ends when no entry of mu moves this far ...
+    max_iters: float = 2000  # ... or after this many steps
     learn_lambda: bool = False
     enhance_lambda: bool = False  # the lambda rule that ignores off-diagonal terms
-    exact_lambda: bool = False  # the paper's EM rule, in T-SBL
-    correlation: Correlation = "identity"
+    exact_lambda: bool = False  # the paper's EM rule (16), in T-SBL
+    correlation: Correlation = "identity"  # how B is learned, or its value
     reset_B: bool = True  # a learned B gives way to I once the rows no longer outnumber N
-    matrix_reg: float | Array = 0.0  # a number stands for that multiple of I
-    p: float = 0.8
+    matrix_reg: float | Array = 0.0  # added to B's estimate; a number is that multiple of I
+    p: float = 0.8  # FOCUSS's norm
 
 
 class Solution(NamedTuple):
-    """An iterate, restricted to the active rows."""
+    """An iterate, restricted to the m active rows."""
 
     support: Array  # 0-based, ascending
-    mu: Array
-    gamma: Array
-    B: Array | None  # None stands for I
+    mu: Array  # m x L
+    gamma: Array  # m
+    B: Array | None  # L x L; None stands for I
     lam: float
     count: int  # type: ignore[assignment]
     converged: bool

@@ -1,11 +1,11 @@
 """Runs a compiled loop from Python, in slices short enough for Ctrl-C to be noticed."""
 
 import contextlib
-import functools
 import math
 import threading
 import time
 from collections.abc import Callable, Iterator
+from typing import TypeAlias
 
 import numpy as np
 
@@ -17,8 +17,10 @@ from ..kernels.panels import assist
 from ..kernels.state import State
 from .base import Observer, Settings, Solution, is_identity
 
-_FLOPS_PER_SLICE = 1e9
-_FLOPS_PER_LONG_ITERATION = 5e9
+Loop: TypeAlias = Callable[[State], None]  # compiled; it steps until the workspace's `pause_at`
+
+_FLOPS_PER_SLICE = 1e9  # between two returns to Python
+_FLOPS_PER_LONG_ITERATION = 5e9  # a longer one must be cancelled from within
 _FLOPS_WORTH_THREADS = 6e6  # in an iteration
 B_RULES = {"full": state.B_FULL, "ar1": state.B_AR1, "identity": state.B_FIXED}
 
@@ -29,7 +31,10 @@ def uses_B(settings: Settings) -> bool:
 
 
 def shortened(Y: Array) -> tuple[Array, Array | None]:
-    """N columns with the mean square and Y Y* / L of a longer Y, and the basis that restores it."""
+    """For Y (N x L) with L > N: N columns with the same Y Y* / L, and the basis that restores Y.
+
+    The basis is N x L. A shorter Y is returned as it is, with None.
+    """
     N, L = Y.shape
     if L <= N:
         return Y, None
@@ -38,53 +43,57 @@ def shortened(Y: Array) -> tuple[Array, Array | None]:
 
 
 def prepare(
-    method: int, Phi: Array, Y: Array, settings: Settings, reset_B_at: int, splits: int = 1
+    Phi: Array, Y: Array, settings: Settings, reset_B_at: int = 0, splits: int = 1
 ) -> State:
     """A workspace with the problem and the settings. With B = I, a step needs only Y Y*."""
-    is_large, basis = 2 * len(Phi) * Phi.size > _FLOPS_WORTH_THREADS, None
-    if not uses_B(settings) and Y.shape[1] > len(Y):
+    N, L = Y.shape
+    is_large = 2 * N * Phi.size > _FLOPS_WORTH_THREADS
+    basis = None
+    if not uses_B(settings) and L > N:
         # Once woken, BLAS's threads would spin on the cores that the helpers need.
         with one_blas_thread if is_large else contextlib.nullcontext():
             Y, basis = shortened(Y)
     w = State(Phi, Y, uses_B(settings), splits, basis, cores_for_a_solve() if is_large else 1)
-    w.method, w.may_defer = method, not uses_B(settings)
-    w.lam, w.prune_gamma, w.epsilon = settings.lam, settings.prune_gamma, settings.epsilon
-    w.max_iters, w.p = settings.max_iters, settings.p
-    w.learn_lambda, w.enhance_lambda = settings.learn_lambda, settings.enhance_lambda
+    w.lam = settings.lam
+    w.prune_gamma = settings.prune_gamma
+    w.epsilon = settings.epsilon
+    w.max_iters = settings.max_iters
+    w.learn_lambda = settings.learn_lambda
+    w.enhance_lambda = settings.enhance_lambda
     w.exact_lambda = settings.exact_lambda
+    w.p = settings.p
+    w.may_defer = not uses_B(settings)
     w.reset_B_at = reset_B_at if settings.reset_B else 0
-    L, correlation, extra = w.L, settings.correlation, settings.matrix_reg
-    if isinstance(correlation, str):
-        w.B_rule = B_RULES[correlation]
-    else:
-        w.B[:, :L] = correlation
-        w.B_is_identity = False
-    if w.B_rule != state.B_FIXED:
-        if isinstance(extra, np.ndarray):
-            w.matrix_reg[:, :L] = extra
-        elif extra:
-            matrix = w.matrix_reg
-            matrix.reshape(-1)[:: matrix.shape[1] + 1] = extra
+    _set_correlation(w, settings)
     return w
 
 
-@functools.cache
-def _shared_loop() -> Callable[[State], None]:
-    from .steps import run  # which imports the solvers, as they do this module
+def _set_correlation(w: State, settings: Settings) -> None:
+    """Set B, or the rule and the regulariser by which it is learned."""
+    L = w.L
+    if not isinstance(settings.correlation, str):
+        w.B[:, :L] = settings.correlation
+        w.B_is_identity = False
+        return
+    w.B_rule = B_RULES[settings.correlation]
+    if w.B_rule == state.B_FIXED:
+        return
+    if isinstance(settings.matrix_reg, np.ndarray):
+        w.matrix_reg[:, :L] = settings.matrix_reg
+    elif settings.matrix_reg:
+        padded = w.matrix_reg
+        padded.reshape(-1)[:: padded.shape[1] + 1] = settings.matrix_reg  # its diagonal
 
-    return run
 
-
-def drive(
-    w: State, observer: Observer | None, run: Callable[[State], None] | None = None
-) -> Solution:
-    """Iterate to the end, by default on the workspace's method. An observer sees every iterate."""
-    run = run or _shared_loop()
+def drive(run: Loop, w: State, observer: Observer | None) -> Solution:
+    """Iterate to the end. An observer sees every iterate."""
     w.is_watched = observer is not None
     if w.threads > 1:
-        with _helpers(w):
-            _iterate(run, w, observer, lambda: w.m * w.row_flops < _FLOPS_WORTH_THREADS / 2)
-    _iterate(run, w, observer, bool)
+        with _helpers(w):  # until pruning has left too little to share
+            while w.status == state.PAUSED and w.m * w.row_flops >= _FLOPS_WORTH_THREADS / 2:
+                _run_slice(run, w, observer)
+    while w.status == state.PAUSED:
+        _run_slice(run, w, observer)
     return _solution(w)
 
 
@@ -112,30 +121,25 @@ def _helpers(w: State) -> Iterator[None]:
             thread.join()
 
 
-def _iterate(
-    run: Callable[[State], None],
-    w: State,
-    observer: Observer | None,
-    until: Callable[[], bool],
-) -> None:
-    while w.status == state.PAUSED and not until():
-        check_interrupt()
-        flops = w.m * w.row_flops + w.fixed_flops
-        w.pause_at = w.count + (1 if observer else int(_FLOPS_PER_SLICE / flops))
-        if flops < _FLOPS_PER_LONG_ITERATION:
-            run(w)
-        else:
-            _run_cancellably(run, w)
-        if w.status == state.OVERFLOWED:
-            raise ValueError(
-                f"the iteration overflowed at step {w.count}: Phi or Y is too far from unit "
-                "scale. Rescale the data, or pass normalize=1"
-            )
-        if observer and w.status != state.EMPTY:
-            observer(_solution(w))
+def _run_slice(run: Loop, w: State, observer: Observer | None) -> None:
+    """Take as many steps as a person would wait for after Ctrl-C; with an observer, one."""
+    check_interrupt()
+    flops = w.m * w.row_flops + w.fixed_flops
+    w.pause_at = w.count + (1 if observer else int(_FLOPS_PER_SLICE / flops))
+    if flops < _FLOPS_PER_LONG_ITERATION:
+        run(w)
+    else:
+        _run_cancellably(run, w)
+    if w.status == state.OVERFLOWED:
+        raise ValueError(
+            f"the iteration overflowed at step {w.count}: Phi or Y is too far from unit "
+            "scale. Rescale the data, or pass normalize=1"
+        )
+    if observer and w.status != state.EMPTY:
+        observer(_solution(w))
 
 
-def _run_cancellably(run: Callable[[State], None], w: State) -> None:
+def _run_cancellably(run: Loop, w: State) -> None:
     """Wait in Python, where Ctrl-C arrives, while another thread takes one very long step."""
     from concurrent.futures import ThreadPoolExecutor, wait
 
@@ -151,6 +155,7 @@ def _run_cancellably(run: Callable[[State], None], w: State) -> None:
 
 
 def _solution(w: State) -> Solution:
+    """A copy of the iterate, with its rows in order and in the caller's columns."""
     rows = w.rows[: w.m]
     order = rows.argsort()
     mu: Array = w.muH.take(order, axis=1).T.conj()

@@ -2,17 +2,18 @@
 
 import math
 
-from ..common.types import Array
 from ..jit.compiling import kernel
 from ..kernels.correlation import learns_B, row_energies, update_B
 from ..kernels.posterior import form_gram, posterior
-from ..kernels.state import FOCUSS, State
-from .base import Observer, Settings, Solution
-from .driver import drive, prepare
+from ..kernels.state import State
 
 
 @kernel
 def step(w: State) -> None:
+    """One iteration: mu, then gamma_i = (mu_i B^-1 mu_i* / L)^(1 - p / 2).
+
+    As in the toolbox, the ridge is the square root of lambda.
+    """
     form_gram(w)
     posterior(w, math.sqrt(w.lam) + 1e-16, 0, w.L, False)
     if learns_B(w):
@@ -20,9 +21,3 @@ def step(w: State) -> None:
     row_energies(w)
     for i in range(w.m):
         w.gamma[i] = (w.energy[i] / w.L) ** (1 - w.p / 2)
-
-
-def solve(Phi: Array, Y: Array, settings: Settings, observer: Observer | None = None) -> Solution:
-    """Run M-FOCUSS. As in the toolbox, the ridge is the square root of `settings.lam`."""
-    w = prepare(FOCUSS, Phi, Y, settings, reset_B_at=len(Phi) - 1)
-    return drive(w, observer)

@@ -12,8 +12,11 @@ from ..kernels.posterior import form_gram, posterior
 from ..kernels.state import State
 from .base import Observer, Solution, sparsified
 
-_SMALLEST_SIGMA, _SHRINK, _SMALLEST_WEIGHT = 1e-4, 0.5, 1e-10
-_MOST_HALVINGS, _MOST_STEPS = 30, 2000
+_SMALLEST_SIGMA = 1e-4  # at which it stops
+_SHRINK = 0.5  # sigma's factor, once a step is short
+_SMALLEST_WEIGHT = 1e-10
+_MOST_HALVINGS = 30  # of a step that does not lower the cost
+_MOST_STEPS = 2000
 
 
 @entry_point
@@ -23,10 +26,12 @@ def _posterior_mean(w: State, nu: float) -> None:
 
 
 def solve(Phi: Array, Y: Array, kappa: float | None, observer: Observer | None = None) -> Solution:
-    """Run ISL0. `kappa` None means no noise."""
-    M, w = Phi.shape[1], State(Phi, Y, uses_B=False)
+    """Run ISL0 on Phi (N x M) and Y (N x L). `kappa` None means no noise."""
+    M = Phi.shape[1]
+    w = State(Phi, Y, uses_B=False)
 
     def target(weights: Array, nu: float) -> Array:
+        """The posterior mean for gamma = 1 / weights."""
         w.gamma[:M] = 1 / weights
         _posterior_mean(w, nu)
         return w.muH[:, :M].T.conj().copy()
@@ -39,7 +44,8 @@ def solve(Phi: Array, Y: Array, kappa: float | None, observer: Observer | None =
         misfit = kappa * np.linalg.norm(Y - Phi @ X) ** 2 if kappa else 0.0
         return float(misfit - weights(X).sum())
 
-    X, count = target(np.ones(M), 0.0), 0
+    X = target(np.ones(M), 0.0)
+    count = 0
     sigma = float(np.linalg.norm(X, axis=1).max())
     while sigma >= _SMALLEST_SIGMA and count < _MOST_STEPS:
         step = target(weights(X), 1 / (2 * kappa * sigma**2) if kappa else 0.0) - X
@@ -48,7 +54,8 @@ def solve(Phi: Array, Y: Array, kappa: float | None, observer: Observer | None =
             if cost(X + step) <= before:
                 break
             step /= 2
-        X, count = X + step, count + 1
+        X = X + step
+        count += 1
         if np.linalg.norm(step) < 0.5 * sigma:
             sigma *= _SHRINK
         if observer:

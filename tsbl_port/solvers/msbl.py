@@ -1,24 +1,16 @@
 """MSBL: sparse Bayesian learning that takes the columns of X to be independent."""
 
-from ..common.types import Array
 from ..jit.compiling import kernel
 from ..kernels.correlation import update_gamma
 from ..kernels.posterior import form_gram, posterior
-from ..kernels.state import MSBL, State
-from .base import Observer, Settings, Solution
-from .driver import drive, prepare
+from ..kernels.state import State
 
 
 @kernel
 def step(w: State) -> None:
-    L = w.L
+    """One iteration of Wipf and Rao (2007). The equation numbers are Zhang and Rao's (2011)."""
     form_gram(w)
-    posterior(w, w.lam + 1e-16, 0, L, True)
-    update_gamma(w)
+    posterior(w, w.lam + 1e-16, 0, w.L, True)  # (17), (18)
+    update_gamma(w)  # (19)
     if w.learn_lambda:
-        w.lam = w.misfit / L / w.freedom
-
-
-def solve(Phi: Array, Y: Array, settings: Settings, observer: Observer | None = None) -> Solution:
-    """Run MSBL."""
-    return drive(prepare(MSBL, Phi, Y, settings, reset_B_at=0), observer)
+        w.lam = w.misfit / w.L / w.freedom

@@ -19,7 +19,8 @@ from .base import Observer, Settings, Solution, sparsified
 from .driver import drive, prepare
 
 _SOLVES = 5
-_UNCHANGED, _ZERO = 1e-6, 1e-5
+_UNCHANGED = 1e-6  # the largest change in X at which reweighting stops
+_ZERO = 1e-5  # rows with a smaller norm are dropped
 _SMALLEST_RIDGE = 1e-12
 _STEP = Settings(_SMALLEST_RIDGE, prune_gamma=1e-9, epsilon=1e-9, max_iters=20000)
 
@@ -33,7 +34,8 @@ def _run(w: State) -> None:
         for i in range(w.m):
             w.gamma[i] = math.sqrt(w.energy[i])
         if w.learn_lambda:
-            w.lam = max(w.lam * min(w.delta / math.sqrt(w.misfit + 1e-300), 2.0), _SMALLEST_RIDGE)
+            factor = min(w.delta / math.sqrt(w.misfit + 1e-300), 2.0)
+            w.lam = max(w.lam * factor, _SMALLEST_RIDGE)
 
 
 def minimise(Phi: Array, Y: Array, weights: Array, delta: float) -> Array:
@@ -42,9 +44,9 @@ def minimise(Phi: Array, Y: Array, weights: Array, delta: float) -> Array:
     if delta < np.linalg.norm(Y):
         scales = weights.min() / weights
         settings = _STEP._replace(lam=0.1 * delta, learn_lambda=True) if delta else _STEP
-        w = prepare(0, Phi * scales, Y, settings, reset_B_at=0)
+        w = prepare(Phi * scales, Y, settings)
         w.delta = delta
-        found = drive(w, None, _run)
+        found = drive(_run, w, None)
         X[found.support] = found.mu * scales[found.support, None]
     return X
 
@@ -52,15 +54,19 @@ def minimise(Phi: Array, Y: Array, weights: Array, delta: float) -> Array:
 def solve(Phi: Array, Y: Array, delta: float, observer: Observer | None = None) -> Solution:
     """Minimise five times, or until X stands still, with weights_i = 1 / (|x_i| + epsilon)."""
     N, M = Phi.shape
-    rank = math.ceil(N / (4 * math.log(M / N))) if M != N else M  # which row sets epsilon
-    weights, X = np.ones(M), np.zeros((M, Y.shape[1]))
+    rank = math.ceil(N / (4 * math.log(M / N))) if M != N else M
+    rank = min(max(rank, 1), M)  # epsilon is the norm of the row that is this far from the top
+    weights = np.ones(M)
+    X = np.zeros((M, Y.shape[1]))
     for count in range(1, _SOLVES + 1):
-        previous, X = X, minimise(Phi, Y, weights, delta)
+        previous = X
+        X = minimise(Phi, Y, weights, delta)
         solution = sparsified(X, _ZERO, count, bool(np.abs(X - previous).max() < _UNCHANGED))
         if observer:
             observer(solution)
         if solution.converged:
             break
         norms = np.linalg.norm(X, axis=1)
-        weights = 1 / (norms + max(1e-3, np.sort(norms)[-min(max(rank, 1), M)]))
+        epsilon = max(1e-3, np.sort(norms)[-rank])
+        weights = 1 / (norms + epsilon)
     return solution

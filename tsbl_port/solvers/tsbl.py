@@ -1,52 +1,31 @@
-"""T-SBL, without a Kronecker product.
+"""T-SBL, without a Kronecker product. `kernels.split` says how."""
 
-With B = Q diag(b) Q*, column l of Y Q is a single-vector problem with the ridge lambda / b_l.
-The posterior covariance of row i is then gamma_i Q diag(b_l (1 - q_il)) Q*.
-"""
-
-import numpy as np
-
-from ..common.types import Array
 from ..jit.compiling import kernel
 from ..kernels.correlation import update_gamma
 from ..kernels.posterior import diagonal_q_sum, form_gram, posterior
 from ..kernels.split import split_step
-from ..kernels.state import B_FIXED, TSBL, State
-from .base import Observer, Settings, Solution
-from .driver import drive, prepare, uses_B
+from ..kernels.state import B_FIXED, State
 
 
 @kernel
 def step(w: State) -> None:
-    N, L = w.N, w.L
+    """One iteration of section III of Zhang and Rao (2011), with the toolbox's rules for lambda."""
     if w.B_is_identity and (w.B_rule == B_FIXED or w.m <= w.reset_B_at):
-        form_gram(w)
-        posterior(w, w.lam, 0, L, True)
-        w.q_sum *= L
+        form_gram(w)  # all L columns then have one ridge, and (12) is MSBL's (19)
+        posterior(w, w.lam, 0, w.L, True)
+        w.q_sum *= w.L
         update_gamma(w)
     else:
-        split_step(w)
+        split_step(w)  # (5), (6), (12), (13)
     if w.learn_lambda:
         misfit = w.misfit
         if w.exact_lambda:
-            t = w.q_sum / L
+            q_sum = w.q_sum / w.L  # (16)
         elif w.enhance_lambda:
-            t = diagonal_q_sum(w, False)
-        else:
+            q_sum = diagonal_q_sum(w, False)
+        else:  # (33), but with the new gamma
             form_gram(w)
             posterior(w, w.lam, 0, 0, False)
-            t, w.gram_is_left_over = w.q_sum, True
-        w.lam = misfit / (N * L) + w.lam * t / N
-
-
-def solve(Phi: Array, Y: Array, settings: Settings, observer: Observer | None = None) -> Solution:
-    """Run T-SBL."""
-    (N, M), L = Phi.shape, Y.shape[1]
-    if isinstance(settings.correlation, str) and settings.reset_B and M <= N:
-        settings = settings._replace(correlation="identity")  # B would be reset at once
-    w = prepare(TSBL, Phi, Y, settings, reset_B_at=N, splits=L if uses_B(settings) else 1)
-    if uses_B(settings):
-        w.given_Y[:, :L] = Y
-        if isinstance(settings.correlation, str):
-            np.fill_diagonal(w.B, 1.0)
-    return drive(w, observer)
+            q_sum = w.q_sum
+            w.gram_has_new_gamma = True
+        w.lam = misfit / (w.N * w.L) + w.lam * q_sum / w.N

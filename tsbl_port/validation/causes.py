@@ -15,7 +15,7 @@ from ..bridge.copies import faults
 from ..bridge.copies.defaults import Overrides, shown, with_overrides
 from ..common.checks import check_data
 from ..matlab.perfsupp import perfSupp
-from ..solvers import msbl
+from ..solvers import toolbox
 from ..solvers.base import Solution
 from .guessing import as_version_19, find_edit, matches
 from .probes import EARLY, MOVED, Probes, against_port, moved, tracks, variations, without_B
@@ -240,7 +240,7 @@ class Inquiry:
                 if denominator < 1e-7 * N:
                     lost[iterate.count] = denominator
 
-        msbl.solve(Phi, Y, self.settings, follow)
+        toolbox.solve_msbl(Phi, Y, self.settings, follow)
         if not lost:
             return None
         if self.probes and not (self._repeats and self._parting and self._parting > min(lost)):

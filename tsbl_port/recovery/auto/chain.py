@@ -22,7 +22,7 @@ from ...jit.lanes import WIDTH, abs2, lanes, zeros
 from ...jit.views import corner
 from ...jit.workspace import Workspace, array, reals, scalar
 from ...linalg.dense import PLAIN, product
-from ...linalg.eigen import WORK
+from ...linalg.eigen import WORK_PER_ROW
 from .constants import SMALLEST_RIDGE
 
 MODULUS = 2**31 - 1  # of Park and Miller's generator of random numbers
@@ -111,7 +111,7 @@ class Chain(Correlations):
     def __init__(self, Phi: Array, Y: Array, capacity: int) -> None:
         N, M = Phi.shape
         L = Y.shape[1]
-        sizes = {"K": capacity, "LK": L * capacity, "side": max(N, M, L), "work": WORK * L}
+        sizes = {"K": capacity, "LK": L * capacity, "side": max(N, M, L), "work": WORK_PER_ROW * L}
         super().__init__(Phi.dtype, N=N, M=M, L=L, **sizes)
         self.N = N
         self.M = M

@@ -7,7 +7,7 @@ import numpy as np
 from ...common.scaling import MEAN_SQUARE
 from ...common.types import Array
 from ...matlab.tables import SIGNATURES
-from ...solvers import tmsbl
+from ...solvers import toolbox
 from ...solvers.base import Correlation, Settings, Solution, sparsified
 from ...solvers.driver import B_RULES
 from . import averages, constants, sampler
@@ -133,7 +133,7 @@ class Search:
         jitter = np.ones(M)
         if start >= len(presets):
             jitter = np.exp(constants.JITTER * self._rng.standard_normal(M))
-        found = tmsbl.solve(self.Phi * jitter, self.Y, settings)
+        found = toolbox.solve_tmsbl(self.Phi * jitter, self.Y, settings)
         scale = jitter[found.support]
         found = found._replace(mu=found.mu * scale[:, None], gamma=found.gamma * scale**2)
         self._report(found)

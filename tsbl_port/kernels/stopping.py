@@ -10,14 +10,15 @@ from ..common.types import Array
 from ..jit.compiling import kernel
 from ..jit.lanes import WIDTH, abs2, lanes
 from ..linalg.dense import PLAIN, product
-from .panels import means
+from .panels import posterior_means
 from .state import State
 
 
 @kernel
 def form_mu(w: State) -> None:
+    """Bring muH up to date, if it was deferred."""
     if w.mu_is_deferred:
-        means(w, w.muH, w.V, w.gamma_of_mu, w.L, 0, w.m)
+        posterior_means(w, w.muH, w.V, w.gamma_of_mu, w.L, 0, w.m)
         w.mu_is_deferred = False
 
 
@@ -41,7 +42,8 @@ def remember_mu(w: State) -> None:
 
 
 @kernel
-def _entry(w: State, V: Array, gamma: Array, l: int, i: int) -> Any:
+def _deferred_entry(w: State, V: Array, gamma: Array, l: int, i: int) -> Any:
+    """Entry (l, i) of muH = V Phi diag(gamma)."""
     total = 0 * V[0, 0]
     for n in range(w.N):
         total += V[l, n] * w.PhiH[i, n].conjugate()
@@ -49,24 +51,28 @@ def _entry(w: State, V: Array, gamma: Array, l: int, i: int) -> Any:
 
 
 @kernel
-def _is_still(w: State, i: int) -> bool:
-    L, limit, change, total = w.L, w.epsilon * w.epsilon, w.change, 0.0
+def _row_stands_still(w: State, i: int) -> bool:
+    """Whether every entry of mu's row i, in the caller's columns, has moved less than epsilon."""
+    L = w.L
+    limit = w.epsilon * w.epsilon
+    change = w.change
+    squared_norm = 0.0
     for l in range(L):
-        now = _entry(w, w.V, w.gamma_of_mu, l, i) if w.mu_is_deferred else w.muH[l, i]
-        before = (
-            _entry(w, w.previous_V, w.previous_gamma, l, i)
-            if w.previous_is_deferred
-            else w.previous_muH[l, i]
-        )
+        now = w.muH[l, i]
+        if w.mu_is_deferred:
+            now = _deferred_entry(w, w.V, w.gamma_of_mu, l, i)
+        before = w.previous_muH[l, i]
+        if w.previous_is_deferred:
+            before = _deferred_entry(w, w.previous_V, w.previous_gamma, l, i)
         change[0, l] = now - before
-        total += abs2(now - before)
-        if not total < L * limit:  # the mean square alone is too large
+        squared_norm += abs2(now - before)
+        if not squared_norm < L * limit:  # the mean square alone is too large
             return False
-    if w.samples > L:  # Y was shortened, and the test is on the entries of the whole row
-        if total * w.samples < L * limit:
+    if w.samples > L:  # Y was shortened, which keeps a row's mean square but not its entries
+        if squared_norm * w.samples < L * limit:  # even all of it in one entry would pass
             return True
-        product(w.entries, change, w.basis, 1, w.samples, L, PLAIN)
-        change = w.entries
+        product(w.change_in_samples, change, w.basis, 1, w.samples, L, PLAIN)
+        change = w.change_in_samples
     for l in range(w.samples):  # noqa: SIM110
         if not abs2(change[0, l]) < limit:
             return False
@@ -74,15 +80,16 @@ def _is_still(w: State, i: int) -> bool:
 
 
 @kernel
-def has_settled(w: State) -> bool:
-    if w.witness < w.m and not _is_still(w, w.witness):
+def has_converged(w: State) -> bool:
+    """Whether max |mu - previous mu| < epsilon."""
+    if w.moving_row < w.m and not _row_stands_still(w, w.moving_row):
         return False
     form_mu(w)
     if w.previous_is_deferred:
-        means(w, w.previous_muH, w.previous_V, w.previous_gamma, w.L, 0, w.m)
+        posterior_means(w, w.previous_muH, w.previous_V, w.previous_gamma, w.L, 0, w.m)
         w.previous_is_deferred = False
     for i in range(w.m):
-        if not _is_still(w, i):
-            w.witness = i
+        if not _row_stands_still(w, i):
+            w.moving_row = i
             return False
     return True

@@ -1,0 +1,73 @@
+"""The toolbox's solvers, ready to call. Each one's step is in a file of its own.
+
+They share one compiled loop, so that all they have in common is compiled once. Each takes Phi
+(N x M) and Y (N x L) of one dtype, and shows every iterate to the observer, if there is one.
+"""
+
+import numpy as np
+
+from ..common.types import Array
+from ..jit.compiling import entry_point
+from ..kernels.loop import next_iteration
+from ..kernels.state import FOCUSS, MSBL, TMSBL, TSBL, State
+from . import focuss, msbl, tmsbl, tsbl
+from .base import Observer, Settings, Solution
+from .driver import drive, prepare, uses_B
+
+
+@entry_point
+def _run(w: State) -> None:
+    while next_iteration(w):
+        if w.method == TMSBL:
+            tmsbl.step(w)
+        elif w.method == TSBL:
+            tsbl.step(w)
+        elif w.method == MSBL:
+            msbl.step(w)
+        else:
+            focuss.step(w)
+
+
+def solve_tmsbl(
+    Phi: Array, Y: Array, settings: Settings, observer: Observer | None = None
+) -> Solution:
+    """Run T-MSBL."""
+    w = prepare(Phi, Y, settings, reset_B_at=len(Phi))
+    w.method = TMSBL
+    return drive(_run, w, observer)
+
+
+def solve_msbl(
+    Phi: Array, Y: Array, settings: Settings, observer: Observer | None = None
+) -> Solution:
+    """Run MSBL."""
+    w = prepare(Phi, Y, settings)
+    w.method = MSBL
+    return drive(_run, w, observer)
+
+
+def solve_focuss(
+    Phi: Array, Y: Array, settings: Settings, observer: Observer | None = None
+) -> Solution:
+    """Run M-FOCUSS, or tMFOCUSS if B is learned."""
+    w = prepare(Phi, Y, settings, reset_B_at=len(Phi) - 1)
+    w.method = FOCUSS
+    return drive(_run, w, observer)
+
+
+def solve_tsbl(
+    Phi: Array, Y: Array, settings: Settings, observer: Observer | None = None
+) -> Solution:
+    """Run T-SBL."""
+    N, M = Phi.shape
+    L = Y.shape[1]
+    is_given = isinstance(settings.correlation, np.ndarray)
+    if not is_given and settings.reset_B and M <= N:
+        settings = settings._replace(correlation="identity")  # B would be reset at once
+    w = prepare(Phi, Y, settings, reset_B_at=N, splits=L if uses_B(settings) else 1)
+    w.method = TSBL
+    if uses_B(settings):
+        w.given_Y[:, :L] = Y
+        if not is_given:
+            np.fill_diagonal(w.B, 1.0)
+    return drive(_run, w, observer)
