@@ -23,6 +23,7 @@ from .stencil import adjoint
 # A diffuse error's variance counts this many times, since it gathers near the sources that cause
 # it. It also averages out more slowly over frequencies than noise would.
 _WIDENING = 8.0
+_WIDENING_POWER = 0.75  # of the number of frequencies: 0 for noise, 1 for an error that all share
 
 
 def located(
@@ -64,7 +65,7 @@ def _final_sources(
         corrected = calibrated(likelihood, fit, scene.sensors[0], fields[0])
         if corrected:
             return corrected
-    widening = np.where(fit.diffuse_lead > 0, _WIDENING * len(scene.Y) ** 0.5, 1)
+    widening = np.where(fit.diffuse_lead > 0, _WIDENING * len(scene.Y) ** _WIDENING_POWER, 1)
     weights = fit.weights * fit.signal_share[:, None] / widening[:, None]
     return fit.sources, normal_equations(likelihood, fit.sources, weights).H
 
