@@ -37,7 +37,8 @@ def warn(message: str) -> None:
     level = 1
     caller: FrameType | None = sys._getframe()
     while caller is not None and caller.f_code.co_filename.startswith(_PACKAGE):
-        level, caller = level + 1, caller.f_back
+        level = level + 1
+        caller = caller.f_back
     warnings.warn(message, TsblWarning, stacklevel=level)
 
 

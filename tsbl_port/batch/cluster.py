@@ -28,7 +28,9 @@ class Cluster:
 
     def __init__(self, run: Callable[..., Any], task: Callable[[Any], Any], address: str) -> None:
         distributed = require("distributed", "cluster", "Running on a cluster")
-        self._run, self._address, self._is_waiting = run, address, False
+        self._run = run
+        self._address = address
+        self._is_waiting = False
         self._closing = contextlib.ExitStack()
         try:
             self._client = distributed.Client(
@@ -47,7 +49,8 @@ class Cluster:
             self._closing.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.CRITICAL + 1)
         self._closing.callback(self._client.close, timeout=_CONNECT_SECONDS)
-        self.crash, self.workers = distributed.KilledWorker, 1
+        self.crash = distributed.KilledWorker
+        self.workers = 1
         try:
             self._count_workers()
             self._check_installations()
@@ -101,7 +104,8 @@ class Cluster:
         if not threads and not self._is_waiting:
             waiting = f"Waiting for workers: the Dask scheduler at {self._address} has none"
             print(printable(waiting), file=sys.stderr, flush=True)
-        self.workers, self._is_waiting = max(1, threads), not threads
+        self.workers = max(1, threads)
+        self._is_waiting = not threads
 
     def submit(self, items: list[Any]) -> Future[Any]:
         future: Future[Any] = Future()

@@ -100,7 +100,8 @@ def run_batch(
     """
     leave_if_starting_worker()
     given = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
-    names, output = [os.fspath(name) for name in given], os.fspath(output)
+    names = [os.fspath(name) for name in given]
+    output = os.fspath(output)
     if not names or not output:
         raise UsageError("inputs and output must not be empty")
     limits = Limits(max_bytes, max_depth).checked()
@@ -173,7 +174,8 @@ def _run(
     if scheduler is None and min(jobs, len(tasks)) > 1:
         _load_kernels(job.request)
     outcomes: dict[int, Outcome] = {}
-    said, lost = set(), ""
+    said = set()
+    lost = ""
     try:
         with contextlib.closing(run_tasks(job, tasks, jobs, scheduler, _crashed)) as finished:
             for position, outcome in finished:

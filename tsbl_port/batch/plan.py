@@ -54,7 +54,8 @@ def _walk(
         yield folder, inside or folder  # opening it will fail, and be reported with its cause
         return
     for name, is_folder in entries:
-        path, relative = os.path.join(folder, name), os.path.join(inside, name)
+        path = os.path.join(folder, name)
+        relative = os.path.join(inside, name)
         if is_folder:
             yield from _walk(path, relative, endings, ancestors | {real})
         elif name.lower().endswith(endings) and not name.startswith("._"):  # macOS's side files
@@ -86,7 +87,8 @@ def _matches(pattern: str) -> tuple[PurePath, list[str]]:
     ):
         fixed += 1
     root = PurePath(*parts[:fixed])
-    start, end = glob.escape(str(root)) if fixed else "", os.sep * pattern.endswith(("/", os.sep))
+    start = glob.escape(str(root)) if fixed else ""
+    end = os.sep * pattern.endswith(("/", os.sep))
     for rest in ([part.replace("[", "[[]") for part in parts[fixed:]], parts[fixed:]):
         if found := glob.glob(os.path.join(start, *rest) + end, recursive=True):
             break

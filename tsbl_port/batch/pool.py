@@ -69,7 +69,8 @@ def leave_if_starting_worker() -> None:
 @contextlib.contextmanager
 def _one_accelerate_thread() -> Iterator[None]:
     """threadpoolctl cannot limit Apple's BLAS, which reads this variable as a process starts."""
-    before, os.environ[_ACCELERATE] = os.environ.get(_ACCELERATE), "1"
+    before = os.environ.get(_ACCELERATE)
+    os.environ[_ACCELERATE] = "1"
     try:
         yield
     finally:
@@ -144,9 +145,11 @@ def run_tasks(
         if scheduler
         else _Processes(task, min(jobs, len(items)))
     )
-    waiting, suspects = deque(range(len(items))), deque[int]()
+    waiting = deque(range(len(items)))
+    suspects = deque[int]()
     running: dict[Future[Any], list[int]] = {}
-    size, alone = 1, False
+    size = 1
+    alone = False
     with contextlib.closing(pool):
         while waiting or suspects or running:
             if not running and (alone := bool(suspects)):

@@ -16,7 +16,8 @@ from ..matfile.read import MatFile
 from .outputs import outputs_of
 from .request import Request
 
-RECORD, SUMMARY = "tsbl_info", "summary.csv"
+RECORD = "tsbl_info"
+SUMMARY = "summary.csv"
 FORMAT_VERSION = 1
 SIGNATURE = b" result of tsbl run"  # in the header, so that even a damaged result is known as one
 

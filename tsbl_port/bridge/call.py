@@ -53,7 +53,8 @@ class Call(NamedTuple):
     def settings(self) -> Settings:
         """What the options amount to."""
         with collecting_warnings():
-            (N, M), L = self.Phi.shape, self.Y.shape[1]
+            N, M = self.Phi.shape
+            L = self.Y.shape[1]
             return SIGNATURES[self.func].settings(self.options, N, M, L)
 
     def on_port(self) -> dict[str, Any]:

@@ -24,7 +24,9 @@ class Script:
     """A script, or a function file that is to be called with the arguments as text."""
 
     def __init__(self, file: str, engine: str, arguments: Sequence[str] = ()) -> None:
-        self.path, self.engine, self._arguments = Path(os.path.abspath(file)), engine, arguments
+        self.path = Path(os.path.abspath(file))
+        self.engine = engine
+        self._arguments = arguments
         if not self.path.is_file():
             raise FileNotFoundError(f"there is no script {file}")
         engines.program(engine)

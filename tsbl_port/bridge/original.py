@@ -98,7 +98,9 @@ class Original(NamedTuple):
 
     def _execute(self, scratch: Path, calls: int, watch: Callable[[], None]) -> None:
         shutil.copy(Path(__file__).with_name("tsbl_replay.m"), scratch)
-        log, nothing, timeout = scratch / "errors.txt", subprocess.DEVNULL, self.timeout * calls
+        log = scratch / "errors.txt"
+        nothing = subprocess.DEVNULL
+        timeout = self.timeout * calls
         try:
             with log.open("wb") as errors:
                 status = engines.run(

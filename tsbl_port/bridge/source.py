@@ -41,8 +41,12 @@ class Function(NamedTuple):
 
 def functions_of(text: str) -> tuple[list[Function], int | None]:
     """The outermost functions, and the offset of the last word that stands outside them."""
-    code, found, last = code_of(text), [], None
-    brackets, blocks, is_inside = 0, 0, False
+    code = code_of(text)
+    found = []
+    last = None
+    brackets = 0
+    blocks = 0
+    is_inside = False
     for token in re.finditer(r"[(\[{]|[)\]}]|(?<![.\w])\w+", code):
         word = token[0]
         brackets += (word in "([{") - (word in ")]}")

@@ -12,7 +12,9 @@ from ..matlab.tables import OUTPUT_NAMES
 from .launch import Script
 
 VARIABLE = "TSBL_TALLY"  # in the environment: the file that the workers append to
-PORT, FILE, NO_COPY = "port", "file", "no-copy"  # the last is the port, with no file to check
+PORT = "port"
+FILE = "file"
+NO_COPY = "no-copy"  # the port, with no file to check
 _SEARCH_SECONDS = 2.0  # for a copy under the script's folder, which may be a whole home folder
 
 

@@ -37,10 +37,12 @@ def read(stream: IO[bytes]) -> list[Any] | None:
     size = 8 * int(np.frombuffer(head)[0])
     if len(body := stream.read(size)) < size:
         return None
-    numbers, at = np.frombuffer(body), 0
+    numbers = np.frombuffer(body)
+    at = 0
     values: list[Any] = []
     while at < len(numbers):
-        kind, start = numbers[at], at + 2 + int(numbers[at + 1])
+        kind = numbers[at]
+        start = at + 2 + int(numbers[at + 1])
         shape = tuple(map(int, numbers[at + 2 : start]))
         at = start + math.prod(shape) * (2 if kind == _COMPLEX else 1)
         entries = numbers[start:at]
@@ -68,7 +70,8 @@ def encode(values: Iterable[Any]) -> Array:
             parts += [(_TEXT, 2, 1, len(codes)), codes]
             continue
         array = np.atleast_2d(value)
-        kind, flat = {"c": _COMPLEX, "O": _CELL}.get(array.dtype.kind, _REAL), array.ravel("F")
+        kind = {"c": _COMPLEX, "O": _CELL}.get(array.dtype.kind, _REAL)
+        flat = array.ravel("F")
         parts.append((kind, array.ndim, *array.shape))
         parts += [encode(flat)] if kind == _CELL else [flat.real, flat.imag] if kind else [flat]
     return np.concatenate([(sum(map(len, parts)),), *parts], dtype=float)

@@ -16,7 +16,8 @@ class _Engine:
     def __init__(self) -> None:
         # No library may print into the pipe. And on Windows, loading one hangs while another
         # thread waits on standard input.
-        self._from, self._to = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+        self._from = os.fdopen(os.dup(0), "rb")
+        self._to = os.fdopen(os.dup(1), "wb")
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.dup2(2, 1)
         self._messages: queue.SimpleQueue[list[Any]] = queue.SimpleQueue()

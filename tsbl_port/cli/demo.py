@@ -26,7 +26,8 @@ def execute(arguments: argparse.Namespace) -> int:
     start = time.perf_counter()
     result = solve()
     seconds = time.perf_counter() - start
-    truth, found = problem.support + 1, result.support + 1
+    truth = problem.support + 1
+    found = result.support + 1
     hits = len(set(truth) & set(found))
     print(f"TMSBL(Phi, Y, 'noise', '{preset}') with Phi 25x125 and Y 25x4")
     print("true support: ", *truth)

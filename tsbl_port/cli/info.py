@@ -104,7 +104,8 @@ def _variables(file: "MatFile") -> Iterator[tuple[str, str]]:
 def _tree(name: str, value: Any, indent: str) -> Iterator[tuple[str, str]]:
     from ..matfile.model import header_of
 
-    header, inner = header_of(value), indent + "  "
+    header = header_of(value)
+    inner = indent + "  "
     is_complex = getattr(getattr(value, "dtype", None), "kind", "") == "c"
     yield (
         indent + name,

@@ -42,7 +42,8 @@ def execute(arguments: argparse.Namespace) -> int:
     from ..experiments.runner import Runner
     from ..experiments.store import Store
 
-    folder, jobs = Path(arguments.output), arguments.jobs or all_cores()
+    folder = Path(arguments.output)
+    jobs = arguments.jobs or all_cores()
     trials = {
         n: arguments.trials or FIGURES[n].trials for n in sorted(arguments.figures or FIGURES)
     }

@@ -92,7 +92,8 @@ def _formed(Phi: Any) -> Any:
 
     with contextlib.suppress(NotImplementedError, TypeError):  # it may have no adjoint
         if N < M:  # nor need that be the true one, so one product checks it
-            matrix, x = applied(Phi.rmatmat, N).conj().T, np.cos(np.arange(M) ** 2.0)
+            matrix = applied(Phi.rmatmat, N).conj().T
+            x = np.cos(np.arange(M) ** 2.0)
             y = np.ravel(Phi.matvec(x.astype(np.result_type(Phi.dtype, np.float32))))
             if np.linalg.norm(matrix @ x - y) <= 1e-5 * np.linalg.norm(y):
                 return matrix
@@ -109,7 +110,8 @@ def dictionary(Phi: Any) -> Array:
 
 def check_data(Phi: Any, Y: Any) -> Data:
     """Check a dictionary and its measurements."""
-    Phi, Y = dictionary(Phi), numeric_array("Y", Y)
+    Phi = dictionary(Phi)
+    Y = numeric_array("Y", Y)
     if Y.ndim not in (1, 2) or not Y.size:
         raise ValueError(f"Y must be a non-empty vector or 2-D matrix (N x L), got shape {Y.shape}")
     if len(Y) != len(Phi):
@@ -123,7 +125,8 @@ def check_data(Phi: Any, Y: Any) -> Data:
             f"{shape_text(Y.shape)}.{hint}"
         )
     if Phi.dtype != Y.dtype:
-        Phi, Y = Phi.astype(complex, copy=False), Y.astype(complex, copy=False)
+        Phi = Phi.astype(complex, copy=False)
+        Y = Y.astype(complex, copy=False)
     return Data(Phi, Y.reshape(len(Y), -1), Y.ndim == 1)
 
 

@@ -39,7 +39,8 @@ class _OneBlasThread:
     """A limit that several threads can hold at once, as those of a Dask worker do."""
 
     def __init__(self) -> None:
-        self._lock, self._holders = threading.Lock(), 0
+        self._lock = threading.Lock()
+        self._holders = 0
         if hasattr(os, "register_at_fork"):  # the lock's holder does not exist in a child
             os.register_at_fork(after_in_child=lambda: setattr(self, "_lock", threading.Lock()))
 

@@ -58,7 +58,8 @@ def dust(norms: Array) -> Array:
     ladder = np.sort(norms[norms > 0])
     if not ladder.size or ladder[0] > _ROUNDING * ladder[-1]:
         return norms == 0
-    below, above = ladder[:-1], ladder[1:]
+    below = ladder[:-1]
+    above = ladder[1:]
     under_median = (below < _ROUNDING * ladder[len(ladder) // 2]) & (below < 1e-3 * above)
     under_all = (below < _ROUNDING * ladder[-1]) & (below < 1e-11 * above)
     return norms <= below[under_median | under_all].max(initial=0.0)
@@ -72,7 +73,8 @@ def normalize(Phi: Array, Y: Array, own_columns: int | None = None) -> tuple[Arr
     columns = column_norms(Phi)
     empty = np.flatnonzero(dust(columns[:own_columns]))
     columns[empty] = columns[columns == 0] = 1.0
-    scale, Phi = Scale(root_mean_square(Y) / MEAN_SQUARE**0.5 or 1.0, columns), Phi / columns
+    scale = Scale(root_mean_square(Y) / MEAN_SQUARE**0.5 or 1.0, columns)
+    Phi = Phi / columns
     Phi[:, empty] = 0
     return Phi, Y / scale.Y, scale
 

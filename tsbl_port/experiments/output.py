@@ -38,7 +38,8 @@ _STYLES = {
 def interval(scores: Array, measure: str) -> tuple[float, float, float]:
     """The mean with its 95% interval: Wilson's for a rate, else from the standard error."""
     values = scores[:, MEASURES.index(measure)]
-    n, mean = len(values), float(values.mean())
+    n = len(values)
+    mean = float(values.mean())
     if measure == "failure_rate":
         centre = (mean + _Z**2 / (2 * n)) / (1 + _Z**2 / n)
         half = _Z * np.sqrt(mean * (1 - mean) / n + _Z**2 / (4 * n * n)) / (1 + _Z**2 / n)

@@ -27,7 +27,9 @@ class Scored(NamedTuple):
 
 class Runner:
     def __init__(self, store: Store, jobs: int, scheduler: str | None) -> None:
-        self._store, self._jobs, self._scheduler = store, jobs, scheduler
+        self._store = store
+        self._jobs = jobs
+        self._scheduler = scheduler
 
     def run(self, figure: int, trials: int) -> list[Scored]:
         self._compute(
@@ -42,7 +44,8 @@ class Runner:
 
     def seconds_left(self, figure: int, trials: int) -> float:
         """An estimate for one core, from one trial at three points of each curve."""
-        seconds, everything = 0.0, points(figure)
+        seconds = 0.0
+        everything = points(figure)
         for curve in {point.curve for point in everything}:
             own = [point for point in everything if point.curve == curve]
             work = self._search_blocks(own, trials)

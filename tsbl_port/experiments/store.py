@@ -20,7 +20,9 @@ class Store:
                 for name in ("page_count", "application_id", "user_version")
             )
         except sqlite3.DatabaseError:
-            pages, application, version = 1, None, None
+            pages = 1
+            application = None
+            version = None
         if not pages:
             database.executescript(
                 f"BEGIN; PRAGMA application_id = {_APPLICATION};"

@@ -14,7 +14,9 @@ from ..problems.scores import mse, support_failed
 from .algorithms import ALGORITHMS
 from .figures import FIGURES, Curve
 
-SCORED, SEARCH = 0, 1  # separate streams of random problems
+# Separate streams of random problems.
+SCORED = 0
+SEARCH = 1
 MEASURES = ("failure_rate", "mse", "condition")
 _TRIALS_PER_BLOCK = 10
 
@@ -49,10 +51,8 @@ class Point(NamedTuple):
     def problem(self, stream: int, trial: int) -> Problem:
         """The seed leaves out the curve, so every algorithm sees the same trials."""
         place = zlib.crc32(f"{self.panel} {self.x}".encode())
-        rng, settings = (
-            np.random.default_rng([self.figure, place, stream, trial]),
-            {**self.settings},
-        )
+        rng = np.random.default_rng([self.figure, place, stream, trial])
+        settings = {**self.settings}
         if isinstance(settings.get("beta"), tuple):
             low, high = settings["beta"]
             settings["beta"] = rng.uniform(low, high, settings["K"])
@@ -69,7 +69,8 @@ class Block(NamedTuple):
     @property
     def key(self) -> str:
         """Everything that the block's scores depend on."""
-        point, told = self.point, self.told and f"{self.told:.9g}"
+        point = self.point
+        told = self.told and f"{self.told:.9g}"
         place = [point.figure, point.panel, point.x, point.of.algorithm, point.settings]
         return json.dumps([__version__, *place, told, *self[2:]], sort_keys=True)
 
@@ -91,8 +92,10 @@ def blocks(point: Point, told: float | None, stream: int, trials: int) -> Iterat
 
 def run_block(block: Block) -> list[list[float]]:
     """The `MEASURES` of each trial."""
-    point, scores = block.point, []
-    snr, estimate = point.settings["snr"], ALGORITHMS[point.of.algorithm].estimate
+    point = block.point
+    scores = []
+    snr = point.settings["snr"]
+    estimate = ALGORITHMS[point.of.algorithm].estimate
     for trial in range(block.start, block.stop):
         problem = point.problem(block.stream, trial)
         with collecting_warnings():  # a hopeless trial is a result, and no news

@@ -29,7 +29,8 @@ class Finder:
     """
 
     def __init__(self, file: MatFile, taken: Collection[str] = (), has_bands: bool = False) -> None:
-        self._file, self._taken = file, {_plain(path) for path in taken}
+        self._file = file
+        self._taken = {_plain(path) for path in taken}
         self._has_bands = has_bands  # whether a named Phi may have a third axis
         self._entries: dict[str, Entry] = {}
         self.rivals: list[Found] = []

@@ -7,7 +7,12 @@ import numpy as np
 
 # How surely a name points to a role; the lowest wins. OWN is Phi or Y in another letter case, and
 # PARTLY a name like eeg_clean. DOUBTFUL is a telling name on values that do not look the part.
-EXACT, OWN, CONVENTIONAL, PARTLY, DOUBTFUL, UNNAMED = 0.0, 1.0, 2.0, 3.0, 4.0, 5.0
+EXACT = 0.0
+OWN = 1.0
+CONVENTIONAL = 2.0
+PARTLY = 3.0
+DOUBTFUL = 4.0
+UNNAMED = 5.0
 
 
 def _set(words: str) -> frozenset[str]:
@@ -48,7 +53,8 @@ def _words(name: str) -> list[str]:
 def rank(path: str, role: str, shape: tuple[int, ...]) -> float | None:
     """How the name bears on the role. None if it names the other role, or something else."""
     *parents, name = re.sub(r"\{[^}]*\}|\([^)]*\)", "", path).split(".")
-    words, narrow = _words(name), min(shape[:2])
+    words = _words(name)
+    narrow = min(shape[:2])
     ends = [words[-1]] if _WORDS["Y"].intersection(words) else [words[0], words[-1]]
     kinds = [(_POSITIONS, narrow <= 6), (_COVARIANCES, shape[0] == shape[1]), (_AXES, narrow == 1)]
     is_other = any(fits and kind.fullmatch(word) for kind, fits in kinds for word in ends)
@@ -90,7 +96,8 @@ def looks_like_coordinates(value: Any) -> bool:
     if tall.shape[1] != 3:
         return False
     points = (tall - tall.mean(axis=0)) / (tall.std() or 1.0)
-    squares, terms = (points**2).sum(axis=1), np.c_[points, np.ones(len(points))]
+    squares = (points**2).sum(axis=1)
+    terms = np.c_[points, np.ones(len(points))]
     misfit = squares - terms @ np.linalg.lstsq(terms, squares)[0]
     return bool(np.linalg.norm(misfit) < 0.01 * np.linalg.norm(squares))
 

@@ -38,7 +38,8 @@ def factors(product: str) -> list[tuple[str, bool]]:
 
 def sibling(file: MatFile, path: str, *names: str) -> list[Any]:
     """The values of those fields, or variables, that stand beside a path and can be read."""
-    found, (parent, dot, _) = [], path.rpartition(".")
+    found = []
+    parent, dot, _ = path.rpartition(".")
     for name in names:
         if dot or name.partition(".")[0] in file.headers:
             with contextlib.suppress(ValueError):
@@ -101,10 +102,12 @@ def select(value: Any, name: str, field: str) -> Any:
     if not isinstance(value, Elements):
         is_array = isinstance(value, np.ndarray) and value.size > 0
         if is_array and value.dtype.names:
-            fields, brackets = value.dtype.names, "()"
+            fields = value.dtype.names
+            brackets = "()"
             items = [{key: item[key] for key in fields} for item in value.ravel("F")]
         elif is_array and is_cell(value) and all(isinstance(item, dict) for item in value.flat):
-            items, brackets = list(value.ravel("F")), "{}"
+            items = list(value.ravel("F"))
+            brackets = "{}"
         else:
             return _field(value, name, field)
         value = Elements(

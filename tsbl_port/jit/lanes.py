@@ -78,7 +78,8 @@ class Lanes(types.Type):
     """The type of `count` real or complex numbers."""
 
     def __init__(self, dtype: Any, count: int) -> None:
-        self.dtype, self.count = dtype, count
+        self.dtype = dtype
+        self.count = count
         self.is_complex = isinstance(dtype, types.Complex)
         super().__init__(f"lanes({dtype}, {count})")
 
@@ -133,7 +134,9 @@ def _real_type(value: Any) -> Any:
 @primitive(abs2, _real_type)
 @primitive(inner, lambda left, right: _real_type(left))
 def _inner(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    kind, left, right = signature.args[0], arguments[0], arguments[-1]
+    kind = signature.args[0]
+    left = arguments[0]
+    right = arguments[-1]
     if isinstance(kind, types.Complex):
         halves = ([builder.extract_value(x, part) for x in (left, right)] for part in (0, 1))
         return builder.fadd(
@@ -169,7 +172,8 @@ def _product_type(left: Any, right: Any) -> Any:
 
 @primitive(operator.mul, _product_type, types.Any, Lanes)
 def _multiply(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    (kind, _), (left, right) = signature.args, arguments
+    kind, _ = signature.args
+    left, right = arguments
     count = right.type.count
     if isinstance(kind, Lanes):
         weights = _shuffle(builder, left, [k * kind.count // count for k in range(count)])

@@ -75,7 +75,8 @@ def _bind(library: str, real: str, complex_: str, kinds: str) -> Callable[..., N
     integer = f"int{integer_bits(repr(module.__pyx_capi__[real]))}"
     for name, address in zip(names, addresses, strict=True):
         binding.add_symbol(f"tsbl_port_{name}", address)
-    first_array, has_info = kinds.index("M"), library == "lapack"
+    first_array = kinds.index("M")
+    has_info = library == "lapack"
 
     def routine(*arguments: Any) -> None:
         dtype = arguments[first_array].dtype
@@ -104,7 +105,8 @@ def _bind(library: str, real: str, complex_: str, kinds: str) -> Callable[..., N
     def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         dtype = signature.args[first_array].dtype
         is_complex = isinstance(dtype, types.Complex)
-        pointers, whole = [], getattr(types, integer)
+        pointers = []
+        whole = getattr(types, integer)
         for kind, given, value in zip(kinds, signature.args, arguments, strict=True):
             if kind in "cis":
                 wanted = {"c": types.uint8, "i": whole, "s": dtype}[kind]

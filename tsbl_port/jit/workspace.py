@@ -81,7 +81,9 @@ class _Layout(NamedTuple):
 @functools.lru_cache(maxsize=256)
 def _layout(cls: Any, dtype: np.dtype, **sizes: int) -> _Layout:
     header = np.zeros(padded(2 * len(cls.fields)), np.int64)
-    offset, arrays, is_address = header.nbytes, {}, np.zeros_like(header)
+    offset = header.nbytes
+    arrays = {}
+    is_address = np.zeros_like(header)
     for position, (name, field) in enumerate(cls.fields.items()):
         if field.axes:
             *rows, columns = (max(1, sizes[axis]) for axis in field.axes)

@@ -7,7 +7,10 @@ import numpy as np
 from ..common.types import Array
 from .model import as_text, damaged
 
-UINT16, UTF8, UTF16, UTF32 = 4, 16, 17, 18
+UINT16 = 4
+UTF8 = 16
+UTF16 = 17
+UTF32 = 18
 _MOST_BLANKS = 2**12  # MATLAB may store none of a blank text
 
 

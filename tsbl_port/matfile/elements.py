@@ -24,7 +24,8 @@ from .model import (
     struct_of,
 )
 
-MATRIX, COMPRESSED = 14, 15
+MATRIX = 14
+COMPRESSED = 15
 
 CLASSES = (
     *("", "cell", "struct", "object", "char", "sparse", "double", "single"),
@@ -45,7 +46,8 @@ TYPES = {
 }
 _TYPES = TYPES | {chars.UTF8: "u1", chars.UTF16: "u2", chars.UTF32: "u4"}
 _INT32 = 5
-COMPLEX, LOGICAL = 0x800, 0x200
+COMPLEX = 0x800
+LOGICAL = 0x200
 _WORTH_SHARING = 2**20  # bytes from which a matrix stays in the variable's buffer
 _PLAIN = {order: struct.Struct(f"{order}14I").unpack_from for order in "<>"}
 # The words that open a nameless real matrix: its tag, flags and dimensions, and an empty name.
@@ -56,7 +58,9 @@ class Elements:
     """A cursor over the data elements in a stretch of bytes."""
 
     def __init__(self, data: memoryview, order: str) -> None:
-        self._data, self._order, self.at = data, order, 0
+        self._data = data
+        self._order = order
+        self.at = 0
         self.has_objects = False
         self._dtypes = {code: np.dtype(order + name) for code, name in _TYPES.items()}
 
@@ -68,7 +72,8 @@ class Elements:
         if code >> 16:  # up to four bytes are packed into the tag itself
             code, size, start, room = code & 0xFFFF, code >> 16, self.at + 4, 4
         else:
-            start, room = self.at + 8, size + -size % 8
+            start = self.at + 8
+            room = size + -size % 8
         if size > room or start + size > len(self._data):
             raise damaged("a variable ends early")
         self.at = start + room
@@ -99,9 +104,12 @@ class Elements:
         words = self.integers()
         if len(words) != 2 or not 0 < words[0] & 0xFF < len(CLASSES):
             raise damaged("a variable has an unknown class")
-        flags, kind = words[0], CLASSES[words[0] & 0xFF]
+        flags = words[0]
+        kind = CLASSES[words[0] & 0xFF]
         if kind == "opaque":
-            name, _, kind = self.text(), self.text(), self.text()
+            name = self.text()
+            _ = self.text()
+            kind = self.text()
             return name, Header((), kind), False
         if flags & LOGICAL and (kind == "sparse" or kind in NUMERIC_CLASSES):
             kind = "sparse logical" if kind == "sparse" else "logical"
@@ -118,23 +126,27 @@ class Elements:
             raise damaged(f"data of type {code} stand where a variable should")
         if not size:
             return np.empty((0, 0))
-        end, (_, (shape, kind), is_complex) = self.at + size, self.heading()
+        end = self.at + size
+        _, (shape, kind), is_complex = self.heading()
         if not shape or kind == "function_handle":
             budget.charge([], 0, depth)
             self.matrix(budget, depth + 1)
             self.has_objects |= not shape
             return MatObject(kind)
         if kind in NUMERIC_CLASSES:
-            start, code = self.at, self._next_type()
+            start = self.at
+            code = self._next_type()
             parts = [self.numbers() for _ in range(1 + is_complex)]
             if kind != "logical" or code != _INT32 or self.at >= end:
                 budget.charge(shape, NUMERIC_CLASSES[kind].itemsize * len(parts), depth)
                 if any(len(part) != math.prod(shape) for part in parts):
                     raise damaged("a matrix does not hold as many numbers as its shape says")
                 return _joined(parts, kind).reshape(shape, order="F")
-            self.at, kind = start, "sparse logical"  # Octave gives those a wrong class
+            self.at = start
+            kind = "sparse logical"  # Octave gives those a wrong class
         if kind == "char":
-            code, units = self._next_type(), self.numbers()
+            code = self._next_type()
+            units = self.numbers()
             budget.charge([len(units)], 4, depth)
             return chars.decode(units, code, shape)
         if kind.startswith("sparse"):
@@ -157,13 +169,18 @@ class Elements:
         if 8 * count > len(self._data) - self.at:
             raise damaged("a variable ends early")
         budget.charge([], 0, depth * (count > 0))
-        data, unpack, dtypes = self._data, _PLAIN[self._order], self._dtypes
-        items, last, spent = [], len(data) - 56, 0
+        data = self._data
+        unpack = _PLAIN[self._order]
+        dtypes = self._dtypes
+        items = []
+        last = len(data) - 56
+        spent = 0
         for _ in range(count):
             if (at := self.at) <= last:
                 tag, _, a, b, flags, _, c, d, rows, columns, e, f, code, size = unpack(data, at)
                 if (tag, a, b, c, d, e, f) == _PLAIN_WORDS:
-                    start, end = at + 56, at + 56 + size + -size % 8
+                    start = at + 56
+                    end = at + 56 + size + -size % 8
                     if code >> 16:
                         code, size, start, end = code & 0xFFFF, code >> 16, at + 52, at + 56
                     dtype = dtypes.get(code)
@@ -178,28 +195,33 @@ class Elements:
                         if flags == 6:
                             value: Any = np.ndarray((rows, columns), dtype, data, start, None, "F")
                             items.append(value.astype(float))
-                            self.at, spent = end, spent + 8 * rows * columns
+                            self.at = end
+                            spent = spent + 8 * rows * columns
                             continue
                         if flags == 4 and rows == 1 and size == columns:
                             items.append(
                                 chars.from_bytes(bytes(data[start : start + size])).rstrip("\0")
                             )
-                            self.at, spent = end, spent + size
+                            self.at = end
+                            spent = spent + size
                             continue
             items.append(self.matrix(budget, depth))
         budget.charge([spent])
         return items
 
     def _sparse(self, header: Header, is_complex: bool, budget: Budget, depth: int) -> Any:
-        rows, starts = self.numbers(), self.numbers()[: header.shape[-1] + 1]
-        count, kind = int(starts[-1]), "logical" if header.kind.endswith("logical") else "double"
+        rows = self.numbers()
+        starts = self.numbers()[: header.shape[-1] + 1]
+        count = int(starts[-1])
+        kind = "logical" if header.kind.endswith("logical") else "double"
         budget.charge([(2 + is_complex) * count + len(starts)], 8, depth)
         parts = [self.numbers(at_least=count)[:count] for _ in range(1 + is_complex)]
         indices = rows[:count].astype(np.int32), starts.astype(np.int32)
         return as_sparse(sparse.csc_array((_joined(parts, kind), *indices), header.shape), kind)
 
     def _field_names(self) -> list[str]:
-        (width,), names = self.integers(), bytes(self.take()[1])
+        (width,) = self.integers()
+        names = bytes(self.take()[1])
         cut = (names[at : at + width] for at in range(0, len(names), width or 1))
         return [chars.from_bytes(name.partition(b"\0")[0]) for name in cut]
 

@@ -52,7 +52,8 @@ class _Guarded(io.RawIOBase):
         return int.from_bytes(self._stream.read(size), "little")
 
     def _check_heap(self, start: int) -> None:
-        at, end = start + 16, start + self._number(start + 8, 8)
+        at = start + 16
+        end = start + self._number(start + 8, 8)
         while at + 16 <= end:
             size = self._number(at + 8, 8)
             at += (step := 16 + size + -size % 8 if self._number(at, 2) else size)
@@ -63,7 +64,9 @@ class _Guarded(io.RawIOBase):
 class Hdf5Reader:
     def __init__(self, stream: IO[bytes], limits: Limits, closing: contextlib.ExitStack) -> None:
         self._file = closing.enter_context(h5py.File(_Guarded(stream), "r"))
-        self._stream, self._limits, self._has_objects = stream, limits, False
+        self._stream = stream
+        self._limits = limits
+        self._has_objects = False
         names = (name for name in self._file if not name.startswith("#"))
         self.headers = {name: _heading(_member(self._file, name)) for name in names}
 
@@ -82,7 +85,8 @@ class Hdf5Reader:
         return value
 
     def _value(self, item: Any, budget: Budget, parents: tuple[Any, ...]) -> Any:
-        (shape, kind), attributes = _heading(item), item.attrs
+        shape, kind = _heading(item)
+        attributes = item.attrs
         budget.charge([], 0, len(parents))
         if not shape or kind not in (*NUMERIC_CLASSES, "sparse", "char", "cell", "struct"):
             self._has_objects |= not shape
@@ -111,7 +115,8 @@ class Hdf5Reader:
     def _struct(
         self, item: Any, shape: tuple[int, ...], budget: Budget, parents: tuple[Any, ...]
     ) -> Any:
-        is_group, fields = isinstance(item, h5py.Group), {}
+        is_group = isinstance(item, h5py.Group)
+        fields = {}
         is_array = is_group and bool(_struct_array_shape(item))
         for name in _field_names(item):
             if not (is_group and item.id.links.exists(name.encode())):  # listed, but not stored
@@ -185,7 +190,8 @@ def _class(item: Any) -> str:
 
 def _heading(item: Any) -> Header:
     """An object that mat-io might decode has no shape."""
-    attributes, kind = item.attrs, _class(item)
+    attributes = item.attrs
+    kind = _class(item)
     names = set(attributes)
     if "MATLAB_object_decode" in names and attributes["MATLAB_object_decode"] == _OPAQUE:
         return Header((), kind)

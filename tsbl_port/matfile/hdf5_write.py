@@ -16,7 +16,9 @@ _USER_BLOCK = 512
 
 class _Writer:
     def __init__(self, file: Any, compress: bool | None) -> None:
-        self._file, self._compress, self._references = file, compress, 0
+        self._file = file
+        self._compress = compress
+        self._references = 0
 
     def put(self, parent: Any, name: str, value: Any) -> Any:
         shape, kind = header_of(value)
@@ -28,7 +30,8 @@ class _Writer:
             item = parent.create_dataset(name, data=np.array(shape, "u8"))
             item.attrs["MATLAB_empty"] = np.uint8(1)
         elif kind == "sparse":
-            item, kind = parent.create_group(name), header_of(value.data).kind
+            item = parent.create_group(name)
+            kind = header_of(value.data).kind
             item.attrs["MATLAB_sparse"] = np.uint64(shape[0])
             self._numbers(item, "jc", value.indptr.astype("u8"))
             if value.nnz:

@@ -26,7 +26,8 @@ def read_header(raw: bytes) -> tuple[Header, int, int, int] | None:
 
 class Level4Reader:
     def __init__(self, stream: IO[bytes], size: int, limits: Limits) -> None:
-        self._stream, self._limits = stream, limits
+        self._stream = stream
+        self._limits = limits
         self._spans: dict[str, tuple[int, int, int]] = {}
         self.headers: dict[str, Header] = {}
         start = 0

@@ -29,7 +29,8 @@ class _Span(NamedTuple):
 
 class Level5Reader:
     def __init__(self, stream: IO[bytes], size: int, limits: Limits) -> None:
-        self._stream, self._limits = stream, limits
+        self._stream = stream
+        self._limits = limits
         self._order = "<" if stream.read(_PREAMBLE).endswith(b"IM") else ">"
         self._spans: dict[str, _Span] = {}
         self.headers: dict[str, Header] = {}

@@ -18,7 +18,9 @@ from .elements import CLASSES, COMPLEX, COMPRESSED, LOGICAL, MATRIX, TYPES
 from .model import cell_of, header_of
 
 _CODES = {np.dtype(name): code for code, name in TYPES.items()} | {np.dtype(bool): 2}
-_INT8, _INT32, _UINT32 = 1, 5, 6
+_INT8 = 1
+_INT32 = 5
+_UINT32 = 6
 _WORTH_COMPRESSING = 2**14  # bytes
 
 
@@ -33,7 +35,9 @@ def shrinks(pieces: Sequence[Any]) -> bool:
     """Whether compressing these bytes is worth its time, as a few samples of them show."""
     if (total := sum(map(len, pieces))) <= _WORTH_COMPRESSING:
         return False
-    step, at, samples = max(total // 16, _WORTH_COMPRESSING), 0, []
+    step = max(total // 16, _WORTH_COMPRESSING)
+    at = 0
+    samples = []
     for piece in pieces:
         for start in range(-(at % step), len(piece), step):
             samples.append(piece[max(start, 0) : max(start + _WORTH_COMPRESSING, 0)])
@@ -76,7 +80,9 @@ def _matrix(name: str, value: Any) -> list[bytes]:
             value = rows[0]
         elif not "".join(rows).isascii():  # no char matrix holds such text for both readers
             value = cell_of((row.rstrip(" ") for row in rows), (len(rows), 1))
-    (shape, kind), flags, entries = header_of(value), 0, 0
+    shape, kind = header_of(value)
+    flags = 0
+    entries = 0
     if kind == "char":
         rows = [value] if isinstance(value, str) else value.tolist()
         shape = (len(rows) if rows[0] else 0, len(rows[0]))
@@ -89,9 +95,11 @@ def _matrix(name: str, value: Any) -> list[bytes]:
     elif kind == "struct":
         content = _fields(value)
     else:
-        numbers, content = value, []
+        numbers = value
+        content = []
         if kind == "sparse":
-            numbers, entries = value.data, max(1, value.nnz)
+            numbers = value.data
+            entries = max(1, value.nnz)
             content = _numbers(value.indices.astype("i4")) + _numbers(value.indptr.astype("i4"))
         content += _numbers(numbers)
         flags = {"c": COMPLEX, "b": LOGICAL}.get(numbers.dtype.kind, 0)

@@ -66,7 +66,9 @@ class Budget:
     """Adds up one variable's declared sizes, and refuses it before they are allocated."""
 
     def __init__(self, name: str, limits: Limits) -> None:
-        self.name, self.limits, self.spent = name, limits, 0
+        self.name = name
+        self.limits = limits
+        self.spent = 0
 
     def charge(self, shape: Iterable[int], item_bytes: int = 1, depth: int = 0) -> None:
         self.spent += math.prod(map(int, shape)) * item_bytes

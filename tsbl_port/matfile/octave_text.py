@@ -31,7 +31,8 @@ _NUMERIC = re.compile(
 
 class OctaveTextReader:
     def __init__(self, text: bytes, limits: Limits) -> None:
-        self._text, self._limits = text, limits
+        self._text = text
+        self._limits = limits
         self._starts: dict[str, int] = {}
         self.headers: dict[str, Header] = {}
         lines = Lines(text)
@@ -53,7 +54,9 @@ class _Parser:
     """Reads one variable. Without a budget it only passes over it, and every value is None."""
 
     def __init__(self, lines: Lines, budget: Budget | None) -> None:
-        self.lines, self.budget, self.depth = lines, budget, 0
+        self.lines = lines
+        self.budget = budget
+        self.depth = 0
 
     def value(self) -> tuple[Header, Any]:
         kind = self.lines.keyword("type").removeprefix("global ")
@@ -89,7 +92,8 @@ class _Parser:
         return members
 
     def _numeric(self, form: re.Match[str]) -> tuple[Header, Any]:
-        lines, parts = self.lines, 2 if form["complex"] else 1
+        lines = self.lines
+        parts = 2 if form["complex"] else 1
         kind = "logical" if form["bool"] else "single" if form["single"] else form["integer"]
         kind = kind or "double"
         entries = lines.size("nnz") if form["sparse"] else 0
@@ -130,7 +134,8 @@ class _Parser:
         return header, np.clip(values, *sorted((base, limit))) if step else values
 
     def _permutation(self) -> tuple[Header, Any]:
-        size, orientation = self.lines.size("size"), self.lines.keyword("orient")
+        size = self.lines.size("size")
+        orientation = self.lines.keyword("orient")
         order = self._indices(self.lines.numbers(size), size)
         if not self._wanted((size, size), 8):
             return Header((size, size), "double"), None

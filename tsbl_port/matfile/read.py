@@ -31,7 +31,8 @@ class MatFile:
     """An open file. `headers` lists its variables; each is read when first asked for."""
 
     def __init__(self, path: PathLike, limits: Limits = DEFAULT_LIMITS) -> None:
-        self.path, self.limits = os.fspath(path), limits
+        self.path = os.fspath(path)
+        self.limits = limits
         self._values: dict[str, Any] = {}
         with contextlib.ExitStack() as closing:
             stream = closing.enter_context(open(path, "rb"))

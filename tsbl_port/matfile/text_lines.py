@@ -18,7 +18,8 @@ _PUNCTUATION = bytes.maketrans(b"(,)", b"   ")
 
 class Lines:
     def __init__(self, text: bytes, at: int = 0) -> None:
-        self.text, self.at = text, at
+        self.text = text
+        self.at = at
 
     def error(self, cause: str) -> MatFileError:
         line = self.text.count(b"\n", 0, self.at) + 1
@@ -71,7 +72,8 @@ class Lines:
 
     def until_next_name(self) -> bytes:
         """Everything up to the next variable, or the end."""
-        start, match = self.at, _NEXT_NAME.search(self.text, self.at)
+        start = self.at
+        match = _NEXT_NAME.search(self.text, self.at)
         self.at = match.start() if match else len(self.text)
         return self.text[start : self.at]
 
@@ -85,7 +87,8 @@ class Lines:
         """Exactly `count` numbers, up to the next variable. A complex number counts as two."""
         start = self.at
         block = self.until_next_name()
-        end, self.at = self.at, start
+        end = self.at
+        self.at = start
         if block.strip() and not block.rstrip(b" \t").endswith(b"\n"):
             raise self.error("it ends in the middle of a line")
         if b"#" in block or b"%" in block:

@@ -49,7 +49,8 @@ def call(
     nargout = check_nargout(nargout, signature.result)
     data = checks.check_data(problem[0], problem[1])
     given = read_options(function, problem[2:], pairs, keywords)
-    (N, M), L = data.Phi.shape, data.Y.shape[1]
+    N, M = data.Phi.shape
+    L = data.Y.shape[1]
     settings = signature.settings(given, N, M, L)
     Phi, Y, is_vector = checks.widen(data, settings.correlation, settings.matrix_reg)
     scale = None
@@ -67,13 +68,18 @@ def call(
     off_scale = None if scale else messages.scale_problem(Phi, Y)
     messages.warn_if_misleading(function, off_scale, settings, solution)
 
-    support, mu, gamma = solution.support, solution.mu, solution.gamma
+    support = solution.support
+    mu = solution.mu
+    gamma = solution.gamma
     if scale:
         factors = scale.rows(support)
         with np.errstate(over="ignore"):
-            mu, gamma = mu * factors[:, None], gamma * factors**2
-    X, gamma_est = np.zeros((M, L), mu.dtype), np.zeros((M, 1))
-    X[support], gamma_est[support, 0] = mu, gamma
+            mu = mu * factors[:, None]
+            gamma = gamma * factors**2
+    X = np.zeros((M, L), mu.dtype)
+    gamma_est = np.zeros((M, 1))
+    X[support] = mu
+    gamma_est[support, 0] = gamma
     outputs = [X[:, 0] if is_vector else X, (support + 1)[:, None], gamma_est, solution.count]
     if len(signature.result._fields) > len(outputs):
         outputs.append(scaling.identity(L) if solution.B is None else solution.B)

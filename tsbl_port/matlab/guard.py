@@ -19,7 +19,8 @@ class Guarded:
     __slots__ = ()
 
     def _misuse(self: Any) -> str:
-        first, names = self._fields[0], ", ".join(self._fields)
+        first = self._fields[0]
+        names = ", ".join(self._fields)
         return (
             f"this is the tuple of all outputs ({names}), not {first} alone: Python cannot see how "
             f"many you assign. Pass nargout=1 for the bare {first}, or use the field .{first}"

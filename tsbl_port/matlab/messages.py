@@ -10,7 +10,8 @@ from ..solvers.base import Settings, Solution
 
 def scale_problem(Phi: Array, Y: Array) -> str | None:
     """Say how the data are far from the unit scale that the toolbox's thresholds assume."""
-    y, phi = root_mean_square(Y), root_mean_square(Phi)
+    y = root_mean_square(Y)
+    phi = root_mean_square(Phi)
     if not y or not phi:
         return None
     if not 1e-3 <= y <= 50:
@@ -60,7 +61,8 @@ def print_iteration(state: Solution) -> None:
 
 def warn_if_B_fits_the_noise(Phi: Array, Y: Array) -> None:
     """tMFOCUSS learns B with no regulariser, so a long, noisy Y lets B whiten the signal away."""
-    (N, M), L = Phi.shape, Y.shape[1]
+    N, M = Phi.shape
+    L = Y.shape[1]
     if 1 < N <= min(L, M) and np.linalg.matrix_rank(Y, rtol=1e-9) == N:
         warn(
             f"with noise and L = {L} columns for N = {N} sensors, tMFOCUSS learns a B that fits "

@@ -89,8 +89,10 @@ def make_problem(
     >>> problem.Y.shape, len(problem.support)
     ((25, 4), 7)
     """
-    N, M = checks.whole_number("N", N, 1), checks.whole_number("M", M, 1)
-    L, K = checks.whole_number("L", L, 1), checks.whole_number("K", K, 1, M)
+    N = checks.whole_number("N", N, 1)
+    M = checks.whole_number("M", M, 1)
+    L = checks.whole_number("L", L, 1)
+    K = checks.whole_number("K", K, 1, M)
     decibels = np.inf if snr is None else checks.number("snr", snr, -300, infinite=True)
     draw = _Gaussian(np.random.default_rng(seed), checks.flag("complex_data", complex_data))
     Phi = _dictionary(draw, checks.choice("dictionary", dictionary, DICTIONARIES), N, M, coherence)
@@ -110,7 +112,8 @@ def make_problem(
         norms = draw.rng.uniform(1 / 3, 1, K) if decibels == np.inf else np.ones(K)
     X = np.zeros((M, L), sources.dtype)
     X[support] = sources * (norms / np.linalg.norm(sources, axis=1))[:, None]
-    signal, V = Phi[:, support] @ X[support], draw(N, L)
+    signal = Phi[:, support] @ X[support]
+    V = draw(N, L)
     V *= np.linalg.norm(signal) / np.linalg.norm(V) * 10 ** (-decibels / 20)
     return Problem(Phi, signal + V, X, support, float(np.mean(np.abs(V) ** 2)))
 
@@ -161,7 +164,9 @@ def _stable(rng: np.random.Generator, K: int, order: int) -> Array:
 def _autoregressive(draw: _Gaussian, partials: Array, L: int) -> Array:
     """Stationary AR rows with the given partial autocorrelations, by the Levinson recursion."""
     K, order = partials.shape
-    rows, weights, deviation = draw(K, L), np.zeros((K, 0)), np.ones(K)
+    rows = draw(K, L)
+    weights = np.zeros((K, 0))
+    deviation = np.ones(K)
     for t in range(1, L):
         if t <= order:
             partial = partials[:, t - 1 : t]

@@ -10,7 +10,8 @@ _NEGLIGIBLE = 1e-4
 
 
 def _pair(X: ArrayLike, X_true: ArrayLike) -> tuple[Array, Array]:
-    estimate, truth = checks.numeric_array("X", X), checks.numeric_array("X_true", X_true)
+    estimate = checks.numeric_array("X", X)
+    truth = checks.numeric_array("X_true", X_true)
     if not truth.ndim or not truth.any():
         raise ValueError("X_true must be an array with at least one non-zero row")
     if estimate.shape[:1] != truth.shape[:1] or estimate.size != truth.size:
@@ -55,6 +56,8 @@ def support_failed(X: ArrayLike, X_true: ArrayLike, *, exact: bool = False) -> b
     True
     """
     estimate, truth = _pair(X, X_true)
-    norms, is_source = np.linalg.norm(estimate, axis=1), truth.any(axis=1)
-    weakest, rival = norms[is_source].min(), norms[~is_source].max(initial=0.0)
+    norms = np.linalg.norm(estimate, axis=1)
+    is_source = truth.any(axis=1)
+    weakest = norms[is_source].min()
+    rival = norms[~is_source].max(initial=0.0)
     return bool(weakest <= rival or (exact and rival > _NEGLIGIBLE * norms.max()))

@@ -131,8 +131,10 @@ def _solve(
     callback: Callable[[Recovery], object] | None,
     bar: Progress | None,
 ) -> Recovery:
-    method, known = options["method"], options.get("noise_variance")
-    L, unit = problem.Y.shape[1], problem.scale.Y
+    method = options["method"]
+    known = options.get("noise_variance")
+    L = problem.Y.shape[1]
+    unit = problem.scale.Y
     if isinstance(given := options.get("correlation"), np.ndarray):
         B = checks.covariance("correlation", given, L)
         options = {**options, "correlation": B * (L / np.trace(B).real)}

@@ -35,7 +35,8 @@ def solve(
     observer: Observer | None,
 ) -> Solution:
     """`lam` is the noise variance of the scaled problem, if it is known. `norms` were Phi's."""
-    M, L = Phi.shape[1], Y.shape[1]
+    M = Phi.shape[1]
+    L = Y.shape[1]
     learns = method in WITH_B and (method == "auto" or L <= (9 if method == "tmsbl" else LONGEST_B))
     correlation: Correlation = options.get("correlation", "full" if learns else "identity")
     if method == "auto":
@@ -64,7 +65,8 @@ def solve(
 
 
 def _bayesian_settings(method: str, lam: float | None, rule: str) -> Settings:
-    exact, noisy = TMSBL_PRESETS["no"], TMSBL_PRESETS["mild"]
+    exact = TMSBL_PRESETS["no"]
+    noisy = TMSBL_PRESETS["mild"]
     is_noisy = rule == "diagonal" or (lam or 0.0) > MEAN_SQUARE * 10**-2.2  # below 22 dB
     return Settings(
         noisy["lambda"] if lam is None else max(lam, exact["lambda"]),

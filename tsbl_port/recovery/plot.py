@@ -32,7 +32,8 @@ def draw(
     axes[0].set(xlim=(first_row - 1, first_row + len(X)), ylim=(0, 1.08 * norms.max() or 1))
     time = np.arange(X.shape[1]) + first_row
     for rank, row in enumerate(rows[np.argsort(-norms[rows])][:_MOST_WAVEFORMS]):
-        colour, values = f"C{rank}", np.abs(X[row]) if np.iscomplexobj(X) else X[row]
+        colour = f"C{rank}"
+        values = np.abs(X[row]) if np.iscomplexobj(X) else X[row]
         axes[0].plot(row + first_row, norms[row], "o", color=colour)
         axes[1].plot(
             time,
@@ -59,7 +60,9 @@ def draw(
 def _draw_correlation(axis: Any, B: Array, first: int) -> None:
     step = -(-len(B) // 512)
     shown = np.abs(B[::step, ::step]) if np.iscomplexobj(B) else B[::step, ::step]
-    limit, low, high = np.abs(shown).max(), first - 0.5, first + len(B) - 0.5
+    limit = np.abs(shown).max()
+    low = first - 0.5
+    high = first + len(B) - 0.5
     image = axis.imshow(
         shown, cmap="RdBu_r", vmin=-limit, vmax=limit, extent=(low, high, high, low)
     )

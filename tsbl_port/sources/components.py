@@ -35,7 +35,8 @@ def _leading_components(Y: Array) -> tuple[Array, int, float]:
     if lost:
         clear, white = _signal_rank(s[:rank], rank, max(N, L))
         if not 0 < clear < rank - lost:
-            clear, white = rank, 0.0
+            clear = rank
+            white = 0.0
     else:
         clear, white = _signal_rank(s, N, L)
     if L <= _FEW_COLUMNS:

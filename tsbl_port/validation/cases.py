@@ -33,7 +33,8 @@ from .verdict import (
     iterations,
 )
 
-UNREADABLE, SCRIPT = "unreadable", "tsbl script"
+UNREADABLE = "unreadable"
+SCRIPT = "tsbl script"
 
 
 class Case(NamedTuple):
@@ -240,7 +241,8 @@ def explain(comparison: Comparison) -> str:
 def _profile(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> Array | None:
     if "X" not in theirs:
         return None
-    X, reference = as_matrix(ours["X"]), np.nan_to_num(as_matrix(theirs["X"]), posinf=0, neginf=0)
+    X = as_matrix(ours["X"])
+    reference = np.nan_to_num(as_matrix(theirs["X"]), posinf=0, neginf=0)
     if X.shape != reference.shape:
         return None
     return np.array([np.hypot.reduce(np.abs(A), axis=1) for A in (X, reference, X - reference)])

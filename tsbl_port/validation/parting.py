@@ -16,13 +16,15 @@ def parting(original: Original, call: Call, defaults: Overrides, longest: int) -
             return [f"in the original, {run.failure}"]
         return compare(with_overrides(brief, defaults).on_port(), run.outputs).mismatched
 
-    agreed, parted = 0, longest
+    agreed = 0
+    parted = longest
     if not (outputs := mismatched_after(parted)):
         return f"They agree when both get max_iters={parted}, so only that limit differs."
     while parted - agreed > 1:
         middle = (agreed + parted) // 2
         if found := mismatched_after(middle):
-            parted, outputs = middle, found
+            parted = middle
+            outputs = found
         else:
             agreed = middle
     return f"They first part at iteration {parted} ({', '.join(outputs)})."

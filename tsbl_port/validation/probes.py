@@ -64,7 +64,8 @@ def against_port(call: Call, outputs: Outputs) -> Comparison | None:
 
 def tracks(variants: Mapping[str, Call], probes: Probes, steps: int) -> bool:
     """Whether, after so many steps, the port is as near the original as rounding leaves that."""
-    theirs, others = probes.get(f"after_{steps}", {}), probes.get(f"after_{steps}_moved", {})
+    theirs = probes.get(f"after_{steps}", {})
+    others = probes.get(f"after_{steps}_moved", {})
     if not (gap := against_port(variants[f"after_{steps}"], theirs)):
         return False
     if not others:  # it raises on a change in the last place

@@ -44,7 +44,9 @@ class Recording:
     """The cases of one run of a script. `lost` counts the calls that could not be saved."""
 
     def __init__(self, folder: str, toolbox: str) -> None:
-        self.folder, self.toolbox, self.lost = Path(folder), toolbox, 0
+        self.folder = Path(folder)
+        self.toolbox = toolbox
+        self.lost = 0
         self.cases: dict[Path, Path] = {}  # each with the file that answered its call
 
     @contextlib.contextmanager

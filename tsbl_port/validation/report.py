@@ -27,7 +27,9 @@ svg { width: 100%; font-size: 12px } svg text { fill: #566070 }
 .axis { stroke: #98a2b0 } .theirs { stroke: #d97706; fill: none; stroke-width: 1.5 }
 .ours { fill: #1d5fbf } .gap { stroke: #b3261e; stroke-width: 2 }
 """
-_LEFT, _WIDTH, _MOST_POINTS = 70, 810, 800
+_LEFT = 70
+_WIDTH = 810
+_MOST_POINTS = 800
 
 
 def _text(value: str) -> str:
@@ -91,7 +93,8 @@ def _plot(profile: Array) -> str:
     )  # a long X shows the largest of each run of rows
     ours, theirs, gap = np.maximum.reduceat(profile, starts, axis=1)
     x = _LEFT + _WIDTH * (starts + 0.5) / M
-    top, widest = max(ours.max(), theirs.max()), gap.max()
+    top = max(ours.max(), theirs.max())
+    widest = gap.max()
 
     def marks(shape: str, values: Array, base: int, height: int, full: float) -> str:
         return "".join(

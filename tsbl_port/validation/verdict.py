@@ -15,7 +15,8 @@ SAME_SOLUTION_MEANS = (
     "differs, as when rounding decides the moment to stop."
 )
 
-_IDENTICAL_WITHIN, _SAME_WITHIN = 1e-8, 1e-5
+_IDENTICAL_WITHIN = 1e-8
+_SAME_WITHIN = 1e-5
 _EXACT = ("gamma_ind", "ind", "count")
 
 
@@ -52,7 +53,8 @@ def as_matrix(value: Any) -> Array:
 
 def relative_difference(ours: Any, reference: Any) -> float:
     """The largest difference over the reference's largest magnitude. Inf if they do not compare."""
-    ours, reference = as_matrix(ours), as_matrix(reference)
+    ours = as_matrix(ours)
+    reference = as_matrix(reference)
     if ours.shape != reference.shape or not (np.isfinite(ours) & np.isfinite(reference)).all():
         return math.inf
     gap, size = (float(np.abs(array).max(initial=0)) for array in (ours - reference, reference))

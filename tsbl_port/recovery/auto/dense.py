@@ -128,7 +128,8 @@ class DenseFit:
     def _marginal(self) -> Marginal:
         """The log-likelihood is -weight (L log det G + N log det B + N L) at B = Y* G^-1 Y / N."""
         check_interrupt()
-        Phi, Y = self.problem.Phi, self.problem.Y
+        Phi = self.problem.Phi
+        Y = self.problem.Y
         N, L = Y.shape
         d, s = self._centre
         d = d * np.exp(self._envelopes[0].values)

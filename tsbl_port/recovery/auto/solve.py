@@ -92,7 +92,8 @@ class _Run:
 
     def in_components(self) -> Solution:
         """Search on Y's leading temporal components, each with a noise level of its own."""
-        correlation, lam = self._assumed.correlation, self._assumed.lam
+        correlation = self._assumed.correlation
+        lam = self._assumed.lam
         parts = Components(self._Y, keep_all=self._Y.shape[1] <= constants.MOST_COLUMNS)
         assumed = self._assumed._replace(
             lam=lam and lam / parts.unit**2,
