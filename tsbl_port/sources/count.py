@@ -23,6 +23,7 @@ _EXPLAINING = 150.0  # the log prior odds for sources that explain all of Y, bey
 
 # Two sources are pieces of one object if all of these hold.
 _ALIKE = 0.75  # one's waveform explains this much of the other's
+_THE_SAME = 0.9  # or this much, if the fit leaves only white noise
 _NEAR = 0.15  # they are within this share of the grid's diagonal
 _ONE_BEAM = 0.3  # the point midway explains this much of each one's field
 _ONE_OBJECT = 0.5  # a single point explains this much of their joint field
@@ -36,8 +37,11 @@ def best_count(likelihood: Likelihood, fits: Sequence[Fit], held: int) -> int:
     scores = np.array([fit.evidence for fit in fits])
     is_exact = [likelihood.is_exact(fit) for fit in fits]
     for k, fit in enumerate(fits):
-        shows_that_Phi_is_right = is_exact[k] and not (_is_on_grid(fit, held) or any(is_exact[:k]))
-        if not shows_that_Phi_is_right and has_pieces(likelihood, fit, held):
+        if not is_exact[k] or _is_on_grid(fit, held):
+            is_broken = has_pieces(likelihood, fit, held)
+        else:  # Phi is right, so only a source that was not needed for that is in doubt
+            is_broken = any(is_exact[:k]) and has_pieces(likelihood, fit, held, _THE_SAME)
+        if is_broken:
             scores[k] = -np.inf
     best = fits[int(scores.argmax())]
     is_coloured = likelihood.is_coloured(best)
@@ -77,13 +81,13 @@ def _weak_source_penalty(likelihood: Likelihood, fit: Fit) -> float:
     return float(_WEAK_PENALTIES * likelihood.penalty * weakness.sum())
 
 
-def has_pieces(likelihood: Likelihood, fit: Fit, held: int) -> bool:
+def has_pieces(likelihood: Likelihood, fit: Fit, held: int, alike: float = _ALIKE) -> bool:
     """Whether two of the sources could be one with a width. Few columns cannot show that."""
     if not likelihood.data.white.any():
         return False
     pairs = map(list, combinations(range(held, len(fit.sources)), 2))
     return any(
-        _waveform_likeness(likelihood, fit.amplitudes[:, pair]) > _ALIKE
+        _waveform_likeness(likelihood, fit.amplitudes[:, pair]) > alike
         and _could_be_one_object(likelihood, fit, pair)
         for pair in pairs
     )

@@ -80,6 +80,8 @@ class Greedy:
         before = likelihood.unexplained_powers(self.best[max(K - 1, 0)])
         if not (np.any(left > _MUCH * likelihood.data.strongest) and before.any()):
             return _PATIENCE
+        if self._leader() == 0:  # a strong signal that is no source at all is the least likely
+            return _LONG_PATIENCE
         of_all = left.sum() / before.sum()
         of_each = np.mean(left[before > 0] / before[before > 0])
         return _LONG_PATIENCE if min(of_all, of_each) < 1 - _FAIR_PART else _PATIENCE
