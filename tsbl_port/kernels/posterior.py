@@ -124,7 +124,8 @@ def _pass_over_Phi(
             misfit += abs2(nu * w.V[l, k])  # the residual is nu C^-1 Y
     w.misfit = misfit
 
-    job = MEANS_AND_VARIANCES if variances else MEANS
+    w.first_column = first
+    w.columns = columns
     is_worth_deferring = columns * w.m > N * N
     if variances and w.may_defer and is_well_conditioned and is_worth_deferring:
         G_trace = 0.0
@@ -132,12 +133,11 @@ def _pass_over_Phi(
             G_trace += w.G[n, n].real
         if G_trace * V_energy < CONDITION_LIMIT * N * columns:  # or the form would lose its digits
             form_for_gamma(w, w.F, w.V)
-            job = QUADRATIC_FORMS
             w.mu_is_deferred = True
-    w.first_column = first
-    w.columns = columns
+            run_job(w, QUADRATIC_FORMS)
+            return
     if columns:
-        run_job(w, job)
+        run_job(w, MEANS_AND_VARIANCES if variances else MEANS)
 
 
 @kernel
