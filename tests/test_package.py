@@ -9,6 +9,7 @@ import pytest
 from helpers import ROOT, python
 
 import tsbl_port
+from tsbl_port.matlab.tables import SIGNATURES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FUNCTIONS = [name for name in tsbl_port.__all__ if inspect.isfunction(getattr(tsbl_port, name))]
@@ -30,7 +31,19 @@ def test_docstring_names_each_parameter_and_its_example_runs(name, here):
     entries = " ".join(re.findall(r"(?m)^[\w*][\w*, ]*(?= :|$)", inspect.getdoc(function)))
     assert set(inspect.signature(function).parameters) <= set(re.findall(r"\w+", entries))
     example = doctest.DocTestParser().get_doctest(function.__doc__, {name: function}, name, None, 0)
-    assert doctest.DocTestRunner().run(example).failed == 0
+    outcome = doctest.DocTestRunner().run(example)
+    assert outcome.attempted and not outcome.failed
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_a_solver_explains_each_option_and_output_itself(name):
+    text = inspect.getdoc(getattr(tsbl_port, name))
+    explained = {
+        word.rstrip("_").lower() for word in re.findall(r"(?m)^ *(\w+) : .*\n {4,}\w", text)
+    }
+    words = (*SIGNATURES[name].options, *SIGNATURES[name].result._fields)
+    assert {word.lower() for word in words} <= explained
+    assert all(f"{part}\n---" in text for part in ("Notes", "See Also", "References"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

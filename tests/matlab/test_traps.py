@@ -70,3 +70,10 @@ def test_tmfocuss_warns_where_B_fits_the_noise():
     with pytest.warns(TsblWarning, match="Use MFOCUSS"):
         assert mse(tMFOCUSS(p.Phi, p.Y, 1e-4).X, p.X) > 0.5
     assert mse(tMFOCUSS(p.Phi, p.Y[:, :4], 1e-4).X, p.X[:, :4]) < 0.1
+
+
+def test_unpacking_too_few_outputs_says_what_to_write(problem):
+    with pytest.raises(ValueError, match=r"pass nargout=2, or write X, gamma_ind, \*_ ="):
+        _, _ = TMSBL(problem.Phi, problem.Y)
+    X, rows, *_ = TMSBL(problem.Phi, problem.Y)
+    assert len(X) == problem.Phi.shape[1] and rows.shape[1] == 1

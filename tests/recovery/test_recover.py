@@ -258,3 +258,18 @@ def test_meg_has_a_strong_row_near_each_source(shared):
 def test_radar_reflector_from_all_snapshots(shared):
     radar = load_mat(shared("real/radar_doa.mat"), ["Phi", "Y", "theta_deg"])
     assert radar["theta_deg"][0, strongest(recover(radar["Phi"], radar["Y"]).X, 1)] == 2
+
+
+@pytest.mark.parametrize(
+    ("pairs", "keywords", "advice"),
+    [
+        ((), {"noise": "small"}, "leave noise out, or give noise_variance="),
+        (("noise", "small"), {}, "leave noise out"),
+        ((), {"fix_B": 1}, "write correlation=B"),
+        (("auto", "window", 2), {}, "write name=value"),
+        ((), {"outlier": True}, "Did you mean 'outliers'"),
+    ],
+)
+def test_a_call_in_the_toolboxs_manner_is_told_what_to_write(pairs, keywords, advice):
+    with pytest.raises(TypeError, match=advice):
+        recover(np.eye(3), np.ones(3), *pairs, **keywords)

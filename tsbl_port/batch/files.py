@@ -83,8 +83,10 @@ def run_batch(
         Save a PNG beside each result.
     progress : bool
         Show progress, failures and warnings on standard error.
-    max_bytes, max_depth : int
-        As in `load_mat`.
+    max_bytes : float
+        Refuse a variable that would take more memory than this; by default 16 GiB.
+    max_depth : int
+        Refuse a variable that nests more deeply than this.
 
     Returns
     -------
@@ -97,6 +99,15 @@ def run_batch(
     ------
     BlockingIOError
         If another run is writing to the same output.
+
+    Examples
+    --------
+    >>> from tsbl_port import load_mat, make_problem, run_batch, save_mat
+    >>> problem = make_problem(K=5, snr=30)
+    >>> save_mat("subject1.mat", {"Phi": problem.Phi, "Y": problem.Y})
+    >>> (outcome,) = run_batch("subject*.mat", "results", options={"noise": "small"})
+    >>> outcome.status, load_mat("results/subject1.mat")["X"].shape
+    ('done', (125, 4))
     """
     leave_if_starting_worker()
     given = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)

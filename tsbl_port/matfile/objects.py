@@ -1,6 +1,7 @@
 """Strings, tables and MATLAB's other objects, which mat-io decodes where it is installed."""
 
 import contextlib
+import io
 import shutil
 import tempfile
 import warnings
@@ -34,7 +35,9 @@ def with_objects(value: Any, name: str, stream: IO[bytes]) -> Any:
         except MissingExtraError as missing:
             return _filled(value, None, str(missing))
         with contextlib.suppress(Exception):
-            if not (path := getattr(stream, "name", None)):  # it was gzipped
+            path = getattr(stream, "name", None)
+            if not (isinstance(stream, io.BufferedReader) and isinstance(path, str)):
+                # It was gzipped, or is in an archive or in memory.
                 path = Path(closing.enter_context(tempfile.TemporaryDirectory()), "plain.mat")
                 stream.seek(0)
                 with path.open("wb") as plain:

@@ -1,9 +1,10 @@
 """Opens a file of any supported format and reads the variables asked for."""
 
 import contextlib
+import io
 import os
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import IO, Any
 
 from ..common import checks
 from ..common.types import PathLike
@@ -30,14 +31,18 @@ def _explaining() -> Iterator[None]:
 class MatFile:
     """An open file. `headers` lists its variables; each is read when first asked for."""
 
-    def __init__(self, path: PathLike, limits: Limits = DEFAULT_LIMITS) -> None:
+    def __init__(
+        self, path: PathLike, limits: Limits = DEFAULT_LIMITS, stream: IO[bytes] | None = None
+    ) -> None:
+        """Open the path, unless its `stream` is given. That one is never closed."""
         self.path = os.fspath(path)
         self.limits = limits
         self._values: dict[str, Any] = {}
         with contextlib.ExitStack() as closing:
-            stream = closing.enter_context(open(path, "rb"))
+            if stream is None:
+                stream = closing.enter_context(open(path, "rb"))
             with _explaining():
-                self._reader = open_reader(stream, os.fspath(path), limits, closing)
+                self._reader = open_reader(stream, self.path, limits, closing)
             self._closing = closing.pop_all()
         self.headers = self._reader.headers
         # A text table's names of its rows or columns, each list with its axis.
@@ -79,7 +84,7 @@ def naming(path: PathLike) -> Iterator[None]:
 
 
 def load_mat(
-    path: PathLike,
+    path: PathLike | IO[bytes],
     names: str | Iterable[str] | None = None,
     *,
     max_bytes: float = DEFAULT_LIMITS.max_bytes,
@@ -89,8 +94,10 @@ def load_mat(
 
     Parameters
     ----------
-    path : str or path
-        The file. Its format is told from its bytes; it may be gzipped.
+    path : str, path or open file
+        The file. Its format is told from its bytes; it may be gzipped. If there is no file of that
+        name, ``.mat`` is added. An open file must be binary; it is read from its start, and stays
+        open.
     names : str or iterable of str, optional
         Read only these variables.
     max_bytes, max_depth : int
@@ -107,9 +114,36 @@ def load_mat(
     ------
     MatFileError
         If the file cannot be read, with the cause and a remedy.
+
+    Examples
+    --------
+    >>> from tsbl_port import load_mat, save_mat
+    >>> save_mat("data.mat", {"Y": [[1, 2], [3, 4]], "info": {"unit": "V"}})
+    >>> data = load_mat("data")
+    >>> data["Y"].tolist(), data["info"]["unit"]
+    ([[1.0, 2.0], [3.0, 4.0]], 'V')
     """
     limits = Limits(max_bytes, max_depth).checked()
-    with naming(path), MatFile(path, limits) as file:
-        return file.load(
-            [names] if isinstance(names, str) else file.headers if names is None else names
-        )
+    name, stream = _name_and_stream(path)
+    with naming(name), MatFile(name, limits, stream) as file:
+        if names is None:
+            names = file.headers
+        return file.load([names] if isinstance(names, str) else names)
+
+
+def _name_and_stream(given: Any) -> tuple[str, IO[bytes] | None]:
+    """For a path, the file that it means. For an open file, its name and its rewound bytes."""
+    if not hasattr(given, "read"):
+        if not isinstance(given, str | bytes | os.PathLike):
+            raise TypeError(f"path must be a name or an open file, got {checks.describe(given)}")
+        path = os.fsdecode(given)
+        is_absent = not os.path.exists(path) or os.path.isdir(path)
+        return f"{path}.mat" if is_absent and os.path.isfile(f"{path}.mat") else path, None
+    if isinstance(given, io.TextIOBase):
+        raise TypeError("the file is open as text. Open it with the mode 'rb'")
+    name = getattr(given, "name", None)
+    if hasattr(given, "readinto") and given.seekable():
+        given.seek(0)
+    else:  # a pipe or a download
+        given = io.BytesIO(given.read())
+    return name if isinstance(name, str) and name else "data", given

@@ -6,6 +6,12 @@ import numpy as np
 
 from ..common.types import Array
 
+# Their classes lie in higher layers, which this one cannot import.
+_RESULT_MODULES = (
+    "tsbl_port.matlab.results",
+    "tsbl_port.recovery.result",
+    "tsbl_port.sources.result",
+)
 # Of `locate`. All but the residual have a row for each source.
 PER_SOURCE_OUTPUTS = (
     "positions",
@@ -30,6 +36,11 @@ _RECOVERY_OUTPUTS = (
 )
 # Of `recover` and the five solvers.
 STORED_NAMES = ("X", "gamma_ind", "gamma_est", "count", "B_est", "is_dense", *_RECOVERY_OUTPUTS)
+
+
+def is_result(value: Any) -> bool:
+    """Whether a solver, `perfSupp`, `recover` or `locate` returned this."""
+    return type(value).__module__ in _RESULT_MODULES
 
 
 def stored_form(result: Any) -> dict[str, Array]:

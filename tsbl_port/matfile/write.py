@@ -9,21 +9,25 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.io.matlab import MatlabFunction, MatlabOpaque, mat_struct
 
 from ..common import checks
 from ..common.atomic import replacing
 from ..common.types import Array, PathLike
 from ..errors import MatFileError
 from .level5_write import write_v7
-from .model import cell_of
+from .model import cell_of, struct_of
+from .results import is_result, stored_form
 
 V7_LIMIT = 2**31  # MATLAB cannot read a v7 variable of this many bytes
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
+# What scipy.io.loadmat adds to a file's variables.
+_SCIPY_KEYS = ("__header__", "__version__", "__globals__", "__function_workspace__")
 
 
 def save_mat(
     path: PathLike,
-    variables: Mapping[str, Any],
+    variables: Mapping[str, Any] | Any,
     *,
     version: str | None = None,
     compress: bool | None = None,
@@ -34,21 +38,40 @@ def save_mat(
     ----------
     path : str or path
         The file, named exactly so.
-    variables : mapping
-        Values of the kinds that `load_mat` returns. Python numbers and lists of them become
-        doubles, vectors become columns, other lists become cells, and None becomes ``[]``.
-        Masked entries become NaN, and a DataFrame a struct of its columns.
+    variables : mapping, or a result
+        Values of the kinds that `load_mat` or ``scipy.io.loadmat`` returns. Python numbers and
+        lists of them become doubles, vectors become columns, other lists become cells, and None
+        becomes ``[]``. Masked entries become NaN, and a DataFrame a struct of its columns.
+        A result of a solver, of `recover` or of `locate` gives the variables that `run_batch`
+        stores, with 1-based indices; as one of the values, it gives a struct of them.
     version : {'7', '7.3'}, optional
         By default v7, which Octave reads too, and v7.3 if a variable reaches 2 GiB.
     compress : bool, optional
         By default a variable is compressed if a sample of it shrinks by 15%.
+
+    Examples
+    --------
+    >>> from tsbl_port import TMSBL, load_mat, make_problem, save_mat
+    >>> problem = make_problem(K=5)
+    >>> save_mat("result.mat", TMSBL(problem.Phi, problem.Y, noise="no"))
+    >>> list(load_mat("result.mat"))
+    ['X', 'gamma_ind', 'gamma_est', 'count', 'B_est']
+    >>> save_mat("study.mat", {"Y": problem.Y, "info": {"fs": 250}})
     """
     compress = None if compress is None else checks.flag("compress", compress)
     if version is not None:
         version = checks.choice("version", str(version).removeprefix("v"), ("7", "7.3"))
+    if is_result(variables):
+        variables = stored_form(variables)
     if not isinstance(variables, Mapping):
-        raise TypeError(f"variables must be a dict of values, got {checks.describe(variables)}")
-    prepared = {_checked(name): writable(name, value) for name, value in variables.items()}
+        raise TypeError(
+            f"variables must be a dict of values or a result, got {checks.describe(variables)}"
+        )
+    prepared = {
+        _checked(name): writable(name, value)
+        for name, value in variables.items()
+        if name not in _SCIPY_KEYS
+    }
     target = os.path.realpath(path)
     with replacing(target, sync=True) as temporary:
         write_prepared(temporary, prepared, version, compress=compress)
@@ -90,29 +113,52 @@ def writable(name: str, value: Any) -> Any:
         return value
     if value is None:
         return np.empty((0, 0))
+    if type(value) is np.ndarray:
+        return _writable_array(name, value)
     if isinstance(value, Mapping):
         return {_checked(key): writable(f"{name}.{key}", item) for key, item in value.items()}
     if sparse.issparse(value):
-        if value.dtype.kind in "iu":  # before duplicates are summed, which could overflow
-            value = value.astype(float)
-        matrix = sparse.csc_array(value.reshape(-1, 1) if value.ndim == 1 else value, copy=True)
-        matrix = matrix.astype({"b": bool, "c": complex}.get(matrix.dtype.kind, float))
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
-        return matrix
+        return _writable_sparse(value)
     if np.ma.isMaskedArray(value):
         return writable(name, _unmasked(name, value))
     if _is_table(value):
         return writable(name, _table_as_struct(name, value))
+    if is_result(value):
+        return writable(name, stored_form(value))
+    if isinstance(value, mat_struct):  # loadmat's struct, with struct_as_record=False
+        return writable(name, {field: getattr(value, field) for field in value._fieldnames})
+    if isinstance(value, MatlabFunction | MatlabOpaque):
+        raise TypeError(
+            f"{name} is a function handle or an object that SciPy has not decoded, which save_mat "
+            "cannot store. Leave it out"
+        )
     array = _from_python(value)
+    if array.dtype == object and not isinstance(value, list | tuple | np.ndarray):
+        raise _cannot_store(name, getattr(value, "dtype", type(value).__name__))
+    return _writable_array(name, array)
+
+
+def _cannot_store(name: str, kind: object) -> TypeError:
+    return TypeError(f"{name} is of type {kind}, which save_mat cannot store")
+
+
+def _writable_sparse(value: Any) -> Any:
+    if value.dtype.kind in "iu":  # before duplicates are summed, which could overflow
+        value = value.astype(float)
+    matrix = sparse.csc_array(value.reshape(-1, 1) if value.ndim == 1 else value, copy=True)
+    matrix = matrix.astype({"b": bool, "c": complex}.get(matrix.dtype.kind, float))
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _writable_array(name: str, array: Array) -> Any:
     if array.dtype.kind in "SUT":
-        if array.ndim < 2:  # the rows of a char matrix
-            rows = [
-                row.decode() if isinstance(row, bytes) else row for row in array.ravel().tolist()
-            ]
-            return np.array([row.ljust(max(map(len, rows))) for row in rows]) if rows else ""
+        if array.ndim < 2:
+            return _char_matrix(array.ravel().tolist())
         array = array.astype(object)
-    array = array.reshape(-1, 1) if array.ndim < 2 else array
+    if array.ndim < 2:
+        array = array.reshape(-1, 1)
     if array.dtype.names == ():  # neither library writes a struct array without fields
         return cell_of(({} for _ in range(array.size)), array.shape)
     if array.dtype.names is not None:
@@ -120,14 +166,39 @@ def writable(name: str, value: Any) -> Any:
         for key in array.dtype.names:
             struct[key] = _field_as_cell(f"{name}.{key}", array[key], array.shape)
         return struct
-    if array.dtype == object and isinstance(value, list | tuple | np.ndarray):
+    if _is_scipy_struct(array):
+        return _from_scipy_struct(name, array)
+    if array.dtype == object:
         return cell_of((writable(name, item) for item in array.ravel("F")), array.shape)
     if array.dtype.kind not in "biufc":
-        kind = getattr(value, "dtype", type(value).__name__)
-        raise TypeError(f"{name} is of type {kind}, which save_mat cannot store")
+        raise _cannot_store(name, array.dtype)
     if array.dtype.char in "egG":  # half and extended precision
         return array.astype(complex if array.dtype.kind == "c" else float)
     return array.astype(array.dtype.newbyteorder("="), copy=False)
+
+
+def _is_scipy_struct(array: Array) -> bool:
+    """Whether loadmat made this of a struct array, with struct_as_record=False."""
+    if array.dtype != object or not array.size:
+        return False
+    if not all(isinstance(item, mat_struct) for item in array.flat):
+        return False
+    return all(item._fieldnames == array.flat[0]._fieldnames for item in array.flat)
+
+
+def _from_scipy_struct(name: str, array: Array) -> Any:
+    items = [writable(name, item) for item in array.ravel("F")]
+    fields = {field: cell_of((item[field] for item in items), array.shape) for field in items[0]}
+    return struct_of(fields, array.shape)
+
+
+def _char_matrix(rows: list[Any]) -> Array | str:
+    """The rows, padded with blanks to one length."""
+    if not rows:
+        return ""
+    rows = [row.decode() if isinstance(row, bytes) else row for row in rows]
+    width = max(map(len, rows))
+    return np.array([row.ljust(width) for row in rows])
 
 
 def _field_as_cell(name: str, field: Array, shape: tuple[int, ...]) -> Array:
@@ -172,10 +243,10 @@ def _table_as_struct(name: str, table: Any) -> Any:
 
 def _without_masks(value: Any) -> Any:
     """Nested lists that NumPy can stack without losing anything."""
+    if _is_table(value) or is_result(value):
+        raise TypeError("tables and results go into a cell")
     if isinstance(value, list | tuple):
         return [_without_masks(item) for item in value]
-    if _is_table(value):
-        raise TypeError("tables go into a cell")
     return _unmasked("an item", value) if np.ma.isMaskedArray(value) else value
 
 

@@ -1,6 +1,10 @@
 """Stops a tuple of outputs from passing for its first one, as it would in MATLAB."""
 
+import dis
 import numbers
+import sys
+from collections.abc import Iterator
+from types import FrameType
 from typing import Any, NoReturn
 
 import numpy as np
@@ -29,6 +33,17 @@ class Guarded:
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         raise TypeError(self._misuse())
 
+    def __iter__(self: Any) -> Iterator[Any]:
+        """As a tuple's, but ``X, g = TMSBL(...)`` is told what to write instead."""
+        targets = _targets_being_assigned(sys._getframe(1))
+        if targets is not None and targets != len(self):
+            names = ", ".join(self._fields)
+            raise ValueError(
+                f"there are {len(self)} outputs ({names}), but the assignment takes {targets}. "
+                + _advice_on_unpacking(self._fields, targets)
+            )
+        return tuple.__iter__(self)
+
     def __array__(self: Any, dtype: Any = None, copy: Any = None) -> Any:
         return np.fromiter(self, object) if dtype == np.dtype(object) else self._refuse()
 
@@ -43,6 +58,21 @@ class Guarded:
 
     def __ne__(self, other: object) -> bool:
         return not self == other
+
+
+def _targets_being_assigned(frame: FrameType) -> int | None:
+    """How many names the frame is unpacking into, if that is what it is doing."""
+    instruction, argument = frame.f_code.co_code[frame.f_lasti : frame.f_lasti + 2]
+    return argument if instruction == dis.opmap.get("UNPACK_SEQUENCE") else None
+
+
+def _advice_on_unpacking(fields: tuple[str, ...], targets: int) -> str:
+    if not 0 < targets < len(fields):
+        return "Give each of them one name"
+    wanted = ", ".join(fields[:targets])
+    return (
+        f"Unlike MATLAB, Python must be told: pass nargout={targets}, or write {wanted}, *_ = ..."
+    )
 
 
 def _is_numeric(value: object) -> bool:

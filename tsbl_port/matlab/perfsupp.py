@@ -36,14 +36,15 @@ def perfSupp(
     criterion : {'firstLargest', 'largerThan'}
         Select the `level` rows of most energy, or all rows with an energy of at least `level`.
     level : int or float
-        See `criterion`.
+        The number of rows for 'firstLargest', or the least energy for 'largerThan'.
     nargout : int, optional
         Return only the first outputs; 1 gives the bare F.
 
     Returns
     -------
     F, P, R : float
-        The F-measure, precision and recall.
+        The F-measure 2 P R / (P + R); the precision, which is the share of the selected rows that
+        are true; and the recall, which is the share of the true rows that are selected.
     ind : ndarray of int, (k, 1)
         The selected rows, 1-based.
 

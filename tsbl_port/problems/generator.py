@@ -82,6 +82,7 @@ def make_problem(
     Returns
     -------
     Problem
+        With the fields `Phi`, `Y`, `X`, `support` (0-based) and `noise_variance`.
 
     Examples
     --------

@@ -27,6 +27,11 @@ def mse(X: ArrayLike, X_true: ArrayLike) -> float:
     X, X_true : array_like, (M, L)
         The estimate and the truth.
 
+    Returns
+    -------
+    float
+        0 for an exact estimate, and 1 for X = 0.
+
     Examples
     --------
     >>> mse([[1.0], [1.0]], [[2.0], [0.0]])
@@ -47,6 +52,11 @@ def support_failed(X: ArrayLike, X_true: ArrayLike, *, exact: bool = False) -> b
         By default a trial fails unless the true rows are the K largest of X, the paper's rule
         with noise. `exact` is its rule without: X must have no other rows either. Rows under
         1e-4 of the largest norm do not count, since convex solvers leave no exact zeros.
+
+    Returns
+    -------
+    bool
+        True for a failure.
 
     Examples
     --------

@@ -15,7 +15,7 @@ from ..errors import warn
 from ..solvers.base import Solution, sparsified
 from . import methods
 from .auto.constants import UNEXPLAINED
-from .options import OPTIONS, check_fit
+from .options import OPTIONS, check_fit, explaining_wrong_calls
 from .result import Recovery, join_windows
 from .units import ScaledProblem
 from .whitening import whitener
@@ -25,6 +25,7 @@ Method: TypeAlias = Literal[
 ]
 
 
+@explaining_wrong_calls
 def recover(
     Phi: ArrayLike,
     Y: ArrayLike,
@@ -79,14 +80,40 @@ def recover(
     reset_B : bool, optional
         Whether a learned B gives way to I once at most N rows remain, as in the toolbox and by
         default. The paper's own T-SBL is ``method='tsbl', lambda_rule='exact', reset_B=False``.
-    max_iters, epsilon, prune_gamma, p : float, optional
-        As in the MATLAB-named functions with ``normalize=1``. Not for 'auto'.
+    max_iters : int, optional
+        Stop after this many iterations. This and the next three are for the toolbox's methods,
+        and refer to a problem with unit columns in Phi and a mean square of 0.1 in Y.
+    epsilon : float, optional
+        Stop when no entry of X has moved this far.
+    prune_gamma : float, optional
+        Drop a row once its prior variance falls below this.
+    p : float, optional
+        The norm across rows of the FOCUSS methods, from 0 to 2; by default 0.8.
     threads : int, optional
         The cores for a large solve; by default all. The result does not depend on it.
 
     Returns
     -------
     Recovery
+        `X` with its standard deviations `X_std`, the 0-based `support`, the `noise_variance`,
+        and more; see ``help(Recovery)``. Its ``plot`` method draws them.
+
+    See Also
+    --------
+    TMSBL : The toolbox's call and numbers.
+    locate : For point sources that may lie between the points of a grid.
+
+    Notes
+    -----
+    'auto' fits a sparse model, by Markov chains that start from T-MSBL's answers, and a dense one
+    with smooth variances along the rows. It averages the two by their evidence. Its random
+    numbers are seeded, so a call always gives the same result. docs/recover.md has the equations.
+
+    References
+    ----------
+    .. [1] Z. Zhang and B. D. Rao, "Sparse Signal Recovery with Temporally Correlated Source
+       Vectors Using Sparse Bayesian Learning", IEEE Journal of Selected Topics in Signal
+       Processing 5(5), 2011.
 
     Examples
     --------

@@ -1,12 +1,17 @@
 """The options of `recover`, and which methods take them."""
 
-from functools import partial
-from typing import Any
+import inspect
+from collections.abc import Callable
+from functools import partial, wraps
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
 from ..common import checks
-from ..matlab.options import Table, iteration_limit, threshold
+from ..matlab.options import Table, canonical, iteration_limit, threshold
+
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
 
 _LOOP = ("max_iters", "epsilon", "prune_gamma")
 
@@ -58,3 +63,42 @@ def check_fit(method: str, given: dict[str, Any]) -> None:
         raise ValueError("lambda_rule='exact' needs method='tsbl'; use 'plain' or 'diagonal'")
     if "lambda_rule" in given and "noise_variance" in given:
         raise ValueError("lambda_rule learns the noise variance, so leave noise_variance out")
+
+
+_NO_PRESET = "it learns the noise, so leave {} out, or give noise_variance= if you know that"
+# What to write in place of an option of the toolbox.
+_INSTEAD = {
+    "noise": _NO_PRESET.format("noise"),
+    "snr": _NO_PRESET.format("SNR"),
+    "lambda": "write noise_variance=",
+    "learn_lambda": "it learns the noise unless noise_variance= is given",
+    "enhance_lambda": "write method='tmsbl', lambda_rule='diagonal'",
+    "fix_b": "write correlation=B",
+    "learn_b": "write correlation='full' or 'identity'",
+    "matrix_reg": "it regularises B itself, so leave matrix_reg out",
+    "normalize": "it works in any units, so leave normalize out",
+    "print": "write progress=True",
+    "nargout": "it returns one result, whose field X is the estimate",
+}
+
+
+def explaining_wrong_calls(recover: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
+    """Have `recover` say what to write, when it is called as the toolbox's functions are."""
+    known = list(inspect.signature(recover).parameters)
+
+    @wraps(recover)
+    def checked(*args: Arguments.args, **keywords: Arguments.kwargs) -> Value:
+        for name in [*args[2:3], *keywords]:
+            if isinstance(name, str) and (advice := _INSTEAD.get(canonical(name))):
+                raise TypeError(
+                    f"recover has no option {name!r}, which is the toolbox's: {advice}. For the "
+                    "toolbox's own options, call TMSBL or its siblings"
+                )
+        if len(args) > 3:
+            raise TypeError("recover takes its options as keywords: write name=value, not pairs")
+        for name in keywords:
+            if name not in known:
+                raise TypeError(f"recover has no option {name!r}.{checks.suggestion(name, known)}")
+        return recover(*args, **keywords)
+
+    return checked

@@ -17,7 +17,9 @@ class Recovery:
     Attributes
     ----------
     method : str
+        The method that was used.
     X : ndarray, (M, L), or (M,) for a 1-D Y
+        The estimate.
     support : ndarray of int
         The non-zero rows of X, 0-based and ascending.
     gamma : ndarray, (M,)
@@ -32,8 +34,10 @@ class Recovery:
     cost : float
         The paper's cost y* Sigma_y^-1 y + log det(Sigma_y), at gamma, B and the noise variance.
     n_iter : int
+        The iterations; for 'auto', its starts, sweeps and steps.
     converged : bool
-        For 'auto': the fit is exact, or two independent searches agreed.
+        Whether it stopped by its own rule. For 'auto': the fit is exact, two searches agreed, or
+        the dense fit was steady.
     outliers : ndarray, like Y
         With ``outliers=True``, the part of Y put down to faulty channels.
     windows : tuple of Recovery

@@ -33,8 +33,26 @@ def locate_dipoles(
     Returns
     -------
     list of mne.Dipole
-        The strongest first, as from ``mne.beamformer.rap_music``. Each stands still, in head
+        In `locate`'s order, like those of ``mne.beamformer.rap_music``. Each stands still, in head
         coordinates, with a signed amplitude in Am. ``gof`` is that of all of them together.
+
+    Examples
+    --------
+    One dipole in a spherical head, seen by 32 electrodes:
+
+    >>> import mne, numpy as np
+    >>> montage = mne.channels.make_standard_montage("biosemi32")
+    >>> info = mne.create_info(montage.ch_names, 250, "eeg").set_montage(montage)
+    >>> with mne.use_log_level("error"):
+    ...     head = mne.make_sphere_model((0, 0, 0.04), 0.095)
+    ...     grid = mne.setup_volume_source_space(pos=15.0, sphere=head)
+    ...     forward = mne.make_forward_solution(info, None, grid, head)
+    ...     noise_cov = mne.make_ad_hoc_cov(info)
+    >>> signal = 1e-7 * np.outer(forward["sol"]["data"][:, 3 * 400], np.sin(np.arange(20) / 3))
+    >>> noise = 2e-7 * np.random.default_rng(0).normal(size=signal.shape)
+    >>> (dipole,) = locate_dipoles(mne.EvokedArray(signal + noise, info), forward, noise_cov)
+    >>> bool(np.linalg.norm(dipole.pos[0] - forward["source_rr"][400]) < 0.003)
+    True
     """
     mne = require("mne", "mne", "locate_dipoles")
     given = {

@@ -44,6 +44,17 @@ def locate(
         `waveforms` is (K, 1) and `residual` is (N, 1). A slow search shows its progress on a
         terminal.
 
+    See Also
+    --------
+    locate_dipoles : The same for MNE's objects.
+    recover : For rows of the grid, or a compressible signal.
+
+    Notes
+    -----
+    Phi is interpolated between its points. Sources are added, swapped and dropped by their marginal
+    likelihood, which allows for noise, for clutter and for a width of each source. docs/sources.md
+    has the equations.
+
     Examples
     --------
     >>> import numpy as np
