@@ -1,6 +1,7 @@
 """The direction of imports, types as an editor sees them, and pickles of earlier releases."""
 
 import ast
+import graphlib
 import pickle
 from importlib.util import resolve_name
 
@@ -21,23 +22,32 @@ ORDER = [name for row in LAYERS for name in row]
 
 
 def imports():
+    """Each module with each name that it imports, inside a function too."""
     for path in (ROOT / "tsbl_port").rglob("*.py"):
         parts = path.relative_to(ROOT).with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
-                yield from ((parts[1], alias.name) for alias in node.names)
+                yield from ((parts, alias.name) for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
                 module = resolve_name("." * node.level + (node.module or ""), ".".join(parts[:-1]))
-                yield from ((parts[1], f"{module}.{alias.name}") for alias in node.names)
+                yield from ((parts, f"{module}.{alias.name}") for alias in node.names)
 
 
 def test_imports_point_downward():
-    for package, module in imports():
+    for (_, package, *_), module in imports():
         top, target, *_ = (*module.split("."), "")
         assert package == "jit" or top not in ("numba", "llvmlite"), (package, module)
         if top == "tsbl_port" and target in ORDER and package != "__init__":
             assert ORDER.index(target) <= ORDER.index(package), (package, module)
             assert not (package in LAYERS[2] and target in LAYERS[1]), (package, module)
+
+
+def test_no_import_leads_in_a_circle():
+    graph = {".".join(parts): set() for parts, _ in imports()}
+    for parts, name in imports():
+        graph[".".join(parts)] |= {name, name.rpartition(".")[0]} & graph.keys()
+    order = list(graphlib.TopologicalSorter(graph).static_order())  # or it raises with the circle
+    assert order.index("tsbl_port.solvers.tmsbl") < order.index("tsbl_port.solvers.toolbox")
 
 
 def test_results_pickled_by_the_first_release_load():

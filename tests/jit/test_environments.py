@@ -140,22 +140,50 @@ BREAKAGES = {
 }
 
 
-@pytest.mark.parametrize("breakage", BREAKAGES.values(), ids=BREAKAGES)
-def test_a_changed_internal_costs_one_warning_and_no_digit(breakage, tmp_path):
+@pytest.mark.parametrize(
+    ("breakage", "is_complex"), [("gone", False), ("changed", True)], ids=["gone", "changed"]
+)
+def test_a_changed_internal_costs_one_warning_and_no_digit(breakage, is_complex, tmp_path):
     code = f"""
 import warnings, numba, numpy as np, oracle, tsbl_port as t
 from numba.core import event
-{breakage}
-p = t.make_problem(K=6, snr=20)
+{BREAKAGES[breakage]}
+p = t.make_problem(K=6, snr=20, complex_data={is_complex})
 with warnings.catch_warnings(record=True) as seen, event.install_recorder("numba:compile") as log:
     warnings.simplefilter("always")
-    ours = [t.TMSBL(p.Phi, p.Y, max_iters=n) for n in (5, 2000)][1]
-theirs = oracle.TMSBL(p.Phi, p.Y)
-print(len(seen), numba.__version__ in str(seen[0].message), len(log.buffer) > 0)
-print(ours.count == theirs[3], np.allclose(ours.X, theirs[0], 0, 1e-10))
+    ours = [t.TMSBL(p.Phi, p.Y, max_iters=n) for n in (5, 50)][1]
+    found = t.recover(p.Phi, p.Y)
+theirs = oracle.TMSBL(p.Phi, p.Y, max_iters=50)
+said = str(seen[0].message)
+print(len(seen), numba.__version__ in said and 'pip install "numba<' in said, len(log.buffer) > 0)
+print(np.allclose(ours.X, theirs[0], 0, 1e-10), found.support.tolist() == p.support.tolist())
 """
     printed = python(code, ROOT / "tests", NUMBA_CACHE_DIR=str(tmp_path), NUMBA_OPT="0")
     assert printed.split() == ["1", "True", "True", "True", "True"]
+
+
+def test_no_kernel_needs_a_pointer_to_know_its_type(tmp_path):
+    """llvmlite will drop typed pointers. Here the package's own code already gets none."""
+    code = """
+import sys, warnings
+from llvmlite import ir
+
+def refusing_to_infer(method, keyword):
+    def checked(*arguments, **options):
+        if "/tsbl_port/jit/" in sys._getframe(1).f_code.co_filename.replace("\\\\", "/"):
+            assert options.get(keyword) is not None, method.__name__
+        return method(*arguments, **options)
+    return checked
+
+for name, keyword in [("load", "typ"), ("load_atomic", "typ"), ("gep", "source_etype")]:
+    setattr(ir.IRBuilder, name, refusing_to_infer(getattr(ir.IRBuilder, name), keyword))
+import tsbl_port as t
+warnings.simplefilter("error")
+p = t.make_problem(K=4, complex_data=True)
+print(t.TMSBL(p.Phi, p.Y, noise="no").support.tolist() == p.support.tolist())
+"""
+    flags = {"NUMBA_CACHE_DIR": str(tmp_path), "LLVMLITE_ENABLE_IR_LAYER_TYPED_POINTERS": "0"}
+    assert python(code, **flags) == "True\n"
 
 
 @pytest.mark.parametrize(

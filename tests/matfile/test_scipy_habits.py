@@ -124,7 +124,10 @@ def test_results_are_saved_as_a_batch_stores_them(here):
     stored = load_mat("all.mat")
     assert np.array_equal(stored["auto"]["gamma_ind"].ravel(), p.support + 1)
     assert stored["found"]["positions"].item() == pytest.approx(10, abs=1e-3)
-    assert stored["runs"][0, 0]["count"].dtype == float
-    for name, result in results.items():
-        save_mat("one.mat", result)
+    assert stored["runs"][0, 1]["count"].dtype == float
+    assert np.array_equal(stored["tmsbl"][0, 0], results["tmsbl"].X)
+    for name in ("auto", "found"):
+        save_mat("one.mat", results[name])
         assert load_mat("one.mat").keys() == stored[name].keys()
+    save_mat("one.mat", results["tmsbl"])
+    assert load_mat("one.mat")["count"] == results["tmsbl"].count

@@ -60,7 +60,9 @@ def test_dust_is_zero_beside_columns_in_other_units(problem, dust):
     Phi = (
         1e-20 * np.c_[problem.Phi * units, 1e-16 * np.random.default_rng(0).normal(size=(25, dust))]
     )
-    for X in (TMSBL(Phi, problem.Y, normalize=1).X, recover(Phi, problem.Y, outliers=True).X):
+    with pytest.warns(TsblWarning, match=f"{dust} rows of X were not observed"):
+        recovered = recover(Phi, problem.Y, outliers=True)
+    for X in (TMSBL(Phi, problem.Y, normalize=1).X, recovered.X):
         assert not X[125:].any()
         assert_close(1e-20 * X[:125] * units[:, None], problem.X, 0.2)
 

@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 
 import tsbl_port
 from tsbl_port import make_problem, mse
+from tsbl_port.solvers import toolbox
+from tsbl_port.solvers.driver import drive
 
 pytestmark = pytest.mark.filterwarnings("ignore::tsbl_port.TsblWarning")
 
@@ -121,11 +123,23 @@ def test_complex_direction_of_arrival(name):
 
 @pytest.mark.parametrize("complex_data", [False, True])
 @pytest.mark.parametrize(
-    "options", [{}, {"enhance_lambda": 0}, {"learn_lambda": 0, "lambda_": 1e-9}], ids=str
+    ("options", "is_well_conditioned"),
+    [({}, True), ({"enhance_lambda": 0}, True), ({"learn_lambda": 0, "lambda_": 1e-9}, False)],
+    ids=str,
 )
-def test_tsbl_on_a_long_recording_takes_all_ridges_at_once(options, complex_data):
+def test_tsbl_on_a_long_recording_takes_all_ridges_at_once(
+    options, is_well_conditioned, complex_data, monkeypatch
+):
+    workspaces = []
+
+    def spying_drive(run, w, observer):
+        workspaces.append(w)
+        return drive(run, w, observer)
+
+    monkeypatch.setattr(toolbox, "drive", spying_drive)
     p = make_problem(6, 220, 24, 2, snr=20, complex_data=complex_data)
-    ours = tsbl_port.TSBL(p.Phi, p.Y, max_iters=6, **options)
-    theirs = oracle.TSBL(p.Phi, p.Y, max_iters=6, **options)
-    for a, b in zip(ours, theirs, strict=True):
+    options = {"max_iters": 6, "prune_gamma": 0, **options}  # so that Phi stays wide
+    ours = tsbl_port.TSBL(p.Phi, p.Y, **options)
+    for a, b in zip(ours, oracle.TSBL(p.Phi, p.Y, **options), strict=True):
         assert_close(np.ravel(a), np.ravel(b), 1e-8)
+    assert workspaces[0].eigen_steps >= (6 if is_well_conditioned else 1)

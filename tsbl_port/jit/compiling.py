@@ -22,6 +22,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # "reassoc" and "contract" vectorise sums. NaN and Inf keep their meaning.
 FAST_MATH = ("reassoc", "contract", "nsz")
+_FIRST_UNTESTED_NUMBA = "0.69"
 _COMPILED = ("jit", "linalg", "kernels", "solvers", "recovery/auto")
 
 _kernels: list[tuple[Callable[..., Any], bool]] = []  # not yet registered the public way
@@ -132,7 +133,9 @@ def _compile(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
             cause = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
             warnings.warn(
                 f"Numba {numba.__version__} has changed an internal that tsbl_port uses ({cause}). "
-                "It uses the public API instead: the numbers are the same, but compiling is slower",
+                "It uses the public API instead. The numbers are the same, but the first call of a "
+                "solver, and of recover, then takes up to several minutes to compile, where it "
+                f'took seconds. To avoid that, run: pip install "numba<{_FIRST_UNTESTED_NUMBA}"',
                 TsblWarning,
                 stacklevel=2,
             )

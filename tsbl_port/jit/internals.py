@@ -1,4 +1,4 @@
-"""The quick way to compile, and the only module that relies on Numba's private API.
+"""The quick way to compile, which reaches deep into Numba's private API.
 
 It buys a first run several times shorter, and a third of the cached start-up. `compiling` does
 without it if anything here fails.

@@ -21,11 +21,15 @@ from numba import types
 from numba.extending import get_cython_function_address
 
 from .compiling import primitive
-from .views import declared
+from .views import declared, pointer_to
 
-NO_TRANSPOSE, CONJUGATE_TRANSPOSE, RIGHT, UPPER, NON_UNIT, VECTORS = b"NCRUNV"
-
-_POINTER = ir.IntType(8).as_pointer()
+# Fortran's character arguments.
+NO_TRANSPOSE = ord("N")
+CONJUGATE_TRANSPOSE = ord("C")
+RIGHT = ord("R")
+UPPER = ord("U")
+NON_UNIT = ord("N")
+VECTORS = ord("V")
 
 
 def integer_bits(signature: str) -> int:
@@ -63,68 +67,83 @@ def _on_stack(builder: Any, value: Any) -> Any:
     return slot
 
 
-def _bind(library: str, real: str, complex_: str, kinds: str) -> Callable[..., None]:
-    """Bind a pair of routines. `kinds` has one letter an argument.
+class _Routines:
+    """A real routine and its complex twin. `kinds` has one letter for each argument.
 
     c: character, i: integer, s: scalar, M: matrix, v: vector, z: vector that only the complex
     routine takes. LAPACK's routines also get a last argument for `info`.
     """
-    names = (real, complex_)
-    module = importlib.import_module(f"scipy.linalg.cython_{library}")
-    addresses = [get_cython_function_address(module.__name__, name) for name in names]
-    integer = f"int{integer_bits(repr(module.__pyx_capi__[real]))}"
-    for name, address in zip(names, addresses, strict=True):
-        binding.add_symbol(f"tsbl_port_{name}", address)
-    first_array = kinds.index("M")
-    has_info = library == "lapack"
 
-    def routine(*arguments: Any) -> None:
-        dtype = arguments[first_array].dtype
+    def __init__(self, library: str, real: str, complex_: str, kinds: str) -> None:
+        module = importlib.import_module(f"scipy.linalg.cython_{library}")
+        self._kinds = kinds
+        self._has_info = library == "lapack"
+        self._integer = f"int{integer_bits(repr(module.__pyx_capi__[real]))}"
+        self._symbols = [f"tsbl_port_{name}" for name in (real, complex_)]
+        self._addresses = [
+            get_cython_function_address(module.__name__, name) for name in (real, complex_)
+        ]
+        for symbol, address in zip(self._symbols, self._addresses, strict=True):
+            binding.add_symbol(symbol, address)
+
+    def call_from_python(self, arguments: tuple[Any, ...]) -> None:
+        """Under NUMBA_DISABLE_JIT. Fortran takes every argument by its address."""
+        dtype = arguments[self._kinds.index("M")].dtype
         is_complex = dtype.kind == "c"
-        boxes = []
-        for kind, value in zip(kinds, arguments, strict=True):
-            if kind in "cis":
-                boxes.append(np.array(value, {"c": np.uint8, "i": integer, "s": dtype}[kind]))
-            elif kind == "M":
-                boxes += [value, np.array(value.strides[0] // value.itemsize, integer)]
-            elif kind == "v" or is_complex:
-                boxes.append(value)
-        boxes += [np.zeros(1, integer)] * has_info
-        call = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(boxes))(addresses[is_complex])
-        call(*(box.ctypes.data for box in boxes))
-
-    def nothing(*arguments: Any) -> Any:
-        return types.none
-
-    slots = [
-        inspect.Parameter(f"a{k}", inspect.Parameter.POSITIONAL_ONLY) for k in range(len(kinds))
-    ]
-    nothing.__dict__["__signature__"] = inspect.Signature(slots)
-
-    @primitive(routine, nothing)
-    def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        dtype = signature.args[first_array].dtype
-        is_complex = isinstance(dtype, types.Complex)
-        pointers = []
-        whole = getattr(types, integer)
-        for kind, given, value in zip(kinds, signature.args, arguments, strict=True):
-            if kind in "cis":
-                wanted = {"c": types.uint8, "i": whole, "s": dtype}[kind]
-                value = context.cast(builder, value, given, wanted)
-                pointers.append(_on_stack(builder, value))
+        scalar_types = {"c": np.uint8, "i": self._integer, "s": dtype}
+        arrays = []
+        for kind, value in zip(self._kinds, arguments, strict=True):
+            if kind in scalar_types:
+                arrays.append(np.array(value, scalar_types[kind]))
             elif kind != "z" or is_complex:
-                pointers.append(builder.extract_value(value, 0))
+                arrays.append(value)
             if kind == "M":
-                stride = context.cast(builder, builder.extract_value(value, 1), types.int64, whole)
+                arrays.append(np.array(value.strides[0] // value.itemsize, self._integer))
+        if self._has_info:
+            arrays.append(np.zeros(1, self._integer))
+        prototype = ctypes.CFUNCTYPE(None, *(ctypes.c_void_p for _ in arrays))
+        prototype(self._addresses[is_complex])(*(array.ctypes.data for array in arrays))
+
+    def generate_call(self, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        """The same call, as LLVM code."""
+        dtype = signature.args[self._kinds.index("M")].dtype
+        is_complex = isinstance(dtype, types.Complex)
+        integer = getattr(types, self._integer)
+        scalar_types = {"c": types.uint8, "i": integer, "s": dtype}
+        pointers = []
+        for kind, given, value in zip(self._kinds, signature.args, arguments, strict=True):
+            if kind in scalar_types:
+                scalar = context.cast(builder, value, given, scalar_types[kind])
+                pointers.append(_on_stack(builder, scalar))
+            elif kind != "z" or is_complex:
+                pointers.append(builder.extract_value(value, 0))  # a view's address
+            if kind == "M":
+                stride = builder.extract_value(value, 1)
+                stride = context.cast(builder, stride, types.int64, integer)
                 pointers.append(_on_stack(builder, stride))
-        if has_info:
-            pointers.append(_on_stack(builder, context.get_constant(whole, 0)))
-        prototype = ir.FunctionType(ir.VoidType(), [_POINTER] * len(pointers))
-        symbol = f"tsbl_port_{names[is_complex]}"
-        function = declared(builder, symbol, prototype)
-        builder.call(function, [builder.bitcast(pointer, _POINTER) for pointer in pointers])
+        if self._has_info:
+            pointers.append(_on_stack(builder, context.get_constant(integer, 0)))
+        pointers = [pointer_to(builder, pointer, ir.IntType(8)) for pointer in pointers]
+        prototype = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
+        builder.call(declared(builder, self._symbols[is_complex], prototype), pointers)
         return context.get_dummy_value()
 
+
+def _bind(library: str, real: str, complex_: str, kinds: str) -> Callable[..., None]:
+    """A function that kernels can call, which picks one of the two routines."""
+    routines = _Routines(library, real, complex_, kinds)
+
+    def routine(*arguments: Any) -> None:
+        routines.call_from_python(arguments)
+
+    def result_type(*arguments: Any) -> Any:
+        return types.none
+
+    # Numba counts the arguments by the signature.
+    positional = inspect.Parameter.POSITIONAL_ONLY
+    parameters = [inspect.Parameter(f"a{k}", positional) for k in range(len(kinds))]
+    result_type.__dict__["__signature__"] = inspect.Signature(parameters)
+    primitive(routine, result_type)(routines.generate_call)
     routine.__name__ = routine.__qualname__ = complex_[1:]
     return routine
 

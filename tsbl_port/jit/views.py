@@ -60,8 +60,9 @@ class _ViewModel(models.StructModel):
     def load_from_data_pointer(self, builder: Any, pointer: Any, align: Any = None) -> Any:
         """A workspace's views never change, so loops need not read them again after each store."""
         view = self.get_value_type()(ir.Undefined)
-        for member in (0, 1):
-            word = builder.load(builder.gep(pointer, [_INT(0), _INT(member)]))
+        for member, kind in enumerate(view.type.elements):
+            place = builder.gep(pointer, [_INT(0), _INT(member)], source_etype=view.type)
+            word = builder.load(pointer_to(builder, place, kind), typ=kind)
             word.set_metadata("invariant.load", builder.module.add_metadata([]))
             view = builder.insert_value(view, word, member)
         return view
@@ -74,25 +75,40 @@ def _element_type(view: Any, index: Any, _value: Any = None) -> Any:
     return Lanes(view.dtype, last.count) if isinstance(last, LaneIndex) else view.dtype
 
 
-def _address(builder: Any, view: Any, row: Any, column: Any) -> Any:
-    data, stride = (builder.extract_value(view, member) for member in (0, 1))
+def pointer_to(builder: Any, pointer: Any, kind: Any) -> Any:
+    """The same address, for a value of that LLVM type.
+
+    llvmlite's pointers still carry a type, which it plans to drop. So every load and offset here
+    names its own type, and this cast does nothing once pointers have none.
+    """
+    return pointer if pointer.type.is_opaque else builder.bitcast(pointer, ir.PointerType(kind))
+
+
+def _address(context: Any, builder: Any, kind: View, view: Any, row: Any, column: Any) -> Any:
+    """Of an element. `row` is None for a vector."""
+    element = context.get_data_type(kind.dtype)
+    data = builder.extract_value(view, 0)
     if row is not None:
-        data = builder.gep(data, [builder.mul(row, stride)], inbounds=True)
-    return builder.gep(data, [column], inbounds=True)
+        offset = builder.mul(row, builder.extract_value(view, 1))
+        data = builder.gep(data, [offset], inbounds=True, source_etype=element)
+    return builder.gep(data, [column], inbounds=True, source_etype=element)
 
 
-def _element(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _indexed(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any]:
+    """The address and the LLVM type of ``view[index]``, which is a number or lanes."""
     view, index = arguments[:2]
     row = None
     if isinstance(signature.args[1], types.BaseTuple):
         row, index = (builder.extract_value(index, axis) for axis in (0, 1))
-    element = context.get_value_type(_element_type(*signature.args))
-    return builder.bitcast(_address(builder, view, row, index), element.as_pointer())
+    kind = context.get_value_type(_element_type(*signature.args))
+    address = _address(context, builder, signature.args[0], view, row, index)
+    return pointer_to(builder, address, kind), kind
 
 
 @primitive(operator.getitem, lambda view, index: _element_type(view, index), View, types.Any)
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.load(_element(context, builder, signature, arguments), align=8)
+    address, kind = _indexed(context, builder, signature, arguments)
+    return builder.load(address, align=8, typ=kind)
 
 
 @primitive(
@@ -104,34 +120,39 @@ def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 )
 def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     value = context.cast(builder, arguments[2], signature.args[2], _element_type(*signature.args))
-    builder.store(value, _element(context, builder, signature, arguments), align=8)
+    address, _ = _indexed(context, builder, signature, arguments)
+    builder.store(value, address, align=8)
     return context.get_dummy_value()
 
 
 @primitive(corner, lambda view, row, column: view)
 def _corner(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.insert_value(arguments[0], _address(builder, *arguments), 0)
+    address = _address(context, builder, signature.args[0], *arguments)
+    return builder.insert_value(arguments[0], address, 0)
 
 
 @primitive(row_of, lambda view, row: view)
 def _row_of(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     view, row = arguments
-    return builder.insert_value(view, _address(builder, view, row, row.type(0)), 0)
+    address = _address(context, builder, signature.args[0], view, row, row.type(0))
+    return builder.insert_value(view, address, 0)
 
 
 @primitive(tail, lambda view, start: view)
 def _tail(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     view, start = arguments
-    return builder.insert_value(view, _address(builder, view, None, start), 0)
+    address = _address(context, builder, signature.args[0], view, None, start)
+    return builder.insert_value(view, address, 0)
 
 
 @primitive(prefetch, lambda view, row, column: types.none)
 def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    pointer = builder.bitcast(_address(builder, *arguments), ir.IntType(8).as_pointer())
+    address = _address(context, builder, signature.args[0], *arguments)
+    pointer = pointer_to(builder, address, ir.IntType(8))
     prototype = ir.FunctionType(ir.VoidType(), [pointer.type, _INT, _INT, _INT])
-    builder.call(
-        declared(builder, "llvm.prefetch.p0", prototype), [pointer, _INT(0), _INT(2), _INT(1)]
-    )
+    hints = [_INT(0), _INT(2), _INT(1)]  # for reading, into the second cache, of data
+    function = declared(builder, "llvm.prefetch.p0", prototype)
+    builder.call(function, [pointer, *hints])
     return context.get_dummy_value()
 
 

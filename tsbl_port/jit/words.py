@@ -44,7 +44,8 @@ def _fetch_add(context: Any, builder: Any, signature: Any, arguments: Any) -> An
 
 @primitive(peek, lambda counter: types.int64)
 def _peek(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.load_atomic(builder.extract_value(arguments[0], 0), "acquire", 8)
+    address = builder.extract_value(arguments[0], 0)
+    return builder.load_atomic(address, "acquire", 8, typ=ir.IntType(64))
 
 
 @primitive(publish, lambda counter, value: types.none)

@@ -43,11 +43,16 @@ def _eliminate(F: Array, i: int, bottom: int, half: int) -> bool:
         if not pivot > 0:
             return False
         scale = 1 / math.sqrt(pivot)
-        F[i, at0] = scale * r0
-        F[i, at1] = scale * r1
-        F[i, at2] = scale * r2
-        F[i, at3] = scale * r3
-        F[i, at4] = scale * r4
+        r0 = scale * r0  # all before any is stored, since repeated lanes share their memory
+        r1 = scale * r1
+        r2 = scale * r2
+        r3 = scale * r3
+        r4 = scale * r4
+        F[i, at0] = r0
+        F[i, at1] = r1
+        F[i, at2] = r2
+        F[i, at3] = r3
+        F[i, at4] = r4
     return True
 
 

@@ -43,7 +43,8 @@ def save_mat(
         lists of them become doubles, vectors become columns, other lists become cells, and None
         becomes ``[]``. Masked entries become NaN, and a DataFrame a struct of its columns.
         A result of a solver, of `recover` or of `locate` gives the variables that `run_batch`
-        stores, with 1-based indices; as one of the values, it gives a struct of them.
+        stores, with 1-based indices. As one of the values, a solver's gives a cell of its outputs,
+        and the others a struct.
     version : {'7', '7.3'}, optional
         By default v7, which Octave reads too, and v7.3 if a variable reaches 2 GiB.
     compress : bool, optional
@@ -123,7 +124,7 @@ def writable(name: str, value: Any) -> Any:
         return writable(name, _unmasked(name, value))
     if _is_table(value):
         return writable(name, _table_as_struct(name, value))
-    if is_result(value):
+    if is_result(value) and not isinstance(value, tuple):  # a solver's outputs make a cell
         return writable(name, stored_form(value))
     if isinstance(value, mat_struct):  # loadmat's struct, with struct_as_record=False
         return writable(name, {field: getattr(value, field) for field in value._fieldnames})
