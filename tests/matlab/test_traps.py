@@ -1,4 +1,4 @@
-"""Habits from MATLAB: one output assigned, a negative threshold, columns of rounding dust."""
+"""Habits from MATLAB: one output assigned, a negative threshold, columns of rounding error."""
 
 import numpy as np
 import pytest
@@ -54,13 +54,13 @@ def test_negative_prune_gamma_never_prunes(problem, threshold):
     assert len(TMSBL(problem.Phi, problem.Y, prune_gamma=threshold, max_iters=300).support) == 125
 
 
-@pytest.mark.parametrize("dust", [3, 200])
-def test_dust_is_zero_beside_columns_in_other_units(problem, dust):
-    units = np.where(np.arange(125) == problem.support[0], 1e-9 if dust < 100 else 1e-3, 1.0)
+@pytest.mark.parametrize("count", [3, 200])
+def test_rounding_error_is_zero_beside_columns_in_other_units(problem, count):
+    units = np.where(np.arange(125) == problem.support[0], 1e-9 if count < 100 else 1e-3, 1.0)
     Phi = (
-        1e-20 * np.c_[problem.Phi * units, 1e-16 * np.random.default_rng(0).normal(size=(25, dust))]
+        1e-20 * np.c_[problem.Phi * units, 1e-16 * np.random.default_rng(0).normal(size=(25, count))]
     )
-    with pytest.warns(TsblWarning, match=f"{dust} rows of X were not observed"):
+    with pytest.warns(TsblWarning, match=f"{count} rows of X were not observed"):
         recovered = recover(Phi, problem.Y, outliers=True)
     for X in (TMSBL(Phi, problem.Y, normalize=1).X, recovered.X):
         assert not X[125:].any()

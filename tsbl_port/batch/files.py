@@ -135,19 +135,19 @@ def run_batch(
 
     shared = {os.path.realpath(file) for file in (phi_file, noise_cov_file) if file is not None}
     report = None
-    barren: list[str] = []
+    empty_inputs: list[str] = []
     if is_one_file(names, output):
         tasks = [Task(names[0], os.path.realpath(names[0]), os.path.realpath(output), True)]
         refuse_clashes(tasks, {tasks[0].source, *shared})
     else:
         if os.path.lexists(output) and not os.path.isdir(output):
             raise UsageError(f"{output} is a file. Give a folder, or a name that ends in .mat")
-        tasks, barren = plan(names, output, shared)
+        tasks, empty_inputs = plan(names, output, shared)
         report = os.path.join(output, SUMMARY)
     request.reader.open_shared(phi_file, noise_cov_file)
 
     job = Job(request, window, force, plot, threads=jobs if len(tasks) == 1 else 1)
-    outcomes = [Outcome(name, "failed", message="no .mat file was found") for name in barren]
+    outcomes = [Outcome(name, "failed", message="no .mat file was found") for name in empty_inputs]
     with Progress(len(tasks), "files", progress and report is not None) as bar:
         for outcome in outcomes:
             bar.say(f"{outcome.input}: {outcome.message}")

@@ -108,7 +108,7 @@ def plan(inputs: list[str], output: str, shared: set[str]) -> tuple[list[Task], 
     folder = os.path.join(os.path.realpath(output), "")
     seen: set[str] = set()
     tasks: list[Task] = []
-    barren = []
+    empty_inputs = []
 
     def listed(given: str, endings: tuple[str, ...]) -> list[tuple[str, str, str]]:
         files = ((os.path.realpath(name), name, inside) for name, inside in _expand(given, endings))
@@ -126,9 +126,9 @@ def plan(inputs: list[str], output: str, shared: set[str]) -> tuple[list[Task], 
                 seen.add(source)
                 tasks.append(Task(name, source, folder + _result_name(relative)))
         if not found:
-            barren.append(given)
+            empty_inputs.append(given)
     refuse_clashes(tasks, seen | shared)
-    return tasks, barren
+    return tasks, empty_inputs
 
 
 def refuse_clashes(tasks: Iterable[Task], sources: set[str]) -> None:

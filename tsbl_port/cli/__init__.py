@@ -53,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
             from ..jit import events
 
-            events.unsaid = multiprocessing.Lock()
+            events.first_to_announce = multiprocessing.Lock()
         status: int = arguments.execute(arguments)
         sys.stdout.flush()
         return status

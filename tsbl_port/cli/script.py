@@ -64,11 +64,11 @@ def execute(arguments: argparse.Namespace) -> int:
 def _record(arguments: argparse.Namespace, path: "Script") -> int:
     from ..bridge import script
     from ..validation.cases import replay
-    from ..validation.recording import Recording
+    from ..validation.recording import RecordingSession
 
     verdicts.check_report(arguments)
     folders = script.toolbox_folders(arguments.toolbox)
-    recording = Recording(arguments.record, arguments.toolbox)
+    recording = RecordingSession(arguments.record, arguments.toolbox)
     with recording.collecting() as calls:
         status = script.run_on_original(path, folders, calls, arguments.json)
     ending = f"failed with status {status}" if status else "ended"

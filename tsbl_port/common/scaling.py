@@ -49,30 +49,31 @@ def root_mean_square(A: Array) -> float:
     return norm / A.size**0.5
 
 
-def dust(norms: Array) -> Array:
-    """Which columns are zero but for rounding, as the lead field of a radial MEG source is.
+def negligible_columns(norms: Array) -> Array:
+    """From their norms, mark the columns that are zero but for rounding, as a radial MEG source's.
 
     They lie some 1e-16 below the rest, with nothing in between. Columns in other units are less
     far below the typical one, and the less plain that is, the wider the gap must be.
     """
-    ladder = np.sort(norms[norms > 0])
-    if not ladder.size or ladder[0] > _ROUNDING * ladder[-1]:
+    ascending = np.sort(norms[norms > 0])
+    if not ascending.size or ascending[0] > _ROUNDING * ascending[-1]:
         return norms == 0
-    below = ladder[:-1]
-    above = ladder[1:]
-    under_median = (below < _ROUNDING * ladder[len(ladder) // 2]) & (below < 1e-3 * above)
-    under_all = (below < _ROUNDING * ladder[-1]) & (below < 1e-11 * above)
+    below = ascending[:-1]
+    above = ascending[1:]
+    under_median = (below < _ROUNDING * ascending[len(ascending) // 2]) & (below < 1e-3 * above)
+    under_all = (below < _ROUNDING * ascending[-1]) & (below < 1e-11 * above)
     return norms <= below[under_median | under_all].max(initial=0.0)
 
 
 def normalize(Phi: Array, Y: Array, own_columns: int | None = None) -> tuple[Array, Array, Scale]:
     """Give Phi's columns unit norm, and Y a mean square of 0.1.
 
-    Among the first `own_columns`, by default all, those that are `dust` become zero.
+    Among the first `own_columns`, by default all, those that are negligible become zero.
     """
     columns = column_norms(Phi)
-    empty = np.flatnonzero(dust(columns[:own_columns]))
-    columns[empty] = columns[columns == 0] = 1.0
+    empty = np.flatnonzero(negligible_columns(columns[:own_columns]))
+    columns[empty] = 1.0
+    columns[columns == 0] = 1.0
     scale = Scale(root_mean_square(Y) / MEAN_SQUARE**0.5 or 1.0, columns)
     Phi = Phi / columns
     Phi[:, empty] = 0

@@ -63,7 +63,7 @@ def write(folder: Path, number: int, results: Sequence[Scored]) -> list[Path]:
     table = csv.writer(text, lineterminator="\n")
     table.writerow([*_COLUMNS, *(name + end for name in measures for end in ("", "_low", "_high"))])
     for point, told, scores in results:
-        place = [number, point.panel, point.of.label, point.x, len(scores), told and f"{told:.4g}"]
+        place = [number, point.panel, point.definition.label, point.x, len(scores), told and f"{told:.4g}"]
         table.writerow(place + [f"{v:.4g}" for name in measures for v in interval(scores, name)])
     paths = [folder / f"figure{number}.{suffix}" for suffix in ("csv", "png")]
     write_marked(paths[0], text.getvalue().encode(), _CSV_MARK)

@@ -30,13 +30,13 @@ class Point(NamedTuple):
     curve: int  # its position in the figure
 
     @property
-    def of(self) -> Curve:
+    def definition(self) -> Curve:
         return FIGURES[self.figure].curves[self.curve]
 
     @property
     def settings(self) -> Mapping[str, Any]:
         figure = FIGURES[self.figure]
-        own = {**figure.problem(self.x), **figure.panels[self.panel], **self.of.settings}
+        own = {**figure.problem(self.x), **figure.panels[self.panel], **self.definition.settings}
         return {"N": 25, "M": 125, "L": 4, "snr": None, **own}
 
     @property
@@ -46,7 +46,7 @@ class Point(NamedTuple):
         if s["snr"] is None:
             return []
         expected = s["K"] / (s["N"] * s["L"]) * 10 ** (-s["snr"] / 10)  # rows have unit norm
-        return [multiple * expected for multiple in ALGORITHMS[self.of.algorithm].multiples]
+        return [multiple * expected for multiple in ALGORITHMS[self.definition.algorithm].multiples]
 
     def problem(self, stream: int, trial: int) -> Problem:
         """The seed leaves out the curve, so every algorithm sees the same trials."""
@@ -71,7 +71,7 @@ class Block(NamedTuple):
         """Everything that the block's scores depend on."""
         point = self.point
         told = self.told and f"{self.told:.9g}"
-        place = [point.figure, point.panel, point.x, point.of.algorithm, point.settings]
+        place = [point.figure, point.panel, point.x, point.definition.algorithm, point.settings]
         return json.dumps([__version__, *place, told, *self[2:]], sort_keys=True)
 
 
@@ -95,7 +95,7 @@ def run_block(block: Block) -> list[list[float]]:
     point = block.point
     scores = []
     snr = point.settings["snr"]
-    estimate = ALGORITHMS[point.of.algorithm].estimate
+    estimate = ALGORITHMS[point.definition.algorithm].estimate
     for trial in range(block.start, block.stop):
         problem = point.problem(block.stream, trial)
         with collecting_warnings():  # a hopeless trial is a result, and no news

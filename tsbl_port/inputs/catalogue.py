@@ -10,7 +10,7 @@ from ..matfile.model import Header, header_of, is_cell
 from ..matfile.read import MatFile
 from . import eeglab, toolboxes
 from .dictionaries import has_orientation_axis, lead_field_blocks
-from .paths import Elements, factors, resolve, select, sibling
+from .paths import EachElement, factors, resolve, select, sibling
 
 
 class Entry(NamedTuple):
@@ -89,7 +89,7 @@ def _entry(file: MatFile, path: str, value: Any) -> Entry | None:
         and (flags := sibling(file, path, "ChannelFlag"))
     ):
         return Entry(Header((np.size(flags[0]), 2), "link"), "fdt")  # for the reader to refuse
-    is_spread = isinstance(value, Elements)
+    is_spread = isinstance(value, EachElement)
     if not (is_spread or is_cell(value)):
         header = header_of(value)
         return _array_entry(file, path, header) if header.is_numeric else None

@@ -11,7 +11,7 @@ from ..matfile.model import header_of, is_cell
 from ..matfile.read import MatFile
 from . import toolboxes
 from .labels import labels_beside
-from .paths import Elements, factors, load_matrix, resolve
+from .paths import EachElement, factors, load_matrix, resolve
 
 
 class Dictionary(NamedTuple):
@@ -40,7 +40,7 @@ def read_dictionary(file: MatFile, product: str, point_count: int | None = None)
     """
     (path, is_adjoint), *bases = factors(product)
     value = load_matrix(file, path)
-    if isinstance(elements := resolve(file, path), Elements):
+    if isinstance(elements := resolve(file, path), EachElement):
         path = elements.paths[0]  # they all agree
     positions = toolboxes.positions_beside(file, path)
     if positions is not None and point_count is None:

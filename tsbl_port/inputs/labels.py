@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common.types import Array
 from ..matfile.read import MatFile
-from .paths import Elements, sibling
+from .paths import EachElement, sibling
 
 _LABEL_FIELDS = ("label", "labels", "ch_names", "chanlocs.labels", "Channel.Name", "cfg.channel")
 _SENSOR_KIND = re.compile(r"^(eeg|meg)[ _:-]+(?=[a-z])")  # as in "EEG Fp1"
@@ -35,7 +35,7 @@ def labels_beside(file: MatFile, path: str, shape: Sequence[int]) -> list[Labels
     """
     found = [Labels(names, axis) for names, axis in file.table_names]
     for value in sibling(file, path, *_LABEL_FIELDS):
-        items = value.items if isinstance(value, Elements) else np.ravel(value, "F")
+        items = value.items if isinstance(value, EachElement) else np.ravel(value, "F")
         found.append(Labels([item.strip("\0 ") if isinstance(item, str) else "" for item in items]))
     return [
         labels

@@ -17,7 +17,7 @@ _STEP = rf"\.\w+|\{{{_INDEX}\}}|\({_INDEX}\)"
 _PATH = re.compile(rf"(\w+)((?:{_STEP})*)")
 
 
-class Elements(NamedTuple):
+class EachElement(NamedTuple):
     """What a path through a struct array leads to: a value for each element, and its own path."""
 
     items: list[Any]
@@ -53,7 +53,7 @@ def fields_beside(file: MatFile, path: str) -> set[str]:
     if not dot:
         return set(file.headers)
     struct = resolve(file, parent)
-    if isinstance(struct, Elements):
+    if isinstance(struct, EachElement):
         struct = struct.items[0]
     if is_cell(struct):
         struct = struct.flat[0]
@@ -62,7 +62,7 @@ def fields_beside(file: MatFile, path: str) -> set[str]:
 
 def load_matrix(file: MatFile, path: str) -> Any:
     """The value at a path, made dense within the limits. A struct array must agree on it."""
-    if isinstance(value := resolve(file, path), Elements):
+    if isinstance(value := resolve(file, path), EachElement):
         first, *others = (load_matrix(file, own) for own in value.paths)
         if not all(np.array_equal(first, other) for other in others):
             raise MatFileError(f"{path} differs between the elements. Name one: {value.paths[0]}")
@@ -99,7 +99,7 @@ def resolve(file: MatFile, path: str) -> Any:
 def select(value: Any, name: str, field: str) -> Any:
     """A field of a struct, or of each element of a struct array or of a cell of structs."""
     value = opened(value)
-    if not isinstance(value, Elements):
+    if not isinstance(value, EachElement):
         is_array = isinstance(value, np.ndarray) and value.size > 0
         if is_array and value.dtype.names:
             fields = value.dtype.names
@@ -110,11 +110,11 @@ def select(value: Any, name: str, field: str) -> Any:
             brackets = "{}"
         else:
             return _field(value, name, field)
-        value = Elements(
+        value = EachElement(
             items, [f"{name}{brackets[0]}{k + 1}{brackets[1]}" for k in range(value.size)]
         )
     items = [opened(_field(item, path, field)) for item, path in zip(*value, strict=True)]
-    return Elements(items, [f"{path}.{field}" for path in value.paths])
+    return EachElement(items, [f"{path}.{field}" for path in value.paths])
 
 
 def _field(value: Any, name: str, field: str) -> Any:
@@ -129,9 +129,9 @@ def _field(value: Any, name: str, field: str) -> Any:
 
 
 def _item(value: Any, name: str, step: str) -> Any:
-    if isinstance(value, Elements):
+    if isinstance(value, EachElement):
         items = [opened(_item(item, path, step)) for item, path in zip(*value, strict=True)]
-        return Elements(items, [path + step for path in value.paths])
+        return EachElement(items, [path + step for path in value.paths])
     header = header_of(value)
     wanted = "cell" if step[0] == "{" else "struct"
     if header.kind != wanted:

@@ -11,7 +11,7 @@ from ..matfile.read import MatFile
 from . import eeglab, toolboxes
 from .axes import AXES
 from .labels import Labels, labels_beside
-from .paths import Elements, resolve, sibling
+from .paths import EachElement, resolve, sibling
 
 _AS_SAMPLES = ("time", "rpttap", "freq", "rpt", "subj")  # the first of these that a dimord has
 _NOT_CHANNELS = {"powspctrm": "power", "crsspctrm": "cross-spectra", "icaact": "components"}
@@ -34,7 +34,7 @@ class Recording(NamedTuple):
 def read_recordings(file: MatFile, path: str) -> list[Recording]:
     """The recording at a path, or one for each element of a struct array or cell of structs."""
     data = resolve(file, path)
-    if isinstance(data, Elements):
+    if isinstance(data, EachElement):
         return [recording for own in data.paths for recording in read_recordings(file, own)]
     field = path.rpartition(".")[2].partition("{")[0].lower()
     _refuse_derived_data(file, path, field)

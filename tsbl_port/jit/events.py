@@ -8,12 +8,12 @@ from typing import Any
 
 from numba.core import event
 
-unsaid: Any = threading.Lock()  # the command puts one here that its workers share
+first_to_announce: Any = threading.Lock()  # the command puts one here that its workers share
 
 
 class _Listener(event.Listener):
     def on_start(self, _: Any) -> None:
-        if sys.stderr and sys.stderr.isatty() and unsaid.acquire(False):
+        if sys.stderr and sys.stderr.isatty() and first_to_announce.acquire(False):
             print("\r\033[KCompiling the kernels, once; later runs use the cache.", file=sys.stderr)
 
     def on_end(self, _: Any) -> None:

@@ -21,7 +21,7 @@ from .views import View
 _ALIGNMENT = 64
 
 
-class Field(NamedTuple):
+class Slot(NamedTuple):
     """A scalar or array field. `dtype` None means the problem's own, real or complex."""
 
     dtype: str | None
@@ -30,17 +30,17 @@ class Field(NamedTuple):
 
 def scalar(kind: type) -> Any:
     """Declare an int, bool or float field."""
-    return Field("float64" if kind is float else "int64", ())
+    return Slot("float64" if kind is float else "int64", ())
 
 
 def array(*axes: str, dtype: str | None = None) -> Any:
     """Declare a vector or matrix. Each axis names one of the sizes given to the constructor."""
-    return Field(dtype, axes)
+    return Slot(dtype, axes)
 
 
 def reals(*axes: str) -> Any:
     """Declare an array that is real in complex problems too."""
-    return Field("float64", axes)
+    return Slot("float64", axes)
 
 
 class WorkspaceType(types.Record):
@@ -70,7 +70,7 @@ def _record_type(cls: Any, dtype: str) -> WorkspaceType:
     return WorkspaceType(members, 16 * len(members), True)
 
 
-class _Layout(NamedTuple):
+class _MemoryMap(NamedTuple):
     header: Any
     is_address: Any
     size: int
@@ -79,7 +79,7 @@ class _Layout(NamedTuple):
 
 
 @functools.lru_cache(maxsize=256)
-def _layout(cls: Any, dtype: np.dtype, **sizes: int) -> _Layout:
+def _layout(cls: Any, dtype: np.dtype, **sizes: int) -> _MemoryMap:
     header = np.zeros(padded(2 * len(cls.fields)), np.int64)
     offset = header.nbytes
     arrays = {}
@@ -94,7 +94,7 @@ def _layout(cls: Any, dtype: np.dtype, **sizes: int) -> _Layout:
             is_address[2 * position] = 1
             arrays[name] = ((*rows, stride), element, offset)
             offset += (rows[0] if rows else 1) * stride * element.itemsize
-    return _Layout(header, is_address, offset, arrays, _record_type(cls, dtype.name))
+    return _MemoryMap(header, is_address, offset, arrays, _record_type(cls, dtype.name))
 
 
 def _array_property(name: str) -> property:
@@ -118,10 +118,10 @@ def _scalar_property(word: int, is_real: bool) -> property:
 class Workspace:
     """Zeroed, aligned memory with named fields. Arrays show their padding."""
 
-    fields: ClassVar[dict[str, Field]] = {}
+    fields: ClassVar[dict[str, Slot]] = {}
 
     def __init_subclass__(cls) -> None:
-        declared = {name: value for name, value in vars(cls).items() if isinstance(value, Field)}
+        declared = {name: value for name, value in vars(cls).items() if isinstance(value, Slot)}
         cls.fields = cls.fields | declared
         for position, (name, field) in enumerate(cls.fields.items()):
             if field.axes:

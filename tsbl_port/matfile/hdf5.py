@@ -27,7 +27,7 @@ from .model import (
 _OPAQUE = 3  # the value of MATLAB_object_decode for strings, tables and their kin
 
 
-class _Guarded(io.RawIOBase):
+class _HeapCheckingFile(io.RawIOBase):
     """Checks each heap that HDF5 reads, since a damaged one sends it into an endless loop."""
 
     def __init__(self, stream: Any) -> None:
@@ -63,7 +63,7 @@ class _Guarded(io.RawIOBase):
 
 class Hdf5Reader:
     def __init__(self, stream: IO[bytes], limits: Limits, closing: contextlib.ExitStack) -> None:
-        self._file = closing.enter_context(h5py.File(_Guarded(stream), "r"))
+        self._file = closing.enter_context(h5py.File(_HeapCheckingFile(stream), "r"))
         self._stream = stream
         self._limits = limits
         self._has_objects = False

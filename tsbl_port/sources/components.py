@@ -44,7 +44,7 @@ def _leading_components(Y: Array) -> tuple[Array, int, float]:
     return (U * s).T[: min(rank, _MOST_COMPONENTS, clear + 1)], clear, white
 
 
-class Components:
+class BandComponents:
     """The C components of all frequencies of a Y (F x N x L), each frequency's strongest first.
 
     Attributes

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.types import Array
-from .components import Components
+from .components import BandComponents
 from .field import Field
 from .source import Source
 from .spread import Spread
@@ -87,7 +87,7 @@ class Likelihood:
     def __init__(self, field: Field, Y: Array, diffuse_powers: Array) -> None:
         P, _, self.N, d = field.blocks.shape
         self.field = field
-        self.data = Components(Y)
+        self.data = BandComponents(Y)
         self.weight = 1.0 if np.iscomplexobj(Y) else 0.5  # of a component in the log-likelihood
         self.penalty = np.log(P) + 1 + (d - 1) * self.weight  # for a source's place and orientation
         shapes = 1 + _DIFFUSE[:, None] * diffuse_powers[:, None]

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.types import Array
-from .components import Components
+from .components import BandComponents
 from .field import Field
 from .source import Source
 from .stencil import Stencil, adjoint
@@ -40,7 +40,7 @@ class Narrowed(NamedTuple):
 class Spread:
     """Fits the spread of any set of sources in one field, whose neighbourhoods it remembers."""
 
-    def __init__(self, field: Field, data: Components, weight: float) -> None:
+    def __init__(self, field: Field, data: BandComponents, weight: float) -> None:
         self._rows = field.blocks.transpose(1, 0, 3, 2)  # F x P x d x N, as in memory
         self._norms = np.array([np.linalg.norm(rows, axis=(1, 2)) + 1e-300 for rows in self._rows])
         self._tree = field.tree

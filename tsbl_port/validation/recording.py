@@ -40,7 +40,7 @@ def facts_on_copy(file: Path, arguments: Sequence[Any]) -> tuple[Overrides, str]
         return {}, f"the port cannot take this call as it stands ({one_line(error)})"
 
 
-class Recording:
+class RecordingSession:
     """The cases of one run of a script. `lost` counts the calls that could not be saved."""
 
     def __init__(self, folder: str, toolbox: str) -> None:

@@ -32,7 +32,7 @@ def solve(
     report = Reporter(observer, [0])
     with one_blas_thread:  # the matrices are small, and the result must not depend on the cores
         Phi, Y = to_full_rank(Phi, Y)
-        run = _Run(Phi, Y, norms, correlation, lam, report)
+        run = _AutoCall(Phi, Y, norms, correlation, lam, report)
         is_learned = isinstance(correlation, str) and not is_identity(correlation)
         if is_learned and Y.shape[1] > constants.MOST_COLUMNS:
             solution = run.in_components()
@@ -44,7 +44,7 @@ def solve(
     return solution._replace(count=report.tally[0])
 
 
-class _Run:
+class _AutoCall:
     """One call. The sparse regime sees only the observed rows: those with a column in Phi."""
 
     def __init__(
