@@ -58,7 +58,8 @@ def test_negative_prune_gamma_never_prunes(problem, threshold):
 def test_rounding_error_is_zero_beside_columns_in_other_units(problem, count):
     units = np.where(np.arange(125) == problem.support[0], 1e-9 if count < 100 else 1e-3, 1.0)
     Phi = (
-        1e-20 * np.c_[problem.Phi * units, 1e-16 * np.random.default_rng(0).normal(size=(25, count))]
+        1e-20
+        * np.c_[problem.Phi * units, 1e-16 * np.random.default_rng(0).normal(size=(25, count))]
     )
     with pytest.warns(TsblWarning, match=f"{count} rows of X were not observed"):
         recovered = recover(Phi, problem.Y, outliers=True)

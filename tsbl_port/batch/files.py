@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -134,16 +134,7 @@ def run_batch(
         require("matplotlib", "plot", "Plotting")
 
     shared = {os.path.realpath(file) for file in (phi_file, noise_cov_file) if file is not None}
-    report = None
-    empty_inputs: list[str] = []
-    if is_one_file(names, output):
-        tasks = [Task(names[0], os.path.realpath(names[0]), os.path.realpath(output), True)]
-        refuse_clashes(tasks, {tasks[0].source, *shared})
-    else:
-        if os.path.lexists(output) and not os.path.isdir(output):
-            raise UsageError(f"{output} is a file. Give a folder, or a name that ends in .mat")
-        tasks, empty_inputs = plan(names, output, shared)
-        report = os.path.join(output, SUMMARY)
+    tasks, empty_inputs, report = _tasks_and_report(names, output, shared)
     request.reader.open_shared(phi_file, noise_cov_file)
 
     job = Job(request, window, force, plot, threads=jobs if len(tasks) == 1 else 1)
@@ -151,31 +142,50 @@ def run_batch(
     with Progress(len(tasks), "files", progress and report is not None) as bar:
         for outcome in outcomes:
             bar.say(f"{outcome.input}: {outcome.message}")
-        if not tasks:
-            return outcomes
-        if report:
-            os.makedirs(output, exist_ok=True)
-        folders = {os.path.dirname(task.target) for task in tasks}
-        with claiming(output, folders, is_one_file=report is None):
-            if report:
-                summary.withdraw(report)
-            try:
+        if tasks:
+            with _writing_to(output, tasks, report):
                 outcomes += _run(job, tasks, jobs, scheduler, bar)
-            finally:
-                for folder in folders:
-                    remove_partial_files(folder, None if report else tasks[0].target)
-            if report:
-                _summarise(report, outcomes)
+                if report:
+                    _summarise(report, outcomes)
     return outcomes
+
+
+def _tasks_and_report(
+    names: list[str], output: str, shared: set[str]
+) -> tuple[list[Task], list[str], str | None]:
+    """The tasks, the inputs in which nothing was found, and the summary's path, if it gets one."""
+    if is_one_file(names, output):
+        task = Task(names[0], os.path.realpath(names[0]), os.path.realpath(output), is_named=True)
+        refuse_clashes([task], {task.source, *shared})
+        return [task], [], None
+    if os.path.lexists(output) and not os.path.isdir(output):
+        raise UsageError(f"{output} is a file. Give a folder, or a name that ends in .mat")
+    tasks, empty_inputs = plan(names, output, shared)
+    return tasks, empty_inputs, os.path.join(output, SUMMARY)
+
+
+@contextlib.contextmanager
+def _writing_to(output: str, tasks: list[Task], report: str | None) -> Iterator[None]:
+    """Lock the output, withdraw an earlier summary, and in the end clear partial files away."""
+    if report:
+        os.makedirs(output, exist_ok=True)
+    folders = {os.path.dirname(task.target) for task in tasks}
+    with claiming(output, folders, is_one_file=report is None):
+        if report:
+            summary.withdraw(report)
+        try:
+            yield
+        finally:
+            for folder in folders:
+                remove_partial_files(folder, None if report else tasks[0].target)
 
 
 def _summarise(report: str, outcomes: list[Outcome]) -> None:
     try:
         summary.write(report, outcomes)
     except OSError as error:
-        stale = " The one there is of an earlier run." * (
-            os.path.isfile(report) and not is_blank(report)
-        )
+        is_stale = os.path.isfile(report) and not is_blank(report)
+        stale = " The one there is of an earlier run." if is_stale else ""
         warn(f"the summary could not be written ({one_line(error)}).{stale} The results are kept")
 
 
@@ -197,7 +207,8 @@ def _run(
                         bar.say(f"{outcome.input}: {outcome.message}")
                 bar.advance()
     except SchedulerLost as error:
-        bar.say(lost := str(error))
+        lost = str(error)
+        bar.say(lost)
     return [
         outcomes.get(k) or Outcome(task.name, "failed", message=lost)
         for k, task in enumerate(tasks)

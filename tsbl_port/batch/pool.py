@@ -146,13 +146,15 @@ def run_tasks(
         else _Processes(task, min(jobs, len(items)))
     )
     waiting = deque(range(len(items)))
-    suspects = deque[int]()
+    suspects = deque[int]()  # of a chunk whose worker died; each is then run alone
     running: dict[Future[Any], list[int]] = {}
-    size = 1
+    size = 1  # of the next chunk
     alone = False
     with contextlib.closing(pool):
         while waiting or suspects or running:
-            if not running and (alone := bool(suspects)):
+            if not running:
+                alone = bool(suspects)
+            if alone and not running:
                 position = suspects.popleft()
                 running[pool.submit([items[position]])] = [position]
             while waiting and not (suspects or alone) and len(running) < 2 * pool.workers:
@@ -163,9 +165,8 @@ def run_tasks(
                 chunk = running.pop(future)
                 if not isinstance(future.exception(), pool.crash):
                     values, seconds = future.result()
-                    size = min(
-                        4 * len(chunk), int(_SECONDS_PER_CHUNK * len(chunk) / (seconds + 1e-6))
-                    )
+                    items_per_second = len(chunk) / (seconds + 1e-6)
+                    size = min(4 * len(chunk), int(_SECONDS_PER_CHUNK * items_per_second))
                     yield from zip(chunk, values, strict=True)
                 elif alone:
                     yield chunk[0], on_crash(items[chunk[0]])

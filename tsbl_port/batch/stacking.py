@@ -35,8 +35,10 @@ def problems(Y: Any, window: int | None, is_wideband: bool = False) -> Iterator[
     for trial, matrix in enumerate(Y.transpose(2, 0, 1) if has_trials else [Y], 1):
         for span in spans(Y.shape[1], window):
             columns = f"{span.start + 1}:{span.stop}" if window else ":"
-            at = f"(:,{columns},{trial})" if has_trials else f"(:,{columns})" if window else ""
-            yield at, matrix[:, span]
+            index = f"(:,{columns})" if window else ""
+            if has_trials:
+                index = f"(:,{columns},{trial})"
+            yield index, matrix[:, span]
 
 
 def thin_identities(solved: list[Outputs]) -> None:

@@ -33,7 +33,8 @@ class Script:
         self._text = read_source(self.path)
         self._functions, self._last_statement = functions_of(self._text)
         self._is_function = bool(self._functions) and self._last_statement is None
-        self.defines = {function.name for function in self._functions[self._is_function :]}
+        local_functions = self._functions[1:] if self._is_function else self._functions
+        self.defines = {function.name for function in local_functions}
 
     def command(self, *flags: str) -> list[str]:
         """The words of a `tsbl script` command that runs it again, with those flags."""

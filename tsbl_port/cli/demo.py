@@ -15,12 +15,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--snr", type=amount, metavar="DB", help="add noise (default: none)")
 
 
+def _preset_for(snr: float | None) -> str:
+    if snr is None:
+        return "no"
+    if snr > 22:
+        return "small"
+    return "mild" if snr >= 6 else "large"
+
+
 def execute(arguments: argparse.Namespace) -> int:
     from .. import TMSBL, make_problem, mse
 
     snr = arguments.snr
     problem = make_problem(25, 125, 4, 12, snr=snr, seed=arguments.seed)
-    preset = "no" if snr is None else "small" if snr > 22 else "mild" if snr >= 6 else "large"
+    preset = _preset_for(snr)
     solve = partial(TMSBL, problem.Phi, problem.Y, "noise", preset)
     solve(max_iters=1)  # loads the kernels
     start = time.perf_counter()

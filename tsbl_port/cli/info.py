@@ -107,10 +107,10 @@ def _tree(name: str, value: Any, indent: str) -> Iterator[tuple[str, str]]:
     header = header_of(value)
     inner = indent + "  "
     is_complex = getattr(getattr(value, "dtype", None), "kind", "") == "c"
-    yield (
-        indent + name,
-        f"{header}{' complex' * is_complex}{f'  {value[:40]!r}' if isinstance(value, str) else ''}",
-    )
+    text = f"{header} complex" if is_complex else str(header)
+    if isinstance(value, str):
+        text += f"  {value[:40]!r}"
+    yield indent + name, text
     if isinstance(value, dict):
         for field, item in value.items():
             yield from _tree(f".{field}", item, inner)

@@ -14,6 +14,7 @@ import argparse
 import os
 import sys
 from collections import Counter
+from typing import TYPE_CHECKING
 
 from ..common.progress import printable
 from .arguments import (
@@ -23,6 +24,9 @@ from .arguments import (
     options_of,
     positive,
 )
+
+if TYPE_CHECKING:
+    from ..batch.job import Outcome
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -65,26 +69,33 @@ def execute(arguments: argparse.Namespace) -> int:
             max_bytes=arguments.max_bytes,
             max_depth=arguments.max_depth,
         )
+    if is_one_file(arguments.inputs, arguments.output):
+        return _show_one(outcomes[0], arguments.output)
+    return _show_batch(outcomes, os.path.join(arguments.output, SUMMARY), unwritten)
+
+
+def _show_batch(outcomes: "list[Outcome]", report: str, unwritten: list[str]) -> int:
+    """Print the totals. `unwritten` has the reason if the summary could not be written."""
     statuses = Counter(outcome.status for outcome in outcomes)
-    if not is_one_file(arguments.inputs, arguments.output):
-        counts = ", ".join(f"{count} {status}" for status, count in sorted(statuses.items()))
-        report = os.path.join(arguments.output, SUMMARY)
-        if unwritten:
-            for outcome in outcomes:
-                print(printable(f"{outcome.input}: {outcome.status}"))
-            print(printable(f"tsbl run: {unwritten[0]}"), file=sys.stderr)
-        has_report = os.path.exists(report) and not unwritten
-        print(printable(f"{counts}. Summary: {report}" if has_report else counts))
-        return int(statuses["failed"] > 0 or bool(unwritten))
-    (outcome,) = outcomes
+    counts = ", ".join(f"{count} {status}" for status, count in sorted(statuses.items()))
+    if unwritten:
+        for outcome in outcomes:
+            print(printable(f"{outcome.input}: {outcome.status}"))
+        print(printable(f"tsbl run: {unwritten[0]}"), file=sys.stderr)
+    has_report = os.path.exists(report) and not unwritten
+    print(printable(f"{counts}. Summary: {report}" if has_report else counts))
+    return 1 if statuses["failed"] or unwritten else 0
+
+
+def _show_one(outcome: "Outcome", output: str) -> int:
     if outcome.message:
         print(printable(f"{outcome.input}: {outcome.message}"), file=sys.stderr)
     if outcome.status == "failed":
         return 1
     state = "written" if outcome.status == "done" else "skipped, as it is current"
-    found = f"{outcome.rows_found} rows, {outcome.iterations} iterations"
-    found = f"{outcome.rows_found} sources" if outcome.iterations is None else found
-    print(
-        f"{printable(arguments.output)} {state}: {found}, relative residual {outcome.residual:.3g}"
-    )
+    if outcome.iterations is None:
+        found = f"{outcome.rows_found} sources"
+    else:
+        found = f"{outcome.rows_found} rows, {outcome.iterations} iterations"
+    print(f"{printable(output)} {state}: {found}, relative residual {outcome.residual:.3g}")
     return 0

@@ -57,10 +57,13 @@ def as_json(replays: "Sequence[Replay]") -> str:
 
 def note(replay: "Replay") -> str:
     """What follows a case's verdict: the failure and the cause, if any."""
-    cause = (
-        replay.cause and f"cause: {replay.cause}{f' ({replay.evidence})' * bool(replay.evidence)}"
-    )
-    return "; ".join(filter(None, ["" if replay.passed else f"FAILED: {replay.message}", cause]))
+    parts = []
+    if not replay.passed:
+        parts.append(f"FAILED: {replay.message}")
+    if replay.cause:
+        evidence = f" ({replay.evidence})" if replay.evidence else ""
+        parts.append(f"cause: {replay.cause}{evidence}")
+    return "; ".join(parts)
 
 
 def print_by_function(replays: "Sequence[Replay]") -> None:
@@ -72,17 +75,11 @@ def print_by_function(replays: "Sequence[Replay]") -> None:
     for func in dict.fromkeys(replay.func for replay in replays):
         own = [replay for replay in replays if replay.func == func]
         counts = (sum(replay.verdict == verdict for replay in own) for verdict in VERDICTS)
-        times = (
-            sum(getattr(r, name) or 0 for r in own) for name in ("recorded_seconds", "seconds")
-        )
-        causes = ", ".join(
-            f"{n} {cause}" for cause, n in Counter(r.cause for r in own).items() if cause
-        )
-        print(
-            row.format(
-                func or "?", len(own), *counts, *(f"{t:.3g} s" for t in times), causes
-            ).rstrip()
-        )
+        original_time = f"{sum(replay.recorded_seconds or 0 for replay in own):.3g} s"
+        port_time = f"{sum(replay.seconds or 0 for replay in own):.3g} s"
+        by_cause = Counter(replay.cause for replay in own if replay.cause)
+        causes = ", ".join(f"{count} {cause}" for cause, count in by_cause.items())
+        print(row.format(func or "?", len(own), *counts, original_time, port_time, causes).rstrip())
     print()
     examples = {(r.func, r.cause, r.passed): r for r in replays[::-1] if note(r)}
     for replay in reversed(examples.values()):

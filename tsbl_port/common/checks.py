@@ -75,7 +75,7 @@ def numeric_array(name: str, value: Any) -> Array:
     return array
 
 
-def _formed(Phi: Any) -> Any:
+def _as_matrix(Phi: Any) -> Any:
     """The matrix of a SciPy or PyLops LinearOperator, by the side with fewer products."""
     if not (hasattr(Phi, "matmat") and hasattr(Phi, "rmatmat")):
         return Phi
@@ -102,7 +102,7 @@ def _formed(Phi: Any) -> Any:
 
 def dictionary(Phi: Any) -> Array:
     """Check a dictionary, which may be a LinearOperator."""
-    matrix = numeric_array("Phi", Phi if type(Phi) is np.ndarray else _formed(Phi))
+    matrix = numeric_array("Phi", Phi if type(Phi) is np.ndarray else _as_matrix(Phi))
     if matrix.ndim != 2 or not matrix.size:
         raise ValueError(f"Phi must be a non-empty 2-D matrix (N x M), got shape {matrix.shape}")
     return matrix
@@ -151,9 +151,11 @@ def number(
     is_real = isinstance(value, int | float)
     if is_real and low <= value <= high and (infinite or math.isfinite(value)):
         return float(value)
-    allowed = (
-        f" from {low:g} to {high:g}" if high < math.inf else f" >= {low:g}" * (low > -math.inf)
-    )
+    allowed = ""
+    if high < math.inf:
+        allowed = f" from {low:g} to {high:g}"
+    elif low > -math.inf:
+        allowed = f" >= {low:g}"
     kind = "a number" if infinite or high < math.inf else "a finite number"
     error = ValueError if is_real else TypeError
     raise error(f"{name} must be {kind}{allowed}, got {describe(value)}")
@@ -176,7 +178,8 @@ def flag(name: str, value: Any) -> bool:
     is_real = isinstance(value, int | float)
     if is_real and value in (0, 1):
         return bool(value)
-    raise (ValueError if is_real else TypeError)(f"{name} must be 0 or 1, got {describe(value)}")
+    error = ValueError if is_real else TypeError
+    raise error(f"{name} must be 0 or 1, got {describe(value)}")
 
 
 def choice(name: str, value: Any, allowed: Iterable[str]) -> str:
@@ -203,7 +206,8 @@ def covariance(name: str, value: Any, size: int, *, definite: bool = True) -> Ar
         raise ValueError(f"{name} must be symmetric (Hermitian), like a covariance; it is not")
     matrix = (matrix + matrix.conj().T) / 2
     smallest = np.linalg.eigvalsh(matrix)[0]
-    if smallest <= 0 if definite else smallest < -tolerance * size:
+    is_allowed = smallest > 0 if definite else smallest >= -tolerance * size
+    if not is_allowed:
         raise ValueError(
             f"{name} must be positive {'definite' if definite else 'semi-definite'}, but its "
             f"smallest eigenvalue is {smallest:.3g}"

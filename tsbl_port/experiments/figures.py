@@ -51,45 +51,82 @@ def _extreme(C: int) -> dict[str, Any]:
 
 
 _ALL = _curves(
-    "T-SBL", "T-MSBL", "MSBL", "MFOCUSS", "SOB-MFOCUSS (reconstruction)",
-    "ISL0 (reconstruction)", "Reweighted l1/l2",
-)  # fmt: skip
+    "T-SBL",
+    "T-MSBL",
+    "MSBL",
+    "MFOCUSS",
+    "SOB-MFOCUSS (reconstruction)",
+    "ISL0 (reconstruction)",
+    "Reweighted l1/l2",
+)
 _FAILURES = ("failure_rate",)
 
 FIGURES = {
     1: Figure(
-        "More measurement vectors, no noise, K = 12", "L", range(1, 5),
-        lambda L: {"L": L, "K": 12}, _by_beta(-0.9, -0.5, 0, 0.5, 0.9, 0.99), _ALL, _FAILURES,
+        "More measurement vectors, no noise, K = 12",
+        "L",
+        range(1, 5),
+        lambda L: {"L": L, "K": 12},
+        _by_beta(-0.9, -0.5, 0, 0.5, 0.9, 0.99),
+        _ALL,
+        _FAILURES,
     ),
     2: Figure(
-        "More measurement vectors at 25 dB, K = 12", "L", range(1, 5),
-        lambda L: {"L": L, "K": 12, "snr": 25}, _by_beta(0.7, 0.9), _ALL,
+        "More measurement vectors at 25 dB, K = 12",
+        "L",
+        range(1, 5),
+        lambda L: {"L": L, "K": 12, "snr": 25},
+        _by_beta(0.7, 0.9),
+        _ALL,
     ),
     3: Figure(
-        "More sources, no noise", "K", range(10, 19),
-        lambda K: {"K": K}, _by_beta(0, 0.5, 0.9, 0.99), _ALL, _FAILURES,
+        "More sources, no noise",
+        "K",
+        range(10, 19),
+        lambda K: {"K": K},
+        _by_beta(0, 0.5, 0.9, 0.99),
+        _ALL,
+        _FAILURES,
     ),
     4: Figure(
-        "Wider dictionaries at 25 dB, K = 12, beta from 0.5 to 1", "M / N", (1, 5, 10, 15, 20, 25),
-        partial(_ratio, K=12, snr=25, beta=(0.5, 1.0)), {"": {}}, _ALL,
+        "Wider dictionaries at 25 dB, K = 12, beta from 0.5 to 1",
+        "M / N",
+        (1, 5, 10, 15, 20, 25),
+        partial(_ratio, K=12, snr=25, beta=(0.5, 1.0)),
+        {"": {}},
+        _ALL,
     ),
     5: Figure(
-        "AR(p) and MA(p) sources at 25 dB, K = 14", "p", (1, 2, 3),
+        "AR(p) and MA(p) sources at 25 dB, K = 14",
+        "p",
+        (1, 2, 3),
         lambda p: {"K": 14, "snr": 25, "order": p},
-        {"AR(p)": {"process": "ar"}, "MA(p)": {"process": "ma"}}, _curves("T-MSBL", "MSBL"),
+        {"AR(p)": {"process": "ar"}, "MA(p)": {"process": "ma"}},
+        _curves("T-MSBL", "MSBL"),
     ),
     6: Figure(
-        "Strong noise, K = 7, beta = 0.8", "SNR (dB)", range(5, 16, 2),
-        lambda snr: {"K": 7, "snr": snr, "beta": 0.8}, {"": {}},
+        "Strong noise, K = 7, beta = 0.8",
+        "SNR (dB)",
+        range(5, 16, 2),
+        lambda snr: {"K": 7, "snr": snr, "beta": 0.8},
+        {"": {}},
         _curves(
-            "T-SBL, best lambda", "T-MSBL, best lambda", "T-MSBL, learned lambda",
-            "MSBL, best lambda", "MSBL, learned lambda", "MFOCUSS", "Reweighted l1/l2",
+            "T-SBL, best lambda",
+            "T-MSBL, best lambda",
+            "T-MSBL, learned lambda",
+            "MSBL, best lambda",
+            "MSBL, learned lambda",
+            "MFOCUSS",
+            "Reweighted l1/l2",
         ),
         trials=2000,
     ),
     7: Figure(
-        "Does correlation help? 50 dB, K = 14", "M / N", (5, 10, 15, 20),
-        partial(_ratio, K=14, snr=50), {"": {}},
+        "Does correlation help? 50 dB, K = 14",
+        "M / N",
+        (5, 10, 15, 20),
+        partial(_ratio, K=14, snr=50),
+        {"": {}},
         [
             Curve(algorithm, variant, settings)
             for algorithm in ("T-MSBL", "MSBL", "auto")
@@ -98,8 +135,11 @@ FIGURES = {
     ),
     8: Figure(
         "Correlation close to 1: 40 x 128 Hadamard rows, no noise, L = 3, K = 12",
-        "C, where beta = sign(C) (1 - 10^-|C|)", range(-10, 11), _extreme, {"": {}},
+        "C, where beta = sign(C) (1 - 10^-|C|)",
+        range(-10, 11),
+        _extreme,
+        {"": {}},
         [*_curves("T-MSBL", "MSBL"), Curve("MSBL", "beta = 1", {"beta": 1})],
         ("failure_rate", "condition"),
     ),
-}  # fmt: skip
+}

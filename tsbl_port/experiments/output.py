@@ -63,7 +63,14 @@ def write(folder: Path, number: int, results: Sequence[Scored]) -> list[Path]:
     table = csv.writer(text, lineterminator="\n")
     table.writerow([*_COLUMNS, *(name + end for name in measures for end in ("", "_low", "_high"))])
     for point, told, scores in results:
-        place = [number, point.panel, point.definition.label, point.x, len(scores), told and f"{told:.4g}"]
+        place = [
+            number,
+            point.panel,
+            point.definition.label,
+            point.x,
+            len(scores),
+            told and f"{told:.4g}",
+        ]
         table.writerow(place + [f"{v:.4g}" for name in measures for v in interval(scores, name)])
     paths = [folder / f"figure{number}.{suffix}" for suffix in ("csv", "png")]
     write_marked(paths[0], text.getvalue().encode(), _CSV_MARK)
@@ -79,21 +86,7 @@ def _draw(number: int, results: Sequence[Scored]) -> Any:
     picture.suptitle(f"Figure {number}. {figure.title} ({len(results[0].scores)} trials a point)")
     axes = picture.subplots(len(cells) // columns, columns).ravel()
     for axis, (panel, measure) in zip(axes, cells, strict=True):
-        for position, curve in enumerate(figure.curves[: 1 if measure == "condition" else None]):
-            own = [r for r in results if (r.point.panel, r.point.curve) == (panel, position)]
-            mean, low, high = np.array([interval(r.scores, measure) for r in own]).T
-            style = (
-                _style(figure, curve) if measure != "condition" else {"color": "0.3", "marker": "."}
-            )
-            axis.plot(figure.xs, mean, label=curve.label, markersize=5, linewidth=1.3, **style)
-            floor = 0 if measure == "failure_rate" else mean / 10  # a log axis has no zero
-            axis.fill_between(
-                figure.xs, np.maximum(low, floor), high, color=style["color"], alpha=0.13, lw=0
-            )
-        axis.set(title=panel, xlabel=figure.x_label, ylabel=_LABELS[measure])
-        axis.set_xticks(figure.xs[:: 1 + len(figure.xs) // 12])
-        axis.set_yscale("linear" if measure == "failure_rate" else "log")
-        axis.grid(alpha=0.25)
+        _draw_panel(axis, figure, panel, measure, results)
     legend = axes[0].get_legend_handles_labels()
     picture.legend(
         *legend,
@@ -103,6 +96,25 @@ def _draw(number: int, results: Sequence[Scored]) -> Any:
         fontsize=9,
     )
     return picture
+
+
+def _draw_panel(
+    axis: Any, figure: Figure, panel: str, measure: str, results: Sequence[Scored]
+) -> None:
+    is_of_problem = measure == "condition"  # and so the same for every algorithm
+    curves = figure.curves[:1] if is_of_problem else figure.curves
+    for position, curve in enumerate(curves):
+        own = [r for r in results if (r.point.panel, r.point.curve) == (panel, position)]
+        mean, low, high = np.array([interval(r.scores, measure) for r in own]).T
+        style = {"color": "0.3", "marker": "."} if is_of_problem else _style(figure, curve)
+        axis.plot(figure.xs, mean, label=curve.label, markersize=5, linewidth=1.3, **style)
+        floor = 0 if measure == "failure_rate" else mean / 10  # a log axis has no zero
+        low = np.maximum(low, floor)
+        axis.fill_between(figure.xs, low, high, color=style["color"], alpha=0.13, lw=0)
+    axis.set(title=panel, xlabel=figure.x_label, ylabel=_LABELS[measure])
+    axis.set_xticks(figure.xs[:: 1 + len(figure.xs) // 12])
+    axis.set_yscale("linear" if measure == "failure_rate" else "log")
+    axis.grid(alpha=0.25)
 
 
 def _style(figure: Figure, curve: Curve) -> dict[str, str]:

@@ -108,4 +108,6 @@ def _trial_count(work: Iterable[Block]) -> int:
 
 
 def _crashed(block: Block) -> NoReturn:
-    raise ChildProcessError(f"a worker died running {block.point.definition.label}. Run again to resume")
+    raise ChildProcessError(
+        f"a worker died running {block.point.definition.label}. Run again to resume"
+    )

@@ -60,9 +60,11 @@ class Point(NamedTuple):
 
 
 class Block(NamedTuple):
+    """The trials from `start` to `stop` at one point."""
+
     point: Point
-    told: float | None
-    stream: int
+    told: float | None  # the noise variance that the algorithm is given
+    stream: int  # SCORED or SEARCH
     start: int
     stop: int
 

@@ -31,48 +31,70 @@ def arranged(
     Phi_shape: tuple[int, int],
     notes: list[str],
 ) -> Any:
-    """By the user's axes, else by the file's, else transposed where nothing else can be meant."""
-    Y, (N, M), shape = checks.dense(Y), Phi_shape, checks.shape_text(Y.shape)
-    start = f"{path} is {shape}, but it should have {N} channels"
+    """Y as N x L or N x L x trials, for a Phi with N rows.
+
+    It goes by the axes that the user has `given`, or else by those that the file has `stated`.
+    With neither, Y is transposed only where nothing else can be meant.
+    """
+    Y = checks.dense(Y)
+    N, M = Phi_shape
     if stated and Y.ndim == 2 and "trials" not in stated[:2] and Y.shape.count(N) == 1:
-        stated = stated if Y.shape[stated.index("channels")] == N else None  # transposed since
+        was_transposed_since = Y.shape[stated.index("channels")] != N
+        if was_transposed_since:
+            stated = None
     if axes := given or stated:
-        if Y.ndim > len(axes):
-            raise MatFileError(
-                f"{path} is {shape}, but only {len(axes)} axes are named. See --axes"
-            )
-        full = (*axes, *(name for name in AXES if name not in axes))
-        Y = Y.reshape((*Y.shape, 1)[:3]).transpose([full.index(name) for name in AXES])
-        if len(Y) != N:
-            raise MatFileError(
-                f"{start}, and by the axes {','.join(axes)} it has {len(Y)} channels"
-            )
-        return Y[:, :, 0] if Y.shape[2] == 1 else Y
+        return _by_axes(Y, path, axes, N)
+
+    shape = checks.shape_text(Y.shape)
     if len(Y) == N:
         if Y.ndim == 3 and N in Y.shape[1:] and N > 1:
             notes.append(
                 f"read {path} ({shape}) as channels x samples x trials; if not, pass --axes"
             )
         return Y
-    if Y.ndim == 3:
-        last = "samples,channels" if Y.shape[2] == N != Y.shape[1] else "channels,samples"
-        raise MatFileError(
-            f"{start}. A 3-D Y is read as channels x samples x trials; name another order with "
-            f"--axes, as in --axes trials,{last}"
-        )
-    if Y.shape[1] != N:
-        hint = " Phi would fit if transposed." * (len(Y) == M)
-        raise MatFileError(f"{start}, and Y must have as many rows as Phi.{hint}")
-    if np.iscomplexobj(Y):
-        raise MatFileError(
-            f"{start}. It fits transposed, but for complex data ' and .' differ. If it was saved "
-            "with .', pass --axes samples,channels; if with ', undo that and save it again"
-        )
-    if len(Y) == M < N:
-        raise MatFileError(
-            f"{start}. Either could be the transposed one. Transpose Phi, or pass --axes "
-            "samples,channels"
-        )
+    if objection := _objection_to_transposing(Y, N, M):
+        raise MatFileError(f"{_wrong_height(Y, path, N)}{objection}")
     what = "a row vector" if len(Y) == 1 else "samples x channels"
     notes.append(f"{path} is {what} ({shape}), so it was transposed to fit Phi's {N} rows")
     return Y.T
+
+
+def _wrong_height(Y: Any, path: str, N: int) -> str:
+    return f"{path} is {checks.shape_text(Y.shape)}, but it should have {N} channels"
+
+
+def _by_axes(Y: Any, path: str, axes: tuple[str, ...], N: int) -> Any:
+    if Y.ndim > len(axes):
+        shape = checks.shape_text(Y.shape)
+        raise MatFileError(f"{path} is {shape}, but only {len(axes)} axes are named. See --axes")
+    all_axes = (*axes, *(name for name in AXES if name not in axes))
+    cube = Y.reshape((*Y.shape, 1)[:3]).transpose([all_axes.index(name) for name in AXES])
+    if len(cube) != N:
+        raise MatFileError(
+            f"{_wrong_height(Y, path, N)}, and by the axes {','.join(axes)} it has {len(cube)} "
+            "channels"
+        )
+    return cube[:, :, 0] if cube.shape[2] == 1 else cube
+
+
+def _objection_to_transposing(Y: Any, N: int, M: int) -> str:
+    """The rest of the message for a Y that lacks N rows, or nothing if Y.T is surely meant."""
+    if Y.ndim == 3:
+        last = "samples,channels" if Y.shape[2] == N != Y.shape[1] else "channels,samples"
+        return (
+            ". A 3-D Y is read as channels x samples x trials; name another order with --axes, "
+            f"as in --axes trials,{last}"
+        )
+    if Y.shape[1] != N:
+        hint = " Phi would fit if transposed." if len(Y) == M else ""
+        return f", and Y must have as many rows as Phi.{hint}"
+    if np.iscomplexobj(Y):
+        return (
+            ". It fits transposed, but for complex data ' and .' differ. If it was saved with .', "
+            "pass --axes samples,channels; if with ', undo that and save it again"
+        )
+    if len(Y) == M < N:
+        return (
+            ". Either could be the transposed one. Transpose Phi, or pass --axes samples,channels"
+        )
+    return ""

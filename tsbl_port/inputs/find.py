@@ -2,16 +2,20 @@
 
 import contextlib
 from collections.abc import Collection, Mapping
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from ..common.types import Array
 from ..errors import MatFileError
 from ..matfile.read import MatFile
 from . import names, toolboxes
 from .catalogue import Entry, entries, entry_of
-from .names import CONVENTIONAL, DOUBTFUL, EXACT, OWN, UNNAMED
+from .names import CONVENTIONAL, DOUBTFUL, EXACT, OWN, OWN_IN_STRUCT, RULED_OUT, UNNAMED
 from .paths import load_matrix, sibling
+
+_MOST_LISTED = 40  # paths, in a message
 
 
 class Found(NamedTuple):
@@ -19,6 +23,14 @@ class Found(NamedTuple):
 
     phi: str
     y: str
+
+
+class _Order(NamedTuple):
+    """The ranks by which pairs are sorted. The lowest wins."""
+
+    better: float  # of the next two
+    phi: float
+    y: float
 
 
 class Finder:
@@ -37,62 +49,100 @@ class Finder:
         self.guessed: list[str] = []
 
     def problem(self, phi: str | None, y: str | None, rows: Mapping[str, int] = {}) -> Found:
-        """Complete the paths not given. `rows` has those of another file's dictionaries."""
+        """Complete the paths not given. `rows` has the heights of another file's dictionaries."""
         if y and phi and len(rows) < 2:
             return Found(phi, y)
-        self._list(*([] if phi else ["Phi"]), *([] if y else ["Y"]))
-        ys = self._named("Y", y)
-        phis = {p: EXACT if p == phi else UNNAMED for p in rows} or self._named("Phi", phi)
-        pairs: dict[Found, tuple[float, float]] = {}
-        for p, phi_rank in phis.items():
-            N = rows.get(p) or self._entries[p].header.shape[0]
-            for q, y_rank in ys.items():
-                worse, rank = (p, phi_rank) if phi_rank > y_rank else (q, y_rank)
-                if not rows and _plain(p).lower() == _plain(q).lower() and (phi or y or p == q):
-                    continue
-                if N in self._entries[q].header.shape or rank < CONVENTIONAL:
-                    pairs[Found(p, q)] = phi_rank, y_rank
-                elif rank == CONVENTIONAL and len(worse) > 1:  # labels may yet match them
-                    pairs[Found(p, q)] = (DOUBTFUL, y_rank) if worse == p else (phi_rank, DOUBTFUL)
-        own = {p: self._seen("Phi", p, phis[p]) for p in {p for p, _ in pairs} - rows.keys()}
-        seen = {q: self._seen("Y", q, ys[q]) for q in {q for _, q in pairs}}
-        for (p, q), ranks in list(pairs.items()):
-            pairs[Found(p, q)] = max(ranks[0], own.get(p, 0)), max(ranks[1], seen[q])
-        order = {pair: (min(r), *r) for pair, r in pairs.items() if max(r) < np.inf}
-        best = [pair for pair in order if order[pair] == min(order.values())]
+        self._list_entries([role for role, given in (("Phi", phi), ("Y", y)) if not given])
+        y_ranks = self._ranks_by_name("Y", y)
+        if rows:
+            phi_ranks = {path: EXACT if path == phi else UNNAMED for path in rows}
+        else:
+            phi_ranks = self._ranks_by_name("Phi", phi)
+        pairs = self._fitting_pairs(phi_ranks, y_ranks, rows, is_one_given=bool(phi or y))
+
+        # Only now are values read, and only of the variables that are in some pair.
+        phi_paths = {pair.phi for pair in pairs} - rows.keys()
+        y_paths = {pair.y for pair in pairs}
+        phi_seen = {path: self._rank_by_values("Phi", path, phi_ranks[path]) for path in phi_paths}
+        y_seen = {path: self._rank_by_values("Y", path, y_ranks[path]) for path in y_paths}
+        order: dict[Found, _Order] = {}
+        for pair, (phi_rank, y_rank) in pairs.items():
+            phi_rank = max(phi_rank, phi_seen.get(pair.phi, EXACT))
+            y_rank = max(y_rank, y_seen[pair.y])
+            if max(phi_rank, y_rank) < RULED_OUT:
+                order[pair] = _Order(min(phi_rank, y_rank), phi_rank, y_rank)
+
+        first = min(order.values(), default=None)
+        best = [pair for pair in order if order[pair] == first]
         if len(best) == 2 and best[0] == best[1][::-1]:
             best = [pair for pair in best if self._is_right_way_round(pair)]
         if len(best) != 1:
-            raise self._tie(best, order, bool(phi or min(phis.values(), default=9) < UNNAMED))
-        self.rivals = sorted(order.keys() - set(best), key=lambda pair: (order[pair], pair))
-        is_alone = len(self._file.headers) == len(self._entries) == 1
-        roles = zip(("Phi", "Y"), pairs[best[0]], strict=True)
-        self.guessed = [role for role, rank in roles if rank >= UNNAMED and not is_alone]
-        return best[0]
+            has_named_phi = bool(phi) or any(rank < UNNAMED for rank in phi_ranks.values())
+            raise self._tie(best, order, has_named_phi)
+        (chosen,) = best
+        self.rivals = sorted(order.keys() - {chosen}, key=lambda pair: (order[pair], pair))
+        is_only_variable = len(self._file.headers) == len(self._entries) == 1
+        if not is_only_variable:
+            ranks = {"Phi": order[chosen].phi, "Y": order[chosen].y}
+            self.guessed = [role for role, rank in ranks.items() if rank >= UNNAMED]
+        return chosen
+
+    def _fitting_pairs(
+        self,
+        phi_ranks: Mapping[str, float],
+        y_ranks: Mapping[str, float],
+        rows: Mapping[str, int],
+        is_one_given: bool,
+    ) -> dict[Found, tuple[float, float]]:
+        """The pairs whose shapes fit, or whose names are too telling to pass over, with ranks."""
+        pairs = {}
+        for (phi, phi_rank), (y, y_rank) in product(phi_ranks.items(), y_ranks.items()):
+            are_spelt_alike = _plain(phi).lower() == _plain(y).lower()
+            if not rows and are_spelt_alike and (is_one_given or phi == y):
+                continue  # one variable cannot be both
+            N = rows.get(phi) or self._entries[phi].header.shape[0]
+            worse_path = phi if phi_rank > y_rank else y
+            worse_rank = max(phi_rank, y_rank)
+            if N in self._entries[y].header.shape or worse_rank < CONVENTIONAL:
+                pairs[Found(phi, y)] = (phi_rank, y_rank)
+            elif worse_rank == CONVENTIONAL and len(worse_path) > 1:  # labels may yet match them
+                ranks = (DOUBTFUL, y_rank) if worse_path == phi else (phi_rank, DOUBTFUL)
+                pairs[Found(phi, y)] = ranks
+        return pairs
 
     def dictionaries(self, phi: str | None) -> list[str]:
         """The path of Phi in a file that needs no Y, followed by those of its rivals."""
         if phi:
             return [phi]
-        self._list("Phi")
-        ranks = {p: self._seen("Phi", p, rank) for p, rank in self._named("Phi", None).items()}
-        paths = sorted((p for p in ranks if ranks[p] < np.inf), key=ranks.__getitem__)
-        if len(best := [p for p in paths if ranks[p] == ranks[paths[0]]]) != 1:
-            raise self._doubt(_cause("Phi", best, min(ranks.values(), default=UNNAMED)), "Phi")
+        self._list_entries(["Phi"])
+        ranks = {
+            path: self._rank_by_values("Phi", path, rank)
+            for path, rank in self._ranks_by_name("Phi", None).items()
+        }
+        paths = sorted((path for path in ranks if ranks[path] < RULED_OUT), key=ranks.__getitem__)
+        best = [path for path in paths if ranks[path] == ranks[paths[0]]]
+        if len(best) != 1:
+            raise self._refusal(_cause("Phi", best, min(ranks.values(), default=UNNAMED)), "Phi")
         return paths
 
     def bases(self, size: int) -> list[str]:
         """The square matrices that could multiply a dictionary of so many columns."""
         return [p for p, entry in self._entries.items() if entry.header.shape == (size, size)]
 
-    def _list(self, *roles: str) -> None:
-        top = [self._file.headers.get(role) for role in roles]
-        is_deep = not all(h and h.is_numeric and min(h.shape) > (h != top[-1]) for h in top)
+    def _list_entries(self, roles: list[str]) -> None:
+        """Look inside structs and cells, unless the top level has a variable for each role."""
+        headers = [self._file.headers.get(role) for role in roles]
+        is_deep = False
+        for header in headers:
+            may_be_vector = header == headers[-1]  # Y may, and so may a Phi that is alone
+            least = 1 if may_be_vector else 2
+            if not (header and header.is_numeric and min(header.shape) >= least):
+                is_deep = True
         listed = entries(self._file, is_deep)
         self._entries = {path: entry for path, entry in listed if _plain(path) not in self._taken}
 
-    def _named(self, role: str, given: str | None) -> dict[str, float]:
-        header = self._file.headers.get(role)
+    def _ranks_by_name(self, role: str, given: str | None) -> dict[str, float]:
+        """The paths that could have the role, each with how surely its name says so."""
         if given:
             self._entries[given] = entry_of(self._file, given)
             return {given: EXACT}
@@ -101,14 +151,20 @@ class Finder:
             rank = names.rank(path, role, entry.header.shape)
             if role == "Y" and path.endswith("F") and sibling(self._file, path, "ChannelFlag"):
                 rank = CONVENTIONAL  # Brainstorm's
-            rank = UNNAMED if rank is None and len(self._entries) == 1 else rank
+            if rank is None and len(self._entries) == 1:
+                rank = UNNAMED
             if rank is None or not entry.can_be(role, rank < UNNAMED, self._has_bands):
                 continue
             if role == "Y" or not self._is_metadata(path, rank):
                 ranks[path] = rank
+
+        # A variable with the role's own name is kept though it cannot be that, so that the reader
+        # says why. If it is a vector, it may be a list of angles, and comes last.
+        header = self._file.headers.get(role)
         if header and header.kind not in ("struct", "char") and role not in ranks:
-            self._entries[role] = self._entries.get(role, Entry(header))  # the reader will object
-            ranks[role] = UNNAMED + 1 if header.is_numeric and min(header.shape) == 1 else EXACT
+            self._entries.setdefault(role, Entry(header))
+            is_vector = header.is_numeric and min(header.shape) == 1
+            ranks[role] = UNNAMED + 1 if is_vector else EXACT
         return ranks
 
     def _is_metadata(self, path: str, rank: float) -> bool:
@@ -124,50 +180,70 @@ class Finder:
             return rank >= UNNAMED
         return toolboxes.lies_under_recording(self._file, path)
 
-    def _seen(self, role: str, path: str, rank: float) -> float:
-        """The rank once the values have been looked at: infinite if they are something else."""
+    def _rank_by_values(self, role: str, path: str, rank: float) -> float:
+        """The rank, lowered if the values look like something else."""
         entry = self._entries[path]
-        if role == "Y" and path[-1] == "y" and 0 < rank <= OWN + 0.5 and 1 in entry.header.shape:
-            kin = [self._entries.get(path[:-1] + letter) == entry for letter in "xz"]
-            return np.inf if all(kin) else CONVENTIONAL if kin[0] else rank
-        if not entry.is_plain or rank < (CONVENTIONAL if role == "Y" else OWN):
+        is_small_y = role == "Y" and path[-1] == "y" and EXACT < rank <= OWN_IN_STRUCT
+        if is_small_y and 1 in entry.header.shape:  # beside x and z, it is a coordinate
+            has_x, has_z = (self._entries.get(path[:-1] + letter) == entry for letter in "xz")
+            if has_x:
+                return RULED_OUT if has_z else CONVENTIONAL
+            return rank
+        is_beyond_doubt = rank < (CONVENTIONAL if role == "Y" else OWN)
+        if is_beyond_doubt or not entry.is_plain:
             return rank
         with contextlib.suppress(MatFileError):
             value = 1.0 * load_matrix(self._file, path)
             if role == "Phi" and rank >= UNNAMED and names.looks_like_indices(value):
-                return np.inf
-            if (rank >= CONVENTIONAL and names.looks_like_covariance(value)) or (
-                (role == "Phi" or rank >= UNNAMED) and names.looks_like_coordinates(value)
-            ):  # a named dictionary may be symmetric all the same, as a blur is
-                return DOUBTFUL if role == "Phi" and rank < UNNAMED else np.inf
+                return RULED_OUT
+            is_other = rank >= CONVENTIONAL and names.looks_like_covariance(value)
+            if not is_other and (role == "Phi" or rank >= UNNAMED):
+                is_other = names.looks_like_coordinates(value)
+            if is_other:  # a named dictionary may be symmetric all the same, as a blur is
+                return DOUBTFUL if role == "Phi" and rank < UNNAMED else RULED_OUT
         return rank
 
     def _is_right_way_round(self, pair: Found) -> bool:
-        """Phi alone has columns of one length, or else Y is the narrow one."""
+        """Of two matrices, Phi is the one with columns of one length, or else the wide one."""
         Phi, Y = (1.0 * load_matrix(self._file, path) for path in pair)
-        norms = (np.linalg.norm(A, axis=0) for A in (Phi, Y))
-        even = [len(n) > 2 and np.ptp(n) < 1e-4 * n.max() for n in norms]
-        return bool(even[0] if even[0] != even[1] else Y.shape[1] < min(Phi.shape))
+        if _has_even_columns(Phi) != _has_even_columns(Y):
+            return _has_even_columns(Phi)
+        return bool(Y.shape[1] < min(Phi.shape))
 
     def _tie(
-        self, best: list[Found], order: Mapping[Found, tuple[float, ...]], has_phi: bool
+        self, best: list[Found], order: Mapping[Found, _Order], has_named_phi: bool
     ) -> MatFileError:
-        phis, ys = (list(dict.fromkeys(pair[k] for pair in best)) for k in (0, 1))
-        if best and order[best[0]][0] < UNNAMED:
-            role, paths, k = ("Phi", phis, 1) if len(phis) > 1 else ("Y", ys, 2)
-            return self._doubt(_cause(role, paths, order[best[0]][k]), role)
-        if has_phi:
-            return self._doubt(_cause("Y", [], UNNAMED), "Y")
+        """The error for no best pair, or several."""
+        if best and order[best[0]].better < UNNAMED:
+            phis = list(dict.fromkeys(pair.phi for pair in best))
+            if len(phis) > 1:
+                return self._refusal(_cause("Phi", phis, order[best[0]].phi), "Phi")
+            ys = list(dict.fromkeys(pair.y for pair in best))
+            return self._refusal(_cause("Y", ys, order[best[0]].y), "Y")
+        if has_named_phi:
+            return self._refusal(_cause("Y", [], UNNAMED), "Y")
         count = f"{len(best)} pairs fit by shape" if best else "no pair fits"
-        named = "Phi" if any(r < UNNAMED for r in self._named("Y", None).values()) else "Phi or Y"
-        return self._doubt(f"nothing is named {named}, and {count}", *named.split(" or "))
+        has_named_y = any(rank < UNNAMED for rank in self._ranks_by_name("Y", None).values())
+        roles = ["Phi"] if has_named_y else ["Phi", "Y"]
+        return self._refusal(f"nothing is named {' or '.join(roles)}, and {count}", *roles)
 
-    def _doubt(self, cause: str, *roles: str) -> MatFileError:
-        nested = [f", {p} ({e.header})" for p, e in self._entries.items() if not p.isidentifier()]
+    def _refusal(self, cause: str, *roles: str) -> MatFileError:
+        """An error with the flags that would settle those roles, and the file's contents."""
         flags = " and ".join(f"--{role.lower()} NAME" for role in roles)
-        alone = " (or --phi-file FILE)" * ("Phi" in roles)
-        contents = self._file.contents() + "".join(nested[:40])
-        return MatFileError(f"{cause}. Pass {flags}{alone}. The file has {contents}")
+        if "Phi" in roles:
+            flags += " (or --phi-file FILE)"
+        nested = [
+            f"{path} ({entry.header})"
+            for path, entry in self._entries.items()
+            if not path.isidentifier()
+        ]
+        contents = ", ".join([self._file.contents(), *nested[:_MOST_LISTED]])
+        return MatFileError(f"{cause}. Pass {flags}. The file has {contents}")
+
+
+def _has_even_columns(A: Array) -> bool:
+    norms = np.linalg.norm(A, axis=0)
+    return bool(len(norms) > 2 and np.ptp(norms) < 1e-4 * norms.max())
 
 
 def _cause(role: str, paths: list[str], rank: float) -> str:
@@ -178,4 +254,5 @@ def _cause(role: str, paths: list[str], rank: float) -> str:
 
 
 def _plain(path: str) -> str:
+    """The path without the steps that lead into a 1 x 1 cell."""
     return path.replace("{1}", "").replace(" ", "")

@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
-# How surely a name points to a role; the lowest wins. OWN is Phi or Y in another letter case, and
-# PARTLY a name like eeg_clean. DOUBTFUL is a telling name on values that do not look the part.
-EXACT = 0.0
-OWN = 1.0
-CONVENTIONAL = 2.0
-PARTLY = 3.0
-DOUBTFUL = 4.0
+# How surely a name points to a role. The lowest rank wins.
+EXACT = 0.0  # Phi or Y
+OWN = 1.0  # the same in another letter case
+OWN_IN_STRUCT = 1.5  # as in d.Phi
+CONVENTIONAL = 2.0  # such as A, leadfield or data
+PARTLY = 3.0  # such as eeg_clean
+DOUBTFUL = 4.0  # a telling name, on values that do not look the part
 UNNAMED = 5.0
+UNNAMED_ROW = 5.5  # rows of numbers are everywhere, so they come last
+RULED_OUT = np.inf
 
 
 def _set(words: str) -> frozenset[str]:
@@ -47,6 +49,7 @@ _BY_PRODUCTS = _set("var dof icaact icawinv icasphere icaweights topo unmixing")
 
 
 def _words(name: str) -> list[str]:
+    """The words of a name such as leadField or eeg_clean, in lower case."""
     return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)] or [name]
 
 
@@ -54,20 +57,35 @@ def rank(path: str, role: str, shape: tuple[int, ...]) -> float | None:
     """How the name bears on the role. None if it names the other role, or something else."""
     *parents, name = re.sub(r"\{[^}]*\}|\([^)]*\)", "", path).split(".")
     words = _words(name)
-    narrow = min(shape[:2])
-    ends = [words[-1]] if _WORDS["Y"].intersection(words) else [words[0], words[-1]]
-    kinds = [(_POSITIONS, narrow <= 6), (_COVARIANCES, shape[0] == shape[1]), (_AXES, narrow == 1)]
-    is_other = any(fits and kind.fullmatch(word) for kind, fits in kinds for word in ends)
-    if name != role and (is_other or _DESCRIPTIONS.intersection(parents) or name in _BY_PRODUCTS):
-        return None
+    if name != role:
+        is_description = bool(_DESCRIPTIONS.intersection(parents)) or name in _BY_PRODUCTS
+        if is_description or _names_something_else(words, shape):
+            return None
+    if path == role:
+        return EXACT
     if name.lower() == role.lower():
-        return EXACT if path == role else OWN + 0.5 * (path != name)
+        return OWN if path == name else OWN_IN_STRUCT
     if name in _LETTERS[role] or name.lower().replace("_", "") in _WORDS[role]:
         return CONVENTIONAL
-    named = next((other for other in ("Phi", "Y") if _WORDS[other].intersection(words)), None)
-    if named or name in ("Phi", "Y"):
-        return PARTLY if named == role else None
-    return UNNAMED + 0.5 * (shape[0] == 1)  # rows of numbers are everywhere, so they come last
+    named_role = next((other for other in ("Phi", "Y") if _WORDS[other].intersection(words)), None)
+    if named_role or name in ("Phi", "Y"):
+        return PARTLY if named_role == role else None
+    return UNNAMED_ROW if shape[0] == 1 else UNNAMED
+
+
+def _names_something_else(words: list[str], shape: tuple[int, ...]) -> bool:
+    """Whether the name is one for positions, a covariance or an axis, and the shape suits that."""
+    # In pos_data the first word only qualifies the data; in data_pos the last word counts.
+    telling = [words[-1]] if _WORDS["Y"].intersection(words) else [words[0], words[-1]]
+    short_side = min(shape[:2])
+    patterns = []
+    if short_side <= 6:
+        patterns.append(_POSITIONS)
+    if shape[0] == shape[1]:
+        patterns.append(_COVARIANCES)
+    if short_side == 1:
+        patterns.append(_AXES)
+    return any(pattern.fullmatch(word) for pattern in patterns for word in telling)
 
 
 def looks_like_covariance(value: Any) -> bool:
@@ -82,20 +100,21 @@ def looks_like_coordinates(value: Any) -> bool:
     if value.dtype.kind == "c" or not np.isfinite(value).all():
         return False
     for steps in (np.diff(value, axis=0), np.diff(value.T, axis=0)):
-        if (
-            len(steps) > 2
-            and steps.any()
-            and np.ptp(steps, axis=0).max() <= 1e-4 * np.abs(steps).max()
-        ):
-            return True
+        if len(steps) > 2 and steps.any():
+            is_even = np.ptp(steps, axis=0).max() <= 1e-4 * np.abs(steps).max()
+            if is_even:
+                return True
     tall = value if len(value) >= value.shape[1] else value.T
     if len(tall) < 8 or not tall.any():
         return False
     if tall.shape[1] == 1:
         return bool(abs(np.sign(np.diff(tall[:, 0])).sum()) == len(tall) - 1)
-    if tall.shape[1] != 3:
-        return False
-    points = (tall - tall.mean(axis=0)) / (tall.std() or 1.0)
+    return tall.shape[1] == 3 and _lie_on_a_sphere(tall)
+
+
+def _lie_on_a_sphere(points: Any) -> bool:
+    """Whether |p|^2 is a linear function of the points p (P x 3), as it is on a sphere."""
+    points = (points - points.mean(axis=0)) / (points.std() or 1.0)
     squares = (points**2).sum(axis=1)
     terms = np.c_[points, np.ones(len(points))]
     misfit = squares - terms @ np.linalg.lstsq(terms, squares)[0]

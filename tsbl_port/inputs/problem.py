@@ -132,14 +132,7 @@ class ProblemReader:
                 dictionary, recordings, aligned, electrodes, notes
             )
         if is_averaged:
-            aligned = aligned._replace(
-                Phi=reference.average_referenced(aligned.Phi, electrodes),
-                Y=reference.average_referenced(aligned.Y, electrodes),
-            )
-            if "noise_cov" in options:
-                options["noise_cov"] = reference.average_referenced_covariance(
-                    options["noise_cov"], electrodes
-                )
+            aligned = _take_to_average(aligned, options, electrodes)
         return FileProblem(
             paths=paths,
             dictionary=dictionary,
@@ -222,6 +215,17 @@ class ProblemReader:
         Phi = np.atleast_3d(aligned.Phi if present.all() else aligned.Phi[present])[:, :, 0]
         stride = 1 + Y.shape[1] // (_SAMPLE_COLUMNS + 1)
         return Phi, checks.numeric_array("Y", np.asarray(Y)[present, ::stride])
+
+
+def _take_to_average(aligned: Aligned, options: dict[str, Any], electrodes: Array) -> Aligned:
+    """Phi and Y at the average reference. A noise_cov among the options is replaced too."""
+    if "noise_cov" in options:
+        C = options["noise_cov"]
+        options["noise_cov"] = reference.average_referenced_covariance(C, electrodes)
+    return aligned._replace(
+        Phi=reference.average_referenced(aligned.Phi, electrodes),
+        Y=reference.average_referenced(aligned.Y, electrodes),
+    )
 
 
 def _read_option(file: MatFile, name: str, path: str, is_shared: bool) -> Any:

@@ -48,7 +48,8 @@ def _tile_width(is_complex: bool) -> int:
     features = config.CPU_FEATURES  # type: ignore[attr-defined]
     if features is None:
         features = binding.get_host_cpu_features().flatten()
-    return (32 if "+avx512f" in features else 8) // (1 + is_complex)
+    doubles = 32 if "+avx512f" in features else 8
+    return doubles // 2 if is_complex else doubles
 
 
 def zeros(like: Any, at: slice) -> Any:
@@ -93,7 +94,7 @@ class _LaneIndexModel(models.PrimitiveModel):
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        doubles = kind.count * (1 + kind.is_complex)
+        doubles = 2 * kind.count if kind.is_complex else kind.count
         super().__init__(manager, kind, ir.VectorType(ir.DoubleType(), doubles))
 
 

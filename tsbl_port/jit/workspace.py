@@ -88,7 +88,8 @@ def _layout(cls: Any, dtype: np.dtype, **sizes: int) -> _MemoryMap:
         if field.axes:
             *rows, columns = (max(1, sizes[axis]) for axis in field.axes)
             stride = padded(columns)
-            stride += WIDTH * (stride % 64 == 0)  # or a column would fall in few cache sets
+            if stride % 64 == 0:  # or a column would fall in few cache sets
+                stride += WIDTH
             element = np.dtype(field.dtype or dtype)
             header[2 * position : 2 * position + 2] = offset, stride
             is_address[2 * position] = 1

@@ -45,7 +45,8 @@ def open_reader(
     if not head:
         raise MatFileError("the file is empty. Copy or save it again")
     if head[124:] in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI"):
-        if 1 in head[124:126]:
+        is_level_5 = 1 in head[124:126]  # the version, in either byte order
+        if is_level_5:
             return Level5Reader(stream, size, limits)
         from .hdf5 import Hdf5Reader
 
@@ -59,6 +60,11 @@ def open_reader(
             raise MatFileError(message)
     if read_header(head[:20]):
         return Level4Reader(stream, size, limits)
+    return _text_reader(stream, head, size, path, limits)
+
+
+def _text_reader(stream: IO[bytes], head: bytes, size: int, path: str, limits: Limits) -> Reader:
+    """For a file of `size` bytes that starts with `head`, and has no binary format's signature."""
     encoding = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
     if b"\0" in head and encoding is None and not head.startswith(b"#"):
         if any(head[0::2]) != any(head[1::2]):

@@ -6,6 +6,7 @@ its checksum, and fails on text past U+FFFF. The walk that checks them finds eve
 
 import math
 import struct
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -24,14 +25,12 @@ from .model import (
     struct_of,
 )
 
+# Type codes of data elements.
+INT8 = 1
+INT32 = 5
+UINT32 = 6
 MATRIX = 14
 COMPRESSED = 15
-
-CLASSES = (
-    *("", "cell", "struct", "object", "char", "sparse", "double", "single"),
-    *("int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "uint64"),
-    *("function_handle", "opaque"),
-)
 TYPES = {
     1: "i1",
     2: "u1",
@@ -45,13 +44,27 @@ TYPES = {
     13: "u8",
 }
 _TYPES = TYPES | {chars.UTF8: "u1", chars.UTF16: "u2", chars.UTF32: "u4"}
-_INT32 = 5
+_DTYPES = {order: {code: np.dtype(order + name) for code, name in _TYPES.items()} for order in "<>"}
+
+# A matrix's flags: the index of its class in the lowest byte, and these bits.
+CLASSES = (
+    *("", "cell", "struct", "object", "char", "sparse", "double", "single"),
+    *("int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "uint64"),
+    *("function_handle", "opaque"),
+)
 COMPLEX = 0x800
 LOGICAL = 0x200
+_REAL_DOUBLE = CLASSES.index("double")
+_CHAR = CLASSES.index("char")
+
 _WORTH_SHARING = 2**20  # bytes from which a matrix stays in the variable's buffer
-_PLAIN = {order: struct.Struct(f"{order}14I").unpack_from for order in "<>"}
-# The words that open a nameless real matrix: its tag, flags and dimensions, and an empty name.
-_PLAIN_WORDS = (MATRIX, 6, 8, _INT32, 8, 1, 0)
+# A nameless 2-D matrix opens with 14 words: its own tag, and those of its flags, shape, name and
+# data, with the flags and the shape themselves.
+_OPENING_BYTES = 56
+_OPENING = {order: struct.Struct(f"{order}14I") for order in "<>"}
+_FIXED_WORDS = itemgetter(0, 2, 3, 6, 7, 10, 11)  # those that every such matrix shares ...
+_FIXED_VALUES = (MATRIX, UINT32, 8, INT32, 8, INT8, 0)  # ... with these values
+_OWN_WORDS = itemgetter(4, 8, 9, 12, 13)  # flags, rows, columns, the data's type and their size
 
 
 class Elements:
@@ -62,7 +75,7 @@ class Elements:
         self._order = order
         self.at = 0
         self.has_objects = False
-        self._dtypes = {code: np.dtype(order + name) for code, name in _TYPES.items()}
+        self._dtypes = _DTYPES[order]
 
     def take(self) -> tuple[int, memoryview]:
         """The next element's type code and content."""
@@ -70,7 +83,9 @@ class Elements:
             raise damaged("a variable ends early")
         code, size = struct.unpack_from(f"{self._order}II", self._data, self.at)
         if code >> 16:  # up to four bytes are packed into the tag itself
-            code, size, start, room = code & 0xFFFF, code >> 16, self.at + 4, 4
+            size, code = divmod(code, 2**16)
+            start = self.at + 4
+            room = 4
         else:
             start = self.at + 8
             room = size + -size % 8
@@ -127,95 +142,113 @@ class Elements:
         if not size:
             return np.empty((0, 0))
         end = self.at + size
-        _, (shape, kind), is_complex = self.heading()
+        _, header, is_complex = self.heading()
+        shape, kind = header
         if not shape or kind == "function_handle":
             budget.charge([], 0, depth)
-            self.matrix(budget, depth + 1)
+            self.matrix(budget, depth + 1)  # only to pass over it
             self.has_objects |= not shape
             return MatObject(kind)
         if kind in NUMERIC_CLASSES:
-            start = self.at
-            code = self._next_type()
-            parts = [self.numbers() for _ in range(1 + is_complex)]
-            if kind != "logical" or code != _INT32 or self.at >= end:
-                budget.charge(shape, NUMERIC_CLASSES[kind].itemsize * len(parts), depth)
-                if any(len(part) != math.prod(shape) for part in parts):
-                    raise damaged("a matrix does not hold as many numbers as its shape says")
-                return _joined(parts, kind).reshape(shape, order="F")
-            self.at = start
-            kind = "sparse logical"  # Octave gives those a wrong class
+            return self._numeric(header, is_complex, end, budget, depth)
         if kind == "char":
             code = self._next_type()
             units = self.numbers()
             budget.charge([len(units)], 4, depth)
             return chars.decode(units, code, shape)
         if kind.startswith("sparse"):
-            return self._sparse(Header(shape, kind), is_complex, budget, depth)
-        name = self.text() if kind == "object" else ""
+            return self._sparse(header, is_complex, budget, depth)
+        return self._container(header, budget, depth)
+
+    def _numeric(
+        self, header: Header, is_complex: bool, end: int, budget: Budget, depth: int
+    ) -> Any:
+        """A full matrix, whose element ends at the byte `end`."""
+        shape, kind = header
+        start = self.at
+        code = self._next_type()
+        parts = [self.numbers(), self.numbers()] if is_complex else [self.numbers()]
+        if kind == "logical" and code == INT32 and self.at < end:
+            self.at = start  # those were the rows of a sparse one, to which Octave gives this class
+            return self._sparse(Header(shape, "sparse logical"), is_complex, budget, depth)
+        budget.charge(shape, NUMERIC_CLASSES[kind].itemsize * len(parts), depth)
+        if any(len(part) != math.prod(shape) for part in parts):
+            raise damaged("a matrix does not hold as many numbers as its shape says")
+        return _joined(parts, kind).reshape(shape, order="F")
+
+    def _container(self, header: Header, budget: Budget, depth: int) -> Any:
+        """A cell, a struct or an object of an old-style class."""
+        shape, kind = header
+        class_name = self.text() if kind == "object" else ""
         fields = [""] if kind == "cell" else self._field_names()
         budget.charge(shape, 8 * len(fields), depth)
         items = self._items(math.prod(shape) * len(fields), budget, depth + 1)
+        if kind == "cell":
+            return cell_of(items, shape)
         if kind != "struct":
-            return cell_of(items, shape) if kind == "cell" else MatObject(f"object of class {name}")
-        first = {field: fields.index(field) for field in dict.fromkeys(fields)}  # of any repeated
+            return MatObject(f"object of class {class_name}")
+        places = {field: fields.index(field) for field in dict.fromkeys(fields)}  # of the first
         if math.prod(shape) == 1:
-            return {field: items[k] for field, k in first.items()}
-        return struct_of(
-            {f: cell_of(items[k :: len(fields)], shape) for f, k in first.items()}, shape
-        )
+            return {field: items[k] for field, k in places.items()}
+        cells = {field: cell_of(items[k :: len(fields)], shape) for field, k in places.items()}
+        return struct_of(cells, shape)
 
     def _items(self, count: int, budget: Budget, depth: int) -> list[Any]:
-        """A container's values. Small real matrices and ASCII rows, the bulk, take a short cut."""
+        """A container's values."""
         if 8 * count > len(self._data) - self.at:
             raise damaged("a variable ends early")
-        budget.charge([], 0, depth * (count > 0))
-        data = self._data
-        unpack = _PLAIN[self._order]
-        dtypes = self._dtypes
+        if count:
+            budget.charge([], 0, depth)
         items = []
-        last = len(data) - 56
         spent = 0
         for _ in range(count):
-            if (at := self.at) <= last:
-                tag, _, a, b, flags, _, c, d, rows, columns, e, f, code, size = unpack(data, at)
-                if (tag, a, b, c, d, e, f) == _PLAIN_WORDS:
-                    start = at + 56
-                    end = at + 56 + size + -size % 8
-                    if code >> 16:
-                        code, size, start, end = code & 0xFFFF, code >> 16, at + 52, at + 56
-                    dtype = dtypes.get(code)
-                    if (
-                        dtype is not None
-                        and 0
-                        < size
-                        == rows * columns * dtype.itemsize
-                        <= end - start
-                        < _WORTH_SHARING
-                    ):
-                        if flags == 6:
-                            value: Any = np.ndarray((rows, columns), dtype, data, start, None, "F")
-                            items.append(value.astype(float))
-                            self.at = end
-                            spent = spent + 8 * rows * columns
-                            continue
-                        if flags == 4 and rows == 1 and size == columns:
-                            items.append(
-                                chars.from_bytes(bytes(data[start : start + size])).rstrip("\0")
-                            )
-                            self.at = end
-                            spent = spent + size
-                            continue
-            items.append(self.matrix(budget, depth))
+            item = self._simple_item()
+            if item is None:
+                item = self.matrix(budget, depth)
+            else:
+                spent += len(item) if isinstance(item, str) else item.nbytes
+            items.append(item)
         budget.charge([spent])
         return items
+
+    def _simple_item(self) -> Array | str | None:
+        """The next matrix if it is a small real one or a row of bytes, and else None.
+
+        Those are the bulk of any large container, and this reads them several times faster.
+        """
+        if self.at + _OPENING_BYTES > len(self._data):
+            return None
+        words = _OPENING[self._order].unpack_from(self._data, self.at)
+        if _FIXED_WORDS(words) != _FIXED_VALUES:
+            return None
+        flags, rows, columns, code, size = _OWN_WORDS(words)
+        start = self.at + _OPENING_BYTES
+        end = start + size + -size % 8
+        if code >> 16:  # the data are packed into their tag
+            size, code = divmod(code, 2**16)
+            end = start
+            start -= 4
+        dtype = self._dtypes.get(code)
+        if dtype is None or size != rows * columns * dtype.itemsize:
+            return None
+        if not 0 < size <= end - start < _WORTH_SHARING:
+            return None
+        if flags == _REAL_DOUBLE:
+            self.at = end
+            return np.ndarray((rows, columns), dtype, self._data, start, None, "F").astype(float)
+        if flags == _CHAR and rows == 1 and size == columns:
+            self.at = end
+            return chars.from_bytes(bytes(self._data[start : start + size])).rstrip("\0")
+        return None
 
     def _sparse(self, header: Header, is_complex: bool, budget: Budget, depth: int) -> Any:
         rows = self.numbers()
         starts = self.numbers()[: header.shape[-1] + 1]
         count = int(starts[-1])
         kind = "logical" if header.kind.endswith("logical") else "double"
-        budget.charge([(2 + is_complex) * count + len(starts)], 8, depth)
-        parts = [self.numbers(at_least=count)[:count] for _ in range(1 + is_complex)]
+        part_count = 2 if is_complex else 1
+        budget.charge([(1 + part_count) * count + len(starts)], 8, depth)
+        parts = [self.numbers(at_least=count)[:count] for _ in range(part_count)]
         indices = rows[:count].astype(np.int32), starts.astype(np.int32)
         return as_sparse(sparse.csc_array((_joined(parts, kind), *indices), header.shape), kind)
 

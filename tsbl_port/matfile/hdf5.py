@@ -56,7 +56,9 @@ class _HeapCheckingFile(io.RawIOBase):
         end = start + self._number(start + 8, 8)
         while at + 16 <= end:
             size = self._number(at + 8, 8)
-            at += (step := 16 + size + -size % 8 if self._number(at, 2) else size)
+            is_free_space = self._number(at, 2) == 0  # whose size counts its heading
+            step = size if is_free_space else 16 + size + -size % 8
+            at += step
             if not step or at > end:
                 raise damaged("a heap's entries do not add up")
 

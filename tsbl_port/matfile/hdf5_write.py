@@ -40,9 +40,14 @@ class _Writer:
         elif kind == "struct":
             item = parent.create_group(name)
             for field in fields:
-                (self.put if isinstance(value, dict) else self._cell)(item, field, value[field])
+                if isinstance(value, dict):
+                    self.put(item, field, value[field])
+                else:
+                    self._cell(item, field, value[field])
+        elif kind == "cell":
+            item = self._cell(parent, name, value)
         else:
-            item = (self._cell if kind == "cell" else self._numbers)(parent, name, value)
+            item = self._numbers(parent, name, value)
         if fields:
             listed = cell_of((np.frombuffer(f.encode(), "S1") for f in fields), (len(fields),))
             item.attrs["MATLAB_fields"] = self._field_list(listed)
@@ -84,7 +89,7 @@ def _code_units(text: Any) -> Array:
     rows = [row.encode("utf-16-le") for row in np.ravel(text).tolist()]
     width = max(map(len, rows)) // 2
     padded = b"".join(row + b" \0" * (width - len(row) // 2) for row in rows)
-    return np.frombuffer(padded, "<u2").reshape(len(rows) * (width > 0), width)
+    return np.frombuffer(padded, "<u2").reshape(len(rows) if width else 0, width)
 
 
 def _set_class(item: Any, name: str) -> None:

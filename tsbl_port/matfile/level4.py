@@ -18,7 +18,7 @@ def read_header(raw: bytes) -> tuple[Header, int, int, int] | None:
         code, rows, columns, imaginary, name_bytes = struct.unpack(f"{order}5I", raw.ljust(20))
         precision, kind = divmod(code - 1000 * machine, 10)
         if 0 <= precision < 6 and kind < 3 and imaginary < 2 and 0 < name_bytes < 4096:
-            parts = 1 + (imaginary and kind != 2)
+            parts = 2 if imaginary and _KINDS[kind] != "sparse" else 1
             data_bytes = rows * columns * parts * _ITEM_BYTES[precision]
             return Header((rows, columns), _KINDS[kind]), name_bytes, data_bytes, parts
     return None

@@ -80,9 +80,10 @@ class Level5Reader:
         Budget(name, self._limits).charge([span.plain_bytes - _HEADING])
         size = min(span.plain_bytes, _MOST_INFLATION * span.stored_bytes)
         data = np.empty(size, "u1").data
-        self._stream.seek(span.start + 8 * span.is_compressed)
         if not span.is_compressed:
+            self._stream.seek(span.start)
             return data[: self._stream.readinto(data)]  # type: ignore[attr-defined]
+        self._stream.seek(span.start + 8)  # past the tag
         return self._inflate_into(data, name)
 
     def _inflate_into(self, data: memoryview, name: str) -> memoryview:

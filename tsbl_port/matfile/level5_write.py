@@ -14,13 +14,10 @@ import numpy as np
 from ..common.types import Array
 from ..errors import MatFileError
 from . import chars
-from .elements import CLASSES, COMPLEX, COMPRESSED, LOGICAL, MATRIX, TYPES
+from .elements import CLASSES, COMPLEX, COMPRESSED, INT8, INT32, LOGICAL, MATRIX, TYPES, UINT32
 from .model import cell_of, header_of
 
 _CODES = {np.dtype(name): code for code, name in TYPES.items()} | {np.dtype(bool): 2}
-_INT8 = 1
-_INT32 = 5
-_UINT32 = 6
 _WORTH_COMPRESSING = 2**14  # bytes
 
 
@@ -42,7 +39,8 @@ def shrinks(pieces: Sequence[Any]) -> bool:
         for start in range(-(at % step), len(piece), step):
             samples.append(piece[max(start, 0) : max(start + _WORTH_COMPRESSING, 0)])
         at += len(piece)
-    return len(zlib.compress(sample := b"".join(samples), 1)) < 0.85 * len(sample)
+    sample = b"".join(samples)
+    return len(zlib.compress(sample, 1)) < 0.85 * len(sample)
 
 
 def write_v7(
@@ -60,6 +58,7 @@ def write_v7(
 
 
 def _element(code: int, content: Any) -> list[bytes]:
+    """A data element: its tag and its padded bytes. Up to four bytes go into the tag."""
     if 0 < len(content) <= 4:
         return [struct.pack("<HH4s", code, len(content), bytes(content))]
     return [struct.pack("<II", code, len(content)), content, bytes(-len(content) % 8)]
@@ -74,6 +73,7 @@ def _numbers(values: Array) -> list[bytes]:
 
 
 def _matrix(name: str, value: Any) -> list[bytes]:
+    """A variable or an item of a container, in pieces, so that large data are not copied."""
     if isinstance(value, np.ndarray) and value.dtype.kind == "U":
         rows = value.tolist()
         if len(rows) == 1:
@@ -87,7 +87,8 @@ def _matrix(name: str, value: Any) -> list[bytes]:
         rows = [value] if isinstance(value, str) else value.tolist()
         shape = (len(rows) if rows[0] else 0, len(rows[0]))
         try:
-            content = _element(*chars.encode("".join(map("".join, zip(*rows, strict=True)))))
+            by_column = "".join(map("".join, zip(*rows, strict=True)))
+            content = _element(*chars.encode(by_column))
         except UnicodeError:
             raise MatFileError(f"the text {rows[0][:30]!a} is not valid Unicode") from None
     elif kind == "cell":
@@ -104,9 +105,9 @@ def _matrix(name: str, value: Any) -> list[bytes]:
         content += _numbers(numbers)
         flags = {"c": COMPLEX, "b": LOGICAL}.get(numbers.dtype.kind, 0)
     index = CLASSES.index("uint8" if kind == "logical" else kind)
-    heading = [struct.pack("<4I", _UINT32, 8, flags | index, entries)]
-    heading += _element(_INT32, struct.pack(f"<{len(shape)}i", *shape))
-    content = heading + _element(_INT8, name.encode()) + content
+    heading = [struct.pack("<4I", UINT32, 8, flags | index, entries)]
+    heading += _element(INT32, struct.pack(f"<{len(shape)}i", *shape))
+    content = heading + _element(INT8, name.encode()) + content
     return [struct.pack("<II", MATRIX, sum(map(len, content))), *content]
 
 
@@ -114,8 +115,8 @@ def _fields(value: Any) -> list[bytes]:
     is_scalar = isinstance(value, dict)
     names = list(value if is_scalar else value.dtype.names)
     width = 1 + max(map(len, names), default=0)
-    pieces = _element(_INT32, struct.pack("<i", width))
-    pieces += _element(_INT8, "".join(name.ljust(width, "\0") for name in names).encode())
+    pieces = _element(INT32, struct.pack("<i", width))
+    pieces += _element(INT8, "".join(name.ljust(width, "\0") for name in names).encode())
     for element in [value] if is_scalar else value.ravel("F"):
         for name in names:
             pieces += _matrix("", element[name])

@@ -45,7 +45,7 @@ class MatObject:
     remedy: str = ""  # how to install what would decode it
 
     def __repr__(self) -> str:
-        remedy = f", remedy={self.remedy!r}" * bool(self.remedy)
+        remedy = f", remedy={self.remedy!r}" if self.remedy else ""
         return f"MatObject(class_name={self.class_name!r}{remedy})"
 
 

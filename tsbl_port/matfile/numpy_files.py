@@ -65,10 +65,9 @@ def _rewound(stream: IO[bytes]) -> Any:
 
 
 def _header(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Header:
+    if dtype.hasobject:
+        return Header(shape, "pickled")
     if dtype.kind not in "biufc":
-        return Header(
-            shape, "pickled" if dtype.hasobject else "char" if dtype.kind in "SU" else "object"
-        )
-    return Header(
-        (*shape, 1, 1)[: max(2, len(shape))], header_of(writable("", np.empty(0, dtype))).kind
-    )
+        return Header(shape, "char" if dtype.kind in "SU" else "object")
+    at_least_2d = (*shape, 1, 1)[: max(2, len(shape))]
+    return Header(at_least_2d, header_of(writable("", np.empty(0, dtype))).kind)

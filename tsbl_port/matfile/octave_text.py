@@ -164,9 +164,10 @@ class _Parser:
     def _struct(self, is_array: bool) -> tuple[Header, Any]:
         shape = self.lines.shape()[0]
         wanted = self._wanted(shape, 8)
-        self.depth -= is_array  # each field of a struct array comes wrapped in a cell
+        wrapping = 1 if is_array else 0  # each field of a struct array comes in a cell
+        self.depth -= wrapping
         fields = {name: value for name, _, value in self._members(self.lines.size("length"))}
-        self.depth += is_array
+        self.depth += wrapping
         if not (wanted and is_array):
             return Header(shape, "struct"), fields
         if not all(is_cell(cell) and cell.shape == shape for cell in fields.values()):

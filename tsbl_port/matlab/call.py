@@ -7,7 +7,7 @@ import numpy as np
 
 from ..common import checks, scaling
 from ..common.resources import using_cores
-from ..solvers.base import Solver
+from ..solvers.base import Solution, Solver
 from . import messages
 from .options import canonical, pair_up, parse
 from .results import check_nargout, first_outputs
@@ -68,19 +68,27 @@ def call(
     off_scale = None if scale else messages.scale_problem(Phi, Y)
     messages.warn_if_misleading(function, off_scale, settings, solution)
 
+    outputs = _four_outputs(solution, M, scale, is_vector)
+    if len(signature.result._fields) > len(outputs):
+        outputs.append(scaling.identity(L) if solution.B is None else solution.B)
+    return first_outputs(signature.result(*outputs), nargout)
+
+
+def _four_outputs(
+    solution: Solution, M: int, scale: scaling.Scale | None, is_vector: bool
+) -> list[Any]:
+    """X, gamma_ind, gamma_est and count, over all M rows and in the caller's units."""
     support = solution.support
     mu = solution.mu
     gamma = solution.gamma
+    L = mu.shape[1]
     if scale:
         factors = scale.rows(support)
         with np.errstate(over="ignore"):
             mu = mu * factors[:, None]
             gamma = gamma * factors**2
     X = np.zeros((M, L), mu.dtype)
-    gamma_est = np.zeros((M, 1))
     X[support] = mu
+    gamma_est = np.zeros((M, 1))
     gamma_est[support, 0] = gamma
-    outputs = [X[:, 0] if is_vector else X, (support + 1)[:, None], gamma_est, solution.count]
-    if len(signature.result._fields) > len(outputs):
-        outputs.append(scaling.identity(L) if solution.B is None else solution.B)
-    return first_outputs(signature.result(*outputs), nargout)
+    return [X[:, 0] if is_vector else X, (support + 1)[:, None], gamma_est, solution.count]

@@ -15,6 +15,7 @@ _REFUSED = (
     *(f"r{name}" for name in _OPERATORS),
     *"mul rmul neg pos abs invert float int complex round setitem array_ufunc".split(),
 )
+_BETWEEN_TUPLES = "add radd lt le gt ge".split()
 
 
 class Guarded:
@@ -79,11 +80,15 @@ def _is_numeric(value: object) -> bool:
     return isinstance(value, numbers.Number | np.ndarray | np.generic)
 
 
-def _between_tuples(name: str) -> Any:
+def _only_between_tuples(name: str) -> Any:
+    """A tuple's method of that name, which refuses any operand but another tuple."""
+
     def operate(self: Any, other: Any) -> Any:
         if not isinstance(other, tuple):
             return self._refuse()
-        return getattr(tuple, name)(self, other) if name != "__radd__" else (*other, *self)
+        if name == "__radd__":  # which a tuple lacks
+            return (*other, *self)
+        return getattr(tuple, name)(self, other)
 
     return operate
 
@@ -99,10 +104,14 @@ def _missing_attribute(self: Guarded, name: str) -> NoReturn:
     raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
 
-# Set here and not in the class, so that a type checker still flags each misuse.
-_METHODS = {f"__{name}__": Guarded._refuse for name in _REFUSED}
-_METHODS |= {
-    name: _between_tuples(name) for name in (f"__{n}__" for n in "add radd lt le gt ge".split())
-}
-for _name, _method in {**_METHODS, "__getitem__": _item, "__getattr__": _missing_attribute}.items():
-    setattr(Guarded, _name, _method)
+def _add_methods() -> None:
+    """They are set here and not in the class, so that a type checker still flags each misuse."""
+    for name in _REFUSED:
+        setattr(Guarded, f"__{name}__", Guarded._refuse)
+    for name in _BETWEEN_TUPLES:
+        setattr(Guarded, f"__{name}__", _only_between_tuples(f"__{name}__"))
+    setattr(Guarded, "__getitem__", _item)  # noqa: B010
+    setattr(Guarded, "__getattr__", _missing_attribute)  # noqa: B010
+
+
+_add_methods()

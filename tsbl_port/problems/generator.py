@@ -102,9 +102,8 @@ def make_problem(
     if kind == "ar1":
         sources = _autoregressive(draw, _coefficients(beta, K), L)
     elif kind == "ar":
-        sources = _autoregressive(
-            draw, _stable(draw.rng, K, checks.whole_number("order", order, 1)), L
-        )
+        partials = _stable_partials(draw.rng, K, checks.whole_number("order", order, 1))
+        sources = _autoregressive(draw, partials, L)
     else:
         sources = _moving_average(draw, K, checks.whole_number("order", order, 1), L)
     if spread is not None:
@@ -121,6 +120,8 @@ def make_problem(
 
 @dataclass
 class _Gaussian:
+    """Draws arrays of real or circular complex Gaussian numbers."""
+
     rng: np.random.Generator
     is_complex: bool
 
@@ -153,7 +154,7 @@ def _coefficients(beta: ArrayLike, K: int) -> Array:
     return np.broadcast_to(values[:, None], (K, 1))
 
 
-def _stable(rng: np.random.Generator, K: int, order: int) -> Array:
+def _stable_partials(rng: np.random.Generator, K: int, order: int) -> Array:
     """Partial autocorrelations whose AR coefficients are uniform over the stable region.
 
     The Jacobian of the Levinson recursion makes them independent Beta variables.

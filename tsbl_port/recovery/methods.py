@@ -34,27 +34,28 @@ def solve(
     options: Mapping[str, Any],
     observer: Observer | None,
 ) -> Solution:
-    """`lam` is the noise variance of the scaled problem, if it is known. `norms` were Phi's."""
+    """Run a method on Phi (N x M) and Y (N x L).
+
+    `norms` are those that Phi's columns had, and `lam` is the scaled noise variance, if known.
+    """
     M = Phi.shape[1]
     L = Y.shape[1]
-    learns = method in WITH_B and (method == "auto" or L <= (9 if method == "tmsbl" else LONGEST_B))
-    correlation: Correlation = options.get("correlation", "full" if learns else "identity")
+    correlation: Correlation = options.get("correlation", _default_correlation(method, L))
     if method == "auto":
         return auto.solve(Phi, Y, norms, correlation, lam, observer)
     if method == "isl0":
         # A row is worth keeping if it removes more misfit than the luckiest column of noise would.
-        luck = L + 2 * math.sqrt(L * math.log(M)) + 2 * math.log(M)
-        return isl0.solve(Phi, Y, 1 / (lam * luck) if lam else None, observer)
+        luckiest = L + 2 * math.sqrt(L * math.log(M)) + 2 * math.log(M)
+        return isl0.solve(Phi, Y, 1 / (lam * luckiest) if lam else None, observer)
     if method == "reweighted-l1l2":
         return reweighted.solve(Phi, Y, math.sqrt(Y.size * (lam or 0.0)), observer)
     if method == "sob-mfocuss":
         correlation = _smoothness_inverse(L)
-    given = {k: v for k, v in options.items() if k in Settings._fields}
+    given = {name: value for name, value in options.items() if name in Settings._fields}
     given["correlation"] = correlation
-    if method.endswith("focuss"):  # its ridge is the square root of `lam`
-        settings = SIGNATURES["MFOCUSS"].settings(
-            {"lambda": max(3 * (lam or 0.0), 1e-9) ** 2}, 1, 1, 1
-        )
+    if method.endswith("focuss"):
+        ridge = max(3 * (lam or 0.0), 1e-9)
+        settings = SIGNATURES["MFOCUSS"].settings({"lambda": ridge**2}, len(Phi), M, L)
         if method == "tmfocuss" and str(correlation) == "full":
             warn_if_B_fits_the_noise(Phi, Y)
         return toolbox.solve_focuss(Phi, Y, settings._replace(**given), observer)
@@ -64,17 +65,26 @@ def solve(
     return _BAYESIAN_SOLVERS[method](Phi, Y, settings._replace(**given), observer)
 
 
+def _default_correlation(method: str, L: int) -> Correlation:
+    """B is learned by the methods that have one, unless Y is too long for it."""
+    longest = {"auto": math.inf, "tmsbl": 9}.get(method, LONGEST_B)  # 9 is the toolbox's rule
+    return "full" if method in WITH_B and L <= longest else "identity"
+
+
 def _bayesian_settings(method: str, lam: float | None, rule: str) -> Settings:
-    exact = TMSBL_PRESETS["no"]
+    """From TMSBL's presets: 'no' for a known noise that is tiny, and otherwise 'mild'."""
+    noiseless = TMSBL_PRESETS["no"]
     noisy = TMSBL_PRESETS["mild"]
-    is_noisy = rule == "diagonal" or (lam or 0.0) > MEAN_SQUARE * 10**-2.2  # below 22 dB
+    is_noiseless = lam is not None and lam < 1e-6
+    is_below_22_dB = (lam or 0.0) > MEAN_SQUARE * 10**-2.2
+    regularises_B = method == "tmsbl" and (rule == "diagonal" or is_below_22_dB)
     return Settings(
-        noisy["lambda"] if lam is None else max(lam, exact["lambda"]),
-        (exact if lam is not None and lam < 1e-6 else noisy)["prune_gamma"],
+        lam=noisy["lambda"] if lam is None else max(lam, noiseless["lambda"]),
+        prune_gamma=noiseless["prune_gamma"] if is_noiseless else noisy["prune_gamma"],
         learn_lambda=lam is None,
         enhance_lambda=rule == "diagonal",
         exact_lambda=rule == "exact",
-        matrix_reg=noisy["matrix_reg"] if is_noisy and method == "tmsbl" else 0.0,
+        matrix_reg=noisy["matrix_reg"] if regularises_B else 0.0,
     )
 
 

@@ -1,5 +1,6 @@
 """A picture of a recovered X."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -24,41 +25,49 @@ def draw(
     X = X.reshape(len(X), -1)
     figure = new_figure(9 if B is None else 12.5, 3.8, managed)
     figure.suptitle(printable(title), parse_math=False)
-    axes = figure.subplots(1, 2 if B is None else 3, width_ratios=[5, 5, 4][: 2 + (B is not None)])
-    norms = column_norms(X.T)
-    rows = np.flatnonzero(norms)
-    axes[0].vlines(rows + first_row, 0, norms[rows], color="0.6")
-    axes[0].set(title=f"Row norms ({len(rows)} rows)", xlabel=f"row ({first_row}-based)")
-    axes[0].set(xlim=(first_row - 1, first_row + len(X)), ylim=(0, 1.08 * norms.max() or 1))
-    time = np.arange(X.shape[1]) + first_row
-    for rank, row in enumerate(rows[np.argsort(-norms[rows])][:_MOST_WAVEFORMS]):
-        colour = f"C{rank}"
-        values = np.abs(X[row]) if np.iscomplexobj(X) else X[row]
-        axes[0].plot(row + first_row, norms[row], "o", color=colour)
-        axes[1].plot(
-            time,
-            values,
-            ".-" if len(time) < 30 else "-",
-            color=colour,
-            label=f"row {row + first_row}",
-        )
-        if X_std is not None:
-            band = 1.96 * np.ravel(X_std[row])
-            if len(time) == 1:
-                axes[1].errorbar(time, values, band, color=colour)
-            axes[1].fill_between(time, values - band, values + band, color=colour, alpha=0.2, lw=0)
-    what = "magnitudes" if np.iscomplexobj(X) else "waveforms"
-    axes[1].set(title=f"Strongest {what}{'' if X_std is None else ', 95% bands'}", xlabel="column")
-    axes[1].locator_params(axis="x", integer=True)
-    if len(rows):
-        axes[1].legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    widths = [5, 5] if B is None else [5, 5, 4]
+    axes = figure.subplots(1, len(widths), width_ratios=widths)
+    strongest = _draw_row_norms(axes[0], X, first_row)
+    _draw_waveforms(axes[1], X, X_std, strongest, first_row)
     if B is not None:
         _draw_correlation(axes[2], B, first_row)
     return figure
 
 
+def _draw_row_norms(axis: Any, X: Array, first: int) -> Array:
+    """Draw every row's norm, and return the strongest rows, which get a colour each."""
+    norms = column_norms(X.T)
+    rows = np.flatnonzero(norms)
+    axis.vlines(rows + first, 0, norms[rows], color="0.6")
+    axis.set(title=f"Row norms ({len(rows)} rows)", xlabel=f"row ({first}-based)")
+    axis.set(xlim=(first - 1, first + len(X)), ylim=(0, 1.08 * norms.max() or 1))
+    strongest = rows[np.argsort(-norms[rows])][:_MOST_WAVEFORMS]
+    for rank, row in enumerate(strongest):
+        axis.plot(row + first, norms[row], "o", color=f"C{rank}")
+    return strongest
+
+
+def _draw_waveforms(axis: Any, X: Array, X_std: Array | None, rows: Array, first: int) -> None:
+    time = np.arange(X.shape[1]) + first
+    style = ".-" if len(time) < 30 else "-"
+    for rank, row in enumerate(rows):
+        colour = f"C{rank}"
+        values = np.abs(X[row]) if np.iscomplexobj(X) else X[row]
+        axis.plot(time, values, style, color=colour, label=f"row {row + first}")
+        if X_std is not None:
+            band = 1.96 * np.ravel(X_std[row])
+            if len(time) == 1:
+                axis.errorbar(time, values, band, color=colour)
+            axis.fill_between(time, values - band, values + band, color=colour, alpha=0.2, lw=0)
+    title = "Strongest magnitudes" if np.iscomplexobj(X) else "Strongest waveforms"
+    axis.set(title=title if X_std is None else f"{title}, 95% bands", xlabel="column")
+    axis.locator_params(axis="x", integer=True)
+    if len(rows):
+        axis.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+
+
 def _draw_correlation(axis: Any, B: Array, first: int) -> None:
-    step = -(-len(B) // 512)
+    step = math.ceil(len(B) / 512)  # more pixels than that would not be seen
     shown = np.abs(B[::step, ::step]) if np.iscomplexobj(B) else B[::step, ::step]
     limit = np.abs(shown).max()
     low = first - 0.5

@@ -49,7 +49,9 @@ class Scene:
             gram = gram + white_Phi @ white_Phi.conj().T
             norms = np.hypot(norms, scaling.column_norms(white_Phi))
         self.sensors = whiteners / self.Phi_units[:, None, None]
-        self.live = np.flatnonzero(~scaling.negligible_columns(norms.reshape(-1, self.d).max(axis=1)))
+        self.live = np.flatnonzero(
+            ~scaling.negligible_columns(norms.reshape(-1, self.d).max(axis=1))
+        )
 
         if F * M >= self.white_Y.shape[1]:
             kept = occupied_directions(np.asarray(gram), np.hstack(self.white_Y))

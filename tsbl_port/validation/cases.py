@@ -73,7 +73,8 @@ def _argument_text(value: Any) -> str:
     header = header_of(value)
     if header.is_numeric and header.shape == (1, 1):
         return f"{checks.dense(value).item():g}"
-    return f"{header}{' complex' * (header.is_numeric and value.dtype.kind == 'c')}"
+    is_complex = header.is_numeric and value.dtype.kind == "c"
+    return f"{header} complex" if is_complex else str(header)
 
 
 class Replay(NamedTuple):

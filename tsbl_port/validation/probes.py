@@ -70,11 +70,8 @@ def tracks(variants: Mapping[str, Call], probes: Probes, steps: int) -> bool:
         return False
     if not others:  # it raises on a change in the last place
         return True
-    if (
-        iterations(theirs) == iterations(others)
-        and "count" in gap.mismatched
-        and gap.largest > 1e-5
-    ):
+    stops_alike_when_moved = iterations(theirs) == iterations(others)
+    if stops_alike_when_moved and "count" in gap.mismatched and gap.largest > 1e-5:
         return False  # it stops early whatever the rounding, and not for having settled
     own = compare(others, theirs).largest
     return gap.largest <= max(1e-8, _LEEWAY * own)

@@ -1,6 +1,7 @@
 """A validation run as one self-contained HTML page."""
 
 import html
+import math
 import platform
 from collections.abc import Sequence
 
@@ -88,9 +89,8 @@ def _section(number: int, replay: Replay) -> str:
 def _plot(profile: Array) -> str:
     """Both solutions' row norms above, and the row norms of their difference below."""
     M = profile.shape[1]
-    starts = np.arange(
-        0, M, -(-M // _MOST_POINTS)
-    )  # a long X shows the largest of each run of rows
+    rows_per_point = math.ceil(M / _MOST_POINTS)  # a long X shows the largest of each run
+    starts = np.arange(0, M, rows_per_point)
     ours, theirs, gap = np.maximum.reduceat(profile, starts, axis=1)
     x = _LEFT + _WIDTH * (starts + 0.5) / M
     top = max(ours.max(), theirs.max())

@@ -9,7 +9,10 @@ import numpy as np
 from ..common.checks import dense
 from ..common.types import Array
 
-IDENTICAL, SAME_SOLUTION, DIFFERS = VERDICTS = ("identical", "same solution", "differs")
+IDENTICAL = "identical"
+SAME_SOLUTION = "same solution"
+DIFFERS = "differs"
+VERDICTS = (IDENTICAL, SAME_SOLUTION, DIFFERS)  # from the best to the worst
 SAME_SOLUTION_MEANS = (
     "same solution: the same rows, and X within 1e-5, but the iteration count or a last digit "
     "differs, as when rounding decides the moment to stop."
@@ -58,7 +61,9 @@ def relative_difference(ours: Any, reference: Any) -> float:
     if ours.shape != reference.shape or not (np.isfinite(ours) & np.isfinite(reference)).all():
         return math.inf
     gap, size = (float(np.abs(array).max(initial=0)) for array in (ours - reference, reference))
-    return gap / size if size else math.inf if gap else 0.0
+    if size:
+        return gap / size
+    return math.inf if gap else 0.0
 
 
 def compare(ours: Mapping[str, Any], reference: Mapping[str, Any]) -> Comparison:
