@@ -80,6 +80,7 @@ def _draw_waveforms(axis: Any, waveforms: Array, origins: Array, first: int) -> 
             marker="." if len(curve) <= _MOST_MARKED_COLUMNS else "",
             label=f"{k + first}: echo of {origin + first}" if is_echo else f"source {k + first}",
         )
+    axis.locator_params(axis="x", integer=True)
     if len(curves):
         axis.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     return curves

@@ -1,0 +1,51 @@
+"""Each example runs as it stands, ends in a figure, and shows what it says."""
+
+import runpy
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from helpers import ROOT
+
+from tsbl_port import mse
+
+
+@pytest.fixture
+def run(here, monkeypatch):
+    plt.switch_backend("agg")
+    shown = []
+    monkeypatch.setattr(plt, "show", lambda: shown.append(plt.gcf().axes))
+
+    def run(name):
+        variables = runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+        assert len(shown) == 1 and shown[0] and not list(here.iterdir())
+        return variables
+
+    yield run
+    plt.close("all")
+
+
+def test_matlab_study(run):
+    tmsbl, msbl = run("matlab_study.py")["failures"][-1]
+    assert tmsbl < msbl / 2
+
+
+def test_eeg_folder(run):
+    names = run("eeg_folder.py")
+    assert np.linalg.norm(names["found"] - names["truths"], axis=1).max() < 5
+
+
+def test_compressed_signal(run):
+    names = run("compressed_signal.py")
+    assert mse(names["result"].X, names["signal"]) < 0.03 and names["coverage"] > 0.85
+
+
+def test_bearings(run):
+    names = run("bearings.py")
+    assert names["found"].positions.ravel() == pytest.approx(names["truth"], abs=1)
+    assert names["found"].echo_of.tolist() == [-1, -1, 0]
+
+
+def test_the_readme_links_every_example():
+    text = (ROOT / "README.md").read_text(encoding="utf-8")
+    assert all(f"(examples/{path.name})" in text for path in (ROOT / "examples").glob("*.py"))
