@@ -20,10 +20,8 @@ from .scene import Scene
 from .source import Source
 from .stencil import adjoint
 
-# A diffuse error's variance counts this many times, since it gathers near the sources that cause
-# it. It also averages out more slowly over frequencies than noise would.
+# A diffuse error's variance counts this many times, since it gathers near its sources.
 _WIDENING = 8.0
-_WIDENING_POWER = 0.75  # of the number of frequencies: 0 for noise, 1 for an error that all share
 
 
 def located(
@@ -65,7 +63,11 @@ def _final_sources(
         corrected = calibrated(likelihood, fit, scene.sensors[0], fields[0])
         if corrected:
             return corrected
-    widening = np.where(fit.diffuse_lead > 0, _WIDENING * len(scene.Y) ** _WIDENING_POWER, 1)
+    is_diffuse = fit.diffuse_lead > 0
+    is_beyond_noise = (likelihood.unexplained_powers(fit) > 0) & (likelihood.data.white > 0)
+    widening = np.where(is_diffuse, _WIDENING, 1.0)
+    # An error of Phi, such as a wrong speed, averages out more slowly over frequencies than noise.
+    widening[is_diffuse | is_beyond_noise] *= len(scene.Y) ** 0.5
     weights = fit.weights * fit.signal_share[:, None] / widening[:, None]
     return fit.sources, normal_equations(likelihood, fit.sources, weights).H
 
