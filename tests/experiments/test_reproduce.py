@@ -14,7 +14,9 @@ from tsbl_port.experiments.trials import SCORED, SEARCH, Block, points, run_bloc
 
 
 def failure_rate(figure, label, x, panel="", trials=30):
-    (point,) = (p for p in points(figure) if (p.of.label, p.x, p.panel) == (label, x, panel))
+    (point,) = (
+        p for p in points(figure) if (p.definition.label, p.x, p.panel) == (label, x, panel)
+    )
     return np.mean(run_block(Block(point, None, SCORED, 0, trials)), axis=0)[0]
 
 
@@ -36,7 +38,7 @@ def test_tmsbl_does_not_degrade_near_full_correlation(C):
 @pytest.mark.parametrize("figure", FIGURES)
 def test_every_curve_runs_and_sees_the_same_trials(figure):
     own = [p for p in points(figure) if (p.panel, p.x) == points(figure)[0][1:3]]
-    assert "auto" in {point.of.algorithm for point in own}
+    assert "auto" in {point.definition.algorithm for point in own}
     for point in own:
         assert np.array_equal(point.problem(SCORED, 3).Phi, own[0].problem(SCORED, 3).Phi)
         assert not np.array_equal(point.problem(SEARCH, 3).Y, point.problem(SCORED, 3).Y)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tsbl_port import make_problem, mse, support_failed
-from tsbl_port.problems.generator import _autoregressive, _Gaussian, _stable
+from tsbl_port.problems.generator import _autoregressive, _Gaussian, _stable_partials
 
 
 def test_seed_decides_the_problem():
@@ -34,7 +34,7 @@ def test_ma_correlation_ends_at_its_order():
 
 
 def test_ar2_coefficients_fill_the_stable_triangle_evenly():
-    first, second = _stable(np.random.default_rng(0), 100000, 2).T
+    first, second = _stable_partials(np.random.default_rng(0), 100000, 2).T
     a1 = first * (1 - second)
     assert (second.mean(), a1.var()) == pytest.approx((-1 / 3, 2 / 3), abs=0.01)
 

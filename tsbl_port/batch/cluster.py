@@ -52,13 +52,13 @@ class Cluster:
         self.crash = distributed.KilledWorker
         self.workers = 1
         try:
-            self._count_workers()
             self._check_installations()
+            # Sent once, as a task: unlike scattered data, that outlives the worker that holds it.
+            self._task = self._client.submit(_same, task, pure=False)
+            self._count_workers()
         except BaseException:
             self.close()
             raise
-        # Sent once, as a task: unlike scattered data, that outlives the worker that holds it.
-        self._task = self._client.submit(_same, task, pure=False)
 
     def _check_installations(self) -> None:
         """Refuse unless the scheduler and every worker have this version of the package.

@@ -11,9 +11,10 @@ from .peaks import Scanner
 from .source import Source
 
 _PEAKS = 3  # tried for each new source
-_PATIENCE = 1  # sources tried past the best number
+# So many sources are tried past the best number: one if only noise is left, and otherwise two.
 # Coherent sources pay only together, so more are tried while a component has much of the
 # strongest one's energy left, and the last source removed a fair part of what was left.
+_PATIENCE = 2
 _LONG_PATIENCE = 6
 _MUCH = 0.02
 _FAIR_PART = 0.12
@@ -78,6 +79,8 @@ class Greedy:
         likelihood = self._likelihood
         left = likelihood.unexplained_powers(self.best[K])
         before = likelihood.unexplained_powers(self.best[max(K - 1, 0)])
+        if not left.any():
+            return 1
         if not (np.any(left > _MUCH * likelihood.data.strongest) and before.any()):
             return _PATIENCE
         if self._leader() == 0:  # a strong signal that is no source at all is the least likely
