@@ -1,0 +1,130 @@
+"""This checkout against an earlier one, in turn: python benchmarks/releases.py FOLDER [ROW ...]
+
+Make the folder with: mkdir FOLDER && git archive COMMIT | tar -x -C FOLDER
+Each measurement is a new process that imports one of the two, and the best of the rounds counts.
+"""
+
+import argparse
+import contextlib
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+from unittest import mock
+
+from threadpoolctl import threadpool_limits
+from timing import in_turn, print_versions, python, table
+
+import tsbl_port as t
+
+HERE = Path(__file__).resolve().parent
+MEG = HERE.parents[1] / "shared" / "real" / "meg_auditory.mat"
+FIRST_CALL = "import tsbl_port as t; p = t.make_problem(); t.TMSBL(p.Phi, p.Y, 'noise', 'no')"
+OTHER_CALLS = "; D = p.Phi, p.Y; t.TSBL(*D); t.MSBL(*D, 1e-3, 0); t.MFOCUSS(*D, 1e-5)"
+OTHER_CALLS += "; t.tMFOCUSS(*D, 1e-5)"
+LOOP = """
+load data.mat; TMSBL(Phi, Y); best = Inf;
+for round = 1:10
+    started = tic;
+    for k = 1:40, [X, ind, gamma, count, B] = TMSBL(Phi, Y); end
+    best = min(best, toc(started) / 40);
+end
+fprintf('seconds %g\\n', best);
+"""
+
+
+def iteration(N: int, M: int, L: int, is_complex: bool) -> float:
+    """Microseconds, with nothing pruned."""
+    p = t.make_problem(N, M, L, min(10, N // 3), snr=20, complex_data=is_complex)
+    solve = partial(t.TMSBL, p.Phi, p.Y / (3 * p.Y.std()), threads=1, prune_gamma=1e-30, epsilon=0)
+    short, long = in_turn(partial(solve, max_iters=1), partial(solve, max_iters=31), rounds=30)
+    return 1e6 * (long - short) / 30
+
+
+def bridge() -> float:
+    """Milliseconds of a call from Octave, less its solve. No copy of the toolbox is on the path."""
+    p = t.make_problem(K=7, snr=10)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        t.save_mat("data.mat", {"Phi": p.Phi, "Y": p.Y})
+        Path("loop.m").write_text(LOOP)
+        command = [sys.executable, "-m", "tsbl_port", "script", "loop.m"]
+        printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    (solve,) = in_turn(partial(t.TMSBL, p.Phi, p.Y), rounds=10)
+    return 1e3 * (float(re.findall(r"seconds (\S+)", printed)[0]) - solve)
+
+
+def batch(files: int = 300) -> float:
+    """Milliseconds of a file, less its solve."""
+    from batches import write_inputs
+
+    from tsbl_port.batch.job import solve_one
+
+    p = t.make_problem(K=7, snr=10)
+    outputs = solve_one("TMSBL", p.Phi, p.Y, {})
+    with (
+        tempfile.TemporaryDirectory() as root,
+        mock.patch("tsbl_port.batch.job.solve_one", lambda *_: outputs),
+    ):
+        source = Path(root, "in")
+        write_inputs(source, files)
+        (seconds,) = in_turn(lambda: t.run_batch(source, tempfile.mkdtemp(dir=root), jobs=1))
+    return 1e3 * seconds / files
+
+
+def first_call(code: str) -> float:
+    """With an empty cache, over the bare imports."""
+
+    def cold() -> None:
+        with tempfile.TemporaryDirectory() as cache:
+            python(code, cwd=cache, env=os.environ | {"NUMBA_CACHE_DIR": cache})
+
+    floor, seconds = in_turn(partial(python, "import numba, scipy.linalg"), cold, rounds=2)
+    return seconds / floor
+
+
+def recover_meg() -> float:
+    """In calls of TMSBL."""
+    data = t.load_mat(MEG, ["Phi", "Y"]).values()
+    auto, plain = in_turn(
+        partial(t.recover, *data, threads=1), partial(t.TMSBL, *data, normalize=1, threads=1)
+    )
+    return auto / plain
+
+
+ROWS = {
+    "wide": ("An iteration at 22x8196, L = 5, in us", partial(iteration, 22, 8196, 5, False)),
+    "complex": ("At 16x181, L = 256, complex, in us", partial(iteration, 16, 181, 256, True)),
+    "bridge": ("A call through the bridge, less its solve, in ms", bridge),
+    "batch": ("A file in a batch, less its solve, in ms", batch),
+    "first": ("The first TMSBL call, over the bare imports", partial(first_call, FIRST_CALL)),
+    "five": ("The first calls of all five", partial(first_call, FIRST_CALL + OTHER_CALLS)),
+    "meg": ("`recover` on `meg_auditory.mat`, in calls of TMSBL", recover_meg),
+}
+
+
+def measured_in(checkout: Path, row: str) -> float:
+    code = f"import releases as r\nwith r.threadpool_limits(1): print(r.ROWS[{row!r}][1]())"
+    path = os.pathsep.join([str(checkout), str(HERE)])
+    return float(python(code, cwd=checkout, env=os.environ | {"PYTHONPATH": path}))
+
+
+def compared(earlier: Path, row: str, rounds: int) -> list[str]:
+    pairs = [(measured_in(earlier, row), measured_in(HERE.parent, row)) for _ in range(rounds)]
+    theirs, ours = map(min, zip(*pairs, strict=True))
+    return [ROWS[row][0], f"{theirs:.3g}", f"{ours:.3g}", f"{theirs / ours:.2f}x"]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(ROWS))
+    parser.add_argument("--rounds", type=int, default=3)
+    options = parser.parse_args()
+    rows = options.rows or [row for row in ROWS if row != "meg" or MEG.exists()]
+    print_versions()
+    with threadpool_limits(1):
+        results = (compared(options.folder.resolve(), row, options.rounds) for row in rows)
+        table("Against an earlier checkout", ["Measure", "Earlier", "This", "Gain"], results)
