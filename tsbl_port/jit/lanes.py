@@ -182,7 +182,10 @@ def _multiply(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
     if not isinstance(kind, types.Complex):
         return builder.fmul(_spread(builder, left, right), right, flags=FAST_MATH)
     swapped = _shuffle(builder, right, [k ^ 1 for k in range(count)])
-    times_i = builder.fmul(swapped, right.type([-1.0, 1.0] * (count // 2)))
+    # Flipping sign bits leaves the CPU's multipliers free.
+    words = ir.VectorType(ir.IntType(64), count)
+    flipped = builder.xor(builder.bitcast(swapped, words), words([-(2**63), 0] * (count // 2)))
+    times_i = builder.bitcast(flipped, right.type)
     real, imaginary = (_spread(builder, builder.extract_value(left, k), right) for k in (0, 1))
     return builder.fadd(
         builder.fmul(real, right, flags=FAST_MATH),

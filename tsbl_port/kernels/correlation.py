@@ -9,7 +9,8 @@ from ..jit.views import corner, tail
 from ..linalg.cholesky import inverse_factor
 from ..linalg.dense import PLAIN, column_energies, product, triangular_energies
 from ..linalg.eigen import floored_eigen
-from .posterior import TINY_GAMMA
+from .panels import MEANS_AND_VARIANCES, QUADRATIC_FORMS, run_job
+from .posterior import TINY_GAMMA, form_for_gamma, form_keeps_digits
 from .state import B_AR1, B_FIXED, BLOCK, State
 
 # With no noise and fewer sources than columns, B is singular. A higher floor would discard what
@@ -36,7 +37,10 @@ def update_B(w: State, extra: Array, m: int) -> None:
     """
     L = w.L
     B = w.B
-    _sum_outer_products(w, extra, m)
+    if w.mu_is_deferred:
+        _sum_deferred_products(w, extra)
+    else:
+        _sum_outer_products(w, extra, m)
     trace = 0.0
     for k in range(L):
         trace += B[k, k].real
@@ -141,9 +145,51 @@ def row_energies(w: State) -> None:
 
 
 @kernel
+def _sum_deferred_products(w: State, extra: Array) -> None:
+    """`_sum_outer_products` for a deferred mu, for which the sum is V G V*."""
+    N = w.N
+    G = w.square
+    VG = w.other_V
+    for n in range(N):
+        for k in range(n + 1):
+            G[n, k] = w.G[n, k]
+            G[k, n] = w.G[n, k].conjugate()
+    product(VG, w.V, G, w.L, N, N, PLAIN)
+    for k in range(w.L):
+        for l in range(k + 1):
+            total = extra[k, l]
+            for n in range(N):
+                total += VG[k, n] * w.V[l, n].conjugate()
+            w.B[k, l] = total
+
+
+@kernel
+def whiten_or_form_mu(w: State) -> bool:
+    """For a deferred mu and a B, set `other_V` to W V. True if mu had to be formed instead.
+
+    That is so for a B near singular, which magnifies the rounding errors of V.
+    """
+    if not w.mu_is_deferred or w.B_is_identity:
+        return False
+    factor_B(w)
+    product(w.other_V, w.whitener, w.V, w.L, w.N, w.L, PLAIN)
+    if form_keeps_digits(w, w.other_V):
+        return False
+    w.may_defer = False
+    w.mu_is_deferred = False
+    run_job(w, MEANS_AND_VARIANCES)
+    return True
+
+
+@kernel
 def update_gamma(w: State) -> None:
-    """Set gamma_i to mu_i B^-1 mu_i* / L + gamma_i (1 - q_i): (25), which is (19) if B = I."""
-    if w.mu_is_deferred:  # the posterior has found both terms at once, as a factor
+    """Set gamma_i to mu_i B^-1 mu_i* / L + gamma_i (1 - q_i): (25), which is (19) if B = I.
+
+    If mu is deferred and B is not I, this must follow `whiten_or_form_mu`.
+    """
+    if w.mu_is_deferred:  # one pass finds both terms, as a factor
+        form_for_gamma(w, w.F, w.V if w.B_is_identity else w.other_V)
+        run_job(w, QUADRATIC_FORMS)
         for i in range(w.m):
             w.gamma[i] *= w.one_minus_q[0, i]
         return

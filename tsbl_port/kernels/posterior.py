@@ -30,7 +30,6 @@ from .panels import (
     GRAM,
     MEANS,
     MEANS_AND_VARIANCES,
-    QUADRATIC_FORMS,
     WHITENED_GRAM,
     add_parts,
     run_job,
@@ -65,8 +64,8 @@ def posterior(w: State, nu: float, first: int, columns: int, variances: bool) ->
     """Solve for `columns` columns of Y from `first` on, at the ridge nu, after `form_gram`.
 
     It sets those rows of muH, `q_sum` and `freedom`; `misfit` if lambda is learned; and with
-    `variances`, row `first` of `one_minus_q`. If only gamma's update needs mu, that may be
-    deferred.
+    `variances`, row `first` of `one_minus_q`. A wide step may defer both mu and 1 - q, and
+    leave it to `update_gamma` to pass over Phi.
     """
     N = w.N
     n = min(w.m, N)
@@ -116,11 +115,9 @@ def _pass_over_Phi(
 ) -> None:
     """Finish a wide step, from V = Y* C^-1 and F."""
     N = w.N
-    V_energy = 0.0
     misfit = 0.0
     for l in range(columns):
         for k in range(N):
-            V_energy += abs2(w.V[l, k])
             misfit += abs2(nu * w.V[l, k])  # the residual is nu C^-1 Y
     w.misfit = misfit
 
@@ -128,16 +125,22 @@ def _pass_over_Phi(
     w.columns = columns
     is_worth_deferring = columns * w.m > N * N
     if variances and w.may_defer and is_well_conditioned and is_worth_deferring:
-        G_trace = 0.0
-        for n in range(N):
-            G_trace += w.G[n, n].real
-        if G_trace * V_energy < CONDITION_LIMIT * N * columns:  # or the form would lose its digits
-            form_for_gamma(w, w.F, w.V)
-            w.mu_is_deferred = True
-            run_job(w, QUADRATIC_FORMS)
-            return
-    if columns:
+        w.mu_is_deferred = form_keeps_digits(w, w.V)
+    if columns and not w.mu_is_deferred:
         run_job(w, MEANS_AND_VARIANCES if variances else MEANS)
+
+
+@kernel
+def form_keeps_digits(w: State, V: Array) -> bool:
+    """Whether sums over G and V (L x N) can stand for mu, without too much cancellation."""
+    G_trace = 0.0
+    for n in range(w.N):
+        G_trace += w.G[n, n].real
+    V_energy = 0.0
+    for l in range(w.L):
+        for n in range(w.N):
+            V_energy += abs2(V[l, n])
+    return G_trace * V_energy < CONDITION_LIMIT * w.N * w.L
 
 
 @kernel
@@ -184,8 +187,8 @@ def _refine(w: State, nu: float) -> bool:
 def form_for_gamma(w: State, F: Array, V: Array) -> None:
     """Set `square` to S = F* F - V* V / L, folded into its upper triangle.
 
-    With it, rule (19) is gamma <- gamma (1 - gamma phi* S phi). That costs one triangular product
-    however many columns Y has. F is N x N, and V is L x N.
+    With V = W Y* C^-1, rule (25) is gamma <- gamma (1 - gamma phi* S phi). That costs one
+    triangular product however many columns Y has. F is N x N, and V is L x N.
     """
     N = w.N
     S = w.square

@@ -86,7 +86,7 @@ class State(Workspace):
     is_watched: bool = scalar(bool)  # whether Python reads mu at every pause
 
     # ---- A deferred mu is not formed unless it is needed. It is V Phi diag(gamma_of_mu).
-    may_defer: bool = scalar(bool)  # whether only gamma's update reads mu, as when B = I
+    may_defer: bool = scalar(bool)  # whether the step's rules can do without mu
     mu_is_deferred: bool = scalar(bool)  # if so, muH is out of date
     gamma_of_mu: Array = reals("M")  # gamma before its update
 
@@ -129,6 +129,7 @@ class State(Workspace):
     square: Array = array("n", "n")  # the matrix that a pass applies to each column of Phi
     Z: Array = array("n", "L")  # F Y, or F Phi* Y if m < N
     V: Array = array("L", "N")  # Y* C^-1; or (Phi mu)*, on the way to the misfit
+    other_V: Array = array("B", "N")  # V G or W V, while mu is deferred
     weighted: Array = array("weighted", "n")  # each thread's rows of sqrt(gamma) Phi*
     diagonal: Array = reals("N")  # of Phi diag(gamma) Phi*; or T-SBL's eigenvalues of it
     stack: Array = array("n", "stack")  # the matrix that QR factors; or a copy of F

@@ -1,7 +1,7 @@
 """T-MSBL: MSBL with rows measured by a learned temporal correlation B."""
 
 from ..jit.compiling import kernel
-from ..kernels.correlation import learns_B, update_B, update_gamma
+from ..kernels.correlation import learns_B, update_B, update_gamma, whiten_or_form_mu
 from ..kernels.posterior import diagonal_q_sum, form_gram, posterior
 from ..kernels.state import State
 
@@ -16,4 +16,6 @@ def step(w: State) -> None:
         w.lam = w.misfit / (w.N * w.L) + w.lam * q_sum / w.N  # (33)
     if learns_B(w):
         update_B(w, w.matrix_reg, w.m)  # (28) to (30)
+    if whiten_or_form_mu(w) and learns_B(w):  # B lost digits while mu was deferred
+        update_B(w, w.matrix_reg, w.m)
     update_gamma(w)  # (25)

@@ -34,6 +34,7 @@ def solve_tmsbl(
     """Run T-MSBL."""
     w = prepare(Phi, Y, settings, reset_B_at=len(Phi))
     w.method = TMSBL
+    w.may_defer = True
     return drive(_run, w, observer)
 
 
