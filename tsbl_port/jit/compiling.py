@@ -119,13 +119,13 @@ def compile_all(dtype: str) -> Iterator[str]:
 def _compile(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
     if not _failures:
         try:
-            from .internals import EntryCompiler, attach_cache, collector_paused
+            from .internals import EntryCompiler, attach_cache, collector_paused, typing_remembered
 
             dispatcher = numba.njit(nogil=True, pipeline_class=EntryCompiler, **_quick_options())(
                 function
             )
             attach_cache(dispatcher, function, _source_digest())
-            with collector_paused():
+            with collector_paused(), typing_remembered():
                 dispatcher.compile(signature)
             return dispatcher
         except Exception as error:

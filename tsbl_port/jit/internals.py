@@ -9,6 +9,7 @@ import functools
 import gc
 import pickle
 from collections.abc import Callable, Iterator
+from types import FunctionType
 from typing import Any
 
 from llvmlite import ir
@@ -16,9 +17,13 @@ from numba import types
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder, Flags, compile_extra
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
+from .lean_builtins import REPLACEMENTS
+
 _DAMAGED = (OSError, EOFError, pickle.UnpicklingError)
+_signatures: dict[tuple[Any, ...], Any] = {}  # by a function's type, and those of its arguments
 
 
 def _has(owner: Any, *names: str) -> None:
@@ -147,6 +152,36 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
+@contextlib.contextmanager
+def typing_remembered() -> Iterator[None]:
+    """Numba tries every rule that it has for each `+` and `[]`, and again in each of its passes."""
+    context = cpu_target.typing_context
+    resolve = context.resolve_function_type
+
+    def remembering(function: Any, arguments: Any, keywords: Any) -> Any:
+        if keywords:
+            return resolve(function, arguments, keywords)
+        key = (function, *arguments)
+        if key not in _signatures:
+            _signatures[key] = resolve(function, arguments, keywords)
+        return _signatures[key]
+
+    with global_compiler_lock:  # so that no other code is compiled meanwhile
+        context.resolve_function_type = remembering
+        try:
+            yield
+        finally:
+            del context.resolve_function_type
+
+
+def _with_lean_builtins(function: Any) -> Callable[..., Any]:
+    """A copy that calls them. They need other names, as Numba refuses a changed `range`."""
+    code = function.__code__
+    names = tuple(f"lean_{name}" if name in REPLACEMENTS else name for name in code.co_names)
+    lean = {f"lean_{name}": replacement for name, replacement in REPLACEMENTS.items()}
+    return FunctionType(code.replace(co_names=names), function.__globals__ | lean)
+
+
 @functools.cache
 def compile_kernel(
     function: Callable[..., Any],
@@ -172,7 +207,7 @@ def compile_kernel(
     return compile_extra(
         cpu_target.typing_context,
         context,
-        function,
+        _with_lean_builtins(function),
         arguments,
         None,
         flags,

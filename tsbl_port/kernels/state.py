@@ -25,9 +25,8 @@ OVERFLOWED = 5
 
 # Values of `State.method`.
 TMSBL = 0
-TSBL = 1
-MSBL = 2
-FOCUSS = 3
+MSBL = 1
+FOCUSS = 2
 
 # Values of `State.B_rule`.
 B_FIXED = 0
@@ -53,7 +52,7 @@ class State(Workspace):
     basis: Array = array("basis", "samples")  # the caller's Y is then Y @ conj(basis)
 
     # ---- The settings. `solvers.base.Settings` says more of those with the same name.
-    method: int = scalar(int)  # whose step the loop takes
+    method: int = scalar(int)  # whose step the shared loop takes
     prune_gamma: float = scalar(float)  # a row with a smaller gamma is dropped
     epsilon: float = scalar(float)  # the loop ends when no entry of mu moves this far
     max_iters: float = scalar(float)  # or after this many steps

@@ -1,7 +1,8 @@
 """The toolbox's solvers, ready to call. Each one's step is in a file of its own.
 
-They share one compiled loop, so that all they have in common is compiled once. Each takes Phi
-(N x M) and Y (N x L) of one dtype, and shows every iterate to the observer, if there is one.
+T-MSBL, MSBL and FOCUSS differ in a few lines, so they share one compiled loop. T-SBL's long step is
+compiled only if it is called. Each function takes Phi (N x M) and Y (N x L) of one dtype, and shows
+every iterate to the observer, if there is one.
 """
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ..common.types import Array
 from ..jit.compiling import entry_point
 from ..kernels.loop import next_iteration
-from ..kernels.state import FOCUSS, MSBL, TMSBL, TSBL, State
+from ..kernels.state import FOCUSS, MSBL, TMSBL, State
 from . import focuss, msbl, tmsbl, tsbl
 from .base import Observer, Settings, Solution
 from .driver import drive, prepare, uses_B
@@ -20,12 +21,16 @@ def _run(w: State) -> None:
     while next_iteration(w):
         if w.method == TMSBL:
             tmsbl.step(w)
-        elif w.method == TSBL:
-            tsbl.step(w)
         elif w.method == MSBL:
             msbl.step(w)
         else:
             focuss.step(w)
+
+
+@entry_point
+def _run_tsbl(w: State) -> None:
+    while next_iteration(w):
+        tsbl.step(w)
 
 
 def solve_tmsbl(
@@ -66,9 +71,8 @@ def solve_tsbl(
     if not is_given and settings.reset_B and M <= N:
         settings = settings._replace(correlation="identity")  # B would be reset at once
     w = prepare(Phi, Y, settings, reset_B_at=N, splits=L if uses_B(settings) else 1)
-    w.method = TSBL
     if uses_B(settings):
         w.given_Y[:, :L] = Y
         if not is_given:
             np.fill_diagonal(w.B, 1.0)
-    return drive(_run, w, observer)
+    return drive(_run_tsbl, w, observer)
