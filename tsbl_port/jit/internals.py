@@ -127,8 +127,11 @@ class _UnlinkedCode(JITCodeLibrary):
 
 
 def _forbid_unrolling(module: Any) -> None:
-    """The loops are short and hand-blocked: unrolling them costs more in set-up than it saves."""
-    hint = module.add_metadata(["llvm.loop.unroll.runtime.disable"])
+    """The loops are short and hand-blocked: unrolling costs more, to compile too, than it saves."""
+    hints = (
+        module.add_metadata(["llvm.loop.unroll.runtime.disable"]),
+        module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(1)]),
+    )
     for function in module.functions:
         seen = set()
         for block in function.blocks:
@@ -136,7 +139,7 @@ def _forbid_unrolling(module: Any) -> None:
             jump = block.terminator
             if isinstance(jump, ir.Branch) and jump.operands[0].name in seen:
                 loop = ir.MDValue(module, [], name=str(len(module.metadata)))
-                loop.operands = (loop, hint)  # LLVM wants a loop's node to begin with itself
+                loop.operands = (loop, *hints)  # LLVM wants a loop's node to begin with itself
                 jump.set_metadata("llvm.loop", loop)
 
 
