@@ -157,7 +157,8 @@ def _doubts(problem: FileProblem, outputs: Outputs, residual: float) -> list[str
 
 
 def _write(target: str, variables: dict[str, Any]) -> None:
-    if not os.path.isdir(folder := os.path.dirname(target)):
+    folder = os.path.dirname(target)
+    if not os.path.isdir(folder):
         os.makedirs(folder, exist_ok=True)
     with replacing(target) as temporary:
         write_prepared(temporary, variables, remark=SIGNATURE)

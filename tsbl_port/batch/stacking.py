@@ -96,7 +96,9 @@ def relative_residual(Phi: Any, Y: Any, outputs: Outputs, electrodes: Array | No
     is_stored = "residual" in outputs
     solutions = leaves(outputs["residual" if is_stored else "X"])
     for measured, solution in zip(leaves(Y), solutions, strict=True):
-        measured = 1.0 * measured.reshape(len(measured), -1)
+        measured = measured.reshape(len(measured), -1)
+        if measured.dtype.kind not in "fc":
+            measured = measured.astype(float)
         if is_stored:
             residual = solution
         else:

@@ -45,8 +45,8 @@ def align(
 ) -> Aligned:
     """Pair the channels, and arrange each Y. `axes` are the user's, and outrank the file's."""
     pairings = [_pair(dictionary, recording, axes, notes) for recording in recordings]
-    channels = np.column_stack([pairing.channels for pairing in pairings])
-    rows = np.flatnonzero((channels >= 0).any(axis=1))
+    channels = np.array([pairing.channels for pairing in pairings]).T
+    (rows,) = (channels.max(axis=1) >= 0).nonzero()
     if not len(rows):
         raise MatFileError(f"{recordings[0].path} has no good channel")
 
@@ -83,6 +83,8 @@ def _pair(
     pairing = _pair_by_label(dictionary, recording, notes)
     if pairing is None:
         pairing = _pair_in_order(dictionary, recording, axes or recording.axes, notes)
+    if not (len(recording.bad_channels) or len(dictionary.bad_rows)):
+        return pairing
     is_bad = np.isin(pairing.channels, recording.bad_channels)
     is_bad[dictionary.bad_rows] = pairing.channels[dictionary.bad_rows] >= 0
     if not is_bad.any():
@@ -194,7 +196,7 @@ def _check_array(Y: Any, name: str, limits: Limits) -> None:
 
 def _take_channels(Y: Array, channels: Array) -> Any:
     """Those rows of Y, with a masked row for each -1."""
-    if np.array_equal(channels, np.arange(len(Y))):
+    if channels.tolist() == list(range(len(Y))):
         return Y
     taken = Y[channels]
     if channels.min() >= 0:

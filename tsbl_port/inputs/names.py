@@ -1,5 +1,6 @@
 """What a variable's name and values say about its role."""
 
+import functools
 import re
 from typing import Any
 
@@ -53,6 +54,7 @@ def _words(name: str) -> list[str]:
     return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)] or [name]
 
 
+@functools.lru_cache(maxsize=4096)  # the files of a batch have the same names
 def rank(path: str, role: str, shape: tuple[int, ...]) -> float | None:
     """How the name bears on the role. None if it names the other role, or something else."""
     *parents, name = re.sub(r"\{[^}]*\}|\([^)]*\)", "", path).split(".")

@@ -74,6 +74,8 @@ def aligned_covariance(covariance: Covariance, dictionary: Dictionary, aligned: 
 def faint_rows(Phi: Array) -> Array:
     """Marks the rows that lie far below the others, as MEG's do in a matrix with EEG's."""
     norms = column_norms(Phi.reshape(len(Phi), -1).T)
+    if norms.max() < _UNIT_GAP * norms.min():
+        return np.zeros(len(Phi), bool)
     levels = np.sort(norms[norms > 1e-14 * norms.max()])  # the rest are zero but for rounding
     gaps = np.flatnonzero(levels[1:] > _UNIT_GAP * levels[:-1])
     if not gaps.size:

@@ -87,6 +87,8 @@ def opened(value: Any) -> Any:
 
 def resolve(file: MatFile, path: str) -> Any:
     """The value at a path."""
+    if path in file.headers:
+        return opened(file.load([path])[path])
     name, steps = split_path(path)
     name = spelled(name, file.headers)
     value = file.load([name])[name]

@@ -125,7 +125,7 @@ class ProblemReader:
             notes.append(noise.mixed_units_warning(is_faint))
 
         # Beside MEG, the electrodes are the large rows. One or two large rows are no EEG.
-        electrodes = ~is_faint if np.sum(~is_faint) > 2 else np.ones_like(is_faint)
+        electrodes = ~is_faint if np.count_nonzero(~is_faint) > 2 else np.ones_like(is_faint)
         is_averaged = self.reference == "average"
         if self.reference is None:
             is_averaged = reference.needs_average(
@@ -235,7 +235,7 @@ def _read_option(file: MatFile, name: str, path: str, is_shared: bool) -> Any:
 
 
 def _point_count(positions: Any) -> int | None:
-    return max(np.shape(positions), default=None)
+    return None if positions is None else max(np.shape(positions), default=None)
 
 
 def _products(phi: str, bases: Sequence[str]) -> list[str]:

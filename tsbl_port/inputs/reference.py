@@ -66,13 +66,19 @@ def needs_average(
     return True
 
 
-def _sums_to_zero(A: Any, rows: Any = slice(None)) -> bool:
+def _sums_to_zero(A: Any, rows: Array | None = None) -> bool:
     """Whether every column sums to zero over those rows, up to rounding."""
-    A = np.ma.filled(A, 0)
-    A = 1.0 * (A if np.all(rows) else A[rows])
+    if type(A) is not np.ndarray:
+        A = A.filled(0) if np.ma.isMaskedArray(A) else np.asarray(A)
+    if rows is not None and np.count_nonzero(rows) < len(A):
+        A = A[rows]
+    if len(A) <= 2:
+        return False
+    if A.dtype.kind not in "fc":
+        A = A.astype(float)
     with np.errstate(all="ignore"):
         largest_sum = np.abs(A.sum(axis=0)).max()
-        return bool(len(A) > 2 and largest_sum < _ZERO_SUM * np.abs(A).max() * len(A) ** 0.5)
+        return bool(largest_sum < _ZERO_SUM * np.abs(A).max() * len(A) ** 0.5)
 
 
 def _has_reference_row(Y: Any, Phi: Array) -> bool:

@@ -4,6 +4,7 @@ SciPy's writer is not used: Octave cuts its non-ASCII text short, and it spends 
 microseconds on each value, which adds up to more than a solve of the paper's size.
 """
 
+import functools
 import struct
 import zlib
 from collections.abc import Sequence
@@ -18,6 +19,8 @@ from .elements import CLASSES, COMPLEX, COMPRESSED, INT8, INT32, LOGICAL, MATRIX
 from .model import cell_of, header_of
 
 _CODES = {np.dtype(name): code for code, name in TYPES.items()} | {np.dtype(bool): 2}
+_DOUBLE = np.dtype("<f8")
+_DOUBLE_CODE = _CODES[np.dtype(float)]
 _WORTH_COMPRESSING = 2**14  # bytes
 
 
@@ -72,43 +75,64 @@ def _numbers(values: Array) -> list[bytes]:
     return pieces
 
 
+@functools.lru_cache(maxsize=1024)  # a batch writes the same few again and again
+def _heading(name: str, kind: str, flags: int, shape: tuple[int, ...], entries: int = 0) -> bytes:
+    """A matrix's class and flags, shape and name. A sparse one has room for so many `entries`."""
+    index = CLASSES.index("uint8" if kind == "logical" else kind)
+    pieces = [struct.pack("<4I", UINT32, 8, flags | index, entries)]
+    pieces += _element(INT32, struct.pack(f"<{len(shape)}i", *shape))
+    pieces += _element(INT8, name.encode())
+    return b"".join(pieces)
+
+
+def _tagged(content: list[bytes]) -> list[bytes]:
+    """A matrix with that content. A small one is one piece, which spares all later steps."""
+    size = sum(map(len, content))
+    pieces = [struct.pack("<II", MATRIX, size), *content]
+    return [b"".join(pieces)] if size <= _WORTH_COMPRESSING else pieces
+
+
 def _matrix(name: str, value: Any) -> list[bytes]:
     """A variable or an item of a container, in pieces, so that large data are not copied."""
-    if isinstance(value, np.ndarray) and value.dtype.kind == "U":
-        rows = value.tolist()
-        if len(rows) == 1:
-            value = rows[0]
-        elif not "".join(rows).isascii():  # no char matrix holds such text for both readers
-            value = cell_of((row.rstrip(" ") for row in rows), (len(rows), 1))
+    if isinstance(value, str):
+        return _text(name, [value])
+    if isinstance(value, dict):
+        return _tagged([_heading(name, "struct", 0, (1, 1)), *_fields(value)])
+    is_double = type(value) is np.ndarray and value.dtype == _DOUBLE
+    if is_double and value.nbytes <= _WORTH_COMPRESSING:  # by far the commonest
+        numbers = _element(_DOUBLE_CODE, value.tobytes("F"))
+        return _tagged([_heading(name, "double", 0, value.shape), *numbers])
+
     shape, kind = header_of(value)
-    flags = 0
-    entries = 0
     if kind == "char":
-        rows = [value] if isinstance(value, str) else value.tolist()
-        shape = (len(rows) if rows[0] else 0, len(rows[0]))
-        try:
-            by_column = "".join(map("".join, zip(*rows, strict=True)))
-            content = _element(*chars.encode(by_column))
-        except UnicodeError:
-            raise MatFileError(f"the text {rows[0][:30]!a} is not valid Unicode") from None
-    elif kind == "cell":
-        content = [piece for item in value.ravel("F") for piece in _matrix("", item)]
-    elif kind == "struct":
-        content = _fields(value)
-    else:
-        numbers = value
-        content = []
-        if kind == "sparse":
-            numbers = value.data
-            entries = max(1, value.nnz)
-            content = _numbers(value.indices.astype("i4")) + _numbers(value.indptr.astype("i4"))
-        content += _numbers(numbers)
-        flags = {"c": COMPLEX, "b": LOGICAL}.get(numbers.dtype.kind, 0)
-    index = CLASSES.index("uint8" if kind == "logical" else kind)
-    heading = [struct.pack("<4I", UINT32, 8, flags | index, entries)]
-    heading += _element(INT32, struct.pack(f"<{len(shape)}i", *shape))
-    content = heading + _element(INT8, name.encode()) + content
-    return [struct.pack("<II", MATRIX, sum(map(len, content))), *content]
+        return _text(name, value.tolist())
+    if kind == "cell":
+        items = [piece for item in value.ravel("F") for piece in _matrix("", item)]
+        return _tagged([_heading(name, kind, 0, shape), *items])
+    if kind == "struct":
+        return _tagged([_heading(name, kind, 0, shape), *_fields(value)])
+    flags = {"c": COMPLEX, "b": LOGICAL}.get(value.dtype.kind, 0)
+    if kind != "sparse":
+        return _tagged([_heading(name, kind, flags, shape), *_numbers(value)])
+    indices = _numbers(value.indices.astype("i4")) + _numbers(value.indptr.astype("i4"))
+    heading = _heading(name, kind, flags, shape, max(1, value.nnz))
+    return _tagged([heading, *indices, *_numbers(value.data)])
+
+
+def _text(name: str, rows: list[str]) -> list[bytes]:
+    """A char matrix with those rows, which are of one length."""
+    if len(rows) == 1:
+        by_column = rows[0]
+    elif "".join(rows).isascii():
+        by_column = "".join(map("".join, zip(*rows, strict=True)))
+    else:  # no char matrix holds such text for both Octave and SciPy
+        return _matrix(name, cell_of((row.rstrip(" ") for row in rows), (len(rows), 1)))
+    shape = (len(rows) if rows[0] else 0, len(rows[0]))
+    try:
+        content = _element(*chars.encode(by_column))
+    except UnicodeError:
+        raise MatFileError(f"the text {rows[0][:30]!a} is not valid Unicode") from None
+    return _tagged([_heading(name, "char", 0, shape), *content])
 
 
 def _fields(value: Any) -> list[bytes]:

@@ -40,7 +40,7 @@ class MatFile:
         self._values: dict[str, Any] = {}
         with contextlib.ExitStack() as closing:
             if stream is None:
-                stream = closing.enter_context(open(path, "rb"))
+                stream = closing.enter_context(open(path, "rb", buffering=2**16))
             with _explaining():
                 self._reader = open_reader(stream, self.path, limits, closing)
             self._closing = closing.pop_all()

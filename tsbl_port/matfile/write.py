@@ -96,7 +96,7 @@ def write_prepared(
 
         write_v73(path, variables, remark, compress)
         return
-    with open(path, "wb") as file:
+    with open(path, "wb", buffering=2**16) as file:
         write_v7(file, variables, remark, compress)
 
 
@@ -116,6 +116,8 @@ def writable(name: str, value: Any) -> Any:
         return np.empty((0, 0))
     if type(value) is np.ndarray:
         return _writable_array(name, value)
+    if type(value) in (int, float):
+        return np.array([[value]], float)
     if isinstance(value, Mapping):
         return {_checked(key): writable(f"{name}.{key}", item) for key, item in value.items()}
     if sparse.issparse(value):
@@ -262,7 +264,7 @@ def _from_python(value: Any) -> Array:
             if array.dtype.kind in "biufc":
                 return array.astype(float) if array.dtype.kind in "iu" else array
         return cell_of(value, (1, len(value)))
-    return np.asarray(float(value) if type(value) is int else value)
+    return np.asarray(value)
 
 
 def _stored_bytes(value: Any) -> int:
