@@ -1,13 +1,14 @@
 """This checkout against an earlier one, in turn: python benchmarks/releases.py FOLDER [ROW ...]
 
 Make the folder with: mkdir FOLDER && git archive COMMIT | tar -x -C FOLDER
-Each measurement is a new process that imports one of the two, and the best of the rounds counts.
+Each measurement is a new process that imports one of the two, and the median of the rounds counts.
 """
 
 import argparse
 import contextlib
 import os
 import re
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -27,7 +28,7 @@ OTHER_CALLS = "; D = p.Phi, p.Y; t.TSBL(*D); t.MSBL(*D, 1e-3, 0); t.MFOCUSS(*D, 
 OTHER_CALLS += "; t.tMFOCUSS(*D, 1e-5)"
 LOOP = """
 load data.mat; TMSBL(Phi, Y); best = Inf;
-for round = 1:10
+for round = 1:40
     started = tic;
     for k = 1:40, [X, ind, gamma, count, B] = TMSBL(Phi, Y); end
     best = min(best, toc(started) / 40);
@@ -52,7 +53,7 @@ def bridge() -> float:
         Path("loop.m").write_text(LOOP)
         command = [sys.executable, "-m", "tsbl_port", "script", "loop.m"]
         printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    (solve,) = in_turn(partial(t.TMSBL, p.Phi, p.Y), rounds=10)
+    (solve,) = in_turn(partial(t.TMSBL, p.Phi, p.Y), rounds=300)
     return 1e3 * (float(re.findall(r"seconds (\S+)", printed)[0]) - solve)
 
 
@@ -113,7 +114,7 @@ def measured_in(checkout: Path, row: str) -> float:
 
 def compared(earlier: Path, row: str, rounds: int) -> list[str]:
     pairs = [(measured_in(earlier, row), measured_in(HERE.parent, row)) for _ in range(rounds)]
-    theirs, ours = map(min, zip(*pairs, strict=True))
+    theirs, ours = map(statistics.median, zip(*pairs, strict=True))
     return [ROWS[row][0], f"{theirs:.3g}", f"{ours:.3g}", f"{theirs / ours:.2f}x"]
 
 

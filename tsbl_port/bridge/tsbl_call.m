@@ -2,54 +2,52 @@ function outputs = tsbl_call(name, inputs, wanted)
 %TSBL_CALL Have the port answer a call. Written by tsbl_port, whose bridge/wire.py has the protocol.
 %   The worker starts on first use, or on TSBL_CALL('start'), and ends with this program.
 %   TSBL_CALL alone stops it.
-persistent worker said
-mlock;  % so that "clear all" keeps the worker
-if ~isempty(worker) && (nargin == 0 || ~tsbl_pipe('is_connected', worker))
+%   Octave spends microseconds on each operator, so the usual call takes as few as it can.
+persistent worker is_in_step
+given = nargin;
+if isempty(worker)
+    mlock;  % so that "clear all" keeps the worker
+elseif ~(given && is_in_step && tsbl_pipe('is_connected', worker))
     tsbl_pipe('stop', worker);
     worker = [];
 end
-if nargin > 0 && isempty(worker)
+if given && isempty(worker)
     worker = tsbl_pipe('start');
+    is_in_step = true;
 end
-if nargin < 3
+if given < 3
     return
 end
 file = tsbl_own(name);
-flags = [max(wanted, 1), any(cellfun('isclass', inputs, 'single')), worker.is_parallel];
-request = encode([{name, flags, as_bytes(file, worker)}, inputs]);
-
-% After Ctrl-C, or an error below, the pipe is out of step and the worker is given up.
-busy = worker;
-worker = [];
-guard = onCleanup(@() tsbl_call_ended(busy));
-warnings = {};
-while true
-    values = decode(tsbl_pipe('exchange', busy, request));
-    request = [];
-    switch values{1}
-        case 'outputs'
-            break
-        case 'print'
-            fprintf('%s', values{2});
-        case 'warning'
-            warnings{end + 1} = values{2}; %#ok<AGROW>
-        case 'notice'
-            line = [file, ' ', values{2}];
-            if ~any(strcmp(line, said))
-                said{end + 1} = line; %#ok<AGROW>
-                fprintf(2, 'tsbl: %s\n', line);
-            end
-        otherwise
-            break
-    end
+file_bytes = file;
+if ~worker.in_octave && ~isempty(file)
+    file_bytes = char(unicode2native(file, 'UTF-8'));
 end
-worker = busy;
-tsbl_call_ended();
-guard = []; %#ok<NASGU>
+flags = [wanted + ~wanted, any(cellfun('isclass', inputs, 'single')), worker.is_parallel];
+request = encode([{name, flags, file_bytes}, inputs]);
+
+is_in_step = false;  % if Ctrl-C or an error leaves it so, the next call starts a new worker
+values = decode(tsbl_pipe('exchange', worker, request));
+if strcmp(values{1}, 'outputs')
+    is_in_step = true;
+    outputs = values(2:numel(values));
+    return
+end
+
+warnings = {};
+while any(strcmp(values{1}, {'print', 'notice', 'warning'}))
+    if strcmp(values{1}, 'print')
+        fprintf('%s', values{2});
+    elseif strcmp(values{1}, 'warning')
+        warnings{end + 1} = values{2}; %#ok<AGROW>
+    elseif is_new([file, ' ', values{2}])
+        fprintf(2, 'tsbl: %s %s\n', file, values{2});
+    end
+    values = decode(tsbl_pipe('exchange', worker, []));
+end
+is_in_step = true;
 for k = 1:numel(warnings)
-    kind = regexprep(warnings{k}, '\d[\d.e+-]*', '');  % the same warning with other figures
-    if ~any(strcmp(kind, said))
-        said{end + 1} = kind; %#ok<AGROW>
+    if is_new(regexprep(warnings{k}, '\d[\d.e+-]*', ''))  % whatever its figures
         warn_without_backtrace(warnings{k});
     end
 end
@@ -65,6 +63,14 @@ switch values{1}
 end
 end
 
+function answer = is_new(text)
+persistent said
+answer = ~any(strcmp(text, said));
+if answer
+    said{end + 1} = text;
+end
+end
+
 function warn_without_backtrace(text)
 state = warning('query', 'backtrace');
 warning('off', 'backtrace');
@@ -72,65 +78,62 @@ restore = onCleanup(@() warning(state.state, 'backtrace'));
 warning('tsbl_port:warning', '%s', text);
 end
 
-function text = as_bytes(text, worker)
-if ~worker.in_octave && ~isempty(text)
-    text = char(unicode2native(text, 'UTF-8'));
+function numbers = encode(values)
+% Real double matrices and text, which most calls hold alone, are described all at once.
+is_text = cellfun('isclass', values, 'char');
+ranks = cellfun('ndims', values);
+headings = num2cell([2 * is_text; ranks; cellfun('size', values, 1); cellfun('size', values, 2)], 1);
+is_plain = (is_text | cellfun('isclass', values, 'double')) & cellfun('isreal', values) & ranks == 2;
+for k = find(~is_plain)
+    [headings{k}, values{k}] = described(values{k});
 end
+for k = 1:numel(values)
+    values{k} = double(values{k}(:));
+end
+parts = [headings; values];
+numbers = full(vertcat(parts{:}));
 end
 
-function tsbl_call_ended(worker)
-% Called without a worker, it notes that the call was answered; with one, it stops it if not.
-persistent answered
-if nargin == 1 && ~any(answered)
-    tsbl_pipe('stop', worker);
+function [heading, entries] = described(value)
+if isnumeric(value) || islogical(value)
+    kind = ~isreal(value);
+elseif ischar(value) || isa(value, 'string')
+    kind = 2;
+    value = char(value);
+else
+    kind = 4;
+    value = class(value);
 end
-answered = nargin == 0;
+heading = [kind; ndims(value); size(value).'];
+entries = full(double(value(:)));
+if kind == 1
+    entries = [real(entries); imag(entries)];
 end
-
-function numbers = encode(parts)
-for k = 1:numel(parts)
-    value = parts{k};
-    if isnumeric(value) || islogical(value)
-        kind = ~isreal(value);
-    elseif ischar(value) || isa(value, 'string')
-        kind = 2;
-        value = char(value);
-    else
-        kind = 4;
-        value = class(value);
-    end
-    heading = [kind; ndims(value); size(value).'];
-    value = full(double(value(:)));
-    if kind == 1
-        parts{k} = [heading; real(value); imag(value)];
-    else
-        parts{k} = [heading; value];
-    end
-end
-numbers = vertcat(parts{:});
 end
 
 function values = decode(numbers)
 values = {};
-at = 0;
-while at < numel(numbers)
-    kind = numbers(at + 1);
-    shape = numbers(at + 3:at + 2 + numbers(at + 2)).';
-    at = at + 2 + numel(shape);
-    count = prod(shape);
-    if kind == 3
-        value = decode(numbers(at + 2:at + 1 + numbers(at + 1)));
-        count = 1 + numbers(at + 1);
-    else
-        value = numbers(at + 1:at + count);
-    end
-    if kind == 1
-        value = complex(value, numbers(at + count + 1:at + 2 * count));
-        at = at + count;
+count = 0;
+at = 1;  % the next value's kind; its number of axes and its shape follow
+last = numel(numbers);
+while at < last
+    kind = numbers(at);
+    start = at + 2 + numbers(at + 1);
+    shape = numbers(at + 2:start - 1);
+    at = start + prod(shape);
+    count = count + 1;
+    if ~kind
+        values{count} = reshape(numbers(start:at - 1), shape); %#ok<AGROW>
     elseif kind == 2
-        value = char(value);
+        values{count} = char(numbers(start:at - 1)); %#ok<AGROW>
+    elseif kind == 1
+        real_parts = numbers(start:at - 1);
+        start = at;
+        at = start + prod(shape);
+        values{count} = reshape(complex(real_parts, numbers(start:at - 1)), shape); %#ok<AGROW>
+    else
+        at = start + 1 + numbers(start);
+        values{count} = reshape(decode(numbers(start + 1:at - 1)), shape); %#ok<AGROW>
     end
-    at = at + count;
-    values{end + 1} = reshape(value, shape); %#ok<AGROW>
 end
 end

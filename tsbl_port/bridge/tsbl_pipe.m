@@ -2,16 +2,29 @@ function result = tsbl_pipe(action, worker, numbers)
 %TSBL_PIPE The worker's process and pipes, for tsbl_call.m. Written by tsbl_port.
 %   MATLAB reaches them through Java. So does Octave, when the variable TSBL_PIPES is 'java'.
 switch action
-    case 'exchange'
-        if ~isempty(numbers)
-            send(worker, [numel(numbers); numbers]);
+    case 'exchange'  % send the numbers, if any, and return the next message's as a row
+        if worker.by_java
+            result = exchange_by_java(worker, numbers);
+            return
         end
-        result = receive(worker, receive(worker, 1));
+        if numel(numbers) && ~waitpid(worker.process, worker.no_hang)
+            fwrite(worker.to, [numel(numbers); numbers], 'double');
+            fflush(worker.to);
+        end
+        count = fread(worker.from, 1, 'double');
+        result = fread(worker.from, [1, sum(count)], 'double');
+        if isempty(count) || numel(result) < count
+            died(worker);
+        end
     case 'is_connected'
         % "fclose all" closes the pipes, and their numbers may since stand for the user's files.
         % A forked process has its parent's pipes.
-        result = (~worker.in_octave || worker.owner == getpid()) && (worker.by_java || ...
-            (is_open(worker.to, worker.names{1}) && is_open(worker.from, worker.names{2})));
+        try
+            result = (~worker.in_octave || worker.owner == getpid()) && (worker.by_java || ...
+                all(strcmp({fopen(worker.to), fopen(worker.from)}, worker.names)));
+        catch
+            result = false;
+        end
     case 'start'
         result = start();
     case 'stop'
@@ -44,6 +57,7 @@ else
 end
 if ~worker.by_java
     [worker.to, worker.from, worker.process] = popen2(command{1}, command(2:end), true);
+    worker.no_hang = WNOHANG();
     worker.names = {fopen(worker.to), fopen(worker.from)};
     return
 end
@@ -86,36 +100,26 @@ if waitpid(worker.process, WNOHANG()) == 0
 end
 end
 
-function send(worker, numbers)
-if worker.by_java
+function numbers = exchange_by_java(worker, numbers)
+if ~isempty(numbers)
     try
-        javaMethod('write', worker.to, typecast(numbers, 'int8'));
+        javaMethod('write', worker.to, typecast([numel(numbers); numbers], 'int8'));
         javaMethod('flush', worker.to);
     catch
         died(worker);
     end
-elseif waitpid(worker.process, WNOHANG()) == 0
-    fwrite(worker.to, numbers, 'double');
-    fflush(worker.to);
 end
+numbers = receive_by_java(worker, receive_by_java(worker, 1));
 end
 
-function numbers = receive(worker, count)
-if worker.by_java
-    buffer = javaMethod('allocate', 'java.nio.ByteBuffer', 8 * count);
-    while javaMethod('hasRemaining', buffer)
-        if javaMethod('read', worker.from, buffer) < 0
-            died(worker);
-        end
-    end
-    numbers = typecast(javaMethod('array', buffer), 'double');
-    numbers = numbers(:);
-else
-    numbers = fread(worker.from, count, 'double');
-    if numel(numbers) < count
+function numbers = receive_by_java(worker, count)
+buffer = javaMethod('allocate', 'java.nio.ByteBuffer', 8 * count);
+while javaMethod('hasRemaining', buffer)
+    if javaMethod('read', worker.from, buffer) < 0
         died(worker);
     end
 end
+numbers = reshape(typecast(javaMethod('array', buffer), 'double'), 1, []);
 end
 
 function died(worker)

@@ -8,20 +8,25 @@ as a struct, travels as the name of its class.
 
 import math
 import os
+import struct
 from collections.abc import Iterable
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from ..common.types import Array
-
 # What a folder asks of its worker. Those of the first version send no file to check.
 UNCHECKED = "1"
 PROTOCOL = "2"
 ALWAYS_PORT = "2 always-port"
 KEEP_NUMBERS = "2 keep-numbers"
-_REAL, _COMPLEX, _TEXT, _CELL, _OTHER = range(5)
+
+# The kinds of values.
+_REAL = 0
+_COMPLEX = 1
+_TEXT = 2
+_CELL = 3
+_OTHER = 4
 
 
 class Other(NamedTuple):
@@ -32,24 +37,27 @@ class Other(NamedTuple):
 
 def read(stream: IO[bytes]) -> list[Any] | None:
     """The next message's values, or None once the other side has gone."""
-    if len(head := stream.read(8)) < 8:
+    head = stream.read(8)
+    if len(head) < 8:
         return None
-    size = 8 * int(np.frombuffer(head)[0])
-    if len(body := stream.read(size)) < size:
+    size = 8 * int(memoryview(head).cast("d")[0])
+    body = stream.read(size)
+    if len(body) < size:
         return None
     numbers = np.frombuffer(body)
+    plain = numbers.data  # gives Python's floats, which are quicker than NumPy's one at a time
     at = 0
     values: list[Any] = []
-    while at < len(numbers):
-        kind = numbers[at]
-        start = at + 2 + int(numbers[at + 1])
-        shape = tuple(map(int, numbers[at + 2 : start]))
+    while at < len(plain):
+        kind = plain[at]
+        start = at + 2 + int(plain[at + 1])
+        shape = tuple(map(int, plain[at + 2 : start]))
         at = start + math.prod(shape) * (2 if kind == _COMPLEX else 1)
-        entries = numbers[start:at]
         if kind in (_TEXT, _OTHER):
-            text = "".join(map(chr, entries.astype(int).tolist()))
+            text = "".join(map(chr, map(int, plain[start:at])))
             values.append(text if kind == _TEXT else Other(text))
             continue
+        entries = numbers[start:at]
         if kind == _COMPLEX:
             entries = entries.reshape(2, -1).T.copy().view(complex)
         values.append(entries.reshape(shape, order="F"))
@@ -61,17 +69,25 @@ def path_of(text: str) -> Path:
     return Path(os.fsdecode(text.encode("latin-1")))
 
 
-def encode(values: Iterable[Any]) -> Array:
+def encode(values: Iterable[Any]) -> bytes:
     """A message."""
-    parts: list[Any] = []
+    parts: list[bytes] = []
     for value in values:
         if isinstance(value, str):  # ASCII, on which MATLAB and Octave agree
-            codes = np.frombuffer(value.encode("ascii", "backslashreplace"), np.uint8)
-            parts += [(_TEXT, 2, 1, len(codes)), codes]
+            codes = value.encode("ascii", "backslashreplace")
+            parts.append(_doubles(_TEXT, 2, 1, len(codes), *codes))
             continue
-        array = np.atleast_2d(value)
+        array = np.array(value, copy=None, ndmin=2)
         kind = {"c": _COMPLEX, "O": _CELL}.get(array.dtype.kind, _REAL)
-        flat = array.ravel("F")
-        parts.append((kind, array.ndim, *array.shape))
-        parts += [encode(flat)] if kind == _CELL else [flat.real, flat.imag] if kind else [flat]
-    return np.concatenate([(sum(map(len, parts)),), *parts], dtype=float)
+        parts.append(_doubles(kind, array.ndim, *array.shape))
+        if kind == _CELL:
+            parts.append(encode(array.ravel("F")))
+        elif kind == _COMPLEX:
+            parts += [part.astype(float).tobytes("F") for part in (array.real, array.imag)]
+        else:
+            parts.append(array.astype(float, copy=False).tobytes("F"))
+    return b"".join([_doubles(sum(map(len, parts)) // 8), *parts])
+
+
+def _doubles(*numbers: int) -> bytes:
+    return struct.pack(f"{len(numbers)}d", *numbers)

@@ -1,13 +1,16 @@
 """The process that answers tsbl_call.m, over its standard input and output."""
 
+import io
 import os
-import queue
 import signal
 import sys
 import threading
+import time
 from typing import Any
 
 from . import wire
+
+_SECONDS_BETWEEN_LOOKS = 0.25
 
 
 class _Engine:
@@ -16,24 +19,29 @@ class _Engine:
     def __init__(self) -> None:
         # No library may print into the pipe. And on Windows, loading one hangs while another
         # thread waits on standard input.
-        self._from = os.fdopen(os.dup(0), "rb")
+        self._from = io.BufferedReader(io.FileIO(os.dup(0)), 2**16)
         self._to = os.fdopen(os.dup(1), "wb")
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.dup2(2, 1)
-        self._messages: queue.SimpleQueue[list[Any]] = queue.SimpleQueue()
-        self.receive = self._messages.get
 
-    def listen(self) -> None:
+    def receive(self) -> list[Any]:
+        message = wire.read(self._from)
+        if message is None:
+            os._exit(0)
+        return message
+
+    def watch(self) -> None:
+        """For another thread: notice during a long solve that the pipe has been closed."""
         try:
-            while (message := wire.read(self._from)) is not None:
-                self._messages.put(message)
+            while self._from.peek(1):
+                time.sleep(_SECONDS_BETWEEN_LOOKS)
         finally:
             os._exit(0)
 
     def send(self, *values: Any) -> None:
         message = wire.encode(values)
         try:
-            self._to.write(message.data)
+            self._to.write(message)
             self._to.flush()
         except OSError:
             os._exit(0)
@@ -47,7 +55,7 @@ def serve(protocol: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     import scipy.linalg  # noqa: F401  (before any thread waits on a pipe)
 
-    threading.Thread(target=engine.listen, daemon=True).start()
+    threading.Thread(target=engine.watch, daemon=True).start()
     from .session import Session
 
     session = Session(protocol, engine.send)
