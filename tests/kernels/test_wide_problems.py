@@ -65,3 +65,20 @@ def test_threads_under_users_threads_and_after_a_fork():
 def test_recover_takes_threads():
     data = unit(40, 5000, 4, 5, snr=20)
     assert np.array_equal(recover(*data, threads=1).X, recover(*data, threads=2).X)
+
+
+@pytest.mark.parametrize("complex_data", [False, True])
+@pytest.mark.parametrize(
+    ("options", "beta"),
+    [
+        ({}, 0.9),
+        ({"enhance_lambda": 0, "matrix_reg": 0}, 0.9),
+        ({"enhance_lambda": 0, "matrix_reg": 0}, 1 - 1e-9),  # so that mu is formed after all
+        ({"fix_B": 0.8 ** abs(np.subtract.outer(range(5), range(5)))}, 0.9),
+    ],
+)
+def test_a_wide_step_with_a_B_is_the_oracles(options, beta, complex_data):
+    data = unit(12, 600, 5, 3, snr=80 if beta > 0.99 else 20, beta=beta, complex_data=complex_data)
+    ours = TMSBL(*data, max_iters=25, **options)
+    for mine, theirs in zip(ours, oracle.TMSBL(*data, max_iters=25, **options), strict=True):
+        assert_close(mine, theirs, 1e-7)
