@@ -1,7 +1,7 @@
 """This checkout against an earlier one, in turn: python benchmarks/releases.py FOLDER [ROW ...]
 
 Make the folder with: mkdir FOLDER && git archive COMMIT | tar -x -C FOLDER
-Each measurement is a new process that imports one of the two, and the median of the rounds counts.
+Each measurement is a new process that imports one of the two.
 """
 
 import argparse
@@ -114,7 +114,9 @@ def measured_in(checkout: Path, row: str) -> float:
 
 def compared(earlier: Path, row: str, rounds: int) -> list[str]:
     pairs = [(measured_in(earlier, row), measured_in(HERE.parent, row)) for _ in range(rounds)]
-    theirs, ours = map(statistics.median, zip(*pairs, strict=True))
+    # A busy host only lengthens a time, but it can move a difference or a ratio either way.
+    typical = min if row in ("wide", "complex", "batch") else statistics.median
+    theirs, ours = map(typical, zip(*pairs, strict=True))
     return [ROWS[row][0], f"{theirs:.3g}", f"{ours:.3g}", f"{theirs / ours:.2f}x"]
 
 
