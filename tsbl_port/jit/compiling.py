@@ -10,15 +10,14 @@ import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import FunctionType
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
-from numba.extending import lower_builtin, register_jitable, type_callable
+from numba.extending import register_jitable
 
 from ..errors import TsblWarning
 from .events import announcing
-
-Function = TypeVar("Function", bound=Callable[..., Any])
+from .primitives import Function, primitive
 
 # "reassoc" and "contract" vectorise sums. NaN and Inf keep their meaning.
 FAST_MATH = ("reassoc", "contract", "nsz")
@@ -151,24 +150,3 @@ def _compile_publicly(function: Callable[..., Any], signature: tuple[Any, ...]) 
     with contextlib.suppress(RuntimeError, OSError, EOFError):  # no usable cache
         return numba.njit(signature, nogil=True, cache=True, **_public_options())(twin)
     return numba.njit(signature, nogil=True, **_public_options())(twin)
-
-
-def primitive(
-    function: Callable[..., Any], result_type: Callable[..., Any], *accepted: Any
-) -> Callable[[Function], Function]:
-    """Register the decorated LLVM code generator as the compiled form of `function`.
-
-    `result_type` maps argument types to the result's type, or to None where the generator does
-    not apply. `accepted` are the type classes it is chosen by. `function` itself still runs
-    under NUMBA_DISABLE_JIT.
-    """
-
-    @functools.wraps(result_type)
-    def typer(*arguments: Any) -> Any:
-        plain = [numba.types.unliteral(argument) for argument in arguments]
-        result = result_type(*plain)
-        return None if result is None else result(*plain)
-
-    typer.__dict__["pysig"] = inspect.signature(result_type)  # or it is worked out at every use
-    type_callable(function)(lambda context: typer)
-    return lower_builtin(function, *(accepted or [numba.types.VarArg(numba.types.Any)]))

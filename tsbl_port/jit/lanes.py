@@ -17,7 +17,8 @@ from llvmlite import binding, ir
 from numba import config, types
 from numba.extending import models, register_model
 
-from .compiling import FAST_MATH, inlined_kernel, primitive
+from .compiling import FAST_MATH, inlined_kernel
+from .primitives import primitive
 
 WIDTH = 8
 

@@ -20,7 +20,7 @@ from llvmlite import binding, ir
 from numba import types
 from numba.extending import get_cython_function_address
 
-from .compiling import primitive
+from .primitives import primitive
 from .views import declared, pointer_to
 
 # Fortran's character arguments.

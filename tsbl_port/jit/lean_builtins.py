@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, models, register_model
 
-from .compiling import primitive
+from .primitives import primitive
 
 _INT = ir.IntType(64)
 

@@ -13,10 +13,11 @@ from numba import types
 from numba.extending import models, register_model
 
 from ..common.types import Array
-from .compiling import primitive
 from .lanes import LaneIndex, Lanes
+from .primitives import primitive
 
 _INT = ir.IntType(32)
+_WORD = ir.IntType(64)
 
 
 def corner(matrix: Array, row: int, column: int) -> Array:
@@ -60,8 +61,9 @@ class _ViewModel(models.StructModel):
     def load_from_data_pointer(self, builder: Any, pointer: Any, align: Any = None) -> Any:
         """A workspace's views never change, so loops need not read them again after each store."""
         view = self.get_value_type()(ir.Undefined)
+        words = pointer_to(builder, pointer, _WORD)
         for member, kind in enumerate(view.type.elements):
-            place = builder.gep(pointer, [_INT(0), _INT(member)], source_etype=view.type)
+            place = builder.gep(words, [_INT(member)], source_etype=_WORD)
             word = builder.load(pointer_to(builder, place, kind), typ=kind)
             word.set_metadata("invariant.load", builder.module.add_metadata([]))
             view = builder.insert_value(view, word, member)

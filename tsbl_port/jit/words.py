@@ -8,7 +8,7 @@ from llvmlite import ir
 from numba import types
 
 from ..common.types import Array
-from .compiling import primitive
+from .primitives import primitive
 
 _interpreted = threading.Lock()
 
