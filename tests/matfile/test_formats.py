@@ -1,6 +1,7 @@
 import gzip
 import shutil
 import subprocess
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from scipy import sparse
 from scipy.io import loadmat, savemat
 
 from tsbl_port import MatFileError, load_mat, save_mat
-from tsbl_port.matfile import write
+from tsbl_port.matfile import objects, write
 
 RECORDS = np.empty((1, 2), [("a", object)])
 RECORDS["a"] = cell(np.ones((1, 1)), "two")
@@ -39,6 +40,13 @@ text = 'thé # x'; blank = ''; lines = ['ab'; 'cd']; sp = sparse([0 1; 2 0]);
 spz = sparse([0 1i; 2 0]); spb = sp > 0; s.a = 1i; s.inner.c = 'x';
 records = struct('a', {1, 'two'}); c = {1, 'a'; [1 2], {0}};
 """
+
+
+def mat_io():
+    """As the package imports it. A bare import sets an option for which pandas 2 needs pyarrow."""
+    if not find_spec("matio"):
+        pytest.skip("mat-io is not installed")
+    return objects._library()
 
 
 @pytest.mark.parametrize("version", [None, "7", "v7.3"])
@@ -132,7 +140,7 @@ except OSError as error:
 
 @pytest.mark.parametrize("version", ["v7", "v7.3"])
 def test_objects_do_not_block_the_numbers(here, version):
-    matio = pytest.importorskip("matio")
+    matio = mat_io()
     pandas = pytest.importorskip("pandas")
 
     strings = np.array([["Hello"]], np.dtypes.StringDType())
@@ -241,7 +249,7 @@ def test_other_writers_files():
 
 
 def test_mat_io_leaves_pandas_alone(here):
-    matio = pytest.importorskip("matio")
+    matio = mat_io()
 
     matio.save_to_mat("a.mat", {"s": np.array([["Hello"]], np.dtypes.StringDType())})
     code = """
@@ -282,7 +290,7 @@ def test_only_what_shrinks_is_compressed_unless_told(here, version):
 
 @pytest.mark.parametrize("version", ["v7", "v7.3"])
 def test_without_mat_io_an_object_says_how_to_install_it(here, version):
-    matio = pytest.importorskip("matio")
+    matio = mat_io()
 
     strings = np.array([["Hello"]], np.dtypes.StringDType())
     matio.save_to_mat("a.mat", {"d": {"s": strings, "Y": np.eye(2)}}, version=version)
