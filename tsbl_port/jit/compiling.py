@@ -9,7 +9,6 @@ import os
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from types import FunctionType
 from typing import Any, cast
 
 import numba
@@ -118,12 +117,13 @@ def compile_all(dtype: str) -> Iterator[str]:
 def _compile(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
     if not _failures:
         try:
-            from .internals import EntryCompiler, attach_cache, collector_paused, typing_remembered
+            from .cache import attach_cache
+            from .internals import EntryCompiler, collector_paused, typing_remembered
 
             dispatcher = numba.njit(nogil=True, pipeline_class=EntryCompiler, **_quick_options())(
                 function
             )
-            attach_cache(dispatcher, function, _source_digest())
+            attach_cache(dispatcher, _source_digest(), is_quick=True)
             with collector_paused(), typing_remembered():
                 dispatcher.compile(signature)
             return dispatcher
@@ -145,8 +145,11 @@ def _compile_publicly(function: Callable[..., Any], signature: tuple[Any, ...]) 
     while _kernels:
         callee, inline = _kernels.pop()
         register_jitable(forceinline=inline, **_public_options())(callee)
-    twin = FunctionType(function.__code__, function.__globals__)
-    twin.__qualname__ = f"{function.__name__}_{_source_digest()[:12]}"  # names its cache files
-    with contextlib.suppress(RuntimeError, OSError, EOFError):  # no usable cache
-        return numba.njit(signature, nogil=True, cache=True, **_public_options())(twin)
-    return numba.njit(signature, nogil=True, **_public_options())(twin)
+    with contextlib.suppress(Exception):  # the cache reaches into Numba too, though less deeply
+        from .cache import attach_cache
+
+        dispatcher = numba.njit(nogil=True, **_public_options())(function)
+        attach_cache(dispatcher, _source_digest(), is_quick=False)
+        dispatcher.compile(signature)
+        return dispatcher
+    return numba.njit(signature, nogil=True, **_public_options())(function)

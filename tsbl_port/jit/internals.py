@@ -7,14 +7,11 @@ without it if anything here fails.
 import contextlib
 import functools
 import gc
-import pickle
 from collections.abc import Callable, Iterator
 from types import FunctionType
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder, Flags, compile_extra
 from numba.core.compiler_lock import global_compiler_lock
@@ -22,7 +19,6 @@ from numba.core.registry import cpu_target
 
 from .lean_builtins import REPLACEMENTS
 
-_DAMAGED = (OSError, EOFError, pickle.UnpicklingError)
 _signatures: dict[tuple[Any, ...], Any] = {}  # by a function's type, and those of its arguments
 
 
@@ -30,31 +26,6 @@ def _has(owner: Any, *names: str) -> None:
     """Setting or overriding a name that is gone would do nothing, and say nothing."""
     for name in names:
         getattr(owner, name)
-
-
-class _Cache(FunctionCache):
-    """Numba's cache, keyed on a digest of all kernel sources, and never a reason to fail."""
-
-    def __init__(self, function: Callable[..., Any], digest: str) -> None:
-        super().__init__(function)
-        _has(self._cache_file, "_source_stamp")
-        self._cache_file._source_stamp = digest
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        # The public method first loads all of Numba's library code, which the kernels do not
-        # link against. That would be a third of the start-up time.
-        if any(isinstance(kind, types.Array) for kind in signature):
-            context.refresh()  # unboxing an array calls Numba's runtime
-        try:
-            return self._load_overload(signature, context)
-        except _DAMAGED:
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(*_DAMAGED):
-            super().save_overload(signature, compiled)
 
 
 # Passes for language features that no kernel uses: no references to count, and one type to a name.
@@ -91,12 +62,6 @@ class EntryCompiler(_LeanCompiler):
         code.enable_object_caching()
         self.state.library = code
         return super().define_pipelines()
-
-
-def attach_cache(dispatcher: Any, function: Callable[..., Any], digest: str) -> None:
-    _has(dispatcher, "_cache")
-    with contextlib.suppress(RuntimeError, OSError):  # no writable cache folder
-        dispatcher._cache = _Cache(function, digest)
 
 
 class _UnlinkedCode(JITCodeLibrary):
