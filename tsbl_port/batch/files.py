@@ -10,7 +10,7 @@ import numpy as np
 from ..common import checks
 from ..common.atomic import is_blank, remove_partial_files
 from ..common.progress import Progress
-from ..common.resources import all_cores, one_blas_thread
+from ..common.resources import all_cores, cores_for_a_solve, one_blas_thread
 from ..common.types import PathLike
 from ..errors import UsageError, collecting_warnings, one_line, require, warn
 from ..inputs.problem import is_variable
@@ -129,7 +129,8 @@ def run_batch(
     recovers_window = request.reader.options.pop("window", None)  # it would not stack its results
     window = window or recovers_window
     window = None if window is None else checks.whole_number("window", window, 1)
-    jobs = all_cores() if jobs is None else checks.whole_number("jobs", jobs, 1)
+    threads = cores_for_a_solve() if jobs is None else checks.whole_number("jobs", jobs, 1)
+    jobs = all_cores() if jobs is None else threads
     if plot:
         require("matplotlib", "plot", "Plotting")
 
@@ -137,7 +138,7 @@ def run_batch(
     tasks, empty_inputs, report = _tasks_and_report(names, output, shared)
     request.reader.open_shared(phi_file, noise_cov_file)
 
-    job = Job(request, window, force, plot, threads=jobs if len(tasks) == 1 else 1)
+    job = Job(request, window, force, plot, threads=threads if len(tasks) == 1 else 1)
     outcomes = [Outcome(name, "failed", message="no .mat file was found") for name in empty_inputs]
     with Progress(len(tasks), "files", progress and report is not None) as bar:
         for outcome in outcomes:

@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import Any
 
 _cores: ContextVar[int | None] = ContextVar("cores", default=None)
+_LIMITS = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
+_SERIAL = ("disabled", "sequential")  # OpenBLAS's and MKL's words
 _WORTH_ASKING = 2**29  # bytes
 _USE_WINDOWS = "Solve fewer columns of Y at a time, with --window or window="
 
@@ -21,8 +23,14 @@ def all_cores() -> int:
 
 
 def cores_for_a_solve() -> int:
-    """How many threads a large solve takes here."""
-    return _cores.get() or all_cores()
+    """How many threads a large solve takes: those asked for, or else all that no limit forbids."""
+    return _cores.get() or min([all_cores(), *_limits_in_environment(), *one_blas_thread.limits()])
+
+
+def _limits_in_environment() -> list[int]:
+    """As joblib and job schedulers set them. OpenMP's may list one for each level of nesting."""
+    texts = (os.environ.get(name, "").partition(",")[0].strip() for name in _LIMITS)
+    return [int(text) for text in texts if text.isdecimal() and int(text) > 0]
 
 
 @contextlib.contextmanager
@@ -41,6 +49,7 @@ class _OneBlasThread:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._holders = 0
+        self._outer_limits: list[int] = []
         if hasattr(os, "register_at_fork"):  # the lock's holder does not exist in a child
             os.register_at_fork(after_in_child=lambda: setattr(self, "_lock", threading.Lock()))
 
@@ -51,9 +60,21 @@ class _OneBlasThread:
 
         return ThreadpoolController()
 
+    def _current_limits(self) -> list[int]:
+        """A library that was built without threads has no limit to tell of."""
+        libraries = self._libraries.select(user_api="blas").lib_controllers
+        threaded = (lib for lib in libraries if getattr(lib, "threading_layer", "") not in _SERIAL)
+        return [count for lib in threaded if (count := lib.num_threads)]
+
+    def limits(self) -> list[int]:
+        """The limits that the caller has put on BLAS, as with `threadpool_limits`."""
+        with self._lock:
+            return self._outer_limits if self._holders else self._current_limits()
+
     def __enter__(self) -> None:
         with self._lock:
             if not self._holders:
+                self._outer_limits = self._current_limits()
                 self._limit = self._libraries.limit(limits=1)
             self._holders += 1
 

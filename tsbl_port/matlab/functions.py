@@ -69,7 +69,8 @@ def TMSBL(
             Solve with unit columns in Phi and a mean square of 0.1 in Y, and return X in your
             units. Use it for physical units, as lambda, prune_gamma and epsilon are absolute.
         threads : int, optional
-            The cores for a large solve; by default all. The result does not depend on it.
+            The cores for a large solve; by default all that limits such as OMP_NUM_THREADS
+            allow. The result does not depend on it.
 
     Returns
     -------
@@ -164,7 +165,8 @@ def TSBL(
             Solve with unit columns in Phi and a mean square of 0.1 in Y, and return X in your
             units. Use it for physical units, as lambda, prune_gamma and epsilon are absolute.
         threads : int, optional
-            The cores for a large solve; by default all. The result does not depend on it.
+            The cores for a large solve; by default all that limits such as OMP_NUM_THREADS
+            allow. The result does not depend on it.
 
     Returns
     -------
@@ -279,7 +281,8 @@ def MSBL(
             Solve with unit columns in Phi and a mean square of 0.1 in Y, and return X in your
             units. Use it for physical units, as lambda, prune_gamma and epsilon are absolute.
         threads : int, optional
-            The cores for a large solve; by default all. The result does not depend on it.
+            The cores for a large solve; by default all that limits such as OMP_NUM_THREADS
+            allow. The result does not depend on it.
 
     Returns
     -------
@@ -383,7 +386,8 @@ def MFOCUSS(
             Solve with unit columns in Phi and a mean square of 0.1 in Y, and return X in your
             units. Use it for physical units, as lambda, prune_gamma and epsilon are absolute.
         threads : int, optional
-            The cores for a large solve; by default all. The result does not depend on it.
+            The cores for a large solve; by default all that limits such as OMP_NUM_THREADS
+            allow. The result does not depend on it.
 
     Returns
     -------
@@ -485,7 +489,8 @@ def tMFOCUSS(
             Solve with unit columns in Phi and a mean square of 0.1 in Y, and return X in your
             units. Use it for physical units, as lambda, prune_gamma and epsilon are absolute.
         threads : int, optional
-            The cores for a large solve; by default all. The result does not depend on it.
+            The cores for a large solve; by default all that limits such as OMP_NUM_THREADS
+            allow. The result does not depend on it.
 
     Returns
     -------

@@ -90,7 +90,8 @@ def recover(
     p : float, optional
         The norm across rows of the FOCUSS methods, from 0 to 2; by default 0.8.
     threads : int, optional
-        The cores for a large solve; by default all. The result does not depend on it.
+        The cores for a large solve; by default all that limits such as OMP_NUM_THREADS allow.
+        The result does not depend on it.
 
     Returns
     -------
