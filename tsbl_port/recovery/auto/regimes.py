@@ -6,13 +6,14 @@ lead = log p(Y | dense) - log p(Y | sparse),    P(dense | Y) = 1 / (1 + exp(-lea
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, gammaln
+from scipy.special import expit
 
 from ...common.types import Array
 from ...solvers.base import Solution
 from . import averages, constants
 from .dense import DenseProblem
 from .dense_regime import DenseRegime
+from .pursuit import log_choices
 from .search import Search
 
 
@@ -30,7 +31,9 @@ class Weighing(NamedTuple):
             return 0.0 if search.exact else 1.0
         search.explore(1)
         if not search.exact and self._dense_lead() > 0:
-            search.start_from(self._start_from_dense())  # the search may only have missed
+            search.start_from(search.greedy_start)  # the search may only have missed
+        if not search.exact and self._dense_lead() > 0:
+            search.start_from(self._start_from_dense())
             if not search.exact and self._dense_lead() > constants.CLEAR_LEAD:
                 return 1.0
         search.explore()
@@ -44,7 +47,7 @@ class Weighing(NamedTuple):
         return float(round(weight)) if is_negligible else weight
 
     def _can_skip_sparse_search(self) -> bool:
-        """Whether the dense fit's strongest rows settle it: they fit exactly, or far worse."""
+        """Whether a support that costs little settles it: it fits exactly, or far worse."""
         N, M = self.dense.problem.Phi.shape
         interpolates = len(self.observed) <= N and len(self.observed) < M
         if (N < constants.DENSE_FIRST and not interpolates) or not self.dense.has_order():
@@ -55,11 +58,12 @@ class Weighing(NamedTuple):
             return is_ordered
         if self.search.try_exact(self._start_from_dense().support):
             return True
-        strongest = self.dense.strongest_rows()
-        rows = strongest.support[: N // 2]
-        K = len(rows)
-        log_choices = gammaln(M + 1) - gammaln(K + 1) - gammaln(M - K + 1)
-        sparse = support_log_likelihood(self.dense.problem, rows, strongest.gamma[:K]) - log_choices
+        greedy = self.search.greedy_start
+        if self.search.try_exact(greedy.support):
+            return True
+        rows = self.observed[greedy.support]
+        sparse = support_log_likelihood(self.dense.problem, rows, greedy.gamma)
+        sparse -= float(log_choices(M, len(rows)))
         return is_ordered and evidence - sparse > constants.CLEAR_LEAD
 
     def _start_from_dense(self) -> Solution:

@@ -1,6 +1,7 @@
 """The sparse fit: T-MSBL proposes supports, and Markov chains judge, mend and average them."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ...matlab.tables import SIGNATURES
 from ...solvers import toolbox
 from ...solvers.base import Correlation, Settings, Solution, sparsified
 from ...solvers.driver import B_RULES
-from . import averages, constants, sampler
+from . import averages, constants, pursuit, sampler
 from .chain import B_DIAGONAL, MODULUS, Chain
 from .exact import exact_fit
 from .model import Assumptions, Reporter, SparseFit
@@ -44,6 +45,11 @@ class Search:
             self._starts += 1
             if self._starts > 1 and self._noise_is_coloured():
                 raise ColouredNoise
+
+    @cached_property
+    def greedy_start(self) -> Solution:
+        """The best support of one greedy pass."""
+        return pursuit.greedy_start(self.Phi, self.Y, self._weight)
 
     def start_from(self, proposal: Solution) -> None:
         """Try a support, whose rows stand in descending order of strength."""
