@@ -1,4 +1,4 @@
-"""Rows of a sparse solution that Phi cannot tell from others, as their columns are parallel."""
+"""Rows of a solution that Phi cannot tell from others, as their columns are parallel."""
 
 import numpy as np
 
@@ -37,3 +37,37 @@ def with_aliases_merged(Phi: Array, solution: Solution) -> tuple[Solution, Array
             doubt = constants.WRONG_ALIAS * np.abs(source) ** 2
             variance[aliases] = variance[aliases].max(axis=0) + doubt
     return solution._replace(support=support, mu=mu, gamma=gamma), variance
+
+
+def with_alias_variance(Phi: Array, solution: Solution) -> Solution:
+    """A dense solution, in which each alias has a variance that covers all that its group shows.
+
+    Only the prior shares a group's sum among its rows, and Y cannot tell if it is wrong.
+    """
+    groups = _alias_groups(Phi)
+    sizes = np.bincount(groups)
+    if sizes.max() == 1:
+        return solution
+    amplitudes = np.zeros((len(sizes), solution.mu.shape[1]))
+    np.add.at(amplitudes, groups, np.abs(solution.mu))
+    variance = np.asarray(solution.variance)
+    largest = np.zeros(amplitudes.shape)
+    np.maximum.at(largest, groups, variance)
+    covering = (largest + constants.SHARED_ALIAS * amplitudes**2)[groups]
+    return solution._replace(variance=np.where(sizes[groups, None] > 1, covering, variance))
+
+
+def _alias_groups(Phi: Array) -> Array:
+    """A number for each column, which parallel ones share.
+
+    They have the same cosine with a random direction, so sorting by it makes them neighbours.
+    """
+    direction = np.random.default_rng(0).standard_normal(len(Phi))
+    if np.iscomplexobj(Phi):  # or a column and its conjugate would have the same cosine
+        direction = direction * np.exp(1j * np.arange(len(Phi)) ** 2)
+    order = np.argsort(np.abs(direction @ Phi))
+    in_order = Phi[:, order]
+    cosines = np.abs(np.einsum("ni,ni->i", in_order[:, :-1].conj(), in_order[:, 1:]))
+    groups = np.zeros(len(order), int)
+    groups[order[1:]] = np.cumsum(cosines <= constants.SAME_COLUMN)
+    return groups

@@ -48,6 +48,8 @@ USUAL_WEIGHT = 2.0
 WHITE_WEIGHT = 3.0
 # The variance of an alias, over the power of its source. Then a 95% interval holds the source.
 WRONG_ALIAS = 1 / 3
+# The same in the dense regime, where aliases may also cancel each other in part.
+SHARED_ALIAS = 1.0
 
 # ---- The sparse search.
 
@@ -85,6 +87,8 @@ FALSE_COLOUR = 1e-3
 
 # A spectrum falls as this power of the frequency, as that of a continuous signal with kinks does.
 SPECTRAL_SLOPE = 2.0
+# A coefficient that reaches Y with under this share of the usual energy is not shown by Phi.
+LEAST_SHOWN = 0.1
 # The standard deviation of each term of an envelope, until the data show another.
 USUAL_TERM_SIZE = 0.7
 # The rows between the narrowest radial basis functions. Finer ones fit the signal's own ripples.

@@ -75,16 +75,26 @@ def typical_variances(problem: DenseProblem, layout: Layout) -> tuple[Array, Arr
     """D and S before the data are seen. Whichever may be the spectrum falls as a power law.
 
     The data soon remove a wrong slope, except between two frequencies that look alike to Phi, as
-    aliases do. There the lower one stays favoured.
+    aliases do. There the lower one stays favoured. They cannot remove it from a first coefficient
+    that Phi does not show, either. That may be a missing sample, so such an axis starts flat.
     """
     slope = constants.SPECTRAL_SLOPE
     d = problem.column_powers
-    if not layout.is_in_time:
+    if not layout.is_in_time and problem.Phi[:, 0].any():
         d = d * np.exp(-slope * log_frequency(layout.shape, layout.is_circular))
     s = np.ones(len(d))
-    if layout.has_neighbours:
+    if layout.has_neighbours and _shows_first_column_of_C(problem, layout.shape):
         s = np.exp(-slope * log_frequency(layout.shape))
     return d * (len(problem.Y) / d.sum()), s / s.mean()
+
+
+def _shows_first_column_of_C(problem: DenseProblem, shape: Shape) -> bool:
+    """Whether it reaches Y about as well as others do, for both of the cosine transforms."""
+    Phi = problem.Phi * np.sqrt(problem.column_powers)
+    M = Phi.shape[1]
+    columns = [_cosine_transform(np.eye(1, M), shape, kind)[0] for kind in _INVERSE]
+    shown = min(np.sum(np.abs(Phi @ column) ** 2) for column in columns)
+    return bool(shown > constants.LEAST_SHOWN * np.sum(np.abs(Phi) ** 2) / M)
 
 
 class DenseFit:

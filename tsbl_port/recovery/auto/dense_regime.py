@@ -9,6 +9,7 @@ from ...common.types import Array
 from ...solvers.base import Solution
 from ...solvers.driver import shortened
 from . import constants
+from .aliases import with_alias_variance
 from .constants import MOST_STEPS, STEPS_PER_LOOK, STEPS_PER_STAGE
 from .correlation import correlation_of
 from .dense import DenseFit, DenseProblem, Layout
@@ -140,7 +141,7 @@ class DenseRegime:
     def posterior(self) -> Solution:
         """Of all rows. Each principal component of B gets envelopes and noise of its own."""
         if not self.problem.learns_B or len(self._basis) == 1:
-            return self._posterior(None)
+            return with_alias_variance(self.problem.Phi, self._posterior(None))
         root_of_B = np.linalg.cholesky(self.best.marginal.B).conj().T @ self._basis
         parts = []
         for axis in np.linalg.svd(root_of_B, full_matrices=False)[2]:
@@ -150,7 +151,7 @@ class DenseRegime:
             fit = self.best.of_one_component(y / size, self._relative_noise(basis))
             self._run(fit, STEPS_PER_LOOK)
             parts.append(Part(fit, basis))
-        return self._posterior(parts)
+        return with_alias_variance(self.problem.Phi, self._posterior(parts))
 
     def _posterior(self, own_parts: list[Part] | None) -> Solution:
         """From those fits, or from the shared one. What they leave of Y goes by the shared one."""
