@@ -5,12 +5,15 @@ import numpy as np
 from ..common import checks
 from ..common.types import Array
 
+_BETWEEN_UNITS = 1e3  # no sensor is this much noisier than the next of its kind
+
 
 def whitener(noise_cov: Array, N: int) -> tuple[Array, float]:
     """W with W noise_cov W* = I, and the matrix's log determinant.
 
-    Directions without noise, as projections leave in MEG and EEG, are dropped. Channels are
-    brought to one scale first, so that sensors in different units do not look like such.
+    Directions without noise, as projections leave in MEG and EEG, are dropped: W u = 0 for each
+    null vector u. Channels are brought to one scale first, so that sensors in different units do
+    not look like such.
     """
     noise_cov = np.atleast_2d(noise_cov)
     deviations = np.ones(N)
@@ -25,7 +28,30 @@ def whitener(noise_cov: Array, N: int) -> tuple[Array, float]:
         raise ValueError("noise_cov is zero; for data without noise, leave it out")
     kept = powers > max(1e-10 * powers[-1], -10 * powers[0], _rounding_level(powers))
     W = (directions[:, kept] / np.sqrt(powers[kept])).conj().T / deviations
+    if not kept.all():
+        W = _blind_to(W, directions[:, ~kept] / deviations[:, None], _units(deviations))
     return W, float(np.log(powers[kept]).sum() + 2 * np.log(deviations).sum())
+
+
+def _blind_to(W: Array, null_vectors: Array, units: Array) -> Array:
+    """W times the orthogonal projector that removes those columns (N x any).
+
+    The projection is taken with each kind of sensor in its own unit. That is the same projection
+    if no null vector joins two kinds, and rounding in one kind is not blown up in another.
+    """
+    null_space = np.linalg.qr(null_vectors * units[:, None])[0]
+    return W - ((W * units) @ null_space) @ (null_space.conj().T / units)
+
+
+def _units(deviations: Array) -> Array:
+    """For each channel, the median deviation of its kind. A wide gap in size parts two kinds."""
+    order = np.argsort(deviations)
+    ascending = deviations[order]
+    starts = 1 + np.flatnonzero(ascending[1:] > _BETWEEN_UNITS * ascending[:-1])
+    units = np.empty(len(order))
+    for kind in np.split(order, starts):
+        units[kind] = np.median(deviations[kind])
+    return units
 
 
 def _rounding_level(powers: Array) -> float:
