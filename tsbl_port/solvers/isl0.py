@@ -17,6 +17,7 @@ _SHRINK = 0.5  # sigma's factor, once a step is short
 _SMALLEST_WEIGHT = 1e-10
 _MOST_HALVINGS = 30  # of a step that does not lower the cost
 _MOST_STEPS = 2000
+_RANK_TOLERANCE = 1e-6  # above the rounding of a Phi that was stored in single precision
 
 
 @entry_point
@@ -25,9 +26,17 @@ def _posterior_mean(w: State, nu: float) -> None:
     posterior(w, nu, 0, w.L, False)
 
 
+def _in_range_of_Phi(Phi: Array, Y: Array) -> tuple[Array, Array]:
+    """The equations that some X can meet. A Phi of lower rank would be inverted on its rounding."""
+    U, s, _ = np.linalg.svd(Phi, full_matrices=False)
+    basis = U[:, s > _RANK_TOLERANCE * s[0]].conj().T
+    return (Phi, Y) if len(basis) == len(s) else (basis @ Phi, basis @ Y)
+
+
 def solve(Phi: Array, Y: Array, kappa: float | None, observer: Observer | None = None) -> Solution:
     """Run ISL0 on Phi (N x M) and Y (N x L). `kappa` None means no noise."""
     M = Phi.shape[1]
+    Phi, Y = _in_range_of_Phi(Phi, Y)
     w = State(Phi, Y, uses_B=False)
 
     def target(weights: Array, nu: float) -> Array:
