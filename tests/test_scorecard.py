@@ -1,0 +1,36 @@
+"""A quick sample of the scorecard. The floors leave room for a problem that rounding tips over."""
+
+import importlib
+
+import pytest
+from helpers import ROOT
+
+
+@pytest.fixture
+def scorecard(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    return importlib.import_module("scorecard")
+
+
+def test_sparse_problems(scorecard):
+    scores = [scorecard.score_sparse(7, number, most_rows=150) for number in range(60)]
+    totals = scorecard.sparse_totals(scores)
+    assert totals["Share called dense"] < 0.04
+    assert totals["Share with over ten times the oracle's error"] < 0.07
+    assert totals["Error over the oracle's, geometric mean"] < 1.4
+    assert totals["Error over matching pursuit's, geometric mean"] < 1.05
+
+
+def test_compressible_signals(scorecard):
+    scores = [scorecard.score_compressible(7, n, may_be_recorded=False) for n in range(50)]
+    totals = scorecard.compressible_totals(scores)
+    assert totals["Largest error, where zero has 1"] < 1.2
+    assert totals["Error over the oracle's, geometric mean"] < 2
+    assert totals["Error over matching pursuit's, geometric mean"] < 0.3
+    assert totals["Coverage of 95% intervals, mean"] > 0.82
+
+
+def test_only_an_error_that_has_doubled_is_listed(scorecard):
+    theirs = [{"error": 0.1}, {"error": 0.1}]
+    ours = [{"number": n, "title": "a", "error": e} for n, e in enumerate([0.15, 0.3])]
+    assert list(scorecard.worse(ours, theirs)) == [["1", "a", "0.3", "0.1"]]
