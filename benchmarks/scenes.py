@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from heads import gaussian
+from scipy.optimize import linear_sum_assignment
 from scipy.signal import stft
 from signals import REAL
 
@@ -28,6 +29,17 @@ class Scene(NamedTuple):
     tolerance: Any  # a distance, or one for each axis
     microphones: Array | None = None  # for pyroomacoustics, with the bins of the STFT below
     bins: Array | None = None
+
+
+def matched(positions: Array, scene: Scene) -> tuple[Array, Array, Array]:
+    """Found and true sources in pairs, and their distances over the scene's tolerance."""
+    distances = np.linalg.norm((positions[:, None] - scene.truth) / scene.tolerance, axis=2)
+    found, true = linear_sum_assignment(distances)
+    return found, true, distances[found, true]
+
+
+def is_right(positions: Array, scene: Scene) -> bool:
+    return len(positions) == len(scene.truth) and bool(np.all(matched(positions, scene)[2] < 1))
 
 
 def pins(seed: Any, speed_error: float = 0.0) -> Scene:
@@ -62,20 +74,30 @@ def pins(seed: Any, speed_error: float = 0.0) -> Scene:
     return Scene(Phi, Y, grid, truth, aperture * np.array([0.04, 0.12]))
 
 
-def _recording(
-    rng: np.random.Generator, size: Array, microphones: Array, talkers: Array, reverberation: float
+def recording(
+    rng: np.random.Generator,
+    size: Array,
+    microphones: Array,
+    talkers: Array,
+    reverberation: float,
+    sounds: Array | None = None,
 ) -> Array:
-    """The STFT (N x frames x bins) of talkers in a shoebox, or in a free field for 0 s."""
+    """The STFT (N x frames x bins) of talkers in a shoebox, or in a free field for 0 s.
+
+    They speak equally loudly, unless their `sounds` (K x samples) are given.
+    """
     import pyroomacoustics as pra
 
     absorption, order = pra.inverse_sabine(reverberation, size) if reverberation else (1.0, 0)
     room = pra.ShoeBox(size, RATE, materials=pra.Material(absorption), max_order=min(order, 12))
-    speech = load_mat(REAL / "speech.mat")["speech"].astype(float)
-    for place, utterance in zip(talkers, rng.permutation(3), strict=False):
-        room.add_source(place, signal=speech[:, utterance] / speech[:, utterance].std())
+    if sounds is None:
+        speech = load_mat(REAL / "speech.mat")["speech"].astype(float).T[rng.permutation(3)]
+        sounds = speech / speech.std(axis=1, keepdims=True)
+    for place, sound in zip(talkers, sounds, strict=False):
+        room.add_source(place, signal=sound)
     room.add_microphone_array(microphones.T)
     room.simulate()
-    signals = room.mic_array.signals[:, : len(speech)]
+    signals = room.mic_array.signals[:, : sounds.shape[1]]
     if reverberation:
         signals = signals * rng.normal(1, 0.1, (len(signals), 1))
     signals = signals + 0.02 * signals.std() * rng.standard_normal(signals.shape)
@@ -93,13 +115,23 @@ def near_field(
     microphones = np.c_[np.vstack([along, beside]), np.full(32, 1.4)]
     truth = np.c_[rng.uniform([1.4, 2.8], [2.2, 3.6]), rng.uniform(1.3, 2.3, 2)]
     truth = rng.permutation(truth)[:talkers]
-    Z = _recording(rng, size, microphones, np.c_[truth, np.full(talkers, 1.4)], reverberation)
+    Z = recording(rng, size, microphones, np.c_[truth, np.full(talkers, 1.4)], reverberation)
     bins = np.linspace(10, 69, frequencies).astype(int)
     grid = np.mgrid[1:4.001:step, 1:3.001:step].reshape(2, -1).T
     distances = np.linalg.norm(microphones[:, None, :2] - grid, axis=2)[:, :, None]
     speed = SOUND * (rng.uniform(0.99, 1.01) if reverberation else 1)
     Phi = np.exp(-2j * np.pi * distances * bins * RATE / FRAME / speed) / distances
     return Scene(Phi, Z[:, :, bins], grid, truth, 0.2)
+
+
+def directions(degrees: Array) -> Array:
+    return np.c_[np.cos(np.radians(degrees)), np.sin(np.radians(degrees))]
+
+
+def far_field(offsets: Array, degrees: Array, bins: Array) -> Array:
+    """Phi of plane waves at microphones in a plane: N x bearings x bins."""
+    leads = (offsets @ directions(degrees).T)[:, :, None] / SOUND
+    return np.exp(2j * np.pi * leads * bins * RATE / FRAME)
 
 
 def bearings(seed: Any, reverberation: float, talkers: int = 1, is_line: bool = False) -> Scene:
@@ -116,16 +148,11 @@ def bearings(seed: Any, reverberation: float, talkers: int = 1, is_line: bool = 
         grid = np.arange(0.0, 181)
         truth = rng.permutation(rng.uniform([35, 100], [80, 145]))
     truth = truth[:talkers]
-
-    def directions(degrees: Array) -> Array:
-        return np.c_[np.cos(np.radians(degrees)), np.sin(np.radians(degrees))]
-
     distances = rng.uniform(0.8, 1.6, (talkers, 1))
     places = centre + np.c_[distances * directions(truth), np.zeros(talkers)]
-    Z = _recording(rng, size, centre + np.c_[offsets, np.zeros(8)], places, reverberation)
+    Z = recording(rng, size, centre + np.c_[offsets, np.zeros(8)], places, reverberation)
     bins = np.arange(10, 100, 3)
-    leads = (offsets @ directions(grid).T)[:, :, None] / SOUND
-    Phi = np.exp(2j * np.pi * leads * bins * RATE / FRAME)
+    Phi = far_field(offsets, grid, bins)
     return Scene(Phi, Z[:, :, bins], grid[:, None], truth[:, None], 5.0, offsets, bins)
 
 

@@ -21,8 +21,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import drawn
+import drawn_scenes
 import numpy as np
 import rivals
+import scenes
 import signals
 from threadpoolctl import threadpool_limits
 from timing import geometric_mean, print_versions, table
@@ -81,6 +83,36 @@ def score_compressible(seed: int, number: int, **limits: Any) -> Score:
     }
 
 
+def score_scene(title: str, scene: scenes.Scene) -> Score:
+    """Its error is 0 if the count and the places are right, and otherwise 1."""
+    Phi, Y, grid, truth = scene[:4]
+    K = len(truth)
+    started = time.perf_counter()
+    with warnings.catch_warnings(record=True) as seen:
+        warnings.simplefilter("always")
+        found = tsbl_port.locate(Phi, Y, grid)
+        seconds = time.perf_counter() - started
+        has_warned = bool(seen)
+        told = tsbl_port.locate(Phi, Y, grid, n_sources=K)
+    own = found.positions[found.echo_of < 0]
+    shown = np.vstack([found.positions, getattr(found, "runners_up", grid[:0])])
+    picks = [rivals.rap_music(Phi, Y, count) for count in (rivals.count_at_largest_gap(Y), K)]
+    return {
+        "title": f"{title}: {len(own)} found",
+        "seconds": seconds,
+        "error": float(not scenes.is_right(own, scene)),
+        "told_error": float(not scenes.is_right(told.positions, scene)),
+        "rival": float(not scenes.is_right(grid[picks[0]], scene)),
+        "told_rival": float(not scenes.is_right(grid[picks[1]], scene)),
+        "is_lost": bool(np.sum(scenes.matched(shown, scene)[2] < 1) < K),
+        "warned": has_warned,
+    }
+
+
+def score_locate(seed: int, number: int) -> Score:
+    return score_scene(*drawn_scenes.scene(seed, number))
+
+
 def _share(scores: list[Score], holds: Callable[[Score], bool]) -> float:
     return float(np.mean([holds(score) for score in scores]))
 
@@ -115,6 +147,22 @@ def compressible_totals(scores: list[Score]) -> dict[str, float]:
     }
 
 
+def locate_totals(scores: list[Score]) -> dict[str, float]:
+    totals = {
+        "Share with the count and the places right": _share(scores, lambda s: not s["error"]),
+        "The same for RAP-MUSIC at the largest gap": _share(scores, lambda s: not s["rival"]),
+        "Share right when told K": _share(scores, lambda s: not s["told_error"]),
+        "The same for RAP-MUSIC": _share(scores, lambda s: not s["told_rival"]),
+        "Share with a source in neither result nor runners-up": _share(
+            scores, lambda s: s["is_lost"]
+        ),
+    }
+    for kind in (("line", "ring"), ("loudspeakers",), ("room",)):
+        if some := [score for score in scores if score["title"].startswith(kind)]:
+            totals[f"Share right: {' or '.join(kind)}"] = _share(some, lambda s: not s["error"])
+    return totals
+
+
 class Part(NamedTuple):
     score: Callable[[int, int], Score]
     totals: Callable[[list[Score]], dict[str, float]]
@@ -124,6 +172,7 @@ class Part(NamedTuple):
 PARTS = {
     "sparse": Part(score_sparse, sparse_totals, 400),
     "compressible": Part(score_compressible, compressible_totals, 300),
+    "locate": Part(score_locate, locate_totals, 240),
 }
 
 
@@ -169,8 +218,10 @@ def scores_of(commit: str, part: str, seed: int, count: int) -> list[Score]:
 def worse(ours: list[Score], theirs: list[Score]) -> Iterator[list[str]]:
     """The problems whose error has more than doubled."""
     for new, old in zip(ours, theirs, strict=True):
-        if new["error"] > 2 * old["error"]:
-            yield [str(new["number"]), new["title"], f"{new['error']:.2g}", f"{old['error']:.2g}"]
+        for name, remark in (("error", ""), ("told_error", ", and then told K")):
+            if new.get(name, 0) > 2 * old.get(name, 0):
+                errors = f"{new[name]:.2g}", f"{old[name]:.2g}"
+                yield [str(new["number"]), new["title"] + remark, *errors]
 
 
 def report(part: str, scores: dict[str, list[Score]]) -> None:

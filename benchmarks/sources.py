@@ -17,7 +17,6 @@ import heads
 import numpy as np
 import recordings
 import scenes
-from scipy.optimize import linear_sum_assignment
 from threadpoolctl import threadpool_limits
 from timing import in_turn, print_versions, table
 
@@ -198,30 +197,21 @@ def wideband(seed: int, trials: int) -> Iterator[list[str]]:
         yield [name, f"{right:.0%}", f"{(ours / bound) ** 0.5:.2f}x", f"{seconds:.2f} s"]
 
 
-def matched(positions: Array, scene: scenes.Scene) -> tuple[Array, Array, Array]:
-    """Found and true sources in pairs, and their distances over the scene's tolerance."""
-    distances = np.linalg.norm((positions[:, None] - scene.truth) / scene.tolerance, axis=2)
-    found, true = linear_sum_assignment(distances)
-    return found, true, distances[found, true]
-
-
-def is_right(positions: Array, scene: scenes.Scene) -> bool:
-    return len(positions) == len(scene.truth) and bool(np.all(matched(positions, scene)[2] < 1))
-
-
 def scene_trial(name: str, seed: Any) -> list[float]:
     """Whether count and places are right, the coverage, the echoes, and whether two peers are."""
     scene = scenes.KINDS[name](seed)
     found = locate(scene.Phi, scene.Y, scene.grid)
     is_own = found.echo_of < 0
     positions = found.positions[is_own]
-    ours, true, _ = matched(positions, scene)
+    ours, true, _ = scenes.matched(positions, scene)
     misses = np.abs(positions[ours] - scene.truth[true])
     covered = np.mean(misses < 1.96 * found.position_std[is_own][ours]) if len(ours) else np.nan
     peers = [np.nan, np.nan]
     if scene.microphones is not None:
-        peers = [is_right(scenes.peer_bearings(scene, m), scene) for m in ("SRP", "NormMUSIC")]
-    return [is_right(positions, scene), covered, np.sum(~is_own), *peers]
+        peers = [
+            scenes.is_right(scenes.peer_bearings(scene, m), scene) for m in ("SRP", "NormMUSIC")
+        ]
+    return [scenes.is_right(positions, scene), covered, np.sum(~is_own), *peers]
 
 
 def wrong_dictionaries(seed: int, trials: int) -> Iterator[list[str]]:
