@@ -34,3 +34,11 @@ def test_only_an_error_that_has_doubled_is_listed(scorecard):
     theirs = [{"error": 0.1}, {"error": 0.1}]
     ours = [{"number": n, "title": "a", "error": e} for n, e in enumerate([0.15, 0.3])]
     assert list(scorecard.worse(ours, theirs)) == [["1", "a", "0.3", "0.1"]]
+
+
+def test_scenes(scorecard):
+    arrays = (scorecard.drawn_scenes.array([7, number], most_sensors=24) for number in range(30))
+    totals = scorecard.locate_totals([scorecard.score_scene(*array) for array in arrays])
+    assert totals["Share with the count and the places right"] > 0.85
+    assert totals["Share right when told K"] > 0.9
+    assert totals["Share with a source in neither result nor runners-up"] < 0.08

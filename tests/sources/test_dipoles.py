@@ -2,7 +2,7 @@ import mne
 import numpy as np
 import pytest
 
-from tsbl_port import locate_dipoles
+from tsbl_port import TsblWarning, locate_dipoles
 
 PLACES = np.array([[0.043, 0.012, 0.078], [-0.038, -0.021, 0.067]])
 AXES = np.array([[0.0, 1, 0], [0.6, -0.8, 0]])
@@ -101,3 +101,21 @@ def test_a_nearly_silent_orientation_gets_no_amplitude(head):
     (dipole,) = locate_dipoles(evoked.pick("meg"), forward, cov, n_dipoles=1)
     radial = (dipole.pos[0] - sphere["r0"]) / np.linalg.norm(dipole.pos[0] - sphere["r0"])
     assert abs(dipole.ori[0] @ radial) < 0.2 and np.abs(dipole.amplitude).max() < 5e-8
+
+
+def test_confidence_limits_hold_the_true_places(head):
+    evoked, cov = recording(head)
+    for dipole, place in zip(locate_dipoles(evoked, head[2], cov), PLACES, strict=True):
+        limits = np.array([dipole.conf[name][0] for name in ("long", "depth", "trans")])
+        assert np.linalg.norm(dipole.pos[0] - place) < 2 * np.linalg.norm(limits) < 0.01
+        ellipsoid = 4 / 3 * np.pi * np.prod(limits * 2.7955 / 1.96)
+        assert dipole.conf["vol"] == pytest.approx(np.full(25, ellipsoid), rel=0.5)
+
+
+def test_messages_name_n_dipoles(head):
+    evoked, cov = recording(head)
+    with pytest.raises(ValueError, match="n_dipoles"):
+        locate_dipoles(evoked, head[2], cov, n_dipoles=-1)
+    evoked.data = evoked.data[np.r_[np.random.default_rng(0).permutation(64), 127:63:-1]]
+    with pytest.warns(TsblWarning, match="n_dipoles"):
+        locate_dipoles(evoked, head[2], cov)

@@ -18,6 +18,7 @@ from ..errors import MatFileError, collecting_warnings, one_line
 from ..inputs.problem import FileProblem
 from ..matfile.model import leaves
 from ..matfile.read import MatFile
+from ..matfile.results import SOURCE_OUTPUTS
 from ..matfile.write import writable, write_prepared
 from . import stacking
 from .outputs import LOCATIONS, Outputs, solve_one
@@ -166,7 +167,7 @@ def _write(target: str, variables: dict[str, Any]) -> None:
 
 def _draw(task: Task, problem: FileProblem, outputs: Outputs, is_new: bool) -> None:
     """Plot the file's first trial beside its result."""
-    from ..common.plotting import save_png
+    from ..common.plotting import save_figure
     from ..recovery.plot import draw
     from ..sources import plot as sources
     from ..sources.front import checked_grid
@@ -180,13 +181,20 @@ def _draw(task: Task, problem: FileProblem, outputs: Outputs, is_new: bool) -> N
     if has_plot and os.path.getmtime(path) >= os.path.getmtime(task.target):
         return
     if "positions" in outputs:
-        positions, std, waveforms = (
-            next(leaves(outputs[name])) for name in ("positions", "position_std", "waveforms")
-        )
-        echo_of = first("echo_of")  # results of earlier releases lack it
-        origins = None if echo_of is None else echo_of.ravel().astype(int) - 1
         grid = checked_grid(problem.options["positions"], problem.Phi.shape[1])
-        save_png(sources.draw(positions, std, waveforms, origins, grid, first=1), path)
+        save_figure(sources.draw(_first_sources(outputs, grid), first=1), path)
     else:
         B = first("B_est" if "B_est" in outputs else "B")
-        save_png(draw(np.asarray(first("X")), first("X_std"), B, task.name, first_row=1), path)
+        save_figure(draw(np.asarray(first("X")), first("X_std"), B, task.name, first_row=1), path)
+
+
+def _first_sources(outputs: Outputs, grid: Array) -> Any:
+    """The `Sources` of a file's first problem. Results of earlier releases lack some fields."""
+    from ..sources.result import Sources
+
+    fields = {name: next(leaves(outputs[name])) for name in SOURCE_OUTPUTS if name in outputs}
+    if "echo_of" in fields:
+        fields["echo_of"] = fields["echo_of"].ravel().astype(int) - 1
+    if "spectrum" in fields:
+        fields["spectrum"] = fields["spectrum"][:, 0]
+    return Sources(grid=grid, **fields)

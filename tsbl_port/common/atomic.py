@@ -45,17 +45,17 @@ def write_bytes(path: PathLike, content: bytes) -> None:
         stream.write(content)
 
 
-def write_marked(path: PathLike, content: bytes, mark: bytes) -> None:
-    """Write a file whose start holds `mark`, replacing only an earlier one that holds it too."""
-    check_replaceable(path, mark)
+def write_marked(path: PathLike, content: bytes, mark: bytes, within: int = 1024) -> None:
+    """Write a file that holds `mark`, replacing only an earlier one that holds it too."""
+    check_replaceable(path, mark, within)
     write_bytes(path, content)
 
 
-def check_replaceable(path: PathLike, mark: bytes) -> None:
-    """Refuse if `path` exists and has no `mark` near its start."""
+def check_replaceable(path: PathLike, mark: bytes, within: int = 1024) -> None:
+    """Refuse if `path` exists and has no `mark` within so many bytes; for -1, anywhere."""
     if os.path.lexists(path):
         with open(path, "rb") as existing:
-            if mark not in existing.read(1024) and not is_blank(path):
+            if mark not in existing.read(within) and not is_blank(path):
                 raise not_ours(path)
 
 

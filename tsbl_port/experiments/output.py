@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..common.atomic import check_replaceable, write_marked
-from ..common.plotting import PNG_MARK, new_figure, save_png
+from ..common.plotting import PNG_MARK, new_figure, save_figure
 from ..common.types import Array
 from .figures import FIGURES, Curve, Figure
 from .runner import Scored
@@ -74,7 +74,7 @@ def write(folder: Path, number: int, results: Sequence[Scored]) -> list[Path]:
         table.writerow(place + [f"{v:.4g}" for name in measures for v in interval(scores, name)])
     paths = [folder / f"figure{number}.{suffix}" for suffix in ("csv", "png")]
     write_marked(paths[0], text.getvalue().encode(), _CSV_MARK)
-    save_png(_draw(number, results), paths[1])
+    save_figure(_draw(number, results), paths[1])
     return paths
 
 

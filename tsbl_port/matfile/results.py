@@ -12,7 +12,7 @@ _RESULT_MODULES = (
     "tsbl_port.recovery.result",
     "tsbl_port.sources.result",
 )
-# Of `locate`. All but the residual have a row for each source.
+# Of `locate`, with a row for each source that was found, or passed over.
 PER_SOURCE_OUTPUTS = (
     "positions",
     "position_std",
@@ -22,8 +22,9 @@ PER_SOURCE_OUTPUTS = (
     "shares",
     "width",
     "echo_of",
+    "runners_up",
 )
-SOURCE_OUTPUTS = (*PER_SOURCE_OUTPUTS, "residual")
+SOURCE_OUTPUTS = (*PER_SOURCE_OUTPUTS, "residual", "spectrum")
 # Of `recover`, under their own names.
 _RECOVERY_OUTPUTS = (
     "B",

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common.plotting import new_figure
+from ..common.plotting import panels
 from ..common.progress import printable
 from ..common.scaling import column_norms
 from ..common.types import Array
@@ -20,18 +20,17 @@ def draw(
     title: str,
     first_row: int = 0,
     managed: bool = False,
+    ax: Any = None,
 ) -> Any:
     """Row norms, the strongest waveforms, and B if there is one. Rows count from `first_row`."""
     X = X.reshape(len(X), -1)
-    figure = new_figure(9 if B is None else 12.5, 3.8, managed)
-    figure.suptitle(printable(title), parse_math=False)
-    widths = [5, 5] if B is None else [5, 5, 4]
-    axes = figure.subplots(1, len(widths), width_ratios=widths)
+    axes = panels(ax, [4.5, 4.5] if B is None else [4.5, 4.5, 3.6], printable(title), managed)
     strongest = _draw_row_norms(axes[0], X, first_row)
-    _draw_waveforms(axes[1], X, X_std, strongest, first_row)
-    if B is not None:
+    if len(axes) > 1:
+        _draw_waveforms(axes[1], X, X_std, strongest, first_row)
+    if len(axes) > 2 and B is not None:
         _draw_correlation(axes[2], B, first_row)
-    return figure
+    return axes[0].figure.figure  # the whole of it, if the axes lie in a subfigure
 
 
 def _draw_row_norms(axis: Any, X: Array, first: int) -> Array:

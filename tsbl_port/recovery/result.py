@@ -73,24 +73,28 @@ class Recovery:
             parts.append(f"noise_variance={self.noise_variance:.3g}")
         return f"Recovery({', '.join(parts)}, n_iter={self.n_iter}, converged={self.converged})"
 
-    def plot(self, path: PathLike | None = None) -> Any:
+    def plot(self, path: PathLike | None = None, *, ax: Any = None) -> Any:
         """Draw the row norms, the strongest waveforms with 95% bands, and B.
 
         Parameters
         ----------
         path : str or path, optional
-            Save a PNG there. Without it the figure belongs to pyplot, for ``plt.show()``.
+            Save it there, in the format of the extension: PNG, PDF, SVG, EPS, JPEG or TIFF. Without
+            a path, a new figure belongs to pyplot, for ``plt.show()``.
+        ax : matplotlib.axes.Axes, or several, optional
+            Draw on these, and make no new figure. They take the panels in order, so a single one
+            gets the row norms.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
-        from ..common.plotting import save_png
+        from ..common.plotting import save_figure
         from .plot import draw
 
-        figure = draw(self.X, self.X_std, self.B, self.method, managed=path is None)
+        figure = draw(self.X, self.X_std, self.B, self.method, managed=path is None, ax=ax)
         if path is not None:
-            save_png(figure, path)
+            save_figure(figure, path)
         return figure
 
 

@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 
 from ..common import checks
+from ..common.types import Array
 from ..errors import require
 from .front import narrowband
 from .solve import located
+
+_RADIUS_OF_95_PERCENT = 2.7955  # of a Gaussian in three dimensions, in standard deviations
 
 
 def locate_dipoles(
@@ -34,7 +37,8 @@ def locate_dipoles(
     -------
     list of mne.Dipole
         In `locate`'s order, like those of ``mne.beamformer.rap_music``. Each stands still, in head
-        coordinates, with a signed amplitude in Am. ``gof`` is that of all of them together.
+        coordinates, with a signed amplitude in Am. ``gof`` is that of all of them together, and
+        ``conf`` has the 95% limits of the position.
 
     Examples
     --------
@@ -75,7 +79,7 @@ def locate_dipoles(
     W = np.sqrt(evoked.nave) * W
     grid = forward["source_rr"]
     channels = [f"channel {name}" for name in names]
-    found = narrowband(located(Phi[None], Y[None], grid, W[None], n_dipoles, channels))
+    found = narrowband(located(Phi[None], Y[None], grid, W[None], n_dipoles, channels, "n_dipoles"))
 
     L = len(evoked.times)
     khi2 = np.sum((W @ found.residual) ** 2, axis=0)
@@ -85,17 +89,32 @@ def locate_dipoles(
         orientation = found.orientations[k]
         if is_fixed:
             orientation = forward["source_nn"][np.argmin(np.linalg.norm(grid - position, axis=1))]
+        limits = _confidence_limits(
+            position - grid.mean(axis=0), orientation, found.position_std[k]
+        )
         dipole = mne.Dipole(
             evoked.times.copy(),
             np.tile(position, (L, 1)),
             found.waveforms[k],
             np.tile(orientation, (L, 1)),
             gof,
+            conf={name: np.full(L, limit) for name, limit in limits.items()},
             khi2=khi2,
             nfree=np.full(L, len(W) - len(found)),
         )
         dipoles.append(dipole)
     return dipoles
+
+
+def _confidence_limits(outward: Array, orientation: Array, std: Array) -> dict[str, float]:
+    """MNE's 95% limits, in m and m^3: along the dipole, in depth, across both, and in volume.
+
+    `std` has the position's deviations along the head's axes, which are taken as independent.
+    """
+    along, depth, across = np.linalg.qr(np.c_[orientation, outward, np.eye(3)])[0].T
+    axes = {"long": along, "depth": depth, "trans": across}
+    limits = {name: 1.96 * float(np.linalg.norm(axis * std)) for name, axis in axes.items()}
+    return limits | {"vol": 4 / 3 * np.pi * float(np.prod(_RADIUS_OF_95_PERCENT * std))}
 
 
 def _usable(mne: Any, evoked: Any, forward: Any, noise_cov: Any) -> Any:

@@ -1,5 +1,7 @@
 """Which sources only repeat the signal of another, as the echoes in a room do."""
 
+from collections.abc import Container
+
 import numpy as np
 
 from ..common.types import Array
@@ -10,10 +12,10 @@ _LEAST_SHARE = 0.13  # of its waveform. Phi's errors leak up to 10% into a secon
 _DEVIATIONS = 4.0  # by which that share must exceed chance
 
 
-def echo_of(waveforms: Array) -> Array:
+def echo_of(waveforms: Array, independent: Container[int] = ()) -> Array:
     """For waveforms (F x K x L), the strongest first: whose signal each repeats, or NO_ECHO.
 
-    An echo of an echo is put down to the source of both.
+    An echo of an echo is put down to the source of both. Those known to be `independent` are none.
     """
     _, K, L = waveforms.shape
     origins = np.full(K, NO_ECHO)
@@ -22,7 +24,7 @@ def echo_of(waveforms: Array) -> Array:
     for k in range(1, K):
         shares = [_repeated_share(waveforms[:, k], waveforms[:, j]) for j in range(k)]
         stronger = int(np.argmax(shares))
-        if shares[stronger] > _LEAST_SHARE:
+        if shares[stronger] > _LEAST_SHARE and k not in independent:
             origins[k] = stronger if origins[stronger] == NO_ECHO else origins[stronger]
     return origins
 

@@ -1,6 +1,7 @@
 """Finds sensors that do not fit the others. Each is left out by giving it a signal of its own."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,43 +10,57 @@ from .greedy import Greedy
 from .likelihood import Fit, Likelihood
 from .peaks import Scanner
 from .stencil import adjoint
+from .subspace import Subspace
 
 _MOST_FAULTY = 3
 _GROSS = 0.6  # of a typical sensor's signal. A smaller error is one of gain, and no fault
 _SMALL_ARRAY = 32  # in a larger one, a faulty sensor cannot mislead the first fit
 
 
+class Found(NamedTuple):
+    """The best fit. The signals of the `faulty` sensors, which it leaves out, lead its sources."""
+
+    fit: Fit
+    faulty: list[int]
+    independent: list[int]  # the sources that have a dimension of their own in Y
+    subspace: Subspace
+
+
 def search(
     likelihood: Likelihood,
+    scanner: Scanner,
+    Y: Array,
     sensors: Array,
     most: int,
     wanted: int | None,
     after_fit: Callable[[], None],
-) -> tuple[Fit, list[int]]:
-    """The best fit, and the sensors that it leaves out. Their signals lead its sources.
+) -> Found:
+    """Search with all sensors, and then without each that is suspect.
 
-    `sensors` is F x N x sensors: where each one's own signal goes in the likelihood's axes.
+    Y (F x N x L) is in the likelihood's axes. `sensors` (F x N x sensors) says where each one's own
+    signal goes in them.
     """
-    scanner = Scanner(likelihood)
-    fit = Greedy(likelihood, scanner, after_fit).run(most, wanted)
-    faulty: list[int] = []
+
+    def without(faulty: list[int]) -> Found:
+        held = [likelihood.field.outside(sensors[:, :, k]) for k in faulty]
+        subspace = Subspace(likelihood, scanner, Y, held)
+        greedy = Greedy(likelihood, scanner, subspace, after_fit)
+        fit = greedy.run(max(most - len(faulty), wanted or 1), wanted)
+        return Found(fit, faulty, greedy.independent_among(fit), subspace)
+
+    best = without([])
     directions = sensors / (np.linalg.norm(sensors, axis=1, keepdims=True) + 1e-300)
     spoilers = _spoiling_the_best_point(likelihood, directions)
     for count in range(1, min(_MOST_FAULTY, likelihood.N - 2 - (wanted or 1)) + 1):
-        chosen = None
-        suspects = _holding_the_residual(likelihood, fit, directions) | spoilers
+        faulty = best.faulty
+        suspects = _holding_the_residual(likelihood, best.fit, directions) | spoilers
         for sensor in suspects.difference(faulty):
-            held = [likelihood.field.outside(sensors[:, :, k]) for k in (*faulty, sensor)]
-            other = Greedy(likelihood, scanner, after_fit, held).run(
-                max(most - count, wanted or 1), wanted
-            )
-            if other.evidence > fit.evidence and len(other.sources) > count:
-                fit = other
-                chosen = sensor
-        if chosen is None:
+            other = without([*faulty, sensor])
+            if other.fit.evidence > best.fit.evidence and len(other.fit.sources) > count:
+                best = other
+        if best.faulty == faulty:
             break
-        faulty.append(chosen)
-    return fit, faulty
+    return best
 
 
 def _holding_the_residual(likelihood: Likelihood, fit: Fit, directions: Array) -> set[int]:

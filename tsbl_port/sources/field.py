@@ -22,24 +22,27 @@ class Field:
         self.points = positions / self.units
         self.tree = KDTree(self.points)
         self._stencils: dict[int, Stencil] = {}
-        seams = np.array([self._seam(axis) for axis in np.eye(positions.shape[1])])
+        self._periods = np.array([self._period(axis) for axis in np.eye(positions.shape[1])])
+        spans = self.tree.maxes - self.tree.mins
+        seams = np.where(np.isfinite(self._periods), self._periods - spans, 0.0)
         self._lowest = self.tree.mins - seams
         self._highest = self.tree.maxes + seams
         self._has_seam = bool(seams.any())
 
-    def _seam(self, axis: Array) -> float:
-        """The grid's step if its ends are a step apart, as 0 and 359 degrees are; else zero."""
+    def _period(self, axis: Array) -> float:
+        """After what distance the grid closes, as 0 to 359 or to 360 degrees do; or infinity."""
         along = self.points @ axis
         face = self.points[along == along.min()]
         edge = face[len(face) // 2]
-        span = np.ptp(along)
+        span = along.max() - along.min()
         step = min(self.tree.query(edge, 2)[0][1], span)
         nodes = self.tree.query(edge + np.outer([0, step, span], axis))[1]
         first, second, last = (block / np.linalg.norm(block) for block in self.blocks[nodes])
         inward = 1 - abs(np.vdot(first, second))
         across = 1 - abs(np.vdot(first, last))
-        is_seam = len(set(nodes)) == 3 and inward / 4 < across < min(2 * inward, 0.5)
-        return step if is_seam else 0.0
+        if len(set(nodes)) < 3 or across >= min(2 * inward, 0.5):
+            return np.inf
+        return float(span + step if across > inward / 4 else span)
 
     def at(self, position: Array) -> Place:
         """Phi at the nearest position that the grid covers."""
@@ -52,6 +55,12 @@ class Field:
         if distance > reach:
             position = stencil.centre + (position - stencil.centre) * (reach / distance)
         return stencil.at(position)
+
+    def gaps(self, position: Array, others: Array) -> Array:
+        """From a position to each of the others, the short way round if the grid closes."""
+        gaps = others - position
+        turns = np.round(gaps / self._periods)
+        return np.asarray(gaps - turns * np.where(np.isfinite(self._periods), self._periods, 0))
 
     def source_at(self, node: int, orientation: Array) -> Source:
         return Source(self.at(self.points[node]), orientation)

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from .count import best_count, is_better
 from .fit import polished
 from .likelihood import Fit, Likelihood
 from .peaks import Scanner
-from .source import Source
+from .source import Source, likeness
+from .subspace import Subspace
 
 _PEAKS = 3  # tried for each new source
 # So many sources are tried past the best number: one if only noise is left, and otherwise two.
@@ -19,33 +21,43 @@ _LONG_PATIENCE = 6
 _MUCH = 0.02
 _FAIR_PART = 0.12
 _FAR_MORE = 0.03  # of Y's energy
+_MANY = 6  # with more independent sources than this, the search starts from them
+_SAME_SOURCE = 0.5  # the squared cosine of a pick's field with that of the source it has become
 
 
 class Greedy:
-    """Keeps the best fit found for each number of sources. All fits start with those `held`."""
+    """Keeps the best fit found for each number of sources. All start with the subspace's `held`.
+
+    The `independent` sources each have a dimension of their own in Y. The result has at least as
+    many, and lacks one of them only if it leaves nothing but white noise.
+    """
 
     def __init__(
         self,
         likelihood: Likelihood,
         scanner: Scanner,
+        subspace: Subspace,
         after_fit: Callable[[], None],
-        held: Sequence[Source] = (),
     ) -> None:
         self._likelihood = likelihood
         self._scanner = scanner
+        self._subspace = subspace
         self._after_fit = after_fit
-        self._held = len(held)
-        self.best = {0: likelihood.assess(held)}
+        self._held = len(subspace.held)
+        self._without_sources = likelihood.assess(subspace.held)
+        self.independent: list[Source] = []
+        self.best: dict[int, Fit] = {}
 
     def run(self, most: int, wanted: int | None) -> Fit:
         """The best fit with the `wanted` number of sources, or else with up to `most`."""
-        K = 0
-        while K < min(most, self._leader() + self._patience(K) if wanted is None else wanted + 1):
+        K = self._start(wanted or most)
+        while K < self._largest_worth_trying(K, most, wanted):
             self._add(K)
             K += 1
+            self._offer_picks(K, wanted)
             if K <= (wanted or self._leader() + 1):  # swaps are dear, and seldom save a larger fit
                 self._swap(K)
-        for k in range(K, max(0, min(self._leader(), wanted or K) - 2), -1):
+        for k in range(K, max(min(self.best), min(self._leader(), wanted or K) - 2), -1):
             if self._drop(k) and k <= (wanted or self._leader() + 1) + 1:
                 self._swap(k - 1)
         fit = self.best[self._leader() if wanted is None else wanted]
@@ -54,7 +66,52 @@ class Greedy:
         rough = polished(self._likelihood, fit.sources, 0.01, 30)
         final = polished(self._likelihood, rough.sources, 1e-5, 30)  # with its own noise levels
         # Left to settle, two sources may merge and cancel.
-        return final if final.evidence > fit.evidence - self._likelihood.penalty else fit
+        is_sound = final.evidence > fit.evidence - self._likelihood.penalty
+        return final if is_sound and self._is_allowed(final) else fit
+
+    def _start(self, most: int) -> int:
+        """Find the independent sources, and return the number from which to add."""
+        self.independent = self._subspace.independent(most)
+        K = len(self.independent)
+        if K <= _MANY:
+            self.best[0] = self._without_sources
+            return 0
+        self._offer_picks(K, None)
+        self._swap(K)
+        return K
+
+    def _largest_worth_trying(self, K: int, most: int, wanted: int | None) -> int:
+        """The number of sources at which to stop adding, judged by the fits of up to K."""
+        return min(most, self._leader() + self._patience(K) if wanted is None else wanted + 1)
+
+    def _offer_picks(self, K: int, wanted: int | None) -> None:
+        """Try RAP-MUSIC's K sources, if that is the number of the independent or the wanted."""
+        held = self._subspace.held
+        if K == len(self.independent):
+            if K in self.best and not self._is_allowed(self.best[K]):
+                del self.best[K]
+            if not self._offer([*held, *self.independent]) and K not in self.best:
+                self.best[K] = self._likelihood.assess([*held, *self.independent])
+        elif K == wanted and K <= self._subspace.size:
+            self._offer([*held, *self._subspace.picks(K).sources])
+
+    def independent_among(self, fit: Fit) -> list[int]:
+        """Which of the fit's sources stand for the independent ones, one for each at most."""
+        if not self.independent:
+            return []
+        cosines = likeness(self.independent, fit.sources[self._held :])
+        picks, sources = linear_sum_assignment(cosines, maximize=True)
+        return [int(k) + self._held for k in sources[cosines[picks, sources] > _SAME_SOURCE]]
+
+    def _is_allowed(self, fit: Fit) -> bool:
+        """Whether it has the independent sources, or may do without them.
+
+        On a coarse grid, the point that matches a source best need not be near it.
+        """
+        if len(fit.sources) - self._held < len(self.independent) or self._likelihood.is_exact(fit):
+            return True
+        is_coarse = any(pick.place.is_on_grid for pick in self.independent)
+        return is_coarse or len(self.independent_among(fit)) == len(self.independent)
 
     def _explaining_most(self, fit: Fit) -> Fit | None:
         """As many sources by plain least squares, if they explain far more of Y than the fit."""
@@ -72,13 +129,13 @@ class Greedy:
             plain = min(fits, key=lambda fit: fit.residual_variance.sum())
             sources = plain.sources
         gain = fit.residual_variance.sum() - plain.residual_variance.sum()
-        return plain if gain > far_more else None
+        return plain if gain > far_more and self._is_allowed(plain) else None
 
     def _patience(self, K: int) -> int:
         """How many sources past the best number are worth a try, judged by the fit of K."""
         likelihood = self._likelihood
         left = likelihood.unexplained_powers(self.best[K])
-        before = likelihood.unexplained_powers(self.best[max(K - 1, 0)])
+        before = likelihood.unexplained_powers(self.best.get(K - 1, self._without_sources))
         if not left.any():
             return 1
         if not (np.any(left > _MUCH * likelihood.data.strongest) and before.any()):
@@ -91,13 +148,17 @@ class Greedy:
 
     def _leader(self) -> int:
         """The best number of sources so far."""
-        return best_count(self._likelihood, list(self.best.values()), self._held)
+        least = len(self.independent)
+        fits = [fit for K, fit in self.best.items() if K >= least]
+        return least + (best_count(self._likelihood, fits, self._held) if fits else 0)
 
     def _offer(self, sources: Sequence[Source]) -> bool:
         """Polish these sources, and keep them if they are the best of their number."""
         fit = polished(self._likelihood, sources)
         self._after_fit()
         K = len(sources) - self._held
+        if not self._is_allowed(fit):
+            return False
         if K in self.best and not is_better(self._likelihood, fit, self.best[K], self._held):
             return False
         self.best[K] = fit
@@ -109,8 +170,11 @@ class Greedy:
     def _add(self, K: int) -> None:
         """Try the best K sources with one more."""
         fit = self.best[K]
-        for peak in self._scanner.peaks(fit.sources, fit, _PEAKS):
+        peaks = self._scanner.peaks(fit.sources, fit, _PEAKS)
+        for peak in peaks:
             self._offer([*fit.sources, peak])
+        if K + 1 not in self.best:  # each fit lacked an independent source
+            self.best[K + 1] = self._likelihood.assess([*fit.sources, peaks[0]])
 
     def _swap(self, K: int) -> None:
         """Take each source out in turn, and try the best places for it elsewhere."""

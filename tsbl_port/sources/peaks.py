@@ -14,7 +14,11 @@ _ALIKE = 0.8  # two peaks whose fields have a larger cosine are the same one
 
 
 class Scanner:
-    """Orthogonal least squares over all P points, each with its d orientations."""
+    """Orthogonal least squares over all P points, each with its d orientations.
+
+    `frames` (P x d x d) has each point's observable orientations, scaled so that their fields are
+    orthonormal over all frequencies. `grams` (F x P x d x d) has those fields' inner products.
+    """
 
     def __init__(self, likelihood: Likelihood) -> None:
         self._likelihood = likelihood
@@ -24,11 +28,10 @@ class Scanner:
         powers, axes = np.linalg.eigh(grams.sum(axis=0))
         sizes = np.sqrt(np.abs(powers[:, ::-1]))
         is_seen = observable_orientations(sizes)
-        # For each point, the orientations whose fields are orthonormal over all frequencies.
-        self._frames = axes[:, :, ::-1] * (is_seen / np.where(is_seen, sizes, 1))[:, None]
-        grams = adjoint(self._frames) @ grams @ self._frames
+        self.frames = axes[:, :, ::-1] * (is_seen / np.where(is_seen, sizes, 1))[:, None]
+        grams = adjoint(self.frames) @ grams @ self.frames
         # The excess keeps a point from scoring on what interpolation leaves of its own source.
-        self._grams = (1 + 1e-4) * grams + 1e-9 * np.eye(sizes.shape[1])
+        self.grams = (1 + 1e-4) * grams + 1e-9 * np.eye(sizes.shape[1])
 
     def peaks(self, sources: Sequence[Source], fit: Fit, count: int) -> list[Source]:
         """The distinct points, each at its best orientation, that add most to these sources.
@@ -54,26 +57,38 @@ class Scanner:
         # A source has one orientation, which the strongest frequency gives.
         whitener, projections = max(scans, key=lambda scan: np.linalg.norm(scan[1][nodes]))
         powers, axes = np.linalg.eigh(projections[nodes] @ adjoint(projections[nodes]))
-        orientations = self._frames[nodes] @ adjoint(whitener[nodes]) @ axes[:, :, -1:]
+        orientations = self.frames[nodes] @ adjoint(whitener[nodes]) @ axes[:, :, -1:]
         order = np.argsort(powers[:, :-1].sum(axis=1) - gains[nodes])
         distinct = self._distinct(nodes[order], orientations[order], spans, count)
-        return distinct or [self._field.source_at(nodes[0], self._frames[nodes[0], :, 0])]
+        return distinct or [self._field.source_at(nodes[0], self.frames[nodes[0], :, 0])]
+
+    def products(self, band: int, targets: Array) -> Array:
+        """a* targets, for the fields a of each point's frame and targets N x any: P x d x any."""
+        _, P, d, N = self._rows.shape
+        products = (self._rows[band].reshape(-1, N) @ targets.conj()).conj().reshape(P, d, -1)
+        return _times(adjoint(self.frames), products)
+
+    def shares_explained(self, Y: Array) -> Array:
+        """The part of Y (F x N x any) that each point explains alone, averaged over frequencies."""
+        shares = np.zeros(len(self.frames))
+        for band, y in enumerate(Y):
+            _, projections = self._scan(band, y[:, :0], y / (np.linalg.norm(y) + 1e-300))
+            shares += np.sum(np.abs(projections) ** 2, axis=(1, 2))
+        return shares / len(Y)
 
     def _scan(self, band: int, span: Array, Y: Array) -> tuple[Array, Array]:
         """Orthonormalise each point's fields against a span (N x K), and project Y (N x C) on them.
 
         It returns the P x d x d matrices that do so, and the P x d x C projections.
         """
-        _, P, d, N = self._rows.shape
-        targets = np.hstack([span, Y - span @ (adjoint(span) @ Y)])
-        products = (self._rows[band].reshape(-1, N) @ targets.conj()).conj().reshape(P, d, -1)
-        products = _times(adjoint(self._frames), products)
+        d = self.frames.shape[1]
+        products = self.products(band, np.hstack([span, Y - span @ (adjoint(span) @ Y)]))
         in_span, projections = np.split(products, [span.shape[1]], axis=2)
         if d == 1:
-            remaining = self._grams[band].real - np.sum(np.abs(in_span) ** 2, axis=2, keepdims=True)
+            remaining = self.grams[band].real - np.sum(np.abs(in_span) ** 2, axis=2, keepdims=True)
             whitener = remaining**-0.5
         else:
-            remaining = self._grams[band] - in_span @ adjoint(in_span)
+            remaining = self.grams[band] - in_span @ adjoint(in_span)
             whitener = np.linalg.inv(np.linalg.cholesky(remaining))
         return whitener, _times(whitener, projections)
 

@@ -7,6 +7,10 @@ from ..common.scaling import root_mean_square
 from ..common.types import Array, PathLike
 
 
+def _cells(rows: Array, digits: int) -> list[str]:
+    return [" ".join(f"{value:.{digits}g}" for value in row) for row in rows]
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Sources:
     """K sources. First comes the one that explains most of Y on its own, and echoes come last.
@@ -36,6 +40,11 @@ class Sources:
         The positions of Phi's points.
     shares : ndarray, (K,)
         The part of Y's whitened energy that is lost when each source is dropped.
+    runners_up : ndarray, (0 to 3, dimensions)
+        The grid points of the sources that were passed over, the likeliest first.
+    spectrum : ndarray, (P,)
+        The spatial spectrum of a plain beamformer: the part of Y's whitened energy that each grid
+        point explains on its own, averaged over the frequencies.
     """
 
     positions: Array
@@ -49,35 +58,38 @@ class Sources:
     shares: Any = None
     width: Any = None
     echo_of: Any = None
+    runners_up: Any = None
+    spectrum: Any = None
 
     def __len__(self) -> int:
         return len(self.positions)
 
     def __repr__(self) -> str:
-        if not len(self):
-            return "Sources: none found"
+        lines = [f"Sources: {len(self) or 'none'} found", *(self._rows() if len(self) else [])]
+        if self.runners_up is not None and len(self.runners_up):
+            lines.append(
+                f"Runners-up, the likeliest first: {'; '.join(_cells(self.runners_up, 5))}"
+            )
+        return "\n".join(lines)
+
+    def _rows(self) -> list[str]:
         columns = []
         for name, cells in self._table().items():
             column_width = max(map(len, [name, *cells]))
             columns.append([cell.ljust(column_width) for cell in (name, *cells)])
-        lines = ("  ".join(row).rstrip() for row in zip(*columns, strict=True))
-        return "\n".join([f"Sources: {len(self)} found", *lines])
+        return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
 
     def _table(self) -> dict[str, list[str]]:
         """The printed columns. Those that say nothing are left out."""
-
-        def numbers(rows: Array, digits: int) -> list[str]:
-            return [" ".join(f"{value:.{digits}g}" for value in row) for row in rows]
-
         table = {
             "source": [str(k) for k in range(len(self))],
-            "position": numbers(self.positions, 5),
-            "std": numbers(self.position_std, 2),
+            "position": _cells(self.positions, 5),
+            "std": _cells(self.position_std, 2),
         }
         if self.width is not None and self.width.any():
-            table["width"] = numbers(self.width, 2)
+            table["width"] = _cells(self.width, 2)
         if self.orientations.shape[1] > 1:
-            table["orientation"] = numbers(self.orientations, 2)
+            table["orientation"] = _cells(self.orientations, 2)
         table["rms"] = [f"{root_mean_square(waveform):.3g}" for waveform in self.waveforms]
         if self.shares is not None:
             table["share"] = [f"{share:.2%}" for share in self.shares]
@@ -87,31 +99,29 @@ class Sources:
         table[""] = [remark if is_on_grid else "" for is_on_grid in self.on_grid]
         return table
 
-    def plot(self, path: PathLike | None = None) -> Any:
+    def plot(self, path: PathLike | None = None, *, ax: Any = None) -> Any:
         """Draw the sources on the grid with 95% error bars, and their waveforms.
 
-        Echoes are hollow and dashed, and the legend names their source.
+        Echoes are hollow and dashed, and the legend names their source. Runners-up are crosses. On
+        a grid of one or two dimensions, the spatial spectrum lies behind them.
 
         Parameters
         ----------
         path : str or path, optional
-            Save a PNG there. Without it the figure belongs to pyplot, for ``plt.show()``.
+            Save it there, in the format of the extension: PNG, PDF, SVG, EPS, JPEG or TIFF. Without
+            a path, a new figure belongs to pyplot, for ``plt.show()``.
+        ax : matplotlib.axes.Axes, or several, optional
+            Draw on these, and make no new figure. They take the panels in order, so a single one
+            gets the map.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
-        from ..common.plotting import save_png
+        from ..common.plotting import save_figure
         from .plot import draw
 
-        figure = draw(
-            self.positions,
-            self.position_std,
-            self.waveforms,
-            self.echo_of,
-            self.grid,
-            managed=path is None,
-        )
+        figure = draw(self, managed=path is None, ax=ax)
         if path is not None:
-            save_png(figure, path)
+            save_figure(figure, path)
         return figure

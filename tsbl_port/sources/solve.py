@@ -1,6 +1,7 @@
 """`locate` on checked arrays: the search, then the result in the caller's units."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,11 +11,13 @@ from ..common.resources import one_blas_thread
 from ..common.types import Array
 from ..errors import warn
 from . import doubts
+from .alternatives import runners_up
 from .echoes import NO_ECHO, echo_of
-from .faulty_sensors import search
+from .faulty_sensors import Found, search
 from .fit import deviations, normal_equations, widths
 from .gains import calibrated
 from .likelihood import Fit, Likelihood
+from .peaks import Scanner
 from .result import Sources
 from .scene import Scene
 from .source import Source
@@ -25,14 +28,23 @@ _WIDENING = 8.0
 
 
 def located(
-    Phi: Array, Y: Array, grid: Array, whiteners: Array, n_sources: int | None, names: Sequence[str]
+    Phi: Array,
+    Y: Array,
+    grid: Array,
+    whiteners: Array,
+    count: int | None,
+    names: Sequence[str],
+    count_name: str = "n_sources",
 ) -> Sources:
-    """The sources for Phi (F x N x M) and Y (F x N x L). `names` are the sensors', for warnings."""
+    """The sources for Phi (F x N x M) and Y (F x N x L).
+
+    Messages call the sensors by their `names`, and the `count` of sources by its `count_name`.
+    """
     with one_blas_thread:
         scene = Scene(Phi, Y, grid, whiteners)
         N = scene.white_Y.shape[1]
         most = min(N - 1, len(scene.live))
-        wanted = None if n_sources is None else checks.whole_number("n_sources", n_sources, 0, most)
+        wanted = None if count is None else checks.whole_number(count_name, count, 0, most)
         if len(Y) > 1 and Y.any() and not scene.white_Y.any(axis=(1, 2)).all():
             raise ValueError("Y is zero at some frequencies. Leave those out")
         if wanted == 0 or not (most and scene.white_Y.any()):
@@ -41,17 +53,34 @@ def located(
             return _no_sources(scene)
 
         likelihood = scene.likelihood()
+        scanner = Scanner(likelihood)
         if wanted is None:  # more sources than this would have more unknowns than Y has numbers
             C = len(likelihood.data)
             most = min(most, max(1, 2 * C * N // (2 * C + 1)))
-        with Progress.on_terminal("fits") as progress:
-            fit, faulty = search(likelihood, scene.sensors, most, wanted, progress.advance)
-        found = _result(scene, likelihood, fit, len(faulty)) if fit.sources else _no_sources(scene)
-    if wanted is None:
-        doubts.warn_of_count(likelihood, fit, found)
-    doubts.warn_of_sensors(Y, Y - found.residual.transpose(2, 0, 1), scene.dead, faulty, names)
-    doubts.warn_of_coarse_grid(found.on_grid)
-    return found
+        with Progress.on_terminal("fits") as bar:
+            found = search(
+                likelihood, scanner, scene.white_Y, scene.sensors, most, wanted, bar.advance
+            )
+        fit, faulty = found.fit, found.faulty
+        result = _result(scene, likelihood, found) if fit.sources else _no_sources(scene)
+        result = _with_alternatives(result, scene, likelihood, scanner, found)
+        if wanted is None:
+            doubts.warn_of_count(likelihood, fit, result, scene.white_Y, count_name)
+        doubts.warn_of_twins(likelihood.field, scanner, fit.sources[len(faulty) :])
+    doubts.warn_of_sensors(Y, Y - result.residual.transpose(2, 0, 1), scene.dead, faulty, names)
+    doubts.warn_of_coarse_grid(result.on_grid)
+    return result
+
+
+def _with_alternatives(
+    result: Sources, scene: Scene, likelihood: Likelihood, scanner: Scanner, found: Found
+) -> Sources:
+    """With the runners-up and the spatial spectrum."""
+    others = runners_up(likelihood, scanner, found.subspace, found.fit)
+    nodes = [likelihood.field.tree.query(other.place.position)[1] for other in others]
+    spectrum = np.zeros(len(scene.grid))
+    spectrum[scene.live] = scanner.shares_explained(scene.white_Y)
+    return replace(result, runners_up=scene.grid[scene.live[nodes]], spectrum=spectrum)
 
 
 def _final_sources(
@@ -72,7 +101,7 @@ def _final_sources(
     return fit.sources, normal_equations(likelihood, fit.sources, weights).H
 
 
-def _ranked(A: Array, Y: Array, x: Array) -> tuple[Array, Array]:
+def _ranked(A: Array, Y: Array, x: Array, is_independent: Array) -> tuple[Array, Array]:
     """The order of the sources, and in that order, whose echo each is.
 
     First comes the source that explains most of Y (F x N x L) on its own, and echoes come last.
@@ -81,7 +110,7 @@ def _ranked(A: Array, Y: Array, x: Array) -> tuple[Array, Array]:
     norms = np.linalg.norm(A, axis=1)[:, :, None] + 1e-300
     alone = np.sum(np.abs(adjoint(A) @ Y / norms) ** 2, axis=(0, 2))
     by_strength = np.argsort(-alone, kind="stable")
-    origins = echo_of((x * norms)[:, by_strength])
+    origins = echo_of((x * norms)[:, by_strength], np.flatnonzero(is_independent[by_strength]))
     echoes_last = np.argsort(origins != NO_ECHO, kind="stable")
     new_index = np.argsort(echoes_last)
     origins = np.where(origins == NO_ECHO, NO_ECHO, new_index[origins])
@@ -96,14 +125,21 @@ def _shares(scene: Scene, pseudoinverse: Array, x: Array) -> Array:
     return lost / (band_weights @ np.sum(np.abs(scene.white_Y) ** 2, axis=(1, 2)))
 
 
-def _result(scene: Scene, likelihood: Likelihood, fit: Fit, faulty_count: int) -> Sources:
+def _result(scene: Scene, likelihood: Likelihood, found: Found) -> Sources:
     """The fit in the caller's terms. Its first sources stand for the faulty sensors."""
+    fit = found.fit
+    faulty_count = len(found.faulty)
     signals, curvature = _final_sources(scene, likelihood, fit, faulty_count > 0)
     signals = [signal.upright() for signal in signals]
     A = likelihood.fields(signals)
     pseudoinverse = np.linalg.pinv(A)
     x = pseudoinverse @ scene.white_Y  # F x K x L
-    order, origins = _ranked(A[:, :, faulty_count:], scene.white_Y, x[:, faulty_count:])
+    real = slice(faulty_count, None)
+    # An error of Phi leaks one waveform into another. Without one, what two share is an echo.
+    is_independent = np.isin(
+        range(len(signals)), [] if likelihood.is_exact(fit) else found.independent
+    )
+    order, origins = _ranked(A[:, :, real], scene.white_Y, x[:, real], is_independent[real])
     order += faulty_count
     sources = [signals[k] for k in order]
     waveforms = x[:, order] * (scene.Y_units / scene.Phi_units)[:, None, None]
@@ -140,5 +176,7 @@ def _no_sources(scene: Scene) -> Sources:
         residual=Y.copy(),
         on_grid=np.empty(0, bool),
         shares=np.empty(0),
+        runners_up=scene.grid[:0],
+        spectrum=np.zeros(len(scene.grid)),
         grid=scene.grid,
     )

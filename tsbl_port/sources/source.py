@@ -1,5 +1,7 @@
 """One source: a place and an orientation, with its field and that field's derivatives."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..common.types import Array
@@ -39,6 +41,13 @@ class Source:
         """With the orientation's largest entry positive. The sign belongs to the waveform."""
         largest = self.orientation[np.argmax(np.abs(self.orientation))]
         return Source(self.place, self.orientation * (abs(largest) / largest))
+
+
+def likeness(some: Sequence[Source], others: Sequence[Source]) -> Array:
+    """The squared cosine of each pair of fields, averaged over the frequencies."""
+    fields = [np.array([source.column for source in group]) for group in (some, others)]
+    one, other = (A / (np.linalg.norm(A, axis=2, keepdims=True) + 1e-300) for A in fields)
+    return np.mean(np.abs(np.einsum("ifn,jfn->fij", one.conj(), other)) ** 2, axis=0)
 
 
 def _observable_part(block: Array, orientation: Array) -> tuple[Array, Array]:
