@@ -21,11 +21,11 @@ from typing import Any
 
 import llvmlite
 import numba
+import scipy
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
 from ..common.atomic import write_bytes
-from .lapack import INTEGER_BITS
 
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
 
@@ -40,9 +40,12 @@ class _Cache(FunctionCache):
         self._is_quick = is_quick
 
     def _path_and_label(self, signature: Any, codegen: Any) -> tuple[Path, bytes]:
-        """The name leaves the versions out, so that an upgrade replaces the old entry."""
+        """The name leaves the versions out, so that an upgrade replaces the old entry.
+
+        SciPy's is among them, since the width of its BLAS's integers is compiled in.
+        """
         target = repr((signature, codegen.magic_tuple(), sys.version_info[:2], self._is_quick))
-        versions = (self._digest, numba.__version__, llvmlite.__version__, INTEGER_BITS)
+        versions = (self._digest, numba.__version__, llvmlite.__version__, scipy.__version__)
         name = f"{self._stem}-{hashlib.sha256(target.encode()).hexdigest()[:16]}.nbi"
         return Path(self.cache_path, name), f"{self._stem} {target} {versions}\n".encode()
 

@@ -19,7 +19,6 @@ import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.extending import get_cython_function_address
-from scipy.linalg import cython_blas
 
 from .primitives import primitive
 from .views import declared, pointer_to
@@ -59,9 +58,6 @@ def integer_bits(signature: str) -> int:
         f"cannot tell the width of the integers in this SciPy's BLAS ({signature}). Install a "
         "SciPy wheel from PyPI"
     )
-
-
-INTEGER_BITS = integer_bits(repr(cython_blas.__pyx_capi__["dtrsm"]))  # compiled into the kernels
 
 
 def _on_stack(builder: Any, value: Any) -> Any:
