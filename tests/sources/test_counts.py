@@ -115,3 +115,14 @@ def test_the_two_ends_of_a_circle_are_not_distant(grid, bearing):
     rng = np.random.default_rng(0)
     Y = ring([bearing]) @ gaussian(rng, 1, 30) + 0.05 * gaussian(rng, 12, 30)
     assert (locate(ring(grid), Y, grid).positions[0, 0] - bearing + 1) % 360 < 2
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_faint_dimension_of_a_sources_width_is_no_source(seed):
+    rng = np.random.default_rng(seed)
+    angle = rng.uniform(-40, 40)
+    field = steering([angle], 8) * (1 + 0.03 * gaussian(rng, 8, 1))
+    slope = steering([angle + 4], 8) - steering([angle - 4], 8)
+    Y = field @ gaussian(rng, 1, 100) + 0.03 * slope @ gaussian(rng, 1, 100)
+    found = locate(steering(GRID, 8), Y + 0.003 * gaussian(rng, 8, 100), GRID)
+    assert found_at(found) == pytest.approx([angle], abs=1)

@@ -29,7 +29,9 @@ _FEW = 6  # larger counts are tried only where Y's powers, in descending order, 
 _STEP = 2.0  # ... by this factor
 _CLIFF = 10.0  # after such a step, picks need no fall ...
 _NEARLY_EXACT = 0.9  # ... if they have this match
-_ONE_BEAM = 0.7  # the squared cosine of two fields that may be one source's
+_CORE = 0.7  # two picks whose fields have a larger squared cosine may be one source ...
+_BEAM = 0.2  # ... or than this, if ...
+_FAINT = 50.0  # ... the weakest dimension has so many times less power than the strongest
 _ROUNDING = 1e-7  # of the largest singular value, in single precision
 _SHORTLIST = 100  # points whose best orientation is worked out
 
@@ -74,8 +76,8 @@ class Subspace:
             if not (is_at_cliff or may_fall):
                 continue
             picks = self.picks(k, LEAST_MATCH if may_fall else _NEARLY_EXACT)
-            if np.triu(likeness(picks.sources, picks.sources), 1).max() > _ONE_BEAM:
-                continue  # a source's width adds dimensions too
+            if self._may_show_a_width(picks.sources):
+                continue
             if is_at_cliff and picks.match > _NEARLY_EXACT:
                 return picks.sources
             if may_fall and picks.match >= LEAST_MATCH:
@@ -84,6 +86,11 @@ class Subspace:
                 if (matches.get(k + 1) or self.picks(k + 1, ceiling).match) <= ceiling:
                     return picks.sources
         return []
+
+    def _may_show_a_width(self, picks: list[Source]) -> bool:
+        """A source's width adds dimensions too: faint ones, whose picks lie within its beam."""
+        is_faint = np.prod(self._steps[: len(picks) - 1]) > _FAINT
+        return bool(np.triu(likeness(picks, picks), 1).max() > (_BEAM if is_faint else _CORE))
 
     def picks(self, k: int, least: float = -np.inf, known: Sequence[Source] = ()) -> Picks:
         """The picks on k dimensions that the `known` sources leave, up to one under `least`."""
