@@ -22,6 +22,21 @@ def read(here, text, name="t.csv"):
         "# a comment\n1.5 -2 % another\n3 4.25 # and this\n",
         "1.5, \u22122\n3, 4.25\n",
         "1.5 -2;\n3 4.25;\n",
+        ",\n1.5,-2\n3,4.25\n,\n,\n",
+        "name,a,b\nFp1,1.5,-2\nFp2,3,4.25\n,,\n,,\n,,\n",
+        "# time a b\n0 1.5 -2\n0.1 3 4.25\n",
+        ",0.0,0.004\ns1,1.5,-2\ns2,3,4.25\n",
+        "channel,-89,-87\ns1,1.5,-2\ns2,3,4.25\n",
+        ",0.0,0.004\n0,1.5,-2\n1,3,4.25\n",
+        "Unnamed: 0,timestamps,a,b\n7,1.7e9,1.5,-2\n2,1.7e9,3,4.25\n",
+        "a,b,timestamps\n1.5,-2,0.1\n3,4.25,0.2\n",
+        "time,a,b\ns,-,uV\n0,1.5,-2\n0.1,3,4.25\n",
+        "a,marker,b\n1.5,,-2\n3,S 12,4.25\n",
+        "a,b,event\n1.5,-2,\n3,4.25,7\n",
+        "clock,a,b\n2020-01-02 10:00:00.000,1.5,-2\n2020-01-02 10:00:00.004,3,4.25\n",
+        "10:00:00 1.5 -2\n10:00:01 3 4.25\n",
+        '"a" "b"\n"r1" 1.5 -2\n"r2" 3 4.25\n',
+        "name,type,1,2\nFp1,EEG,1.5,-2\nFp2,EEG,3,4.25\n",
     ],
 )
 def test_spreadsheets_forms_give_one_matrix(here, text):
@@ -45,8 +60,6 @@ def test_one_column_with_decimal_commas(here):
         ("1\n\n2\n", 2),
         ("1;2\n;\n3;4\n", 2),
         ("1\t2\n\t\n3\t4\n", 2),
-        (",\n1,2\n", 1),
-        ("1,2\n3,4\n,\n", 3),
         ("1,2\n3,\n4,5\n", 2),
         ("oops,2\n3,4\n5,6\n", 1),
         ("1,2\n####,4\n5,6\n", 2),
@@ -67,8 +80,7 @@ def test_a_header_of_numbers_is_pointed_out(here):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("name,a,b\nFp1,1,2\nFp2,3,4\n,,\n,,\n,,\n", "line 4 has only empty cells"),
-        ("time,a,b\n0,1,2\n1,3,4\n2,5,6\n,,\n", "line 5 has only empty cells"),
+        ("name,a,b\nFp1,1,2\n,,\nFp2,3,4\n", "line 3 has only empty cells"),
         ("Fp1,1,2\nFp2,3,x\nCz,5,6\n", "line 2 .* cell 3 is 'x'"),
         (",,1,2\n,,3,\n,,5,6\n", "line 2 .* cell 4 is empty"),
     ],
@@ -86,3 +98,35 @@ def test_a_refusal_names_the_encoding(here, encoding, words):
     (here / "t.csv").write_text(f"{header}\n1,2\n3,4\n", encoding=encoding)
     with pytest.raises(MatFileError, match=words):
         load_mat("t.csv")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        " (1.5e+00-2.0e+00j), (3.0e+00+4.25e+00j)\n",
+        " (1.5-2j)  (3+4.25j)\n",
+        ",0,1\n0,(1.5-2j),(3+4.25j)\n",
+        "1.5 - 2i,3 + 4.25i\n",
+        "   1.5 - 2i   3 + 4.25i\n",
+        "1,5-2i;3+4,25i\n",
+    ],
+)
+def test_complex_numbers_as_numpy_pandas_and_matlab_write_them(here, text):
+    assert read(here, text) == [[1.5 - 2j, 3 + 4.25j]]
+
+
+def test_a_header_says_whether_a_comma_parts_two_whole_numbers(here):
+    assert read(here, "a,b\n1,100000\n2,250000\n") == [[1, 100000], [2, 250000]]
+    assert read(here, "a\n1,100000\n2,250000\n") == [[1.1], [2.25]]
+    with pytest.warns(TsblWarning, match="decimal commas"):
+        assert read(here, "1,100000\n2,250000\n") == [[1.1], [2.25]]
+
+
+@pytest.mark.parametrize("header", ["", "tau,a,b\n"])
+def test_a_first_column_that_ticks_and_stays_is_pointed_out(here, header):
+    with pytest.warns(TsblWarning, match="first column .* even steps"):
+        assert len(read(here, header + "0,5,1\n0.1,2,7\n0.2,9,3\n0.3,1,1\n")[0]) == 3
+
+
+def test_columns_named_after_their_samples_are_all_data(here):
+    assert read(here, "time_1,time_2,time_3\n1,2,3\n4,5,7\n") == [[1, 2, 3], [4, 5, 7]]

@@ -1,25 +1,14 @@
 """A table of numbers, as ``save -ascii`` or a spreadsheet writes it. It loads as one matrix."""
 
-import re
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ..errors import MatFileError, warn
 from .model import Budget, Header, Limits, name_after
-from .table_cells import ERROR_CELL, Row, as_number, check_decimal_marks, rows_of
-
-_MISSING = re.compile(r"|-+|\?|n/?a|null|none|missing", re.IGNORECASE)
-_WORD_OR_DATE = re.compile(r"[^\W\deE]|^[eE]|\d:\d|\d+([-/.])\d+\1\d|^[=*_~]+$")
-_COUNTER = re.compile(
-    r"|t|time\b.*|time_.*|index|samples?|channels?|ch|sensors?|no\.?|id", re.IGNORECASE
-)
-_SUMMARY = re.compile(
-    r"(grand |sub|column )?(totals?|totale|sum|summe|gesamt|somme|suma|mean|average|avg|median"
-    r"|std|stdev|sd|min|max|count)\s*:?",
-    re.IGNORECASE,
-)
+from .table_block import block_of
+from .table_cells import Row, as_number, cells_of, check_decimal_marks
+from .table_names import Layout, layout_of, ticks
 
 
 class PlainTextReader:
@@ -39,26 +28,14 @@ class PlainTextReader:
         return dict.fromkeys(names, self._matrix)
 
     def _read(self, text: str, is_sheet: bool, budget: Budget) -> None:
-        rows, separator = rows_of(text)
-        headings, rows = _split(_without_margins(rows, is_sheet))
-        header = headings[-1].cells if headings else []
-        rows = _without_summaries(rows)
-        has_row_labels = _has_row_labels(header, rows)
-        if has_row_labels:
-            self.names.append(([row.cells[0] for row in rows], 0))
-            rows = [row.part(1) for row in rows]
-        width = len(rows[0].cells)
-        budget.charge([len(rows), width], 8)
-        self._matrix = np.array([_numbers(row, width) for row in rows])
-        check_decimal_marks(rows, separator)
-        for heading in headings:  # a line of units may follow the names
-            if len(heading.cells) in (width, width + has_row_labels):
-                self.names.append((heading.cells[-width:], 1))
-        if is_sheet and not header and _starts_by_counting(self._matrix):
-            warn(
-                f"line {rows[0].line} counts the columns, like a header, but was read as data. "
-                "If it is a header, delete it"
-            )
+        rows, comments, separator = cells_of(text)
+        layout = layout_of(block_of(rows, is_sheet), comments, separator)
+        budget.charge([len(layout.rows), len(layout.columns)], 8)
+        data = [_data_cells(row, layout) for row in layout.rows]
+        self._matrix = np.array([_numbers(row, layout.columns) for row in data])
+        check_decimal_marks(data, separator)
+        self.names = layout.names
+        _warn_of_counting(self._matrix, layout, is_sheet)
 
 
 def _advice_on_encoding(text: bytes) -> str:
@@ -74,106 +51,52 @@ def _advice_on_encoding(text: bytes) -> str:
     return ""
 
 
-def _without_summaries(rows: list[Row]) -> list[Row]:
-    """Drop last rows such as Total or Mean, and the empty rows that set them off."""
-    if not _SUMMARY.fullmatch(rows[-1].cells[0]):
-        return rows
-    while len(rows) > 1:
-        last = rows[-1]
-        if _SUMMARY.fullmatch(last.cells[0]):
-            warn(f"line {last.line} ({last.cells[0]}) sums up the others, so it was left out")
-        elif any(last.cells):
-            break
-        rows = rows[:-1]
-    return rows
-
-
-def _without_margins(rows: list[Row], is_sheet: bool) -> list[Row]:
-    """Drop blank lines, and the empty columns on either side."""
-    while rows and not rows[-1].cells:
-        rows.pop()
-    body = [row.cells for row in rows if any(as_number(cell) is not None for cell in row.cells[:9])]
-    if is_sheet and body and len(body[-1]) == 1:  # there, a blank line is an empty cell
-        first = next(row.line for row in rows if row.cells and as_number(row.cells[0]) is not None)
-        rows = [Row(row.line, [""]) if not row.cells and row.line > first else row for row in rows]
-    rows = [row for row in rows if row.cells]
-    filled = [[k for k, cell in enumerate(row.cells) if cell] for row in rows]
-    left = min((places[0] for places in filled if places), default=0)
-    right = max((places[-1] for places in filled if places), default=0)
-    return [row.part(left, right + 1) for row in rows]
-
-
-def _is_text(cell: str) -> bool:
-    """A word or a date, and no number, damaged number or mark for a missing one."""
-    is_mark = ERROR_CELL.fullmatch(cell) or _MISSING.fullmatch(cell)
-    return bool(_WORD_OR_DATE.search(cell)) and not is_mark and as_number(cell) is None
-
-
-def _split(rows: list[Row]) -> tuple[list[Row], list[Row]]:
-    """The title and header lines, and the data. Any line that could be data counts as such."""
-    if not rows:
-        raise MatFileError("the file holds no variables. Save it again")
-    filled_rows = [row for row in rows if any(row.cells)] or rows
-    width = max(sum(map(bool, row.cells)) for row in filled_rows[-3:])
-    is_labelled = all(_is_text(row.cells[0]) for row in filled_rows[-2:])
-
-    def is_heading(cells: list[str]) -> bool:
-        filled = [cell for cell in cells if cell]
-        if not filled or not _is_text(filled[0]):
-            counted = [str(k) for k in range(len(cells) - 1)]
-            return len(cells) > 1 and cells == ["", *counted]  # pandas' own header
-        if all(as_number(cell) is None for cell in filled):
-            return True
-        # A title such as "rate, 250" is short. A labelled row with gaps is as long as the others.
-        return len(filled) < width and not (is_labelled and len(cells) >= width and cells[0])
-
-    start = 0
-    for position, row in enumerate(rows):
-        if is_heading(row.cells):
-            start = position + 1
-        elif any(row.cells):
-            break
-    if start == len(rows):
-        raise MatFileError(
-            f"this is not a MAT-file, and line {rows[0].line} ({' '.join(rows[0].cells)[:30]!r}) "
-            "is not a row of numbers, nor is any other. Save the data with save -v7"
-        )
-    return rows[:start], rows[start:]
-
-
-def _has_row_labels(header: list[str], rows: list[Row]) -> bool:
-    """Whether the first column names or counts the rows: channel names, an index or the time."""
-    first = [row.cells[0] for row in rows if any(row.cells)]
-    if len(rows[0].cells) < 2 or len(first) < 2:
-        return False
-    if all(map(_is_text, first)):
-        return True
-    if len(header) != len(rows[0].cells) or not _COUNTER.fullmatch(header[0]):
-        return False
-    values: list[Any] = [as_number(cell) for cell in first]
-    return all(isinstance(v, float) for v in values) and all(a < b for a, b in pairwise(values))
-
-
-def _starts_by_counting(matrix: Any) -> bool:
-    steps = matrix[0] - np.arange(matrix.shape[1])
-    is_count = len(steps) > 2 and steps[0] in (0, 1) and (steps == steps[0]).all()
-    return bool(is_count and (matrix[1:] != np.round(matrix[1:])).any() and len(matrix) > 3)
-
-
-def _numbers(row: Row, width: int) -> Any:
-    values = [as_number(cell) for cell in row.cells]
+def _data_cells(row: Row, layout: Layout) -> Row:
     if not any(row.cells):
         raise MatFileError(f"line {row.line} has only empty cells. Fill them, or delete the row")
+    width = sum(column < len(row.cells) for column in layout.columns)
+    if width < len(layout.columns):
+        raise _uneven(layout)
+    return Row(row.line, [row.cells[column] for column in layout.columns])
+
+
+def _uneven(layout: Layout) -> MatFileError:
+    """The error for the first row that is longer or shorter than the first."""
+    widths = [sum(k < len(row.cells) for k in layout.columns) for row in layout.rows]
+    odd = next(k for k, width in enumerate(widths) if width != widths[0])
+    return MatFileError(
+        f"line {layout.rows[odd].line} has {widths[odd]} numbers, but the first row has "
+        f"{widths[0]}. A text file must be whole and hold one matrix; save several with save -v7"
+    )
+
+
+def _numbers(row: Row, columns: list[int]) -> Any:
+    values = [as_number(cell) for cell in row.cells]
     if None in values:
-        column = values.index(None)
-        cell = row.cells[column]
+        position = values.index(None)
+        cell = row.cells[position]
         raise MatFileError(
-            f"line {row.line} is not a row of numbers: cell {row.first_cell + column} is "
+            f"line {row.line} is not a row of numbers: cell {columns[position] + 1} is "
             f"{repr(cell[:30]) if cell else 'empty'}. Put a number there, or delete the row"
         )
-    if len(values) != width:
-        raise MatFileError(
-            f"line {row.line} has {len(values)} numbers, but the first row has {width}. A text "
-            "file must be whole and hold one matrix; save several with save -v7"
-        )
     return np.array(values)
+
+
+def _warn_of_counting(matrix: Any, layout: Layout, is_sheet: bool) -> None:
+    """If the first row looks like a header, or the first column like an index or the time."""
+    axes = {axis for _, axis in layout.names}
+    first_row = matrix[0]
+    counts = len(first_row) > 2 and first_row[0] in (0, 1) and np.all(np.diff(first_row) == 1)
+    has_fractions = len(matrix) > 3 and np.any(matrix[1:] != matrix[1:].round())
+    if is_sheet and 1 not in axes and counts and has_fractions:
+        warn(
+            f"line {layout.rows[0].line} counts the columns, like a header, but was read as data. "
+            "If it is a header, delete it"
+        )
+    first_column = matrix[:, 0].real if not matrix[:, 0].imag.any() else matrix[:, 0]
+    if len(matrix) > 3 and ticks(first_column) and not all(map(ticks, matrix.T[1:3])):
+        warn(
+            f"the first column (cell {layout.columns[0] + 1} of each line) rises in even steps, "
+            "like an index or the time, but was read as data. If it is one, name it index or time "
+            "in a header, or delete it"
+        )
