@@ -3,6 +3,7 @@
 import contextlib
 import io
 import math
+from functools import cached_property
 from typing import IO, Any
 
 import h5py
@@ -23,6 +24,7 @@ from .model import (
     damaged,
     struct_of,
 )
+from .objects import Decoder
 
 _OPAQUE = 3  # the value of MATLAB_object_decode for strings, tables and their kin
 
@@ -78,13 +80,19 @@ class Hdf5Reader:
     def _load(self, name: str) -> Any:
         self._has_objects = False
         value = self._value(self._file[name], Budget(name, self._limits), ())
-        if self._has_objects:
-            from .objects import with_objects
-
-            with contextlib.suppress(MatFileError, KeyError):  # its limits hold for their data too
-                self._cell(self._file["#subsystem#/MCOS"], Budget("objects", self._limits), ())
-                return with_objects(value, name, self._stream)
+        if self._has_objects and self._decoder:
+            return self._decoder.filled(value, name)
         return value
+
+    @cached_property
+    def _decoder(self) -> Decoder | None:
+        """None if the objects' data are missing, or beyond the limits."""
+        try:
+            self._cell(self._file["#subsystem#/MCOS"], Budget("objects", self._limits), ())
+        except (MatFileError, KeyError):
+            return None
+        objects = [name for name, header in self.headers.items() if not header.shape]
+        return Decoder(self._stream, objects)
 
     def _value(self, item: Any, budget: Budget, parents: tuple[Any, ...]) -> Any:
         shape, kind = _heading(item)

@@ -1,9 +1,9 @@
 """MAT-files of versions 6 and 7. Only the wanted variables are read; objects go to mat-io."""
 
-import contextlib
 import math
 import struct
 import zlib
+from functools import cached_property
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -11,12 +11,14 @@ import numpy as np
 from ..errors import MatFileError
 from .elements import COMPRESSED, MATRIX, Elements
 from .model import Budget, Header, Limits, damaged
+from .objects import Decoder
 
 _PREAMBLE = 128
 _HEADING = 512  # enough for a variable's flags, shape and name
 _PACKED_HEADING = 2048
 _PIECE = 2**18  # bytes inflated at a time
 _MOST_INFLATION = 1040  # of any zlib stream
+_SMALL = 2**20  # bytes of a variable that may be decoded before it is asked for
 _FLUSH_MARKER = b"\x00\x00\xff\xff"
 
 
@@ -66,13 +68,24 @@ class Level5Reader:
     def _load(self, name: str) -> Any:
         elements = Elements(self._plain_bytes(name), self._order)
         value = elements.matrix(Budget(name, self._limits))
-        if elements.has_objects:
-            from .objects import with_objects
-
-            with contextlib.suppress(MatFileError, KeyError):  # its limits hold for their data too
-                Budget("objects", self._limits).charge([self._spans[""].plain_bytes])
-                return with_objects(value, name, self._stream)
+        if elements.has_objects and self._decoder:
+            return self._decoder.filled(value, name)
         return value
+
+    @cached_property
+    def _decoder(self) -> Decoder | None:
+        """None if the objects' data are missing, or beyond the limits."""
+        try:
+            Budget("objects", self._limits).charge([self._spans[""].plain_bytes])
+        except (MatFileError, KeyError):
+            return None
+        containers = [
+            name
+            for name, header in self.headers.items()
+            if header.kind in ("struct", "cell") or not header.shape
+        ]
+        small = [name for name in containers if self._spans[name].plain_bytes < _SMALL]
+        return Decoder(self._stream, small)
 
     def _plain_bytes(self, name: str) -> memoryview:
         """One buffer, which the variable's large matrices go on to use as their own."""

@@ -5,6 +5,7 @@ import io
 import shutil
 import tempfile
 import warnings
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import IO, Any
@@ -26,24 +27,58 @@ def _library() -> ModuleType:
         return require("matio", "objects", "Reading it")
 
 
-def with_objects(value: Any, name: str, stream: IO[bytes]) -> Any:
-    """A variable with its placeholders decoded. If that fails, they stay."""
-    with warnings.catch_warnings(), contextlib.ExitStack() as closing:
-        warnings.simplefilter("ignore")
+class Decoder:
+    """Fills in the placeholders of one open file.
+
+    mat-io reads the data of all objects whenever it is called. So once a second variable needs it,
+    it is also given all `others` that may hold some, and its answers are kept.
+    """
+
+    def __init__(self, stream: IO[bytes], others: Iterable[str]) -> None:
+        self._stream = stream
+        self._others = list(others)
+        self._theirs: dict[str, Any] = {}
+
+    def filled(self, value: Any, name: str) -> Any:
+        """A variable with its placeholders decoded. If that fails, they stay."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                matio = _library()
+            except MissingExtraError as missing:
+                return _filled(value, None, str(missing))
+            with contextlib.suppress(Exception):
+                if name not in self._theirs:
+                    names = dict.fromkeys([name, *(self._others if self._theirs else [])])
+                    with self._as_plain_file() as path:
+                        self._decode(matio, path, [n for n in names if n not in self._theirs])
+                if self._theirs[name] is not None:
+                    return _filled(value, self._theirs[name], "")
+        return value
+
+    def _decode(self, matio: ModuleType, path: Any, names: list[str]) -> None:
+        """If one variable fails, the others are tried again in halves."""
         try:
-            matio = _library()
-        except MissingExtraError as missing:
-            return _filled(value, None, str(missing))
-        with contextlib.suppress(Exception):
-            path = getattr(stream, "name", None)
-            if not (isinstance(stream, io.BufferedReader) and isinstance(path, str)):
-                # It was gzipped, or is in an archive or in memory.
-                path = Path(closing.enter_context(tempfile.TemporaryDirectory()), "plain.mat")
-                stream.seek(0)
-                with path.open("wb") as plain:
-                    shutil.copyfileobj(stream, plain)
-            return _filled(value, matio.load_from_mat(path, variable_names=[name])[name], "")
-    return value
+            self._theirs |= dict.fromkeys(names) | matio.load_from_mat(path, variable_names=names)
+        except Exception:
+            if len(names) == 1:
+                self._theirs[names[0]] = None
+                return
+            self._decode(matio, path, names[: len(names) // 2])
+            self._decode(matio, path, names[len(names) // 2 :])
+
+    @contextlib.contextmanager
+    def _as_plain_file(self) -> Iterator[Any]:
+        """Its path, or that of a copy if it was gzipped, or is in an archive or in memory."""
+        path = getattr(self._stream, "name", None)
+        if isinstance(self._stream, io.BufferedReader) and isinstance(path, str):
+            yield path
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            self._stream.seek(0)
+            with Path(folder, "plain.mat").open("wb") as plain:
+                shutil.copyfileobj(self._stream, plain)
+            yield Path(folder, "plain.mat")
 
 
 def _filled(ours: Any, theirs: Any, remedy: str) -> Any:
