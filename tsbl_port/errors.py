@@ -1,7 +1,9 @@
 """The package's own warning and error types."""
 
 import importlib
+import os
 import sys
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,8 +11,11 @@ from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType, ModuleType
 
+from .common.diagnostics import Diagnostic, Setting, warning
+
 _PACKAGE = str(Path(__file__).parent / "_")[:-1]
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_DEBUG = "TSBL_DEBUG"
+_collected: ContextVar[list[Diagnostic] | None] = ContextVar("collected", default=None)
 
 
 class TsblWarning(UserWarning):
@@ -29,23 +34,28 @@ class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 
 
-def warn(message: str) -> None:
-    """Warn, pointing at the first caller outside this package."""
+def warn(text: str, *mend: Setting) -> None:
+    """Warn, and name the settings that would mend it."""
+    report(warning(text, *mend))
+
+
+def report(diagnostic: Diagnostic) -> None:
+    """Hand it to whoever collects them. If nobody does, warn the first caller from outside."""
     if (collected := _collected.get()) is not None:
-        collected.append(message)
+        collected.append(diagnostic)
         return
     level = 1
     caller: FrameType | None = sys._getframe()
     while caller is not None and caller.f_code.co_filename.startswith(_PACKAGE):
         level = level + 1
         caller = caller.f_back
-    warnings.warn(message, TsblWarning, stacklevel=level)
+    warnings.warn(diagnostic.message, TsblWarning, stacklevel=level)
 
 
 @contextmanager
-def collecting_warnings() -> Iterator[list[str]]:
-    """Gather this thread's warnings in a list. `warnings.catch_warnings` is not thread-safe."""
-    collected: list[str] = []
+def collecting_warnings() -> Iterator[list[Diagnostic]]:
+    """Gather this thread's diagnostics. `warnings.catch_warnings` is not thread-safe."""
+    collected: list[Diagnostic] = []
     token = _collected.set(collected)
     try:
         yield collected
@@ -76,3 +86,22 @@ def one_line(error: BaseException) -> str:
     text = " ".join(str(error).split())
     expected = isinstance(error, ValueError | TypeError | OSError | ImportError)
     return text if expected and text else f"{type(error).__name__}: {text}"
+
+
+@contextmanager
+def debugging(is_on: bool) -> Iterator[None]:
+    """Have `show_traceback` print, in this process and in those that it starts."""
+    was_on = _DEBUG in os.environ
+    if is_on:
+        os.environ[_DEBUG] = "1"
+    try:
+        yield
+    finally:
+        if is_on and not was_on:
+            del os.environ[_DEBUG]
+
+
+def show_traceback() -> None:
+    """Under ``tsbl --debug``, print that of the error which is about to become a message."""
+    if _DEBUG in os.environ:
+        traceback.print_exc()

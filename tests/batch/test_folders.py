@@ -148,3 +148,13 @@ def test_damaged_result_is_redone(inputs, here, window):
     run_batch("in", "out", window=window)
     (here / "out/a.mat").write_bytes((here / "out/a.mat").read_bytes()[:300])
     assert statuses("in", "out", window=window) == ["done", "skipped", "skipped"]
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs links and named pipes")
+def test_a_link_and_its_target_both_get_a_result_and_a_pipe_blocks_nothing(here):
+    write_problems("in", ["subject.mat"])
+    os.symlink("subject.mat", "in/latest.mat")
+    os.mkfifo("in/p.mat")
+    outcomes = run_batch(["in", "in/./subject.mat"], "out")
+    assert [outcome.status for outcome in outcomes] == ["done", "failed", "done"]
+    assert sorted(os.listdir("out")) == ["latest.mat", "subject.mat", "summary.csv"]

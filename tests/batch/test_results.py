@@ -111,4 +111,4 @@ def test_long_recording_gets_a_sparse_identity_or_an_early_refusal(here):
     stored = solved({"Phi": p.Phi, "Y": 300 * p.Y}, options={"max_iters": 2})
     assert stored["B_est"].shape == (200_000, 200_000) and stored["B_est"].nnz == 200_000
     (outcome,) = run_batch("in.mat", "other.mat", func="TSBL")
-    assert outcome.status == "failed" and "--window" in outcome.message
+    assert outcome.status == "failed" and "window=" in outcome.message

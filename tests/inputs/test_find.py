@@ -40,9 +40,9 @@ def test_what_is_found(here, variables, found):
     [
         (
             {"P": WIDE, "q": NARROW, "c": NARROW},
-            r"pairs.*--phi NAME and --y NAME.*q \(5x2 double\)",
+            r"pairs.*phi=.NAME. and y=.NAME..*q \(5x2 double\)",
         ),
-        ({"Phi": WIDE, "q": NARROW, "c": NARROW}, r"2 variables.*Pass --y NAME"),
+        ({"Phi": WIDE, "q": NARROW, "c": NARROW}, r"2 variables.*Pass y=.NAME."),
         ({"Phi": WIDE, "a": {"Y": NARROW}, "b": {"Y": NARROW}}, r"a.Y and b.Y"),
         ({"P": WIDE, "Q": WIDE}, "no pair"),
         ({}, "no variables"),

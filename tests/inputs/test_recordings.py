@@ -90,7 +90,8 @@ def test_each_trial_keeps_its_own_channels(run):
     trials = cell(timelock(), timelock(OTHER[:14]))
     assert_true(run({"head": HEAD, "runs": trials}), np.dstack([X, X]))
     rows = np.sort(OTHER[:14])
-    expected = [TMSBL(Phi[k], Y[k], "noise", "small").X for k in (np.arange(16), rows)]
+    averaged = [(Phi[k] - Phi[k].mean(0), Y[k] - Y[k].mean(0)) for k in (np.arange(16), rows)]
+    expected = [TMSBL(*problem, "noise", "small").X for problem in averaged]
     assert_close(load_mat("out.mat")["X"], np.dstack(expected), 1e-9)
     assert (load_mat("out.mat")["tsbl_info"]["channels"] > 0).sum(axis=0).tolist() == [16, 14]
 
@@ -98,7 +99,9 @@ def test_each_trial_keeps_its_own_channels(run):
 def test_the_noise_covariance_follows_its_channels(run):
     C = np.diag(np.geomspace(1e-5, 1e-3, 16))
     variables = {"head": HEAD, "r": timelock(), "C": C[np.ix_(ORDER, ORDER)]}
-    assert run(variables, "--func", "recover", "--set", "noise_cov=@C")[0] == 0
+    assert (
+        run(variables, "--func", "recover", "--set", "noise_cov=@C", "--reference", "none")[0] == 0
+    )
     assert_close(load_mat("out.mat")["X"], recover(Phi, Y, noise_cov=C).X, 1e-6)
 
 

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from .. import errors
 from ..common import checks
 from ..common.atomic import is_blank, remove_partial_files
+from ..common.diagnostics import Diagnostic, Severity
 from ..common.progress import Progress
 from ..common.resources import all_cores, cores_for_a_solve, one_blas_thread
 from ..common.types import PathLike
-from ..errors import UsageError, collecting_warnings, one_line, require, warn
+from ..errors import UsageError, collecting_warnings, one_line, require
 from ..inputs.problem import is_variable
 from ..matfile.model import Limits
 from ..matfile.read import DEFAULT_LIMITS
@@ -45,6 +47,7 @@ def run_batch(
     force: bool = False,
     plot: bool = False,
     progress: bool = False,
+    channel_file: PathLike | None = None,
     max_bytes: float = DEFAULT_LIMITS.max_bytes,
     max_depth: int = DEFAULT_LIMITS.max_depth,
 ) -> list[Outcome]:
@@ -68,7 +71,7 @@ def run_batch(
         The order of Y's axes, such as ``'trials,channels,samples'``.
     reference : {'average', 'none'}, optional
         Whether to take the mean over the channels out of Phi and Y. By default that is done for
-        a toolbox's EEG, and not for a plain workspace.
+        channels that are known to be EEG, and not for a plain workspace.
     noise_cov_file : path, optional
         A file with one noise covariance for all inputs, for recover and locate.
     window : int, optional
@@ -83,6 +86,9 @@ def run_batch(
         Save a PNG beside each result.
     progress : bool
         Show progress, failures and warnings on standard error.
+    channel_file : path, optional
+        Brainstorm's channel file, with the channels' names, types and projectors. By default it is
+        the one beside the recording.
     max_bytes : float
         Refuse a variable that would take more memory than this; by default 16 GiB.
     max_depth : int
@@ -127,16 +133,17 @@ def run_batch(
         noise_cov_file=noise_cov_file,
     )
     recovers_window = request.reader.options.pop("window", None)  # it would not stack its results
-    window = window or recovers_window
+    window = recovers_window if window is None else window
     window = None if window is None else checks.whole_number("window", window, 1)
     threads = cores_for_a_solve() if jobs is None else checks.whole_number("jobs", jobs, 1)
     jobs = all_cores() if jobs is None else threads
     if plot:
         require("matplotlib", "plot", "Plotting")
 
-    shared = {os.path.realpath(file) for file in (phi_file, noise_cov_file) if file is not None}
+    files = (phi_file, noise_cov_file, channel_file)
+    shared = {os.path.realpath(file) for file in files if file is not None}
     tasks, empty_inputs, report = _tasks_and_report(names, output, shared)
-    request.reader.open_shared(phi_file, noise_cov_file)
+    request.reader.open_shared(phi_file, noise_cov_file, channel_file)
 
     job = Job(request, window, force, plot, threads=threads if len(tasks) == 1 else 1)
     outcomes = [Outcome(name, "failed", message="no .mat file was found") for name in empty_inputs]
@@ -187,7 +194,8 @@ def _summarise(report: str, outcomes: list[Outcome]) -> None:
     except OSError as error:
         is_stale = os.path.isfile(report) and not is_blank(report)
         stale = " The one there is of an earlier run." if is_stale else ""
-        warn(f"the summary could not be written ({one_line(error)}).{stale} The results are kept")
+        text = f"the summary could not be written ({one_line(error)}).{stale} The results are kept"
+        errors.report(Diagnostic(Severity.ERROR, text))
 
 
 def _run(

@@ -2,7 +2,7 @@
 
 import os
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
 from typing import Any, Literal, NamedTuple
@@ -10,11 +10,22 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ..common.atomic import replacing
+from ..common.diagnostics import (
+    Diagnostic,
+    Front,
+    Setting,
+    Severity,
+    current_front,
+    speaking_to,
+    tally,
+    warning,
+)
 from ..common.interrupts import map_in_threads
 from ..common.resources import using_cores
 from ..common.types import Array
 from ..common.windows import for_window
-from ..errors import MatFileError, collecting_warnings, one_line
+from ..errors import MatFileError, collecting_warnings, one_line, show_traceback
+from ..inputs.brainstorm import is_channel_file
 from ..inputs.problem import FileProblem
 from ..matfile.model import leaves
 from ..matfile.read import MatFile
@@ -50,12 +61,15 @@ class Job:
     force: bool = False
     plot: bool = False
     threads: int = 1
+    front: Front = field(default_factory=current_front)  # for workers, which have none
 
     def __call__(self, task: Task) -> Outcome:
         start = time.perf_counter()
         try:
-            outcome = self._process(task)
+            with speaking_to(self.front):
+                outcome = self._process(task)
         except Exception as error:
+            show_traceback()
             outcome = Outcome(
                 task.name, "failed", message=one_line(error).removeprefix(f"{task.source}: ")
             )
@@ -63,13 +77,17 @@ class Job:
 
     def _process(self, task: Task) -> Outcome:
         reader = self.request.reader
+        if not task.is_named and os.path.exists(task.source) and not _is_stored(task.source):
+            raise MatFileError("this is a pipe or a device, and reading it might never end")
         with collecting_warnings() as notes, MatFile(task.source, reader.limits) as file:
             if RECORD in file.headers:
                 if task.is_named:
                     raise MatFileError("this is a result of tsbl run, not an input")
                 return Outcome(task.name, "ignored", message="a result of tsbl run")
+            if is_channel_file(file) and not task.is_named:
+                return Outcome(task.name, "ignored", message="Brainstorm's channel file")
             problem = reader.read(file)
-            notes += problem.notes
+            notes += problem.all_notes
             digest = self._fingerprint(problem)
             stored = current_outputs(task.target, None if self.force else digest)
             outputs = stored or self._solve(problem, notes)
@@ -87,7 +105,7 @@ class Job:
             _draw(task, problem, outputs, is_new=not stored)
         rows_found, iterations = stacking.counts(outputs)
         status: Literal["done", "skipped"] = "skipped" if stored else "done"
-        message = "; ".join(dict.fromkeys(notes))
+        message = "; ".join(map(str, dict.fromkeys(notes)))
         return Outcome(task.name, status, rows_found, iterations, residual, message=message)
 
     @cached_property
@@ -108,13 +126,13 @@ class Job:
         ]
         return fingerprint(self.request.function, self.window, Phi, problem.Y, *options, *extras)
 
-    def _solve(self, problem: FileProblem, notes: list[str]) -> Outputs:
+    def _solve(self, problem: FileProblem, notes: list[Diagnostic]) -> Outputs:
         """Solve each trial and window, and stack the outputs. Their warnings go into `notes`."""
         is_wideband = problem.Phi.ndim == 3
         parts = list(stacking.problems(problem.Y, self.window, is_wideband))
         cores = max(1, self.threads // len(parts))
 
-        def solve(part: tuple[str, Array]) -> tuple[Outputs, list[str]]:
+        def solve(part: tuple[str, Array]) -> tuple[Outputs, list[Diagnostic]]:
             index, Y = part
             options = for_window(problem.options, self.window, Y.shape[1])
             function = self.request.function
@@ -128,15 +146,17 @@ class Job:
                 raise ValueError(f"{where}{error}") from error
 
         solved = map_in_threads(solve, parts, self.threads)
-        if warned := [warnings for _, warnings in solved if warnings]:
-            count = f" (in {len(warned)} of {len(solved)} problems)" if len(solved) > 1 else ""
-            notes += [f"warning{count}: {text}" for text in warned[0]]
+        notes += tally([warnings for _, warnings in solved], "problem")
         outputs = [own for own, _ in solved]
         stacking.thin_identities(outputs)
         return stacking.assemble(problem.Y, self.window, iter(outputs), is_wideband)
 
 
-def _doubts(problem: FileProblem, outputs: Outputs, residual: float) -> list[str]:
+def _is_stored(path: str) -> bool:
+    return os.path.isfile(path) or os.path.isdir(path)
+
+
+def _doubts(problem: FileProblem, outputs: Outputs, residual: float) -> list[Diagnostic]:
     """Warnings that other variables may have been meant. Raises if that is all but sure."""
     warnings = []
     doubt = None
@@ -145,15 +165,16 @@ def _doubts(problem: FileProblem, outputs: Outputs, residual: float) -> list[str
         doubt = problem.rivals.doubt(X)
     elif residual > _UNEXPLAINED:  # a few sources that explain Y are a sparse answer
         doubt = problem.rivals.doubt()
-    if doubt and doubt.is_grave:
+    if doubt and doubt.severity is Severity.ERROR:
         raise MatFileError(f"the data contradict the names: {doubt.text}")
     if doubt:
-        warnings.append(f"warning: {doubt.text}")
+        warnings.append(doubt)
     if problem.is_guess and residual > _UNEXPLAINED:
-        warnings.append(
-            f"warning: {problem.paths.phi} does not explain {problem.paths.y} (relative residual "
-            f"{residual:.2f}), so the guess may be wrong. Pass --phi and --y"
+        text = (
+            f"{problem.paths.phi} does not explain {problem.paths.y} (relative residual "
+            f"{residual:.2f}), so the guess may be wrong"
         )
+        warnings.append(warning(text, Setting("phi"), Setting("y")))
     return warnings
 
 

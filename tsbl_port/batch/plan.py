@@ -122,12 +122,14 @@ def plan(inputs: list[str], output: str, shared: set[str]) -> tuple[list[Task], 
         if all(source in shared for source, _, _ in found):
             found = listed(given, _OTHER_FORMATS) or found
         for source, name, relative in found:
-            if source not in seen and (source not in shared or inputs == [name]):
-                seen.add(source)
+            # A link and its target are two inputs, but two spellings of one name are not.
+            entry = os.path.join(os.path.realpath(os.path.dirname(name)), os.path.basename(name))
+            if entry not in seen and (source not in shared or inputs == [name]):
+                seen.add(entry)
                 tasks.append(Task(name, source, folder + _result_name(relative)))
         if not found:
             empty_inputs.append(given)
-    refuse_clashes(tasks, seen | shared)
+    refuse_clashes(tasks, {task.source for task in tasks} | shared)
     return tasks, empty_inputs
 
 

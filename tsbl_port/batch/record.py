@@ -68,6 +68,8 @@ def make_record(
 
 def is_result(path: str) -> bool:
     """Whether a file carries the record."""
+    if not os.path.isfile(path):  # opening a pipe would block
+        return False
     try:
         with MatFile(path) as file:
             return RECORD in file.headers
@@ -83,6 +85,8 @@ def current_outputs(path: str, digest: str | None) -> dict[str, Any] | None:
     """
     if not os.path.lexists(path):
         return None
+    if not os.path.isfile(path) and os.path.exists(path):
+        raise not_ours(path)
     try:
         with MatFile(path) as file:
             record = file.load([RECORD])[RECORD]

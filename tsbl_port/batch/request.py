@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ..common import checks
+from ..common.diagnostics import Setting
 from ..common.types import PathLike
 from ..errors import UsageError
 from ..inputs.paths import split_path
@@ -42,7 +43,8 @@ def make_request(
     try:
         function = checks.choice("func", func, FUNCTIONS)
         if noise_cov_file is not None and function in SIGNATURES:
-            raise ValueError(f"{function} takes no noise_cov; use --func recover or --func locate")
+            others = f"{Setting('func', 'recover')} or {Setting('func', 'locate')}"
+            raise ValueError(f"{function} takes no noise_cov; use {others}")
         options = checked_options(function, options)
         reader = ProblemReader(options, limits, phi, y, axes, reference, function == "locate")
     except (ValueError, TypeError) as error:
@@ -67,7 +69,7 @@ def checked_options(function: str, options: Mapping[str, Any]) -> dict[str, Any]
     if function == "recover" and is_method_known:
         recover_options.check_fit(given.get("method", "auto"), given)
     if missing := [name for name in _required_options(function) if name not in given]:
-        flags = " ".join(f"--set {name}=VALUE" for name in missing)
+        flags = " ".join(str(Setting(name, is_option=True)) for name in missing)
         raise ValueError(f"{function} needs {' and '.join(missing)}: pass {flags}")
     return dict(sorted(given.items(), key=lambda pair: canonical(pair[0])))
 

@@ -1,6 +1,6 @@
 """Many problems in one file: trials, cells and windows, with results stacked to match."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,9 @@ from ..common.types import Array
 from ..common.windows import spans
 from ..inputs.reference import average_referenced
 from ..matfile.model import cell_of, is_cell, leaves
-from ..matfile.results import PER_SOURCE_OUTPUTS
+from ..matfile.results import CORRELATIONS, joined_windows, stacked_trials
 from .outputs import Outputs
 
-_ALONG_TIME = ("X", "X_std", "outliers", "residual")
-_RAGGED = ("gamma_ind", *PER_SOURCE_OUTPUTS)
-_CORRELATIONS = ("B", "B_est")
 _DENSE_BYTES = 2**28
 
 
@@ -43,7 +40,7 @@ def problems(Y: Any, window: int | None, is_wideband: bool = False) -> Iterator[
 
 def thin_identities(solved: list[Outputs]) -> None:
     """Make each B = I sparse, if one file's would take too much room dense."""
-    found = [(part, name) for part in solved for name in _CORRELATIONS if name in part]
+    found = [(part, name) for part in solved for name in CORRELATIONS if name in part]
     views = [(part, name) for part, name in found if not part[name].flags.writeable]
     if sum(part[name].nbytes for part, name in views) > _DENSE_BYTES:
         for part, name in views:
@@ -61,30 +58,11 @@ def assemble(
     def recording() -> Outputs:
         if not window:
             return next(solved)
-        return _combined([next(solved) for _ in spans(Y.shape[1], window)], _join_windows)
+        return joined_windows([next(solved) for _ in spans(Y.shape[1], window)])
 
     if Y.ndim == 2 or is_wideband:
         return recording()
-    return _combined([recording() for _ in range(Y.shape[2])], _stack_trials)
-
-
-def _combined(parts: list[Outputs], join: Callable[[str, list[Array]], Array]) -> Outputs:
-    return {name: join(name, [part[name] for part in parts]) for name in parts[0]}
-
-
-def _join_windows(name: str, values: list[Array]) -> Array:
-    if name in (*_RAGGED, *_CORRELATIONS):  # their sizes differ
-        return cell_of(values, (1, len(values)))
-    return np.hstack(values)
-
-
-def _stack_trials(name: str, values: list[Array]) -> Array:
-    if is_cell(values[0]):
-        return np.vstack(values).T  # windows x trials
-    if name in _RAGGED or any(map(sparse.issparse, values)):
-        return cell_of(values, (1, len(values)))
-    is_column = values[0].shape[1] == 1 and name not in (*_ALONG_TIME, *_CORRELATIONS)
-    return np.hstack(values) if is_column else np.dstack(values)
+    return stacked_trials([recording() for _ in range(Y.shape[2])])
 
 
 def relative_residual(Phi: Any, Y: Any, outputs: Outputs, electrodes: Array | None) -> float:

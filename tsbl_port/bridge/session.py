@@ -89,5 +89,5 @@ class Session:
                 reply = port_reply(name, int(wanted), arguments)
         if reply[0] != OWN:
             for warning in dict.fromkeys(warnings):
-                self._send("warning", warning)
+                self._send("warning", warning.message)
         return reply

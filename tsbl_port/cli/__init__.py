@@ -5,11 +5,13 @@ import contextlib
 import io
 import os
 import sys
+import traceback
 from collections.abc import Sequence
 
 from .. import __version__
+from ..common.diagnostics import speaking_to
 from ..common.progress import printable
-from ..errors import UsageError, one_line
+from ..errors import UsageError, debugging, one_line
 from . import bridge, compare, demo, info, recorder, reproduce, run, script, validate, warm
 from .arguments import with_one_setting_a_flag
 
@@ -24,6 +26,8 @@ def build_parser() -> argparse.ArgumentParser:
         "Try 'tsbl demo' first; 'tsbl COMMAND --help' has the details.",
     )
     parser.add_argument("--version", action="version", version=f"tsbl {__version__}")
+    debug = "show the traceback of an error, as for a bug report"
+    parser.add_argument("--debug", action="store_true", help=debug)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in _COMMANDS:
         description = module.__doc__ or ""
@@ -35,6 +39,7 @@ def build_parser() -> argparse.ArgumentParser:
             allow_abbrev=False,
         )
         module.configure(command)
+        command.add_argument("--debug", action="store_true", default=argparse.SUPPRESS, help=debug)
         command.set_defaults(execute=module.execute, prog=command.prog)
     return parser
 
@@ -44,7 +49,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file name must not fail to print
         sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
-    end = words.index("--", 2) if words[:1] == ["script"] and "--" in words[2:] else len(words)
+    is_script = [word for word in words if word != "--debug"][:1] == ["script"]
+    end = words.index("--", 2) if is_script and "--" in words[2:] else len(words)
     arguments = build_parser().parse_args(with_one_setting_a_flag(words[:end]))
     arguments.passed_on = words[end + 1 :]  # argparse loses these after a flag
     try:
@@ -54,7 +60,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             from ..jit import events
 
             events.first_to_announce = multiprocessing.Lock()
-        status: int = arguments.execute(arguments)
+        with speaking_to("command"), debugging(arguments.debug):
+            status: int = arguments.execute(arguments)
         sys.stdout.flush()
         return status
     except KeyboardInterrupt:
@@ -65,5 +72,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except Exception as error:
+        if arguments.debug:
+            traceback.print_exc()
         print(f"{arguments.prog}: error: {printable(one_line(error))}", file=sys.stderr)
         return 2 if isinstance(error, UsageError) else 1

@@ -72,8 +72,8 @@ def add_problem_flags(parser: argparse.ArgumentParser, functions: str) -> None:
     group.add_argument(
         "--reference",
         choices=("average", "none"),
-        help="whether to take the mean over the channels out of Phi and Y (default: for a "
-        "toolbox's EEG)",
+        help="whether to take the mean over the channels out of Phi and Y (default: over "
+        "those that are known to be EEG)",
     )
     group.add_argument(
         "--set",
@@ -108,6 +108,11 @@ def add_shared_file_flags(parser: argparse.ArgumentParser) -> None:
         "--noise-cov-file",
         metavar="FILE",
         help="one noise covariance for all inputs, for recover and locate",
+    )
+    parser.add_argument(
+        "--channel-file",
+        metavar="FILE",
+        help="Brainstorm's channel file, for its projectors (default: the one beside each input)",
     )
 
 

@@ -13,6 +13,7 @@ import time
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from ..common.diagnostics import warning
 from ..common.progress import printable
 from ..errors import UsageError
 from .arguments import add_engine_flags, add_problem_flags, request_of
@@ -58,11 +59,11 @@ def execute(arguments: argparse.Namespace) -> int:
             )
         problem = request.reader.read(file, arguments.stored or ())
         if doubt := problem.rivals.doubt():
-            problem.notes.append(f"warning: {doubt.text}")
+            problem.notes.append(warning(doubt.text))
         stored = stored_outputs(file, func, arguments.stored) if arguments.stored else None
     _say(f"{func} on {arguments.file}, with Phi = {problem.paths.phi} and Y = {problem.paths.y}")
     for note in problem.notes:
-        _say(note)
+        _say(str(note))
     call = Call(func, problem.Phi, problem.Y, problem.options)
     if stored is None:
         return _compare_live(arguments, _checked(call, is_live=True))

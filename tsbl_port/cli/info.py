@@ -7,6 +7,7 @@ import argparse
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from ..common.diagnostics import Diagnostic, Severity
 from ..common.progress import printable
 from .arguments import add_problem_flags, add_shared_file_flags, request_of
 
@@ -26,10 +27,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from ..batch.record import RECORD
     from ..errors import collecting_warnings, one_line
+    from ..inputs.find import NotFoundError
     from ..matfile.read import MatFile, naming
 
     reader = request_of(arguments).reader
-    reader.open_shared(arguments.phi_file, arguments.noise_cov_file)
+    reader.open_shared(arguments.phi_file, arguments.noise_cov_file, arguments.channel_file)
     with (
         collecting_warnings() as notes,
         naming(arguments.file),
@@ -42,7 +44,7 @@ def execute(arguments: argparse.Namespace) -> int:
         try:
             lines = _choice(reader, file, notes)
         except (ValueError, TypeError) as error:
-            cause = one_line(error).partition(". The file has")[0]
+            cause = error.cause if isinstance(error, NotFoundError) else one_line(error)
             lines = [f"tsbl run would stop: {cause}"]
     for line in lines:
         print(printable(line))
@@ -58,7 +60,7 @@ def _print_tree(title: str, file: "MatFile") -> None:
     print()
 
 
-def _choice(reader: "ProblemReader", file: "MatFile", notes: list[str]) -> list[str]:
+def _choice(reader: "ProblemReader", file: "MatFile", notes: list[Diagnostic]) -> list[str]:
     """What would be taken, and what the data say about it. Raises what would stop a run."""
     import numpy as np
 
@@ -79,11 +81,10 @@ def _choice(reader: "ProblemReader", file: "MatFile", notes: list[str]) -> list[
     count = f": {len(trials)} trials" if len(trials) > 1 else ""
     lines = [f"tsbl run would take Phi = {Phi}, Y = {Y}{count}"]
     lines += [f"  {pair.phi} with {pair.y}: {fit}" for pair, fit in problem.rivals.fits.items()]
-    for note in dict.fromkeys((*notes, *problem.notes)):
-        if "guess" in note or not note.startswith("took Phi ="):
-            lines.append(f"  {note}")
+    notes = [*notes, *(problem.all_notes if problem.is_guess else problem.notes)]
+    lines += [f"  {note}" for note in dict.fromkeys(notes)]
     if doubt:
-        action = "stop" if doubt.is_grave else "warn"
+        action = "stop" if doubt.severity is Severity.ERROR else "warn"
         lines.append(f"  Unless its answer is sparse, tsbl run would {action}: {doubt.text}")
     return lines
 

@@ -16,6 +16,7 @@ import sys
 from collections import Counter
 from typing import TYPE_CHECKING
 
+from ..common.diagnostics import Severity
 from ..common.progress import printable
 from .arguments import (
     add_problem_flags,
@@ -48,7 +49,7 @@ def execute(arguments: argparse.Namespace) -> int:
     from ..batch.record import SUMMARY
     from ..errors import collecting_warnings
 
-    with collecting_warnings() as unwritten:
+    with collecting_warnings() as diagnostics:
         outcomes = run_batch(
             arguments.inputs,
             arguments.output,
@@ -60,6 +61,7 @@ def execute(arguments: argparse.Namespace) -> int:
             axes=arguments.axes,
             reference=arguments.reference,
             noise_cov_file=arguments.noise_cov_file,
+            channel_file=arguments.channel_file,
             window=arguments.window,
             jobs=arguments.jobs,
             scheduler=arguments.scheduler,
@@ -69,22 +71,24 @@ def execute(arguments: argparse.Namespace) -> int:
             max_bytes=arguments.max_bytes,
             max_depth=arguments.max_depth,
         )
+    for diagnostic in diagnostics:
+        print(printable(f"tsbl run: {diagnostic}"), file=sys.stderr)
     if is_one_file(arguments.inputs, arguments.output):
         return _show_one(outcomes[0], arguments.output)
-    return _show_batch(outcomes, os.path.join(arguments.output, SUMMARY), unwritten)
+    is_unwritten = any(diagnostic.severity is Severity.ERROR for diagnostic in diagnostics)
+    return _show_batch(outcomes, os.path.join(arguments.output, SUMMARY), is_unwritten)
 
 
-def _show_batch(outcomes: "list[Outcome]", report: str, unwritten: list[str]) -> int:
-    """Print the totals. `unwritten` has the reason if the summary could not be written."""
+def _show_batch(outcomes: "list[Outcome]", report: str, is_unwritten: bool) -> int:
+    """Print the totals. If the summary could not be written, print each outcome too."""
     statuses = Counter(outcome.status for outcome in outcomes)
     counts = ", ".join(f"{count} {status}" for status, count in sorted(statuses.items()))
-    if unwritten:
+    if is_unwritten:
         for outcome in outcomes:
             print(printable(f"{outcome.input}: {outcome.status}"))
-        print(printable(f"tsbl run: {unwritten[0]}"), file=sys.stderr)
-    has_report = os.path.exists(report) and not unwritten
+    has_report = os.path.exists(report) and not is_unwritten
     print(printable(f"{counts}. Summary: {report}" if has_report else counts))
-    return 1 if statuses["failed"] or unwritten else 0
+    return 1 if statuses["failed"] or is_unwritten else 0
 
 
 def _show_one(outcome: "Outcome", output: str) -> int:

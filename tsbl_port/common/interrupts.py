@@ -1,5 +1,6 @@
 """Passes Ctrl-C, which only the main thread receives, on to solves in other threads."""
 
+import contextvars
 import threading
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -29,6 +30,7 @@ def map_in_threads(
         threads, initializer=setattr, initargs=(_local, "abandoned", abandoned)
     ) as pool:
         try:
-            return list(pool.map(task, items))
+            context = contextvars.copy_context()  # a thread would start without the caller's
+            return list(pool.map(lambda item: context.copy().run(task, item), items))
         finally:
             abandoned.set()

@@ -10,11 +10,12 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
+from .diagnostics import Setting
+
 _cores: ContextVar[int | None] = ContextVar("cores", default=None)
 _LIMITS = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
 _SERIAL = ("disabled", "sequential")  # OpenBLAS's and MKL's words
 _WORTH_ASKING = 2**29  # bytes
-_USE_WINDOWS = "Solve fewer columns of Y at a time, with --window or window="
 
 
 def all_cores() -> int:
@@ -103,8 +104,9 @@ def _free_bytes() -> float:
     return min(limits)
 
 
-def require_memory(size: float, advice: str = _USE_WINDOWS) -> None:
+def require_memory(size: float, advice: str = "") -> None:
     """Refuse at once: the system would grant the memory, and kill the process on its use."""
     if size > _WORTH_ASKING and size > (free := _free_bytes()):
         need = f"This solve needs {size / 2**30:.1f} GiB, and {free / 2**30:.1f} GiB are free"
+        advice = advice or f"Solve fewer columns of Y at a time, with {Setting('window')}"
         raise MemoryError(f"{need}. {advice}")

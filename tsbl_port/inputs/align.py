@@ -4,12 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..common.diagnostics import Diagnostic, Setting, notice, warning
 from ..common.types import Array
 from ..errors import MatFileError
 from ..matfile.model import Budget, Limits, cell_of, header_of, is_cell
+from ..matfile.table_names import NO_CHANNEL
 from . import axes as layout
 from .dictionaries import Dictionary
-from .labels import Labels, listed, match
+from .labels import Labels, is_bipolar, listed, match, only_counts, shift_by_one
 from .recordings import Recording
 
 _SAMPLE_LABELS = 3  # shown where labels cannot be matched
@@ -41,7 +43,7 @@ def align(
     recordings: list[Recording],
     axes: tuple[str, ...] | None,
     limits: Limits,
-    notes: list[str],
+    notes: list[Diagnostic],
 ) -> Aligned:
     """Pair the channels, and arrange each Y. `axes` are the user's, and outrank the file's."""
     pairings = [_pair(dictionary, recording, axes, notes) for recording in recordings]
@@ -50,7 +52,7 @@ def align(
     if not len(rows):
         raise MatFileError(f"{recordings[0].path} has no good channel")
 
-    def arrange(Y: Any, name: str, pairing: Pairing, notes: list[str]) -> Any:
+    def arrange(Y: Any, name: str, pairing: Pairing, notes: list[Diagnostic]) -> Any:
         if is_cell(Y) and Y.size:  # the first trial's notice stands for all
             trials = (
                 arrange(trial, f"{name}{{{k}}}", pairing, notes if k == 1 else [])
@@ -77,7 +79,10 @@ def present_channels(Y: Any) -> Array:
 
 
 def _pair(
-    dictionary: Dictionary, recording: Recording, axes: tuple[str, ...] | None, notes: list[str]
+    dictionary: Dictionary,
+    recording: Recording,
+    axes: tuple[str, ...] | None,
+    notes: list[Diagnostic],
 ) -> Pairing:
     """Pair by label where both sides have labels that match, and else in order."""
     pairing = _pair_by_label(dictionary, recording, notes)
@@ -93,31 +98,39 @@ def _pair(
     which = ", ".join(map(str, pairing.channels[bad_rows] + 1))
     if names := _labels_of_rows(dictionary, pairing, bad_rows):
         which += f" ({listed(names)})"
-    notes.append(f"dropped the channels that are marked bad or have no lead field: {which}")
+    notes.append(notice(f"dropped the channels that are marked bad or have no lead field: {which}"))
     return pairing._replace(channels=np.where(is_bad, -1, pairing.channels))
 
 
 def _pair_by_label(
-    dictionary: Dictionary, recording: Recording, notes: list[str]
+    dictionary: Dictionary, recording: Recording, notes: list[Diagnostic]
 ) -> Pairing | None:
-    """By the first list of labels that matches half the channels of the smaller side, if any."""
+    """By the list of labels that matches most, if that is half the channels of the smaller side."""
     if not dictionary.labels:
         return None
     N = len(dictionary.labels)
-    for names, axis in recording.label_lists:
-        channels = match(dictionary.labels, names)
-        matched = int(np.sum(channels >= 0))
-        if 2 * matched < min(N, len(names)):
-            continue
-        if names != dictionary.labels:
-            notes.append(
-                f"matched {matched} channels by label, of Phi's {N} and Y's {len(names)}"
-                + _left_out("Phi", dictionary.labels, np.flatnonzero(channels >= 0))
-                + _left_out("Y", names, channels)
-            )
-        axes = ("samples", "channels") if axis == 1 else recording.axes
-        return Pairing(channels, len(names), names, axes, names != dictionary.labels)
-    return None
+    # Rows that are only numbered, and not N of them, are samples if another axis has N.
+    lists = [
+        labels
+        for labels in recording.label_lists
+        if len(labels.names) == N or N not in recording.shape or not only_counts(labels.names)
+    ]
+    if not lists:
+        return None
+    matches = [match(dictionary.labels, labels.names) for labels in lists]
+    best = int(np.argmax([np.sum(channels >= 0) for channels in matches]))
+    (names, axis), channels = lists[best], matches[best]
+    matched = int(np.sum(channels >= 0))
+    if 2 * matched < min(N, len(names)):
+        return None
+    if doubt := shift_by_one(dictionary.labels, names):
+        notes.append(doubt)
+    if names != dictionary.labels:
+        text = f"matched {matched} channels by label, of Phi's {N} and Y's {len(names)}"
+        text += _left_out("Phi", dictionary.labels, np.flatnonzero(channels >= 0))
+        notes.append(notice(text + _left_out("Y", names, channels)))
+    axes = ("samples", "channels") if axis == 1 else recording.axes
+    return Pairing(channels, len(names), names, axes, is_by_label=True)
 
 
 def _left_out(side: str, labels: list[str], used: Array) -> str:
@@ -126,11 +139,22 @@ def _left_out(side: str, labels: list[str], used: Array) -> str:
 
 
 def _pair_in_order(
-    dictionary: Dictionary, recording: Recording, axes: tuple[str, ...] | None, notes: list[str]
+    dictionary: Dictionary,
+    recording: Recording,
+    axes: tuple[str, ...] | None,
+    notes: list[Diagnostic],
 ) -> Pairing:
     """Row n with channel n. Labels that say otherwise get a warning, or a refusal."""
     N = len(dictionary.Phi)
     labels = _labels_of_channel_axis(recording, axes, N)
+    _refuse_bipolar_montage(dictionary, recording)
+    if N not in recording.shape and not dictionary.labels:
+        for names, axis in recording.label_lists:
+            (channels,) = np.nonzero([not NO_CHANNEL.fullmatch(name) for name in names])
+            if len(channels) == N:
+                notes.append(notice(f"took {N} channels{_left_out('Y', names, channels)}"))
+                axes = ("samples", "channels") if axis == 1 else recording.axes
+                return Pairing(channels, len(names), names, axes)
     if dictionary.labels and labels:
         unmatched = (
             f"the channel labels of Phi ({listed(dictionary.labels, _SAMPLE_LABELS)}) and Y "
@@ -140,14 +164,27 @@ def _pair_in_order(
             raise MatFileError(
                 f"Phi has {N} channels and Y {len(labels.names)}, and {unmatched}. Rename them"
             )
-        notes.append(f"warning: {unmatched}, so their rows were paired in order")
+        notes.append(warning(f"{unmatched}, so their rows were paired in order"))
     elif dictionary.labels and recording.has_stray_labels:
-        notes.append(
-            f"warning: the labels beside {recording.path} are not one for each channel, so its "
-            "rows were paired with Phi's in order"
-        )
-    names = labels.names if labels and len(labels.names) == N else None
-    return Pairing(np.arange(N), N, names, recording.axes)
+        text = f"the labels beside {recording.path} are not one for each channel"
+        notes.append(warning(f"{text}, so its rows were paired with Phi's in order"))
+    fitting = labels.names if labels and len(labels.names) == N else None
+    return Pairing(np.arange(N), N, fitting, recording.axes)
+
+
+def _refuse_bipolar_montage(dictionary: Dictionary, recording: Recording) -> None:
+    """Each of its channels is the difference of two electrodes, and so of two rows of Phi."""
+    if dictionary.labels and is_bipolar(dictionary.labels):
+        return
+    if not dictionary.labels and len(dictionary.Phi) in recording.shape:  # Phi may be one too
+        return
+    for names, _ in recording.label_lists:
+        if is_bipolar(names, dictionary.labels or ()):
+            raise MatFileError(
+                f"{recording.path} is a bipolar montage ({listed(names, _SAMPLE_LABELS)}), but Phi "
+                "has a row for each electrode. Export the recording against a common reference, "
+                "or take the same differences of Phi's rows"
+            )
 
 
 def _labels_of_channel_axis(
@@ -184,11 +221,12 @@ def _labels_of_rows(dictionary: Dictionary, pairing: Pairing, rows: Array) -> li
 def _check_array(Y: Any, name: str, limits: Limits) -> None:
     header = header_of(Y)
     if 0 in header.shape:
-        raise MatFileError(f"{name} is empty. Fill or remove that trial, or name others with --y")
+        remedy = f"Fill or remove that trial, or name others with {Setting('y')}"
+        raise MatFileError(f"{name} is empty. {remedy}")
     if not header.is_numeric or len(header.shape) > 3:
         raise MatFileError(
             f"{name} is a {header}, but Y must be N x L, N x L x trials, or a cell of those. "
-            "Name it with --y"
+            f"Name it with {Setting('y')}"
         )
     if header.kind == "sparse":
         Budget(f"{name}, made dense,", limits).charge(header.shape, 8)

@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..common import checks
+from ..common.diagnostics import Diagnostic, Setting, notice
 from ..errors import MatFileError
 
 AXES = ("channels", "samples", "trials")
+_ORDER = Setting("axes")
+_TRANSPOSED = Setting("axes", "samples,channels")
 
 
 def checked(axes: str | Iterable[str]) -> tuple[str, ...]:
@@ -29,7 +32,7 @@ def arranged(
     given: tuple[str, ...] | None,
     stated: tuple[str, ...] | None,
     Phi_shape: tuple[int, int],
-    notes: list[str],
+    notes: list[Diagnostic],
 ) -> Any:
     """Y as N x L or N x L x trials, for a Phi with N rows.
 
@@ -48,14 +51,13 @@ def arranged(
     shape = checks.shape_text(Y.shape)
     if len(Y) == N:
         if Y.ndim == 3 and N in Y.shape[1:] and N > 1:
-            notes.append(
-                f"read {path} ({shape}) as channels x samples x trials; if not, pass --axes"
-            )
+            reading = f"read {path} ({shape}) as channels x samples x trials"
+            notes.append(notice(f"{reading}; if not, pass {_ORDER}"))
         return Y
     if objection := _objection_to_transposing(Y, N, M):
         raise MatFileError(f"{_wrong_height(Y, path, N)}{objection}")
     what = "a row vector" if len(Y) == 1 else "samples x channels"
-    notes.append(f"{path} is {what} ({shape}), so it was transposed to fit Phi's {N} rows")
+    notes.append(notice(f"{path} is {what} ({shape}), so it was transposed to fit Phi's {N} rows"))
     return Y.T
 
 
@@ -66,7 +68,7 @@ def _wrong_height(Y: Any, path: str, N: int) -> str:
 def _by_axes(Y: Any, path: str, axes: tuple[str, ...], N: int) -> Any:
     if Y.ndim > len(axes):
         shape = checks.shape_text(Y.shape)
-        raise MatFileError(f"{path} is {shape}, but only {len(axes)} axes are named. See --axes")
+        raise MatFileError(f"{path} is {shape}, but only {len(axes)} axes are named. See {_ORDER}")
     all_axes = (*axes, *(name for name in AXES if name not in axes))
     cube = Y.reshape((*Y.shape, 1)[:3]).transpose([all_axes.index(name) for name in AXES])
     if len(cube) != N:
@@ -82,8 +84,8 @@ def _objection_to_transposing(Y: Any, N: int, M: int) -> str:
     if Y.ndim == 3:
         last = "samples,channels" if Y.shape[2] == N != Y.shape[1] else "channels,samples"
         return (
-            ". A 3-D Y is read as channels x samples x trials; name another order with --axes, "
-            f"as in --axes trials,{last}"
+            ". A 3-D Y is read as channels x samples x trials; name another order, as in "
+            f"{Setting('axes', f'trials,{last}')}"
         )
     if Y.shape[1] != N:
         hint = " Phi would fit if transposed." if len(Y) == M else ""
@@ -91,10 +93,8 @@ def _objection_to_transposing(Y: Any, N: int, M: int) -> str:
     if np.iscomplexobj(Y):
         return (
             ". It fits transposed, but for complex data ' and .' differ. If it was saved with .', "
-            "pass --axes samples,channels; if with ', undo that and save it again"
+            f"pass {_TRANSPOSED}; if with ', undo that and save it again"
         )
     if len(Y) == M < N:
-        return (
-            ". Either could be the transposed one. Transpose Phi, or pass --axes samples,channels"
-        )
+        return f". Either could be the transposed one. Transpose Phi, or pass {_TRANSPOSED}"
     return ""

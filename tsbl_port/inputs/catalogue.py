@@ -48,7 +48,7 @@ def entries(file: MatFile, is_deep: bool) -> Iterator[tuple[str, Entry]]:
             try:
                 found = list(_inside(file, name, file.load([name])[name]))
             except MatFileError as error:
-                warn(f"warning: passed over {name}: {error}")
+                warn(f"passed over {name}: {error}")
         yield from ((path, entry) for path, entry in found if max(entry.header.shape[:2]) > 1)
 
 

@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common import checks
+from ..common.diagnostics import Setting
 from ..common.types import Array
 from ..errors import MatFileError
 from ..matfile.model import header_of, is_cell
 from ..matfile.read import MatFile
 from . import toolboxes
+from .channel_types import ChannelTypes, types_beside
 from .labels import labels_beside
 from .paths import EachElement, factors, load_matrix, resolve
 
@@ -23,7 +25,7 @@ class Dictionary(NamedTuple):
     labels: list[str] | None
     bad_rows: Array  # indices from 0 of the channels that have no lead field
     is_from_toolbox: bool
-    is_eeg: bool  # whether the file says so
+    types: ChannelTypes
 
     def used_points(self, grid: Any) -> Any:
         """The rows of a grid that Phi has columns for. FieldTrip's lists the outside too."""
@@ -52,7 +54,7 @@ def read_dictionary(file: MatFile, product: str, point_count: int | None = None)
     elif not header_of(value).is_numeric:
         raise MatFileError(
             f"{path} is a {header_of(value)}, but Phi must be a matrix, or a cell with one block "
-            "of up to three columns for each location. Name it with --phi"
+            f"of up to three columns for each location. Name it with {Setting('phi')}"
         )
     else:
         if has_orientation_axis(value.shape, point_count):
@@ -76,8 +78,8 @@ def read_dictionary(file: MatFile, product: str, point_count: int | None = None)
     row_labels = [found for found in labels_beside(file, path, Phi.shape[:1]) if found.axis != 1]
     labels = row_labels[0].names if row_labels else None
     is_from_toolbox = toolboxes.is_in_head_model(file, path)
-    is_eeg = toolboxes.says_eeg(file, path, [labels] if labels else [])
-    return Dictionary(Phi, locations, positions, labels, bad_rows, is_from_toolbox, is_eeg)
+    types = types_beside(file, path)
+    return Dictionary(Phi, locations, positions, labels, bad_rows, is_from_toolbox, types)
 
 
 def has_orientation_axis(shape: tuple[int, ...], point_count: int | None) -> bool:

@@ -6,8 +6,9 @@ import os
 import numpy as np
 
 from ..common.checks import shape_text
+from ..common.diagnostics import notice
 from ..common.types import Array
-from ..errors import MatFileError, warn
+from ..errors import MatFileError, report, warn
 from ..matfile.model import Budget, header_of
 from ..matfile.read import MatFile
 from .paths import sibling
@@ -56,7 +57,8 @@ def _data_file(set_path: str, name: str) -> str:
         raise MatFileError(f"its data file {missing} is missing. Put it beside the .set file")
     found_name = os.path.basename(found)
     if found_name != name:
-        warn(f"read {found_name}, which has the set's own name, though the set says {name!r}")
+        text = f"read {found_name}, which has the set's own name, though the set says {name!r}"
+        report(notice(text))
     elif found not in like_the_set and os.path.exists(f"{os.path.splitext(found)[0]}.set"):
-        warn(f"warning: read {found_name}, as the set says, but that is another set's data file")
+        warn(f"read {found_name}, as the set says, but that is another set's data file")
     return found

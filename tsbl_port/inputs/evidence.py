@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ..common.diagnostics import Diagnostic, Setting, Severity
 from ..common.scaling import column_norms
 from ..common.types import Array
 from .find import Found
@@ -37,13 +38,6 @@ class GreedyFit(NamedTuple):
         return f"{self.share:.0%} explained, against {self.chance:.0%} by chance"
 
 
-class Doubt(NamedTuple):
-    """What the data say for another pair."""
-
-    text: str
-    is_grave: bool  # the chosen pair explains nothing, and a name that chose it was a guess
-
-
 @dataclass
 class Rivals:
     """The pairs of variables that could be meant in place of the chosen one."""
@@ -54,8 +48,11 @@ class Rivals:
     sample: Callable[[Found], tuple[Array, Array]]  # a pair's Phi and some of its Y
     fits: dict[Found, GreedyFit] = field(default_factory=dict)  # those made so far
 
-    def doubt(self, X: Array | None = None) -> Doubt | None:
-        """What speaks for a rival, if anything. `X` is a solver's answer for the first trial."""
+    def doubt(self, X: Array | None = None) -> Diagnostic | None:
+        """What speaks for a rival, if anything. `X` is a solver's answer for the first trial.
+
+        It is an error if the chosen pair explains nothing, and a name that chose it was a guess.
+        """
         if not (self.pairs or self.products):
             return None
         Phi, Y = self.sample(self.choice)
@@ -80,14 +77,16 @@ class Rivals:
             return pair in near or is_product, not is_product, self.fits[pair].score
 
         best = max(better, key=preference)
+        phi, y = (Setting(role, path, is_from_file=True) for role, path in best._asdict().items())
         text = (
             f"{self.choice.phi} with {self.choice.y} has {own}; {best.phi} with {best.y} has "
-            f"{self.fits[best]}. If that is your problem, pass --phi '{best.phi}' --y '{best.y}'; "
-            "if not, name your own with --phi and --y"
+            f"{self.fits[best]}. If that is your problem, pass {phi} {y}; if not, name your own "
+            f"with {Setting('phi')} and {Setting('y')}"
         )
         replaced = [ours for ours, theirs in zip(self.choice, best, strict=True) if ours != theirs]
         was_guessed = any(name not in ("Phi", "Y") for name in replaced)
-        return Doubt(text, is_chance and was_guessed and best not in self.products)
+        must_stop = is_chance and was_guessed and best not in self.products
+        return Diagnostic(Severity.ERROR if must_stop else Severity.WARNING, text)
 
     def _is_better(self, pair: Found, Phi: Array, Y: Array) -> bool:
         """Whether a pair is another problem, and clearly as good as the chosen Phi and Y."""

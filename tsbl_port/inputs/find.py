@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..common.diagnostics import Setting
 from ..common.types import Array
 from ..errors import MatFileError
 from ..matfile.read import MatFile
@@ -16,6 +17,14 @@ from .names import CONVENTIONAL, DOUBTFUL, EXACT, OWN, OWN_IN_STRUCT, RULED_OUT,
 from .paths import load_matrix, sibling
 
 _MOST_LISTED = 40  # paths, in a message
+
+
+class NotFoundError(MatFileError):
+    """The file does not show which variables are meant. `cause` lacks the list of them."""
+
+    def __init__(self, cause: str, contents: str = "") -> None:
+        super().__init__(f"{cause}. The file has {contents}" if contents else cause)
+        self.cause = cause
 
 
 class Found(NamedTuple):
@@ -103,7 +112,8 @@ class Finder:
             N = rows.get(phi) or self._entries[phi].header.shape[0]
             worse_path = phi if phi_rank > y_rank else y
             worse_rank = max(phi_rank, y_rank)
-            if N in self._entries[y].header.shape or worse_rank < CONVENTIONAL:
+            is_all_there_is = len(self._entries) == 1 and (phi_rank == EXACT or len(rows) == 1)
+            if N in self._entries[y].header.shape or worse_rank < CONVENTIONAL or is_all_there_is:
                 pairs[Found(phi, y)] = (phi_rank, y_rank)
             elif worse_rank == CONVENTIONAL and len(worse_path) > 1:  # labels may yet match them
                 ranks = (DOUBTFUL, y_rank) if worse_path == phi else (phi_rank, DOUBTFUL)
@@ -229,16 +239,16 @@ class Finder:
 
     def _refusal(self, cause: str, *roles: str) -> MatFileError:
         """An error with the flags that would settle those roles, and the file's contents."""
-        flags = " and ".join(f"--{role.lower()} NAME" for role in roles)
+        flags = " and ".join(str(Setting(role.lower(), "NAME")) for role in roles)
         if "Phi" in roles:
-            flags += " (or --phi-file FILE)"
+            flags += f" (or {Setting('phi_file', 'FILE')})"
         nested = [
             f"{path} ({entry.header})"
             for path, entry in self._entries.items()
             if not path.isidentifier()
         ]
         contents = ", ".join([self._file.contents(), *nested[:_MOST_LISTED]])
-        return MatFileError(f"{cause}. Pass {flags}. The file has {contents}")
+        return NotFoundError(f"{cause}. Pass {flags}", contents)
 
 
 def _has_even_columns(A: Array) -> bool:

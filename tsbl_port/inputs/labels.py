@@ -3,10 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..common.diagnostics import Diagnostic, warning
 from ..common.types import Array
 from ..matfile.read import MatFile
 from .paths import EachElement, sibling
@@ -18,6 +19,11 @@ _SUFFIX = re.compile(r"[ _:/(-].*")
 _LEADING_ZEROS = re.compile(r"(?<!\d)0+(?=\d)")
 _RENAMED_ELECTRODES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}  # from 10-20 to 10-10
 _MOST_LISTED = 16
+_TEN_FIVE = re.compile(
+    r"(n|nfp|fp|afp|af|aff|f|fft|ffc|ft|fc|ftt|fcc|t|c|ttp|ccp|tp|cp|tpp|cpp|p|ppo|po|poo|o|oi|i)"
+    r"(z|([1-9]|10)h?)|[am][12]"
+)
+_NUMBERED = re.compile(r"(\D*)(\d+)")
 
 
 class Labels(NamedTuple):
@@ -35,13 +41,18 @@ def labels_beside(file: MatFile, path: str, shape: Sequence[int]) -> list[Labels
     """
     found = [Labels(names, axis) for names, axis in file.table_names]
     for value in sibling(file, path, *_LABEL_FIELDS):
-        items = value.items if isinstance(value, EachElement) else np.ravel(value, "F")
-        found.append(Labels([item.strip("\0 ") if isinstance(item, str) else "" for item in items]))
+        found.append(Labels(texts_of(value)))
     return [
         labels
         for labels in found
         if len(labels.names) > 1 and len(labels.names) in shape and any(labels.names)
     ]
+
+
+def texts_of(value: Any) -> list[str]:
+    """The entries of a cell, a char matrix or a struct array's field. Other values give ""."""
+    items = value.items if isinstance(value, EachElement) else np.ravel(value, "F")
+    return [item.strip("\0 ") if isinstance(item, str) else "" for item in items]
 
 
 def match(wanted: Sequence[str], offered: Sequence[str]) -> Array:
@@ -100,6 +111,46 @@ def _stems(labels: Sequence[str]) -> list[str]:
 def _canonical(label: str) -> str:
     label = _LEADING_ZEROS.sub("", re.sub(r"[ ._']", "", label))
     return _RENAMED_ELECTRODES.get(label, label)
+
+
+def are_mostly_electrodes(labels: Sequence[str]) -> bool:
+    """Whether most are of the 10-5 system. P1 to P8 alone could be any row of sensors."""
+    known = [stem for stem in _stems(labels) if _TEN_FIVE.fullmatch(stem)]
+    rows = {stem.rstrip("0123456789h") for stem in known}
+    return 2 * len(known) > len(labels) and len(rows) > 1
+
+
+def is_bipolar(labels: Sequence[str], electrodes: Sequence[str] = ()) -> bool:
+    """Whether most are differences of two electrodes, with no one electrode as the second."""
+    known = set(_plain(electrodes))
+    pairs = [_plain(label.split("-")) for label in _without_kind(labels) if label.count("-") == 1]
+    pairs = [pair for pair in pairs if all(e in known or _TEN_FIVE.fullmatch(e) for e in pair)]
+    return 2 * len(pairs) > len(labels) and len({second for _, second in pairs}) > 2
+
+
+def only_counts(labels: Sequence[str]) -> bool:
+    """Whether they are 0, 1, 2 and so on, or the same from 1."""
+    return any(list(labels) == [str(k + first) for k in range(len(labels))] for first in (0, 1))
+
+
+def shift_by_one(of_Phi: Sequence[str], of_Y: Sequence[str]) -> Diagnostic | None:
+    """A warning if one side numbers its channels from 0, and the other from 1."""
+    first_of_Phi, first_of_Y = _first_number(of_Phi), _first_number(of_Y)
+    if {first_of_Phi, first_of_Y} != {0, 1} or len(of_Phi) != len(of_Y):
+        return None
+    return warning(
+        f"Phi's labels count from {first_of_Phi} and Y's from {first_of_Y}. Equal labels were "
+        "paired, so if these are the same channels, each is shifted by one. Renumber one side"
+    )
+
+
+def _first_number(labels: Sequence[str]) -> int | None:
+    """The least number, if the labels are one word with consecutive numbers."""
+    parts = [found for label in _plain(labels) if (found := _NUMBERED.fullmatch(label))]
+    numbers = sorted(int(found[2]) for found in parts)
+    if len(parts) < len(labels) or len({found[1] for found in parts}) > 1:
+        return None
+    return numbers[0] if numbers == list(range(numbers[0], numbers[-1] + 1)) else None
 
 
 def listed(labels: Sequence[str], most: int = _MOST_LISTED) -> str:

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..common.diagnostics import Severity, warning
 from ..common.types import Array, PathLike
-from ..errors import collecting_warnings, warn
+from ..errors import collecting_warnings, report
 from ..matfile.model import Limits, leaves
 from ..matfile.read import DEFAULT_LIMITS, MatFile, naming
 from .problem import FileProblem, ProblemReader
@@ -55,6 +56,7 @@ def load_problem(
     positions: str | None = None,
     noise_cov: str | None = None,
     noise_cov_file: PathLike | None = None,
+    channel_file: PathLike | None = None,
     max_bytes: float = DEFAULT_LIMITS.max_bytes,
     max_depth: int = DEFAULT_LIMITS.max_depth,
 ) -> LoadedProblem:
@@ -73,13 +75,16 @@ def load_problem(
         The order of Y's axes, such as ``'trials,channels,samples'``.
     reference : {'average', 'none'}, optional
         Whether to take the mean over the channels out of Phi and Y. By default that is done for
-        a toolbox's EEG, and not for a plain workspace.
+        channels that are known to be EEG, and not for a plain workspace.
     positions : str, optional
         The variable with the grid. By default it is `GridLoc`, `pos` or `positions` beside Phi.
     noise_cov : str, optional
         The variable with the noise covariance.
     noise_cov_file : str or path, optional
         Another file that holds the noise covariance.
+    channel_file : str or path, optional
+        Brainstorm's channel file, with the channels' names, types and projectors. By default it is
+        the one beside the recording.
     max_bytes : float
         Refuse a variable that would take more memory than this.
     max_depth : int
@@ -114,20 +119,21 @@ def load_problem(
     limits = Limits(max_bytes, max_depth).checked()
     reader = ProblemReader(options, limits, phi, y, axes, reference, has_bands=True)
     with collecting_warnings() as notes:
-        reader.open_shared(phi_file, noise_cov_file)
+        reader.open_shared(phi_file, noise_cov_file, channel_file)
         with naming(path), MatFile(path, limits) as file:
             problem = reader.read(file)
-            notes += problem.notes
+            notes += problem.all_notes
             if doubt := problem.rivals.doubt():
-                notes.append(f"warning: {doubt.text}")
+                notes.append(warning(doubt.text))
     if problem.electrodes is not None and any(map(np.ma.is_masked, leaves(problem.Y))):
-        notes.append(
-            "warning: some trials lack channels, and have the average reference of the rest. For "
-            "each, subtract the mean from the rows of Phi that it has"
+        text = (
+            "some trials lack channels, and have the average reference of the rest. For each, "
+            "subtract the mean from the rows of Phi that it has"
         )
+        notes.append(warning(text))
     for note in dict.fromkeys(notes):
-        if note.startswith("warning: "):
-            warn(note.removeprefix("warning: "))
+        if note.severity is Severity.WARNING:
+            report(note)
     return LoadedProblem(
         Phi=problem.Phi,
         Y=problem.Y,
@@ -135,7 +141,7 @@ def load_problem(
         positions=_positions(problem),
         noise_cov=problem.options.get("noise_cov"),
         reference=problem.reference,
-        notes=tuple(notes),
+        notes=tuple(map(str, notes)),
     )
 
 

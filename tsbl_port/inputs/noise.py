@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common import checks
+from ..common.diagnostics import Diagnostic, Setting, warning
 from ..common.scaling import column_norms
 from ..common.types import Array
 from ..errors import MatFileError
@@ -18,6 +19,7 @@ from .paths import load_matrix
 _COVARIANCE_NAMES = ("noisecov", "noise_cov", "cov")  # Brainstorm's, ours and FieldTrip's
 # In SI units, MEG's rows lie some 1e7 below EEG's. Kinds of MEG sensors differ by 100 at most.
 _UNIT_GAP = 1e4
+_VARIABLE = Setting("noise_cov", "@NAME", is_option=True)
 
 
 class Covariance(NamedTuple):
@@ -39,7 +41,7 @@ def find_covariance(file: MatFile) -> str:
     candidates = named or squares
     if len(candidates) != 1:
         raise MatFileError(
-            f"{len(candidates)} variables could be noise_cov. Name it with --set noise_cov=@NAME. "
+            f"{len(candidates)} variables could be noise_cov. Name it with {_VARIABLE}. "
             f"The file has {file.contents()}"
         )
     return candidates[0]
@@ -83,10 +85,10 @@ def faint_rows(Phi: Array) -> Array:
     return (norms >= levels[0]) & (norms <= levels[gaps[-1]])
 
 
-def mixed_units_warning(is_faint: Array) -> str:
+def mixed_units_warning(is_faint: Array) -> Diagnostic:
     """What to tell a user who has not given the noise of such rows."""
-    return (
-        f"warning: {is_faint.sum()} of Phi's {len(is_faint)} rows are over {_UNIT_GAP:,.0f} times "
+    return warning(
+        f"{is_faint.sum()} of Phi's {len(is_faint)} rows are over {_UNIT_GAP:,.0f} times "
         "smaller than the others, as MEG's are beside EEG's, so they count for nothing. Give "
-        "recover or locate a noise_cov, with --noise-cov-file FILE or --set noise_cov=@NAME"
+        f"recover or locate a noise_cov, with {Setting('noise_cov_file', 'FILE')} or {_VARIABLE}"
     )

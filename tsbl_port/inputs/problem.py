@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from ..common import checks
+from ..common.diagnostics import Diagnostic, Setting, notice
 from ..common.types import Array, PathLike
 from ..errors import collecting_warnings
 from ..matfile.model import Limits, leaves
 from ..matfile.read import MatFile, naming
 from . import axes as layout
-from . import evidence, noise, reference
+from . import brainstorm, evidence, noise, reference, toolboxes
 from .align import Aligned, align, present_channels
 from .dictionaries import Dictionary, read_dictionary
 from .find import Finder, Found
@@ -38,8 +39,9 @@ class FileProblem:
     dictionary: Dictionary  # as it was read
     aligned: Aligned
     options: dict[str, Any]  # with each @NAME replaced by its value
-    electrodes: Array | None  # marks the rows that were taken to the average reference, if any
-    notes: list[str]  # what the user should know about how it was read
+    electrodes: Array | None  # numbers the groups of rows that were each averaged; 0 for others
+    choice: list[Diagnostic]  # which variables were taken, unless that goes without saying
+    notes: list[Diagnostic]  # what else the user should know about how it was read
     is_guess: bool  # whether shapes alone chose Phi or Y
     rivals: evidence.Rivals  # to be asked while the file is open
 
@@ -50,6 +52,10 @@ class FileProblem:
     @property
     def Y(self) -> Any:
         return self.aligned.Y
+
+    @property
+    def all_notes(self) -> list[Diagnostic]:
+        return self.choice + self.notes
 
     @property
     def reference(self) -> str:
@@ -88,9 +94,17 @@ class ProblemReader:
         self._dictionaries: dict[str, Dictionary] = {}  # it and its rivals in its file, by path
         self._shared_values: dict[str, Any] = {}  # of the options whose @NAME is in its file
         self._covariance: noise.Covariance | None = None  # from a file of its own
+        self._channel_file: brainstorm.ChannelFile | None = None  # for all inputs
 
-    def open_shared(self, phi_file: PathLike | None, noise_cov_file: PathLike | None) -> None:
+    def open_shared(
+        self,
+        phi_file: PathLike | None,
+        noise_cov_file: PathLike | None,
+        channel_file: PathLike | None = None,
+    ) -> None:
         """Read the files that serve all inputs."""
+        if channel_file is not None:
+            self._channel_file = brainstorm.read_channel_file(channel_file, self.limits)
         if noise_cov_file is not None:
             with naming(noise_cov_file), MatFile(os.fspath(noise_cov_file), self.limits) as file:
                 path = self._variables().get("noise_cov") or noise.find_covariance(file)
@@ -102,6 +116,8 @@ class ProblemReader:
 
     def read(self, file: MatFile, taken: Sequence[str] = ()) -> FileProblem:
         """The problem in an open file. The `taken` paths are neither Phi nor Y."""
+        if self.y is None:
+            toolboxes.refuse_spm_header(file)
         finder = Finder(file, [*self._variables().values(), *taken], self.has_bands)
         heights = {path: len(known.Phi) for path, known in self._dictionaries.items()}
         paths = finder.problem(self.phi, self.y, heights)
@@ -110,7 +126,12 @@ class ProblemReader:
         dictionary = self._dictionaries.get(paths.phi)
         dictionary = dictionary or read_dictionary(file, paths.phi, point_count)
         recordings = read_recordings(file, paths.y)
-        notes = self._notes_on_choice(paths, finder.guessed)
+        notes: list[Diagnostic] = []
+        channel_file = self._channel_file
+        if channel_file is None and recordings[0].is_from_brainstorm:
+            channel_file = brainstorm.channel_file_of(file, notes)
+        if channel_file:
+            recordings = [channel_file.describing(recording) for recording in recordings]
         aligned = align(dictionary, recordings, self.axes, file.limits, notes)
         rivals = self._rivals(file, finder, paths, aligned)
 
@@ -124,21 +145,28 @@ class ProblemReader:
         elif is_faint.any():
             notes.append(noise.mixed_units_warning(is_faint))
 
-        # Beside MEG, the electrodes are the large rows. One or two large rows are no EEG.
-        electrodes = ~is_faint if np.count_nonzero(~is_faint) > 2 else np.ones_like(is_faint)
+        electrodes = reference.electrodes_of(dictionary, recordings, aligned, is_faint)
         is_averaged = self.reference == "average"
         if self.reference is None:
+            is_one_workspace = self.dictionary is None and _parent(paths.phi) == _parent(paths.y)
             is_averaged = reference.needs_average(
-                dictionary, recordings, aligned, electrodes, notes
+                dictionary, recordings, aligned, electrodes, is_one_workspace, notes
             )
-        if is_averaged:
-            aligned = _take_to_average(aligned, options, electrodes)
+        groups = electrodes.groups if is_averaged else None
+        if channel_file and channel_file.projectors:
+            aligned = _transformed(aligned, options, channel_file.projection(aligned, groups))
+            notes.append(channel_file.notice())
+        if groups is not None:
+            aligned = _transformed(
+                aligned, options, partial(reference.average_referenced, electrodes=groups)
+            )
         return FileProblem(
             paths=paths,
             dictionary=dictionary,
             aligned=aligned,
             options=options,
-            electrodes=electrodes if is_averaged else None,
+            electrodes=groups,
+            choice=self._notes_on_choice(paths, finder.guessed),
             notes=notes,
             is_guess=bool(finder.guessed),
             rivals=rivals,
@@ -179,14 +207,14 @@ class ProblemReader:
             options["noise_cov"] = self._covariance
         return options
 
-    def _notes_on_choice(self, paths: Found, guessed: list[str]) -> list[str]:
+    def _notes_on_choice(self, paths: Found, guessed: list[str]) -> list[Diagnostic]:
         if paths.phi in ("Phi", self.phi) and paths.y in ("Y", self.y):
             return []
         note = f"took Phi = {paths.phi}, Y = {paths.y}"
         if guessed:
-            flags = " and ".join(f"--{role.lower()}" for role in guessed)
+            flags = " and ".join(str(Setting(role.lower())) for role in guessed)
             note += f", a guess from shapes alone (confirm it with {flags})"
-        return [note]
+        return [notice(note)]
 
     def _rivals(
         self, file: MatFile, finder: Finder, choice: Found, aligned: Aligned
@@ -217,15 +245,15 @@ class ProblemReader:
         return Phi, checks.numeric_array("Y", np.asarray(Y)[present, ::stride])
 
 
-def _take_to_average(aligned: Aligned, options: dict[str, Any], electrodes: Array) -> Aligned:
-    """Phi and Y at the average reference. A noise_cov among the options is replaced too."""
+def _transformed(aligned: Aligned, options: dict[str, Any], times: Callable[[Any], Any]) -> Aligned:
+    """P Phi and P Y, where `times` multiplies by a real P. A noise_cov C becomes P C P'."""
     if "noise_cov" in options:
-        C = options["noise_cov"]
-        options["noise_cov"] = reference.average_referenced_covariance(C, electrodes)
-    return aligned._replace(
-        Phi=reference.average_referenced(aligned.Phi, electrodes),
-        Y=reference.average_referenced(aligned.Y, electrodes),
-    )
+        options["noise_cov"] = times(times(options["noise_cov"]).swapaxes(0, 1)).swapaxes(0, 1)
+    return aligned._replace(Phi=times(aligned.Phi), Y=times(aligned.Y))
+
+
+def _parent(path: str) -> str:
+    return path.rpartition(".")[0]
 
 
 def _read_option(file: MatFile, name: str, path: str, is_shared: bool) -> Any:

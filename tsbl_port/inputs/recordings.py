@@ -10,6 +10,7 @@ from ..matfile.model import header_of, is_cell
 from ..matfile.read import MatFile
 from . import eeglab, toolboxes
 from .axes import AXES
+from .channel_types import ChannelTypes, types_beside
 from .labels import Labels, labels_beside
 from .paths import EachElement, resolve, sibling
 
@@ -28,7 +29,8 @@ class Recording(NamedTuple):
     has_stray_labels: bool  # a toolbox's own list of channels does not fit the array
     bad_channels: Array  # indices from 0
     is_from_toolbox: bool
-    is_eeg: bool  # whether the file says so
+    types: ChannelTypes
+    is_from_brainstorm: bool
 
 
 def read_recordings(file: MatFile, path: str) -> list[Recording]:
@@ -44,7 +46,8 @@ def read_recordings(file: MatFile, path: str) -> list[Recording]:
         axes = AXES
         if isinstance(data, str):
             data = eeglab.read_samples(file, data, shape)
-    if field == "f" and (flags := sibling(file, path, "ChannelFlag")):  # Brainstorm
+    flags = sibling(file, path, "ChannelFlag") if field == "f" else []  # Brainstorm's
+    if flags:
         if isinstance(data, dict):
             raise MatFileError(f"{path} is a link to a raw file. Import the data in Brainstorm")
         axes = AXES
@@ -62,7 +65,8 @@ def read_recordings(file: MatFile, path: str) -> list[Recording]:
         has_stray_labels=has_own_list and not label_lists,
         bad_channels=bad_channels,
         is_from_toolbox=is_from_toolbox,
-        is_eeg=toolboxes.says_eeg(file, path, [labels.names for labels in label_lists]),
+        types=types_beside(file, path),
+        is_from_brainstorm=bool(flags),
     )
     return [recording]
 

@@ -5,65 +5,116 @@ an unknown row r. Subtracting the mean over the electrodes from Phi and from Y r
 reference either side had. That is valid for any linear model, and costs one degree of freedom.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..common.diagnostics import Diagnostic, Setting, notice, warning
 from ..common.types import Array
 from ..matfile.model import cell_of, is_cell, leaves
 from .align import Aligned, present_channels
+from .channel_types import ELECTRODE_TYPES, Side, types_of_rows
 from .dictionaries import Dictionary
+from .labels import listed
 from .recordings import Recording
 
 REFERENCES = ("average", "none")
+_AVERAGE = Setting("reference", "average")
+_NONE = Setting("reference", "none")
 _ZERO_SUM = 1e-4  # of the norm; single precision and six printed digits stay below it
+
+
+class Electrodes(NamedTuple):
+    """The rows to average. Each positive number in `groups` marks rows with one reference."""
+
+    groups: Array
+    are_known: bool  # otherwise they are only the rows that could be electrodes
+
+
+def electrodes_of(
+    dictionary: Dictionary, recordings: list[Recording], aligned: Aligned, is_faint: Array
+) -> Electrodes:
+    """Those that either side knows to be electrodes. Faint rows are MEG's, beside EEG's."""
+    if np.count_nonzero(~is_faint) <= 2:  # one or two large rows are no EEG
+        is_faint = np.zeros_like(is_faint)
+    sides = [Side(dictionary.types, dictionary.labels, len(dictionary.Phi), aligned.rows)]
+    for recording, pairing, channels in zip(
+        recordings, aligned.pairings, aligned.channels.T, strict=True
+    ):
+        sides.insert(-1, Side(recording.types, pairing.labels, pairing.channel_count, channels))
+    types = types_of_rows(sides, is_faint)
+    groups = np.zeros(len(types), int)
+    for number, name in enumerate(ELECTRODE_TYPES, 1):
+        if np.count_nonzero(types == name) > 1:
+            groups[types == name] = number
+    return Electrodes(groups, True) if groups.any() else Electrodes(1 * ~is_faint, False)
 
 
 def needs_average(
     dictionary: Dictionary,
     recordings: list[Recording],
     aligned: Aligned,
-    electrodes: Array,
-    notes: list[str],
+    electrodes: Electrodes,
+    is_one_workspace: bool,
+    notes: list[Diagnostic],
 ) -> bool:
     """Whether to take both sides to the average reference unasked. The reason goes into `notes`.
 
-    `electrodes` marks the rows that would be averaged. A plain workspace keeps its numbers.
+    `is_one_workspace` says that Phi and Y stand side by side in one file. Unless a toolbox wrote
+    that, it keeps its numbers, and so do files that say nothing of their channels.
     """
     trials = list(leaves(aligned.Y))
-    is_Phi_average = _sums_to_zero(aligned.Phi, electrodes)
-    is_Y_average = all(_sums_to_zero(Y, electrodes) for Y in trials)
+    rows = electrodes.groups > 0
+    is_Phi_average = _sums_to_zero(aligned.Phi, rows)
+    is_Y_average = all(_sums_to_zero(Y, rows) for Y in trials)
     disagreement = ""
     if is_Phi_average != is_Y_average and all(Y.any() for Y in trials):
         side, other = ("Phi", "Y") if is_Phi_average else ("Y", "Phi")
         disagreement = f"the columns of {side} sum to zero and those of {other} do not"
 
     sides: list[Dictionary | Recording] = [dictionary, *recordings]
-    is_from_toolbox = any(side.is_from_toolbox for side in sides)
-    if not (is_from_toolbox or any(pairing.is_by_label for pairing in aligned.pairings)):
+    is_described = electrodes.are_known or any(pairing.is_by_label for pairing in aligned.pairings)
+    is_plain = is_one_workspace or not is_described
+    reason = ""
+    if is_plain and not any(side.is_from_toolbox for side in sides):
         if disagreement:
-            notes.append(
-                f"warning: {disagreement}. If this is EEG, the two have different references: "
-                "pass --reference average, or --reference none to keep them as they are"
+            text = (
+                f"{disagreement}. If this is EEG, the two have different references: pass "
+                f"{_AVERAGE}, or {_NONE} to keep them as they are"
             )
-        return False
-
-    if is_Phi_average and is_Y_average:
+            notes.append(warning(text))
+    elif is_Phi_average and is_Y_average:
         return True  # it only removes the files' rounding, and brings noise_cov along
-    if disagreement:
+    elif disagreement:
         reason = disagreement
-    elif any(side.is_eeg for side in sides):
-        reason = "the file says that it is EEG"
-    elif any(_has_reference_row(Y, aligned.Phi) for Y in trials):
-        reason = "Y has a row of zeros, as a reference electrode has"
+    elif electrodes.are_known:
+        reason = f"{np.count_nonzero(rows)} channels are EEG by their type or their names"
     elif _had_average_reference(dictionary, recordings, aligned):
         reason = "one side had it over channels that were left out"
-    else:
-        return False
-    notes.append(
-        f"took Phi and Y to the average reference, since {reason} (--reference none would not)"
+    if reason:
+        text = f"took Phi and Y to the average reference, since {reason} ({_NONE} would not)"
+        notes.append(notice(text))
+    may_be_zero = rows if reason else np.zeros_like(rows)  # as the reference electrode is
+    notes += _warnings_of_zero_rows(aligned, trials, may_be_zero)
+    return bool(reason)
+
+
+def _warnings_of_zero_rows(
+    aligned: Aligned, trials: list[Any], may_be_zero: Array
+) -> list[Diagnostic]:
+    """For rows of Y that are zero throughout, though nearly any X would reach them."""
+    is_zero = np.all([~np.ma.filled(Y, 1).reshape(len(Y), -1).any(axis=1) for Y in trials], axis=0)
+    if not is_zero.any() or 2 * is_zero.sum() >= len(is_zero):
+        return []
+    rows = [k for k in np.flatnonzero(is_zero & ~may_be_zero) if np.mean(aligned.Phi[k] != 0) > 0.9]
+    if not rows:
+        return []
+    names = [aligned.labels[k] if aligned.labels else str(aligned.channels[k, 0] + 1) for k in rows]
+    text = (
+        f"Y has a row of zeros (channel {listed(names)}), which was taken for a measurement. If "
+        f"the sensor is dead, leave it out; if it is an EEG reference, pass {_AVERAGE}"
     )
-    return True
+    return [warning(text)]
 
 
 def _sums_to_zero(A: Any, rows: Array | None = None) -> bool:
@@ -79,12 +130,6 @@ def _sums_to_zero(A: Any, rows: Array | None = None) -> bool:
     with np.errstate(all="ignore"):
         largest_sum = np.abs(A.sum(axis=0)).max()
         return bool(largest_sum < _ZERO_SUM * np.abs(A).max() * len(A) ** 0.5)
-
-
-def _has_reference_row(Y: Any, Phi: Array) -> bool:
-    """Whether Y has a row of zeros where Phi has none."""
-    is_silent = ~np.ma.filled(Y, 1).reshape(len(Y), -1).any(axis=1)
-    return bool(Phi[is_silent].any() and not is_silent.all())
 
 
 def _had_average_reference(
@@ -104,7 +149,7 @@ def _had_average_reference(
 
 
 def average_referenced(A: Any, electrodes: Array) -> Any:
-    """A, or each array in a cell, less its mean over the marked rows that are not masked.
+    """A, or each array in a cell, less its mean over each group of rows that are not masked.
 
     An array with NaN or Inf stays as it is, so that the solver can say where they are.
     """
@@ -113,7 +158,8 @@ def average_referenced(A: Any, electrodes: Array) -> Any:
     if not np.isfinite(A).all():
         return A
     A = A.astype(complex if A.dtype.kind == "c" else float)
-    A[electrodes] -= A[electrodes].mean(axis=0)
+    for group in np.unique(electrodes[electrodes > 0]):
+        A[electrodes == group] -= A[electrodes == group].mean(axis=0)
     return A
 
 

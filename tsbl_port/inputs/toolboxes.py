@@ -1,10 +1,9 @@
 """Recognises the structs of FieldTrip, EEGLAB and Brainstorm by the fields beside an array."""
 
-import re
-
 import numpy as np
 
 from ..common.types import Array
+from ..errors import MatFileError
 from ..matfile.model import header_of
 from ..matfile.read import MatFile
 from .paths import fields_beside, sibling
@@ -24,7 +23,6 @@ _HEAD_MODELS = (
     {"Gain", "EEGMethod"},
 )
 _POSITION_FIELDS = ("GridLoc", "pos", "positions")
-_EEG_LABEL = re.compile(r"eeg[ _:-]?\w", re.IGNORECASE)
 
 
 def is_in_recording(file: MatFile, path: str) -> bool:
@@ -43,19 +41,6 @@ def is_in_head_model(file: MatFile, path: str) -> bool:
     """Whether a path names a field of a toolbox's head model."""
     fields = fields_beside(file, path)
     return any(required <= fields for required in _HEAD_MODELS)
-
-
-def says_eeg(file: MatFile, path: str, label_lists: list[list[str]]) -> bool:
-    """Whether the struct around a path, or the channels' labels, speak of electrodes."""
-    for labels in label_lists:
-        if 2 * sum(bool(_EEG_LABEL.match(label)) for label in labels) > len(labels):
-            return True
-    fields = fields_beside(file, path)
-    if "nbchan" in fields:  # EEGLAB
-        return not fields.isdisjoint({"chanlocs", "ref"})
-    if "EEGMethod" in fields:  # Brainstorm leaves it empty for MEG
-        return any(isinstance(name, str) and name for name in sibling(file, path, "EEGMethod"))
-    return any(isinstance(value, dict) for value in sibling(file, path, "elec", "cfg.elec"))
 
 
 def positions_beside(file: MatFile, path: str) -> Array | None:
@@ -80,3 +65,17 @@ def inside_points(file: MatFile, path: str, count: int) -> Array | None:
         if np.isin(inside, np.arange(1, count + 1)).all():
             return inside.astype(int) - 1
     return None
+
+
+def refuse_spm_header(file: MatFile) -> None:
+    """SPM keeps a recording's samples in a .dat file, and only their description in D."""
+    is_struct = "D" in file.headers and file.headers["D"].kind == "struct"
+    if (
+        is_struct
+        and len(file.headers) == 1
+        and {"Nsamples", "Fsample"} <= fields_beside(file, "D.")
+    ):
+        raise MatFileError(
+            "this is SPM's description of a recording, whose samples are in its .dat file. In SPM, "
+            "run data = spm2fieldtrip(spm_eeg_load(file)), and save data"
+        )

@@ -21,7 +21,12 @@ _FOREIGN = {
     b"Octave-1-": f"this is Octave's binary format (save -binary). {_RESAVE}",
     b"\x89HDF\r\n": f"this is plain HDF5 (Octave's save -hdf5), not a v7.3 MAT-file. {_RESAVE}",
     b"\xd0\xcf\x11\xe0": "this is an Excel workbook, not a MAT-file. Save the sheet as CSV",
-    b"<": "this is a web page or XML, not a MAT-file. Download the raw file",
+    b"BZh": "this is compressed with bzip2. Unpack it with bunzip2; only gzip is read as it is",
+    b"\xfd7zXZ": "this is compressed with xz. Unpack it with unxz; only gzip is read as it is",
+    b"\0\0\0\x64\0\0\0\x1f": (
+        "this is a FIF file. Read it with MNE and call locate_dipoles, or save its arrays with "
+        "save_mat"
+    ),
 }
 _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
@@ -76,6 +81,8 @@ def _text_reader(stream: IO[bytes], head: bytes, size: int, path: str, limits: L
     text = stream.read()
     if encoding:
         text = text.decode(encoding).encode()
+    if text.lstrip()[:1] == b"<" or re.search(rb"(?i)<(!doctype html|html)\b", text[:2048]):
+        raise MatFileError("this is a web page or XML, not a MAT-file. Download the raw file")
     text = text.rstrip(b"\x1a")  # DOS's end of file
     if (line_end := re.search(rb"\r*\n|\r", text)) and line_end[0] != b"\n":
         text = text.replace(line_end[0], b"\n")

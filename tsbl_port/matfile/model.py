@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..common.checks import number, shape_text, whole_number
+from ..common.diagnostics import Setting
 from ..common.types import Array
 from ..errors import MatFileError
 
@@ -75,12 +76,12 @@ class Budget:
         if self.spent > self.limits.max_bytes:
             raise MatFileError(
                 f"{self.name} needs {self.spent:,} bytes or more, over the limit of "
-                f"{self.limits.max_bytes:,.0f}. If that is right, raise max_bytes (--max-bytes)"
+                f"{self.limits.max_bytes:,.0f}. If that is right, raise {Setting('max_bytes')}"
             )
         if depth > self.limits.max_depth:
             raise MatFileError(
                 f"{self.name} is nested deeper than the limit of {self.limits.max_depth} levels. "
-                "If that is right, raise max_depth (--max-depth)"
+                f"If that is right, raise {Setting('max_depth')}"
             )
 
 

@@ -3,8 +3,10 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..common.types import Array
+from .model import cell_of, is_cell
 
 # Their classes lie in higher layers, which this one cannot import.
 _RESULT_MODULES = (
@@ -37,6 +39,9 @@ _RECOVERY_OUTPUTS = (
 )
 # Of `recover` and the five solvers.
 STORED_NAMES = ("X", "gamma_ind", "gamma_est", "count", "B_est", "is_dense", *_RECOVERY_OUTPUTS)
+CORRELATIONS = ("B", "B_est")
+_ALONG_TIME = ("X", "X_std", "outliers", "residual")
+_RAGGED = ("gamma_ind", *PER_SOURCE_OUTPUTS)
 
 
 def is_result(value: Any) -> bool:
@@ -46,6 +51,8 @@ def is_result(value: Any) -> bool:
 
 def stored_form(result: Any) -> dict[str, Array]:
     """The variables that stand for a result of a solver, of `recover` or of `locate`."""
+    if getattr(result, "windows", None):
+        return joined_windows([stored_form(window) for window in result.windows])
     if isinstance(result, tuple):
         outputs = result._asdict()  # type: ignore[attr-defined]
     elif hasattr(result, "positions"):
@@ -70,3 +77,28 @@ def _as_doubles(value: Any) -> Array:
     if matrix.ndim < 2:
         matrix = matrix.reshape(-1, 1)
     return matrix if matrix.dtype.kind in "fc" else matrix.astype(float)
+
+
+def joined_windows(parts: list[dict[str, Array]]) -> dict[str, Array]:
+    """The variables of successive windows, side by side, or in a cell if their sizes differ."""
+
+    def joined(name: str, values: list[Array]) -> Array:
+        if name in (*_RAGGED, *CORRELATIONS):
+            return cell_of(values, (1, len(values)))
+        return np.hstack(values)
+
+    return {name: joined(name, [part[name] for part in parts]) for name in parts[0]}
+
+
+def stacked_trials(parts: list[dict[str, Array]]) -> dict[str, Array]:
+    """The variables of several trials, with one more axis for them."""
+
+    def stacked(name: str, values: list[Array]) -> Array:
+        if is_cell(values[0]):
+            return np.vstack(values).T  # windows x trials
+        if name in _RAGGED or any(map(sparse.issparse, values)):
+            return cell_of(values, (1, len(values)))
+        is_column = values[0].shape[1] == 1 and name not in (*_ALONG_TIME, *CORRELATIONS)
+        return np.hstack(values) if is_column else np.dstack(values)
+
+    return {name: stacked(name, [part[name] for part in parts]) for name in parts[0]}

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..common.diagnostics import Setting
 from ..common.scaling import root_mean_square
 from ..common.types import Array
 from ..errors import warn
@@ -67,5 +68,5 @@ def warn_if_B_fits_the_noise(Phi: Array, Y: Array) -> None:
         warn(
             f"with noise and L = {L} columns for N = {N} sensors, tMFOCUSS learns a B that fits "
             "the noise, and X can be worse than zero, as in the original. Use MFOCUSS or recover, "
-            "or solve fewer columns at a time (--window)"
+            f"or solve fewer columns at a time, with {Setting('window')}"
         )
