@@ -19,14 +19,21 @@ AS_VERSION_19 = [
 
 
 def known_version(function, text, **more):
-    lines, digests, defaults = text.split("\n"), fingerprint(text), []
-    for statement, (line, _, value) in enumerate(digests):
+    lines, defaults = text.split("\n"), []
+    outputs, digests, printing = fingerprint(text)
+    for statement, (line, _, _, value) in enumerate(digests):
         if value is not None:
             setting, *conditions = lines[line - 1].partition("% default ")[2].split()
             entry = {"statement": statement, "setting": setting, "value": value}
             defaults.append(entry | dict(condition.split("=") for condition in conditions))
-    joined = " ".join(statement.digest for statement in digests)
-    return {"function": function, "defaults": defaults, "digests": joined, **more}
+    return {
+        "function": function,
+        "outputs": outputs,
+        "defaults": defaults,
+        "digests": " ".join(statement.digest for statement in digests),
+        "printing": " ".join(statement.digest for statement in printing),
+        **more,
+    }
 
 
 def write_known_versions(path):

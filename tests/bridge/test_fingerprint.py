@@ -18,23 +18,27 @@ STORED = json.loads((ROOT / "tests" / "bridge" / "fingerprints.json").read_text(
 
 @pytest.mark.parametrize("case", STORED)
 def test_stored_cases(case):
-    assert [list(statement) for statement in fingerprint(case["text"])] == case["statements"]
+    outputs, statements, printing = fingerprint(case["text"])
+    assert (outputs, list(map(list, statements))) == (case["outputs"], case["statements"])
+    assert [[line, digest] for line, digest, *_ in printing] == case["printing"]
 
 
 def test_a_statement_of_the_original_has_its_known_digest():
-    (statement,) = fingerprint("[N M] = size(Phi);  % the second of each solver")
+    statement, _ = fingerprint(
+        "[N M] = size(Phi);  % of each\n[N L] = size(Y); x = N + M;"
+    ).statements[:2]
     assert statement.digest == json.loads(KNOWN.read_text())[0]["digests"].split()[1]
 
 
 def test_octaves_own_files_get_the_defining_scripts_digests(shared, octave):
-    define = runpy.run_path(str(shared("fingerprints/fingerprint.py")))["fingerprint"]
-    assert KNOWN.read_bytes() == shared("fingerprints/known.json").read_bytes()
+    define = runpy.run_path(str(shared("fingerprints/next/fingerprint.py")))["fingerprint"]
+    assert KNOWN.read_bytes() == shared("fingerprints/next/known.json").read_bytes()
     root = Path(octave("disp(fileparts(fileparts(which('strsplit'))))").strip())
     files = sorted(root.rglob("*.m"))
     assert len(files) > 500
     for file in files:
-        expected = [(line, digest, value) for line, digest, _, value in define(file)]
-        assert fingerprint(read_source(file)) == expected, file
+        outputs, statements, printing = fingerprint(read_source(file))
+        assert (outputs, statements, [shown[:2] for shown in printing]) == define(file), file
 
 
 def test_layout_does_not_count_and_the_first_edited_line_is_quoted(here):

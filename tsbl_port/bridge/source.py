@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 _PROSE = re.compile(
-    r"""^[ \t]*[%#]\{[ \t\r]*$(?s:.*?)^[ \t]*[%#]\}[ \t\r]*$
-    | [%#].* | \.\.\..*\n?
+    r"""[%#].* | \.\.\..*\n?
     | "(?:[^"\n]|"")*" | (?<![\w)\]}.'])'(?:[^'\n]|'')*'""",
     re.MULTILINE | re.VERBOSE,
 )
@@ -25,9 +24,24 @@ def decode_source(content: bytes) -> str:
     return content.removeprefix(b"\xef\xbb\xbf").decode("latin-1")
 
 
+def without_block_comments(text: str, marks: str) -> str:
+    """The text with blanks for them. They nest, and each %{ or %} stands alone on its line."""
+    depth = 0
+    lines = []
+    for line in text.split("\n"):
+        word = line.strip(" \t\r")
+        bracket = word[1] if len(word) == 2 and word[0] in marks else ""
+        if bracket == "{":
+            depth += 1
+        lines.append(" " * len(line) if depth else line)
+        if bracket == "}" and depth:
+            depth -= 1
+    return "\n".join(lines)
+
+
 def code_of(text: str) -> str:
     """The text with blanks for comments and strings."""
-    return _PROSE.sub(lambda found: " " * len(found[0]), text)
+    return _PROSE.sub(lambda found: " " * len(found[0]), without_block_comments(text, "%#"))
 
 
 class Function(NamedTuple):

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...common.types import Array
 from ..call import Call, Outputs
 
 
@@ -16,6 +17,10 @@ class Fault(NamedTuple):
 
 MISSED_CONJUGATES = Fault("complex data", "it misses conjugates on complex data")
 NO_MODULUS = Fault("complex data", "it squares complex entries without a modulus")
+ONE_SENSOR = Fault("one sensor", "it sums over the wrong axis when Phi has one row")
+MATRIX_OF_INDICES = Fault(
+    "matrix of indices", "it counts only one side of a matrix of true indices"
+)
 SINGLE_PRECISION = Fault("single precision", "it keeps single precision")
 SINGULAR_B = Fault("singular B", "its B is singular when Y's columns are dependent")
 ALL_PRUNED = Fault("every row pruned", "it raises an error once every row is pruned")
@@ -36,6 +41,8 @@ def faults_of(call: Call, has_singles: bool, outputs: Outputs | None = None) -> 
     faults = []
     if is_complex and call.func != "MFOCUSS":
         faults.append(MISSED_CONJUGATES)
+    if N == 1 and call.func in ("TMSBL", "MSBL"):
+        faults.append(ONE_SENSOR)
     if has_singles:
         faults.append(SINGLE_PRECISION)
     if _has_singular_B(call):
@@ -49,6 +56,11 @@ def faults_of(call: Call, has_singles: bool, outputs: Outputs | None = None) -> 
     if call.func == "MSBL" and call.options["learn_lambda"] and M >= N:
         faults.append(LOST_DENOMINATOR)
     return faults
+
+
+def faults_of_perfsupp(X: Array, true_index: Array) -> list[Fault]:
+    faults = [NO_MODULUS] if np.iscomplexobj(X) else []
+    return [*faults, MATRIX_OF_INDICES] if min(np.shape(true_index), default=1) > 1 else faults
 
 
 def _has_singular_B(call: Call) -> bool:

@@ -6,11 +6,13 @@ The digests in known.json depend on every rule here, so a change would disown al
 import re
 from typing import NamedTuple
 
+from ..source import without_block_comments
+
 NUMBER = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
-BLOCK_OPENERS = frozenset({"function", "if", "elseif", "for", "while", "switch", "case"})
+CONDITIONALS = frozenset({"if", "elseif", "while", "switch"})
+BLOCK_OPENERS = CONDITIONALS | {"function", "for", "case"}
 
 _TOKEN_KINDS = {  # tried in this order
-    "block_comment": r"^[ \t]*%\{[ \t]*$[\s\S]*?^[ \t]*%\}[ \t]*$",
     "comment": r"%.*",
     "continuation": r"\.\.\..*\n",
     "blanks": r"[ \t]+",
@@ -21,8 +23,7 @@ _TOKEN_KINDS = {  # tried in this order
     "operator": r"[<>=~]=|&&|\|\||\.[*/\\^']",
     "other": r"[\s\S]",
 }
-_TOKEN = re.compile("|".join(f"(?P<{k}>{p})" for k, p in _TOKEN_KINDS.items()), re.MULTILINE)
-_COMMENTS = ("block_comment", "comment")
+_TOKEN = re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in _TOKEN_KINDS.items()))
 _SPACES = ("continuation", "blanks")
 _SEPARATORS = ("\n", ";", ",")
 _LONE_KEYWORDS = frozenset({"else", "otherwise", "end", "break", "continue", "return"})
@@ -32,17 +33,22 @@ _BINARY_OPERATOR = re.compile(r"[*/:]|[-+][ \t]")  # [a - b] has one item, and [
 
 
 class Statement(NamedTuple):
-    """A statement, and the line on which it starts."""
+    """A statement, the line on which it starts, and whether a semicolon ends it."""
 
     line: int
     tokens: list[str]
+    is_silenced: bool = True
+
+
+def is_name(token: str) -> bool:
+    return token[0].isascii() and token[0].isalpha()
 
 
 def split_statements(text: str) -> list[Statement]:
     """The statements of a text whose lines end in a line feed."""
     splitter = _Splitter()
     line = 1
-    for token in _TOKEN.finditer(f"{text}\n"):
+    for token in _TOKEN.finditer(f"{without_block_comments(text, '%')}\n"):
         splitter.feed(token, line)
         line += token[0].count("\n")
     return splitter.statements
@@ -61,9 +67,11 @@ class _Splitter:
         text = token[0]
         is_outermost = not self._open_brackets
         is_separator = is_outermost and text in _SEPARATORS
-        starts_another = is_outermost and text in _STATEMENT_STARTS
+        starts_another = is_outermost and (
+            text in _STATEMENT_STARTS or self._follows_condition(text)
+        )
         if self._tokens and (is_separator or starts_another or self._tokens[0] in _LONE_KEYWORDS):
-            self.statements.append(Statement(self._first_line, self._tokens))
+            self.statements.append(Statement(self._first_line, self._tokens, text == ";"))
             self._tokens = []
 
         is_in_list = not is_outermost and self._open_brackets[-1] != "("
@@ -72,8 +80,13 @@ class _Splitter:
                 self._separate_items()
         elif is_in_list and text == ",":
             self._separate_items()
-        elif not is_separator and token.lastgroup not in _COMMENTS:
+        elif not is_separator and token.lastgroup != "comment":
             self._add(text, line)
+
+    def _follows_condition(self, text: str) -> bool:
+        """As `x` does in ``if (a) x = 1``."""
+        tokens = self._tokens
+        return len(tokens) > 1 and tokens[0] in CONDITIONALS and tokens[-1] == ")" and is_name(text)
 
     def _is_beside_operator(self, space: re.Match[str]) -> bool:
         follows_one = self._tokens[-1] in _ARITHMETIC

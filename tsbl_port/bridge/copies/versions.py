@@ -1,18 +1,21 @@
 """The known versions of the toolbox's functions, and which of them a user's file is.
 
-known.json has an entry for each: the `digests` of its statements, and its `defaults`, each with
-the place of the `statement` that sets it. It holds none of their code.
+known.json has an entry for each: its `outputs`, the `digests` of its statements, those of the ones
+that are `printing`, and its `defaults`, each with the place of the `statement` that sets it. It
+holds none of their code.
 """
 
 import functools
 import json
 import os
 import re
+from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...matlab.tables import OUTPUT_NAMES, SIGNATURES
 from ..source import decode_source
-from .fingerprint import Digest, fingerprint
+from .fingerprint import SETTINGS, Digest, Fingerprint, fingerprint
 
 _MORE_VERSIONS = "TSBL_KNOWN_VERSIONS"  # names a second such file, for the tests' stand-ins
 _LONGEST_QUOTE = 80
@@ -35,6 +38,16 @@ class Copy(NamedTuple):
     version: str | None = None
     defaults: tuple[Default, ...] = ()
     difference: str = ""  # where it departs from every known version, if it does
+    outputs: tuple[str, ...] = ()  # in its own order, under the port's names if it has them
+    portable: int = 0  # how many of the first outputs the port has
+    own_printing: str = ""  # the first line that prints what the original does not
+    unusual_values: tuple[str, ...] = ()  # for unknown code: the settings that no original has
+
+    def objection(self, wanted: int) -> str:
+        """Why the port cannot give so many of its outputs, if it cannot."""
+        if not self.difference and self.portable < min(wanted, len(self.outputs)):
+            return f"the port does not have its output {self.outputs[self.portable]}"
+        return self.difference
 
 
 def identify(file: Path) -> Copy:
@@ -45,20 +58,63 @@ def identify(file: Path) -> Copy:
 @functools.lru_cache(maxsize=32)
 def _identify(function: str, content: bytes, more_versions: str | None) -> Copy:
     text = re.sub(r"\r\n?", "\n", decode_source(content))
+    lines = [line.strip()[:_LONGEST_QUOTE] for line in text.split("\n")]
     found = fingerprint(text)
-    digests = [statement.digest for statement in found]
+    digests = [statement.digest for statement in found.statements]
     versions = [entry for entry in _versions(more_versions) if entry["function"] == function]
     agreeing = 0  # statements at the start, with the nearest version
     for version in versions:
         known = version["digests"].split()
         if digests == known:
-            return Copy(version.get("version"), _stated_defaults(version, versions[0], found))
+            return _known_copy(version, versions[0], found, lines)
         agreeing = max(agreeing, _shared_start(digests, known))
-    if agreeing == len(found):
-        return Copy(difference="it ends before the original does")
-    line = found[agreeing].line
-    quote = text.split("\n")[line - 1].strip()[:_LONGEST_QUOTE]
-    return Copy(difference=f"line {line} differs from the original: {quote}")
+    difference = "it ends before the original does"
+    if agreeing < len(digests):
+        line = found.statements[agreeing].line
+        difference = f"line {line} differs from the original: {lines[line - 1]}"
+    return Copy(difference=difference, unusual_values=_unusual_values(versions, found))
+
+
+def _known_copy(
+    version: dict[str, Any], followed: dict[str, Any], found: Fingerprint, lines: list[str]
+) -> Copy:
+    """A file of that version. `followed` is the version that the port follows."""
+    function = version["function"]
+    ports_names = dict(zip(version["outputs"], OUTPUT_NAMES[function], strict=False))
+    if function in SIGNATURES:
+        ports_names["lambda"] = "lambda"
+    is_portable = [name in ports_names for name in found.outputs]
+    usual_printing = version["printing"].split()
+    printing = [line for line, digest, *_ in found.printing if digest not in usual_printing]
+    return Copy(
+        version=version.get("version"),
+        defaults=_stated_defaults(version, followed, found.statements),
+        outputs=tuple(ports_names.get(name, name) for name in found.outputs),
+        portable=[*is_portable, False].index(False),
+        own_printing=f"line {printing[0]}: {lines[printing[0] - 1]}" if printing else "",
+    )
+
+
+def _unusual_values(versions: list[dict[str, Any]], found: Fingerprint) -> tuple[str, ...]:
+    """The values that unknown code gives to settings, unless the port's version has them there.
+
+    Which preset a value belongs to cannot be told, so each is held against the one of its rank.
+    """
+    usual = defaultdict(list)
+    for entry in versions[0]["defaults"] if versions else []:
+        usual[entry["setting"]].append(entry["value"])
+    stated = defaultdict(list)
+    for statement in found.statements:
+        if statement.variable and statement.variable != "PRINT":
+            stated[SETTINGS[statement.variable]].append(statement)
+    unusual = []
+    for setting, statements in stated.items():
+        values = usual[setting]
+        for rank, (line, _, _, value) in enumerate(statements):
+            is_in_step = rank == 0 or len(statements) == len(values)
+            if value not in (values[rank : rank + 1] if is_in_step else values):
+                unusual.append(f"{setting}={value:.15g} (line {line})")
+    return tuple(unusual)
 
 
 def _shared_start(ours: list[str], theirs: list[str]) -> int:
