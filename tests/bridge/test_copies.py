@@ -1,6 +1,7 @@
 """Whatever the copy of the toolbox, a script's numbers are those of plain Octave."""
 
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -11,7 +12,7 @@ import pytest
 from helpers import STACKING, assert_close
 from stand_ins import AS_VERSION_19, TOOLBOX, edited_toolbox
 
-from tsbl_port import MFOCUSS, TMSBL, load_mat, make_problem, save_mat
+from tsbl_port import MFOCUSS, TMSBL, load_cases, load_mat, make_problem, save_mat
 
 START = "    previous = mu;"
 NOISE = "TMSBL(Phi, Y, 'noise', 'no')"
@@ -56,8 +57,8 @@ def test_a_faithful_copy_is_answered_by_the_port(both):
         "perfSupp(Y, [1 2], 'largerThan', 0.1)",
         "perfSupp(Y, [1 2], 'firstLargest', 5)",
     ]
-    talking = (START, f"{START} if mod(count, 100) == 0, fprintf('rand %d', 100); end % 300")
-    said = both(calls, talking)
+    tidying = [("|| M >=", "| M >="), ("while true", "while (1)"), ("= 1e-8;  %", "= 10^-8;  %")]
+    said = both(calls, *tidying)
     assert said.count("\n") == 1 and "by the port: 9 (" in said
     assert sorted(os.listdir("lib")) == sorted(os.listdir(TOOLBOX))
 
@@ -96,10 +97,18 @@ def test_edited_defaults_go_to_the_port_with_one_notice(both, call, edits, setti
         (FOCUSS, ("(1 - p / 2)", "(1 - p / 2.001)")),
         (FOCUSS, ("max(abs(mu(:) - previous(:)))", "mean(abs(mu(:) - previous(:)))")),
         (FOCUSS, ("count >= MAX_ITERS", "count >= MAX_ITERS || numel(g) < 5")),
-        (FOCUSS, ("= 1e-8", "= 10^-5")),
+        (FOCUSS, ("= 1e-8", "= 2^-15")),
+        (FOCUSS, ("    count = count + 1;", "count = count + 1;\n%{\n%{\n%}\n%}\ng = g * 0.9;")),
+        (
+            FOCUSS,
+            (
+                "    if count >= MAX_ITERS, break; end",
+                "%{\n%{\n%}\nif count >= MAX_ITERS, break; end\n%}",
+            ),
+        ),
+        (FOCUSS, ("[X, gamma_ind, gamma_est, count] =", "[X, gamma_ind, g, count] =")),
         (FOCUSS, ("= 800", "= 20.5")),  # no limit that the port takes
         (NOISE, ("MatrixReg = 0;", "MatrixReg = 0.1;")),  # added to every entry
-        (FOCUSS, ("[X, gamma_ind, gamma_est, count] =", "[X, gamma_est, gamma_ind, count] =")),
         (
             FOCUSS,
             ("gamma_est(gamma_ind) = g;", "gamma_est(gamma_ind) = g; gamma_est = gamma_est';"),
@@ -187,3 +196,51 @@ def test_each_call_goes_by_the_file_that_it_would_reach_then(data, here, octave,
         eval('function y = TMSBL(a, b), y = -1; end'); disp(TMSBL(Phi, Y)); disp(MSBL(1, 0.5, 0, 0))
     """)
     assert printed.split() == ["3", "0", "125", "-1", "0.5000"]
+
+
+OUTPUTS = "[X, gamma_ind, gamma_est, count] ="
+
+
+def test_outputs_go_by_their_names(both, here, script):
+    said = both([FOCUSS], (OUTPUTS, "[count, lambda, X, gamma_ind] ="))
+    assert said.count("\n") == 1 and "by the port: 1 (" in said
+    code = f"load data.mat; [n, lambda, X] = {FOCUSS};"
+    assert script(code, "--toolbox", "lib", "--record", "cases").returncode == 0
+    (case,) = load_cases("cases")
+    assert case.outputs.lambda_ == 1e-4 and case.outputs["X"].shape == (40, 3)
+
+
+def test_what_a_copy_prints_is_named_or_kept(both):
+    talking = (START, f"{START} if count == 0, fprintf('lambda %g', lambda); end")
+    assert "line 24: previous = mu; if count == 0, fprintf" in both([FOCUSS], talking)
+    assert "left to your own files: 1 (" in both([FOCUSS], talking, flags=["--keep-numbers"])
+
+
+def test_a_script_that_asks_whether_the_function_exists_finds_its_copy(data, here, script):
+    edited_toolbox(here / "lib", ("= 800", "= 3"))
+    code = "if ~exist('MFOCUSS', 'file'), addpath lib; end; load data.mat;"
+    assert script(f"{code} [~, ~, ~, n] = {FOCUSS}; disp(n)").stdout == "3\n"
+
+
+def test_a_handle_keeps_its_own_copy(data, here, script):
+    for folder, limit in (("mine", 3), ("old", 5)):
+        edited_toolbox(here / folder, ("= 800", f"= {limit}"))
+    code = """load data.mat; addpath mine; f = @MFOCUSS; rmpath mine; addpath old;
+        [~, ~, ~, n] = f(Phi, Y, 1e-4); disp(n)"""
+    done = script(code)
+    assert done.stdout == "3\n" and "MFOCUSS is left alone" in done.stderr
+    done = script(code, "--toolbox", "old", "--record", "cases")
+    assert done.returncode == 1 and "is not recorded" in done.stderr and not os.listdir("cases")
+
+
+@pytest.mark.parametrize("edits", [[], [("count + 1;", "count + 2;")]], ids=["known", "edited"])
+def test_always_port_lists_the_defaults_that_it_drops(data, here, script, edits):
+    edited_toolbox(here / "lib", ("= 0.8", "= 0.5"), *edits)
+    said = script(f"addpath lib; load data.mat; {FOCUSS};", "--always-port").stderr
+    assert re.search(r"--always-port does not use: p=0.5( \(line 4\))?\n", said)
+
+
+def test_one_sensor_and_a_matrix_of_indices_are_known_faults(both):
+    calls = ["MSBL(Phi(1, :), Y(1, :), 1e-2, 0)", "perfSupp(Y, [1 2; 3 4], 'firstLargest', 4)"]
+    said = both(calls, flags=["--keep-numbers"])
+    assert "has one row" in said and "matrix of true indices" in said and "by the port: 0" in said

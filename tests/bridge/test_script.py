@@ -1,10 +1,10 @@
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,19 +15,27 @@ import tsbl_port
 from tsbl_port import TMSBL, load_mat, recover
 
 DECOY = "function X = TMSBL(varargin)\nerror('the original ran');\nend\n"
-WORKERS = "[~, text] = system(sprintf('pgrep -P %d python', getpid)); worker = str2num(text);"
+WORKERS = """setenv('OWN', regexp(getenv('TSBL_MAILBOX'), '\\w+-tsbl', 'match'){1});
+    [~, text] = system('pgrep -f "[m]ailbox import.*$OWN"'); worker = str2num(text);"""
+FOREVER = "TMSBL(Phi, Y, 'epsilon', 0, 'max_iters', Inf)"
 
 
-@pytest.fixture(params=["octave", "java"])
-def pipes(request, octave, monkeypatch):
-    """Runs a test through Octave's own pipes, and through Java's, which MATLAB uses."""
-    if request.param == "java" and octave("disp(usejava('jvm'))").strip() != "1":
-        pytest.skip("Octave has no Java")
-    Path("script.m").unlink(missing_ok=True)
-    monkeypatch.setenv("TSBL_PIPES", request.param)
+@pytest.fixture
+def temporary(tmp_path_factory, monkeypatch):
+    """The folder in which the engine's and the command's own folders are made."""
+    folder = tmp_path_factory.mktemp("it's $(temporary)")
+    monkeypatch.setenv("TMPDIR", str(folder))
+    return folder
 
 
-def test_outputs_are_the_ports_as_doubles(data, pipes, script):
+def assert_nothing_is_left(temporary):
+    def is_running():
+        return not subprocess.run(["pgrep", "-f", re.escape(str(temporary))]).returncode
+
+    wait_until(lambda: not is_running() and not any(temporary.glob("*-tsbl")))
+
+
+def test_outputs_are_the_ports_as_doubles(data, script):
     done = script("""
         load data.mat; a = cell(1, 5); b = a; c = cell(1, 4); d = c; e = c; f = c;
         [a{:}] = TMSBL(Phi, Y, 'noise', 'small'); [b{:}] = TSBL(Phi, Y);
@@ -58,7 +66,7 @@ def test_outputs_are_the_ports_as_doubles(data, pipes, script):
     assert got["w"]["gamma_ind"].shape == (1, 2) and got["w"]["X"].shape == (125, 4)
 
 
-def test_the_port_answers_however_it_is_called(data, pipes, here, script):
+def test_the_port_answers_however_it_is_called(data, here, script):
     (here / "lib").mkdir()
     for folder in (here, here / "lib"):
         (folder / "TMSBL.m").write_text(DECOY)
@@ -82,7 +90,7 @@ def test_the_port_answers_however_it_is_called(data, pipes, here, script):
     assert len(set(done.stdout.split())) == 1 and len(set(os.listdir()) - before) == 1
 
 
-def test_errors_warnings_and_printing_arrive(data, pipes, script):
+def test_errors_warnings_and_printing_arrive(data, script):
     done = script("""
         load data.mat
         try, TMSBL(Phi, Y, 'nois%e', 1); catch e, disp(e.identifier); disp(e.message); end
@@ -104,7 +112,7 @@ def test_errors_warnings_and_printing_arrive(data, pipes, script):
 @pytest.mark.parametrize(
     "how", ["kill(worker, 9); pause(0.2);", "system(sprintf('(sleep 1; kill -9 %d) &', worker));"]
 )
-def test_a_dead_worker_gives_an_error_and_the_next_call_works(data, pipes, script, how):
+def test_a_dead_worker_gives_an_error_and_the_next_call_works(data, script, how):
     done = script(f"""
         load data.mat; X = TMSBL(Phi, Y); {WORKERS} {how}
         try, TMSBL(Phi, Y, 'epsilon', 0, 'max_iters', Inf); catch e, disp(e.identifier); end
@@ -114,7 +122,7 @@ def test_a_dead_worker_gives_an_error_and_the_next_call_works(data, pipes, scrip
 
 
 @pytest.mark.parametrize("how", ["terminal", "interrupt", "terminate", "engine killed"])
-def test_no_process_is_left(data, pipes, script, how):
+def test_no_process_is_left(data, temporary, script, how):
     code = """load data.mat; TMSBL(Phi, Y); disp(getpid); fflush(stdout);
         TMSBL(Phi, Y, 'epsilon', 0, 'max_iters', Inf);"""
     with script(code, wait=False) as child:
@@ -128,10 +136,11 @@ def test_no_process_is_left(data, pipes, script, how):
             child.send_signal(signal.SIGINT if how == "interrupt" else signal.SIGTERM)
         assert "Traceback" not in child.communicate(timeout=60)[1] and child.returncode > 128
     wait_until(lambda: subprocess.run(["pgrep", "-s", str(child.pid), "-r", "RSD"]).returncode)
+    assert_nothing_is_left(temporary)
     assert sorted(os.listdir()) == ["data.mat", "it's mÿ script.m"]
 
 
-def test_bridge_folder_at_the_prompt(data, pipes, here, octave, tsbl):
+def test_bridge_folder_at_the_prompt(data, here, octave, tsbl):
     for _ in range(2):
         assert tsbl("bridge", "my 'ü' bridge", "--always-port")[0] == 0
     (here / "TMSBL.m").write_text(DECOY)
@@ -220,25 +229,108 @@ def test_a_forked_process_has_a_worker_of_its_own(data, script):
     assert done.returncode == 0 and "by the port: 42 " in done.stderr
 
 
-def test_a_worker_that_cannot_start_says_why(here, pipes, octave, tsbl):
+def test_a_worker_that_cannot_start_says_why(here, octave, tsbl, monkeypatch):
     tsbl("bridge", "b")
-    file = here / "b/tsbl_worker.txt"
-    file.write_text(
-        file.read_text().replace("import sys;", "import sys; sys.exit('x' * 99999 + 'why');")
-    )
+    (here / "broken").mkdir()
+    (here / "broken/numpy.py").write_text("raise SystemExit('x' * 99999 + 'why')")
+    monkeypatch.setenv("PYTHONPATH", str(here / "broken"))
     printed = octave("addpath b; try, TMSBL(1, 1); catch e, disp(e.message); end")
-    assert "worker has died" in printed
-    assert printed.strip().endswith("why") == (os.environ["TSBL_PIPES"] == "java")
+    assert "worker has died" in printed and printed.strip().endswith("why")
 
 
-def test_without_java_the_remedy_is_named(here, octave, tsbl, monkeypatch):
+def test_a_killed_keeper_takes_its_worker_and_folder_along(data, temporary, script):
+    done = script(f"""
+        load data.mat; X = TMSBL(Phi, Y); {WORKERS}
+        [~, keeper] = system(sprintf('ps -o ppid= -p %d', worker)); kill(str2num(keeper), 9);
+        try, {FOREVER}; catch e, disp(e.identifier); end
+        assert(TMSBL(Phi, Y), X)
+    """)
+    assert (done.returncode, done.stdout) == (0, "tsbl_port:worker\n")
+    assert_nothing_is_left(temporary)
+
+
+def test_ctrl_c_at_the_prompt_ends_the_solve_and_the_next_call_works(data, here, script):
+    done = script(f"""
+        load data.mat; X = TMSBL(Phi, Y); {WORKERS}
+        system(sprintf('(sleep 0.5; kill -INT %d) &', getpid));
+        unwind_protect, {FOREVER};
+        unwind_protect_cleanup
+            for k = 1:600, if kill(worker, 0), disp('ended'); break; end; pause(0.05); end
+            disp(isequal(TMSBL(Phi, Y), X))
+        end_unwind_protect
+    """)
+    assert done.stdout.split() == ["ended", "1"]
+
+
+@pytest.mark.parametrize("call", ["TMSBL(Phi, repmat(Y, 1, 99))", "TMSBL(Phi, repmat(Y, 1, 20))"])
+def test_a_request_or_a_reply_that_cannot_be_written_is_an_error(data, here, tsbl, octave, call):
     tsbl("bridge", "b")
-    monkeypatch.setenv("TSBL_PIPES", "java")
-    (here / "usejava.m").write_text("function y = usejava(x)\ny = false;\nend\n")
-    assert "-nojvm" in octave("addpath b; try, TMSBL(1, 1); catch e, disp(e.message); end")
+    TMSBL(data.Phi, data.Y)  # fills the cache
+    (here / "job.m").write_text(f"""
+        addpath b; load data.mat; X = TMSBL(Phi, Y);
+        try, {call}; catch e, disp(e.message); end
+        disp(isequal(TMSBL(Phi, Y), X))
+    """)
+    command = ["bash", "-c", "trap '' XFSZ; ulimit -f 64; exec octave -qH --norc job.m"]
+    message, is_same = subprocess.run(command, capture_output=True, text=True).stdout.splitlines()
+    assert "could not be written" in message and is_same == "1"
 
 
-@pytest.mark.parametrize("version", [1, 2])
+def test_the_worker_gets_no_library_path_of_the_engines_and_a_private_folder(data, script):
+    done = script(f"""
+        setenv('LD_LIBRARY_PATH', '/of/the/engine'); tsbl_call();
+        load data.mat; TMSBL(Phi, Y); {WORKERS}
+        disp(isempty(strfind(fileread(sprintf('/proc/%d/environ', worker)), '/of/the/engine')))
+        disp(stat(getenv('TSBL_MAILBOX')).modestr)
+        for k = 1:9, TMSBL(Phi, Y); end; disp(numel(glob([getenv('TSBL_MAILBOX'), 're*'])) < 5)
+    """)
+    assert done.stdout.split() == ["1", "drwx------", "1"] or sys.platform != "linux"
+
+
+AS_MATLAB = {
+    "tsbl_in_octave.m": "function answer = tsbl_in_octave()\nanswer = false;\nend\n",
+    "feature.m": "function pid = feature(name)\npid = getpid();\nend\n",
+    "which.m": "function f = which(name, all)\nf = file_in_loadpath([name '.m'], 'all');\nend\n",
+    "rmpath.m": "function rmpath(folder)\ndisp('rmpath'); builtin('rmpath', folder);\nend\n",
+}
+
+
+@pytest.mark.parametrize("is_current_folder", [False, True])
+@pytest.mark.parametrize("has_private_folder", [False, True])
+def test_all_that_only_matlab_runs(data, here, octave, tsbl, is_current_folder, has_private_folder):
+    tsbl("bridge", "b")
+    for name, text in AS_MATLAB.items():
+        (here / ("b" if name.startswith("tsbl") else "mocks") / name).parent.mkdir(exist_ok=True)
+        (here / ("b" if name.startswith("tsbl") else "mocks") / name).write_text(text)
+    edited_toolbox(here / "lib", ("count + 1;", "count + 100;"), ("= 2000", "= 7"))
+    if has_private_folder:
+        (here / "lib/private").mkdir()
+    printed = octave(f"""
+        warning off; load data.mat; addpath([pwd '/mocks'], [pwd '/lib']);
+        {"cd b" if is_current_folder else "addpath([pwd '/b'])"}; before = {{path, pwd}};
+        [~, ~, ~, by_port] = TMSBL(Phi, Y);
+        for k = 1:2, [~, ~, ~, by_file] = MFOCUSS(Phi, Y, 1e-4); end
+        printf('%d %d %d', by_port, by_file, isequal(before, {{path, pwd}}))
+    """)
+    assert printed.split()[-3:] == ["7", "800", "1"]
+    assert ("rmpath" in printed) == (has_private_folder and not is_current_folder)
+
+
+def test_writing_over_a_folder_of_format_2_leaves_nothing_of_it(here, tsbl):
+    shutil.copytree(ROOT / "tests/stored/bridge_v2", "b")
+    assert tsbl("bridge", "b")[0] == 0
+    assert not {"TMSBL.m", "tsbl_pipe.m"} & set(os.listdir("b"))
+    assert (here / "b/@string/TMSBL.m").exists()
+
+
+def test_validate_in_an_engine(octave, tsbl):
+    cases = sorted((ROOT / "matlab_ref").rglob("*.mat"))[::9]
+    status, printed = tsbl("validate", *cases, "--engine", shutil.which("octave"))
+    assert status == 0 and f"{len(cases) + 2} of {len(cases) + 2} cases as expected" in printed
+    assert re.search(r"load of a v7.3 result +identical", printed)
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_stored_folders_still_answer(data, here, octave, version):
     edited_toolbox(here / "lib", ("= 2000", "= 7"))
     file = shutil.copytree(ROOT / f"tests/stored/bridge_v{version}", here / "b") / "tsbl_worker.txt"

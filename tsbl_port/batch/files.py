@@ -1,5 +1,7 @@
 """`run_batch`: the Python form of ``tsbl run``."""
 
+from __future__ import annotations
+
 import contextlib
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -10,11 +12,11 @@ import numpy as np
 from .. import errors
 from ..common import checks
 from ..common.atomic import is_blank, remove_partial_files
-from ..common.diagnostics import Diagnostic, Severity
 from ..common.progress import Progress
 from ..common.resources import all_cores, cores_for_a_solve, one_blas_thread
 from ..common.types import PathLike
 from ..errors import UsageError, collecting_warnings, one_line, require
+from ..errors.diagnostics import Diagnostic, Severity
 from ..inputs.problem import is_variable
 from ..matfile.model import Limits
 from ..matfile.read import DEFAULT_LIMITS

@@ -10,7 +10,12 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ..common.atomic import replacing
-from ..common.diagnostics import (
+from ..common.interrupts import map_in_threads
+from ..common.resources import using_cores
+from ..common.types import Array
+from ..common.windows import for_window
+from ..errors import MatFileError, collecting_warnings, one_line, show_traceback
+from ..errors.diagnostics import (
     Diagnostic,
     Front,
     Setting,
@@ -20,11 +25,6 @@ from ..common.diagnostics import (
     tally,
     warning,
 )
-from ..common.interrupts import map_in_threads
-from ..common.resources import using_cores
-from ..common.types import Array
-from ..common.windows import for_window
-from ..errors import MatFileError, collecting_warnings, one_line, show_traceback
 from ..inputs.brainstorm import is_channel_file
 from ..inputs.problem import FileProblem
 from ..matfile.model import leaves

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ..common import checks
-from ..common.diagnostics import Setting
 from ..common.types import PathLike
 from ..errors import UsageError
+from ..errors.diagnostics import Setting
 from ..inputs.paths import split_path
 from ..inputs.problem import ProblemReader, is_variable
 from ..matfile.model import Limits

@@ -1,7 +1,8 @@
 """The port's reply to a call from MATLAB or Octave."""
 
 from itertools import chain
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,17 +12,29 @@ from ..matlab.tables import OUTPUT_NAMES
 from .wire import Other
 
 
-def port_reply(name: str, wanted: int, arguments: list[Any]) -> list[Any]:
-    """The port's first `wanted` outputs, whatever file the call would have reached."""
-    check_call(name, wanted, arguments)
+class Request(NamedTuple):
+    """A call as the engine sends it."""
+
+    name: str
+    wanted: int  # outputs
+    arguments: list[Any]
+    file: Path | None = None  # that the call would have reached
+    has_singles: bool = False
+    is_parallel: bool = False
+
+
+def port_reply(request: Request) -> list[Any]:
+    """The port's first outputs, whatever file the call would have reached."""
+    name, wanted, arguments, *_ = request
+    check_call(request, len(OUTPUT_NAMES[name]) if name in OUTPUT_NAMES else 1)
     if name in OUTPUT_NAMES:
         return ["outputs", *getattr(tsbl_port, name)(*arguments)[:wanted]]
     return ["fields", *chain.from_iterable(_struct_fields(name, *arguments).items())]
 
 
-def check_call(name: str, wanted: int, arguments: list[Any]) -> None:
-    """Refuse too many outputs, too few arguments, and arguments that could not be sent."""
-    most = len(OUTPUT_NAMES[name]) if name in OUTPUT_NAMES else 1
+def check_call(request: Request, most: int) -> None:
+    """Refuse over `most` outputs, too few arguments, and arguments that could not be sent."""
+    _, wanted, arguments, *_ = request
     if wanted > most:
         raise ValueError(f"called with too many outputs; it has {most}")
     if len(arguments) < 2:

@@ -15,7 +15,12 @@ from ..solvers.base import Settings
 
 Outputs: TypeAlias = Mapping[str, Any]  # by name
 
-PORT_ONLY = ("normalize", "learn_B", "threads")
+PORT_ONLY = tuple({name for row in SIGNATURES.values() for name in row.added_options})
+
+
+def named_outputs(result: Any) -> dict[str, Any]:
+    """All that a copy of a solver may return, which is its outputs and its final `lambda`."""
+    return {**result._asdict(), "lambda": result.noise_variance}
 
 
 class Call(NamedTuple):
@@ -61,4 +66,4 @@ class Call(NamedTuple):
         """The port's outputs, quietly."""
         with collecting_warnings():
             solve = getattr(tsbl_port, self.func)
-            return dict(solve(self.Phi, self.Y, **{**self.options, "print": 0})._asdict())
+            return named_outputs(solve(self.Phi, self.Y, **{**self.options, "print": 0}))

@@ -2,10 +2,10 @@
 
 import contextlib
 import os
-import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -13,20 +13,20 @@ from pathlib import Path
 from typing import Any
 
 from ..common.types import PathLike
+from .finding import OCTAVE, Engine
 
 _GRACE_SECONDS = 1.0
 # A startup.m may change folder, so the command changes back.
 _IN_MATLAB = "cd(getenv('TSBL_FOLDER')); addpath(getenv('TSBL_PATH')); eval(getenv('TSBL_SCRIPT'))"
 
 
-def program(engine: str) -> str:
-    if (found := shutil.which(engine)) is None:
-        raise FileNotFoundError(f"{engine} is not on the PATH. Install it, or change --engine")
-    return found
+def scratch_folder() -> "tempfile.TemporaryDirectory[str]":
+    """On Windows, a process that outlives the engine can hold it. That must not lose a result."""
+    return tempfile.TemporaryDirectory(prefix="tsbl-", ignore_cleanup_errors=True)
 
 
 def run(
-    engine: str,
+    engine: Engine,
     script: Path,
     path: Sequence[PathLike] = (),
     environment: dict[str, str] | None = None,
@@ -45,16 +45,16 @@ def run(
     is_apart = timeout is not None
     folder = str(script.parent) if is_apart else os.getcwd()
     variables = {**os.environ, **(environment or {}), "TSBL_FOLDER": folder}
-    if engine == "octave":
+    if engine.kind == OCTAVE:
         flags = ["--no-window-system", "--norc"] if is_apart else ["--no-gui"]
         inherited = os.environ.get("OCTAVE_PATH")  # which --path would drop
         places = [*map(str, path), *([inherited] if inherited else [])]
         flags += ["--path", os.pathsep.join(places)] if places else []
-        command = [program(engine), *flags, "--quiet", "--no-history", str(script), *arguments]
+        command = [engine.program, *flags, "--quiet", "--no-history", str(script), *arguments]
     else:
         variables["TSBL_PATH"] = os.pathsep.join(map(str, path))
         variables["TSBL_SCRIPT"] = script.stem  # `run` would change to its folder
-        command = [program(engine), "-batch", _IN_MATLAB]
+        command = [engine.program, "-batch", _IN_MATLAB]
     process = subprocess.Popen(
         command, cwd=folder, env=variables, start_new_session=is_apart, **streams
     )

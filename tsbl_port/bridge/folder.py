@@ -1,7 +1,8 @@
 """Writes the folder that sends a script's calls to the port, or through the recorder.
 
 A method file such as ``@double/TMSBL.m`` outranks the current folder and the whole path, so there
-is one for each class that the arguments can have.
+is one for each class that the arguments can have. There is no plain ``TMSBL.m``: that would satisfy
+a script's ``exist('TMSBL', 'file')``, so that it never added its own copy to the path.
 """
 
 import os
@@ -16,15 +17,11 @@ from ..matlab.tables import OUTPUT_NAMES
 from .wire import PROTOCOL
 
 _MARK = "Written by tsbl_port"
-_CLASSES = (*NUMERIC_CLASSES, "char", "struct", "cell", "function_handle")
+_CLASSES = (*NUMERIC_CLASSES, "char", "string", "struct", "cell", "function_handle")
 _OWN = {
     "recover": "result = recover(Phi, Y, name, value, ...) returns a struct; see docs/recover.md.",
     "locate": "sources = locate(Phi, Y, positions, name, value, ...); see docs/sources.md.",
 }
-_START = (
-    "import sys; sys.path.append(sys.argv[1]); "
-    "from tsbl_port.bridge.worker import serve; serve(sys.argv[2])"
-)
 
 
 def _stub(name: str, handler: str) -> bytes:
@@ -51,15 +48,19 @@ def write_folder(
     handler = "tsbl_keep" if recording else "tsbl_call"
     names = [name for name in OUTPUT_NAMES if name not in leaving]
     files = {f"@{c}/{name}.m": _stub(name, handler) for c in _CLASSES for name in names}
-    helpers = ("tsbl_own",) if recording else ("tsbl_own", "tsbl_pipe")
+    helpers = ["tsbl_own", "tsbl_in_octave"] + ([] if recording else ["tsbl_worker"])
     files |= {f"{name}.m": (here / f"{name}.m").read_bytes() for name in (handler, *helpers)}
     if not recording:
-        files |= {f"{name}.m": _stub(name, handler) for name in (*OUTPUT_NAMES, *_OWN)}
-        # Data and not code, so that no path needs quoting. -P keeps the user's .py files out.
-        command = [sys.executable, "-P", "-c", _START, str(here.parent.parent), protocol]
-        files["tsbl_worker.txt"] = os.fsencode("\n".join([_MARK, *command]))
-    for name in files:
-        check_replaceable(Path(folder, name), _MARK.encode())
+        files |= {f"{name}.m": _stub(name, handler) for name in _OWN}
+        # Data and not code, so that no path needs quoting.
+        libraries = os.environ.get("LD_LIBRARY_PATH", "")  # which this Python may need
+        lines = [_MARK, sys.executable, str(here / "keeper.py"), protocol, libraries]
+        files["tsbl_worker.txt"] = os.fsencode("\n".join(lines))
+    outdated = [Path(folder, f"{name}.m") for name in (*OUTPUT_NAMES, "tsbl_pipe")]
+    for path in (*(Path(folder, name) for name in files), *outdated):
+        check_replaceable(path, _MARK.encode())
     for name, content in files.items():
         Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
         write_bytes(Path(folder, name), content)
+    for path in outdated:  # of a folder of an earlier format
+        path.unlink(missing_ok=True)

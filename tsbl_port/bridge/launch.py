@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from . import engine as engines
+from .finding import OCTAVE, find_engine
 from .source import Function, functions_of, read_source
 
 # A first call locks it, so that "clear all" leaves it defined.
@@ -23,13 +24,12 @@ end
 class Script:
     """A script, or a function file that is to be called with the arguments as text."""
 
-    def __init__(self, file: str, engine: str, arguments: Sequence[str] = ()) -> None:
+    def __init__(self, file: str, engine: str | None, arguments: Sequence[str] = ()) -> None:
         self.path = Path(os.path.abspath(file))
-        self.engine = engine
         self._arguments = arguments
         if not self.path.is_file():
             raise FileNotFoundError(f"there is no script {file}")
-        engines.program(engine)
+        self.engine = find_engine(engine)
         self._text = read_source(self.path)
         self._functions, self._last_statement = functions_of(self._text)
         self._is_function = bool(self._functions) and self._last_statement is None
@@ -39,8 +39,8 @@ class Script:
     def command(self, *flags: str) -> list[str]:
         """The words of a `tsbl script` command that runs it again, with those flags."""
         words = ["tsbl", "script", str(self.path), *flags]
-        if self.engine != "octave":
-            words += ["--engine", self.engine]
+        if self.engine.given:
+            words += ["--engine", self.engine.given]
         return [*words, "--", *self._arguments] if self._arguments else words
 
     def run(
@@ -62,11 +62,11 @@ class Script:
             if os.pathsep in str(folder):  # a path cannot hold its own separator
                 path[number] = scratch / str(number)
                 path[number].symlink_to(folder)
-        if self.engine == "octave":
+        if self.engine.kind == OCTAVE:
             _write(own / "PKG_ADD", f"1; {self._local_functions()}\n{first}\n")
         else:
             _write(own / "argv.m", _ARGV)
-        start = self.path if self.engine == "octave" else own / f"{self._name(own)}.m"
+        start = self.path if self.engine.kind == OCTAVE else own / f"{self._name(own)}.m"
         if self._is_function:
             start = own / "tsbl_start.m"
             _write(start, f"words = argv(); {self._name(own)}(words{{:}});\n")

@@ -1,30 +1,20 @@
-"""Calls the user's own copy of the original toolbox. Data and paths reach it in a MAT-file."""
+"""Finds and calls the user's own copy of the original toolbox."""
 
 import re
-import shutil
-import subprocess
-import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..matfile.model import cell_of
-from ..matfile.read import load_mat
-from ..matfile.write import save_mat
 from ..matlab.tables import OUTPUT_NAMES
-from . import engine as engines
 from .call import Call
-
-
-class Run(NamedTuple):
-    outputs: dict[str, Any]  # none if it raised
-    seconds: float
-    failure: str
+from .copies.versions import identify
+from .finding import Engine
+from .remote import RemoteCall, Run, run_calls
 
 
 def copies(toolbox: str, func: str) -> list[Path]:
     """The function's file at the top of a toolbox folder, or else all those further down."""
-    folder = Path(toolbox).resolve()
+    folder = Path(toolbox).expanduser().resolve()
     if not folder.is_dir():
         raise NotADirectoryError(f"the toolbox {toolbox} is not a folder")
     top = folder / f"{func}.m"
@@ -36,7 +26,7 @@ def the_copy(toolbox: str, func: str) -> Path:
     if len(found := copies(toolbox, func)) != 1:
         count = f"{len(found)} copies of" if found else "no"
         raise FileNotFoundError(
-            f"{toolbox} holds {count} {func}.m. Point --toolbox at the folder with your copy"
+            f"{toolbox} holds {count} {func}.m. Name the one folder with your copy as the toolbox"
         )
     if found[0].with_name("tsbl_call.m").exists():
         raise FileNotFoundError(f"{toolbox} holds the port's bridge, not the original")
@@ -65,60 +55,20 @@ class Original(NamedTuple):
 
     file: Path
     toolbox: str
-    engine: str
+    engine: Engine
     timeout: float  # for each call
 
     def run(self, calls: Sequence[Call], on_call: Callable[[int], None] | None = None) -> list[Run]:
         """Make the calls in one session. `on_call` hears, each second, how many more have ended."""
-        if not calls:
-            return []
-        names = OUTPUT_NAMES[self.file.stem]
-        arguments = [call.arguments() for call in calls]
-        request = {
-            "func": self.file.stem,
-            "calls": cell_of(
-                (cell_of(given, (1, len(given))) for given in arguments), (1, len(calls))
-            ),
-            "wanted": len(names),
-            "toolbox": str(Path(self.toolbox).resolve()),
-            "folder": str(self.file.parent),
-        }
-        with tempfile.TemporaryDirectory(prefix="tsbl-") as scratch:
-            save_mat(Path(scratch, "request.mat"), request)
-            Path(scratch, "ended").touch()
-            with Path(scratch, "ended").open("rb") as ended:  # a byte for each call
-                tell = on_call or (lambda _: None)
-                self._execute(Path(scratch), len(calls), lambda: tell(len(ended.read())))
-            reply = load_mat(Path(scratch, "reply.mat"))
-        columns = (reply[name].flat for name in ("outputs", "seconds", "failures"))
-        return [
-            Run(dict(zip(names, outputs.flat, strict=False)), float(seconds), failure)
-            for outputs, seconds, failure in zip(*columns, strict=True)
-        ]
+        return self.run_on([call.arguments() for call in calls], on_call)
 
-    def _execute(self, scratch: Path, calls: int, watch: Callable[[], None]) -> None:
-        shutil.copy(Path(__file__).with_name("tsbl_replay.m"), scratch)
-        log = scratch / "errors.txt"
-        nothing = subprocess.DEVNULL
-        timeout = self.timeout * calls
-        try:
-            with log.open("wb") as errors:
-                status = engines.run(
-                    self.engine,
-                    scratch / "tsbl_replay.m",
-                    [scratch],
-                    timeout=timeout,
-                    watch=watch,
-                    stdin=nothing,
-                    stdout=nothing,
-                    stderr=errors,
-                )
-        except subprocess.TimeoutExpired:
-            raise TimeoutError(
-                f"{self.engine} timed out after {timeout:g} s. Raise --timeout, or lower max_iters"
-            ) from None
-        if not (scratch / "reply.mat").exists():
-            said = log.read_text(errors="replace").strip()[-300:]
-            raise ChildProcessError(
-                f"{self.engine} ended with status {status} and no result. {said}"
-            )
+    def run_on(
+        self, calls: Sequence[Sequence[Any]], on_call: Callable[[int], None] | None = None
+    ) -> list[Run]:
+        """The same, for each call's arguments as MATLAB has them."""
+        func = self.file.stem
+        copy = identify(self.file)
+        names = copy.outputs[: copy.portable] or OUTPUT_NAMES[func]
+        remote = [RemoteCall(func, arguments, names) for arguments in calls]
+        toolbox = Path(self.toolbox).expanduser().resolve()
+        return run_calls(self.engine, remote, toolbox, self.file.parent, self.timeout, on_call)

@@ -1,30 +1,46 @@
 """Runs a user's unedited script, on the port or on the original."""
 
 import sys
-import tempfile
 from pathlib import Path
 
-from ..errors import warn
+from ..errors import report
+from ..errors.diagnostics import notice
 from ..matlab.tables import OUTPUT_NAMES
-from . import tally
+from . import tally, wire
+from .engine import scratch_folder
 from .folder import write_folder
+from .handles import unsure_handles
 from .launch import Script
 from .original import code_folders, copies, the_copy
 
 
 def run_on_port(script: Script, protocol: str) -> int:
     """Run it with the port answering where the protocol lets it, and return its exit status."""
-    with tempfile.TemporaryDirectory(prefix="tsbl-") as name:
+    with scratch_folder() as name:
         bridge = Path(name, "bridge")
-        write_folder(bridge, protocol=protocol, leaving=script.defines)
+        unsure = [] if protocol.endswith(wire.ALWAYS_PORT) else _left_alone(script, "answers")
+        write_folder(bridge, protocol=protocol, leaving={*script.defines, *unsure})
         notes = Path(name, "tally")
         notes.touch()
         # The worker loads while the script does. The first call reports it if that failed.
         first = "try, tsbl_call('start'); end"
         status = script.run(Path(name), [bridge], {tally.VARIABLE: str(notes)}, first)
         for line in tally.closing_lines(notes, script):
-            warn(line)
+            report(notice(line))
     return status
+
+
+def _left_alone(script: Script, outcome: str) -> list[str]:
+    """The functions whose handles the bridge could not follow, each with a notice."""
+    functions = [name for name in unsure_handles(script.path) if name not in script.defines]
+    for name in functions:
+        text = (
+            f"{name} is left alone, so your own file {outcome}, and its calls are not counted: the "
+            f"script may use a handle to it after a change of the path or the folder, and the "
+            f"bridge cannot tell which copy that means"
+        )
+        report(notice(text))
+    return functions
 
 
 def toolbox_folders(toolbox: str) -> list[Path]:
@@ -34,13 +50,14 @@ def toolbox_folders(toolbox: str) -> list[Path]:
         raise FileNotFoundError(
             f"{toolbox} holds none of {', '.join(f'{f}.m' for f in OUTPUT_NAMES)}"
         )
-    return list(dict.fromkeys([*own, *code_folders(Path(toolbox).resolve())]))
+    return list(dict.fromkeys([*own, *code_folders(Path(toolbox).expanduser().resolve())]))
 
 
 def run_on_original(script: Script, folders: list[Path], calls: Path, quiet: bool) -> int:
     """Run it as it is, and leave a file in `calls` for each call. `quiet` frees standard output."""
-    with tempfile.TemporaryDirectory(prefix="tsbl-") as name:
-        write_folder(recorder := Path(name, "recorder"), recording=True, leaving=script.defines)
+    with scratch_folder() as name:
+        leaving = {*script.defines, *_left_alone(script, "is not recorded, but answers")}
+        write_folder(recorder := Path(name, "recorder"), recording=True, leaving=leaving)
         stdout = sys.__stderr__ if quiet else None
-        environment = {"TSBL_CASES": str(calls)}
+        environment = {"TSBL_CASES": str(calls), "TSBL_SCRATCH": name}
         return script.run(Path(name), [*folders, recorder], environment, stdout=stdout)

@@ -6,16 +6,17 @@ from collections.abc import Callable
 from typing import Any
 
 from ..common.resources import one_blas_thread, using_cores
+from ..common.types import Array
 from ..errors import collecting_warnings, one_line
+from ..errors.diagnostics import speaking_to
 from . import tally, wire
-from .answers import port_reply
+from .answers import Request
 from .referee import OWN, Referee
 
 _OUTDATED = (
     "this folder is of an earlier version, so the port answers without checking your own copy of "
     'the toolbox. Run "tsbl bridge" again'
 )
-_CHECKING = (wire.PROTOCOL, wire.KEEP_NUMBERS)
 
 
 class _Printer(io.StringIO):
@@ -34,60 +35,57 @@ class Session:
     """The calls of one engine. `send` passes it a message ahead of the reply."""
 
     def __init__(self, protocol: str, send: Callable[..., None]) -> None:
-        self._protocol = protocol
+        self._format, _, self._mode = protocol.partition(" ")
         self._send = send
         self._printer = _Printer(send)
-        self._referee = Referee(lambda text: send("notice", text), protocol == wire.KEEP_NUMBERS)
+        self._referee = Referee(lambda text: send("notice", text), self._mode)
         self._tally = tally.Tally()
         self._is_first = True
 
     def answer(self, message: list[Any]) -> list[Any]:
         """The reply to a call. It never raises: an error is a reply too."""
-        name, flags, *arguments = message
-        file = ""  # that the call would have reached
+        name = message[0]
+        file = None
         try:
-            if self._protocol == wire.UNCHECKED:
-                if self._is_first:
-                    self._send("warning", _OUTDATED)
-                flags = (flags.item(), False, False)
-            elif self._protocol in (*_CHECKING, wire.ALWAYS_PORT):
-                file, *arguments = arguments
-                flags = flags.ravel().tolist()
-            else:
-                raise ValueError('this folder is of another version. Run "tsbl bridge" again')
-            self._is_first = False
-            reply = self._reply(name, file, arguments, *flags)
+            request = self._request(*message)
+            file = request.file
+            reply = self._reply(request)
         except Exception as error:
             reply = ["error", one_line(error)]
         if reply[0] == OWN:
-            self._tally.note(tally.Answer(tally.FILE, name, str(wire.path_of(file))))
+            self._tally.note(tally.Answer(tally.FILE, name, str(file)))
         else:
-            lacks_copy = not file and self._protocol in _CHECKING
+            lacks_copy = not file and self._format != wire.UNCHECKED
+            lacks_copy = lacks_copy and self._mode != wire.ALWAYS_PORT
             self._tally.note(tally.Answer(tally.NO_COPY if lacks_copy else tally.PORT, name, ""))
         return reply
 
-    def _reply(
-        self,
-        name: str,
-        file: str,
-        arguments: list[Any],
-        wanted: float,
-        has_singles: float,
-        is_parallel: float,
-    ) -> list[Any]:
+    def _request(self, name: str, flags: Array, *arguments: Any) -> Request:
+        """A message of any format. Each sends more flags than the one before."""
+        if self._format not in wire.FORMATS:
+            raise ValueError('this folder is of another version. Run "tsbl bridge" again')
+        if self._format == wire.UNCHECKED:
+            if self._is_first:
+                self._send("warning", _OUTDATED)
+            self._is_first = False
+            return Request(name, int(flags.item()), list(arguments))
+        wanted, has_singles, is_parallel, *more = flags.ravel().tolist()
+        file = wire.path_of(arguments[0], is_in_bytes=all(more)) if arguments[0] else None
+        given = list(arguments[1:])
+        return Request(name, int(wanted), given, file, bool(has_singles), bool(is_parallel))
+
+    def _reply(self, request: Request) -> list[Any]:
         """One of several parallel engines gets one thread, as the others have the other cores."""
         with (
+            speaking_to("matlab"),
             collecting_warnings() as warnings,
             contextlib.redirect_stdout(self._printer),
-            using_cores(1 if is_parallel else None),
-            one_blas_thread if is_parallel else contextlib.nullcontext(),
+            using_cores(1 if request.is_parallel else None),
+            one_blas_thread if request.is_parallel else contextlib.nullcontext(),
         ):
-            if file and self._protocol in _CHECKING:
-                path = wire.path_of(file)
-                reply = self._referee.reply(name, int(wanted), path, bool(has_singles), arguments)
-            else:
-                reply = port_reply(name, int(wanted), arguments)
+            reply = self._referee.reply(request)
+            messages = dict.fromkeys(warning.message for warning in warnings)
         if reply[0] != OWN:
-            for warning in dict.fromkeys(warnings):
-                self._send("warning", warning.message)
+            for message in messages:
+                self._send("warning", message)
         return reply

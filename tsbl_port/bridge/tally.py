@@ -1,13 +1,14 @@
 """Who answered each call of a script: noted by its workers, and summed up when it ends."""
 
+import contextlib
 import os
-import shlex
-import time
 from collections import Counter
 from collections.abc import Collection, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+from ..errors.shell import command_line
 from ..matlab.tables import OUTPUT_NAMES
 from .launch import Script
 
@@ -15,7 +16,9 @@ VARIABLE = "TSBL_TALLY"  # in the environment: the file that the workers append 
 PORT = "port"
 FILE = "file"
 NO_COPY = "no-copy"  # the port, with no file to check
-_SEARCH_SECONDS = 2.0  # for a copy under the script's folder, which may be a whole home folder
+_MOST_FOLDERS = (
+    2000  # searched for a copy under the script's folder, which may be a whole home folder
+)
 
 
 class Answer(NamedTuple):
@@ -38,7 +41,8 @@ class Tally:
 
     def note(self, answer: Answer) -> None:
         if self._descriptor is not None:
-            os.write(self._descriptor, os.fsencode(" ".join(answer)) + b"\0")
+            with contextlib.suppress(OSError):  # a full disk costs only the count
+                os.write(self._descriptor, os.fsencode(" ".join(answer)) + b"\0")
 
 
 def closing_lines(tally: Path, script: Script) -> Iterator[str]:
@@ -54,7 +58,7 @@ def closing_lines(tally: Path, script: Script) -> Iterator[str]:
         )
     for folder in dict.fromkeys(Path(a.file).parent for a in answers if a.file.endswith(".m")):
         words = script.command("--toolbox", str(folder), "--record", "cases")
-        yield f"to compare the port with the files that answered, run: {shlex.join(words)}"
+        yield f"to compare the port with the files that answered, run: {command_line(words)}"
 
     by_port = [answer for answer in answers if answer.who != FILE]
     by_files = [answer for answer in answers if answer.who == FILE]
@@ -77,11 +81,10 @@ def _counted(answers: list[Answer]) -> str:
 def _copies_under(root: Path, functions: Collection[str]) -> list[Path]:
     """The first file of each of those functions below a folder, as far as a short search finds."""
     wanted = {f"{function}.m" for function in functions}
-    deadline = time.monotonic() + _SEARCH_SECONDS
     found = []
     folders = [root]
-    for folder in folders:  # the nearest first
-        if not wanted or time.monotonic() > deadline:
+    for folder in islice(folders, _MOST_FOLDERS):  # the nearest first
+        if not wanted:
             break
         _, subfolders, files = next(os.walk(folder), ("", [], []))
         if "tsbl_worker.txt" in files:  # a bridge folder

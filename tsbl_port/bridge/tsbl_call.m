@@ -3,31 +3,32 @@ function outputs = tsbl_call(name, inputs, wanted)
 %   The worker starts on first use, or on TSBL_CALL('start'), and ends with this program.
 %   TSBL_CALL alone stops it.
 %   Octave spends microseconds on each operator, so the usual call takes as few as it can.
-persistent worker is_in_step
+persistent worker is_in_step number
 given = nargin;
 if isempty(worker)
     mlock;  % so that "clear all" keeps the worker
-elseif ~(given && is_in_step && tsbl_pipe('is_connected', worker))
-    tsbl_pipe('stop', worker);
+elseif worker.in_octave && worker.owner ~= getpid()  % a forked process has its parent's
+    worker = [];
+elseif ~(given && is_in_step)
+    tsbl_worker('stop', worker);
     worker = [];
 end
 if given && isempty(worker)
-    worker = tsbl_pipe('start');
+    worker = tsbl_worker('start');
     is_in_step = true;
+    number = 1;  % of the next reply
 end
 if given < 3
     return
 end
 file = tsbl_own(name);
-file_bytes = file;
-if ~worker.in_octave && ~isempty(file)
-    file_bytes = char(unicode2native(file, 'UTF-8'));
-end
-flags = [wanted + ~wanted, any(cellfun('isclass', inputs, 'single')), worker.is_parallel];
-request = encode([{name, flags, file_bytes}, inputs]);
+has_singles = any(cellfun('isclass', inputs, 'single'));
+flags = [wanted + ~wanted, has_singles, worker.is_parallel, worker.in_octave];
+request = encode([{name, flags, file}, inputs]);
 
 is_in_step = false;  % if Ctrl-C or an error leaves it so, the next call starts a new worker
-values = decode(tsbl_pipe('exchange', worker, request));
+values = decode(exchange(worker, number, request));
+number = number + 1;
 if strcmp(values{1}, 'outputs')
     is_in_step = true;
     outputs = values(2:numel(values));
@@ -43,7 +44,8 @@ while any(strcmp(values{1}, {'print', 'notice', 'warning'}))
     elseif is_new([file, ' ', values{2}])
         fprintf(2, 'tsbl: %s %s\n', file, values{2});
     end
-    values = decode(tsbl_pipe('exchange', worker, []));
+    values = decode(exchange(worker, number, []));
+    number = number + 1;
 end
 is_in_step = true;
 for k = 1:numel(warnings)
@@ -57,10 +59,44 @@ switch values{1}
     case 'fields'
         outputs = {cell2struct(values(3:2:end), values(2:2:end), 2)};
     case 'own'
-        outputs = tsbl_own(name, inputs, wanted);
+        outputs = tsbl_own(name, inputs, wanted, worker.folder);
     otherwise
         error('tsbl_port:error', '%s: %s', name, values{2});
 end
+end
+
+function numbers = exchange(worker, number, request)
+% Send the request, if there is one, and return that reply as a row.
+count = numel(request);
+if count
+    file = fopen(sprintf('%srequest-%d', worker.folder, number), 'a');  % it may exist, empty
+    if file >= 0
+        written = fwrite(file, [count; request], 'double');
+        if fclose(file) || written <= count
+            tsbl_worker('full', worker);
+        end
+    elseif exist([worker.folder, 'alive'], 'file')
+        tsbl_worker('full', worker);
+    end
+end
+name = sprintf('%sreply-%d', worker.folder, number);
+for attempt = 1:150  % most replies come within these, so they are as light as can be
+    file = fopen(name, 'r');
+    if file >= 0
+        break
+    elseif attempt > worker.spins
+        pause(1e-5);
+    end
+end
+if file < 0
+    file = tsbl_worker('await', worker, number, 8 * count + 8);
+end
+numbers = fread(file, [1 Inf], 'double');
+fclose(file);
+if isempty(numbers) || numbers(1) ~= numel(numbers) - 1
+    error('tsbl_port:worker', 'The reply in %s could not be read whole.', name);
+end
+numbers = numbers(2:end);
 end
 
 function answer = is_new(text)

@@ -7,9 +7,9 @@ if isempty(original)
     error('tsbl_port:record', 'The original %s.m is not on the path.', func);
 end
 started = tic;
-outputs = tsbl_own(func, inputs, max(wanted, 1));
+outputs = tsbl_own(func, inputs, max(wanted, 1), getenv('TSBL_SCRATCH'));
 seconds = toc(started);
-if exist('OCTAVE_VERSION', 'builtin')
+if tsbl_in_octave()
     recorded_with = [func, '.m, GNU Octave ', version];
 else
     recorded_with = [func, '.m, MATLAB ', version];

@@ -1,4 +1,5 @@
-% Runs calls of the user's toolbox for tsbl_port. All that varies is in request.mat.
+% Runs calls for tsbl_port, of the user's toolbox or through the bridge.
+% All that varies is in request.mat.
 here = getenv('TSBL_FOLDER');
 request = load(fullfile(here, 'request.mat'));
 if isempty(strfind(request.toolbox, pathsep))
@@ -11,12 +12,16 @@ seconds = zeros(size(outputs));
 for k = 1:numel(outputs)
     started = tic;
     try
-        wanted = request.wanted;
-        if nargout(request.func) >= 0
-            wanted = min(wanted, nargout(request.func));
+        func = request.funcs{k};
+        wanted = request.wanted(k);
+        if exist(func, 'file') && nargout(func) >= 0
+            wanted = min(wanted, nargout(func));
         end
         values = cell(1, wanted);
-        [values{:}] = feval(request.func, request.calls{k}{:});
+        [values{:}] = feval(func, request.calls{k}{:});
+        if strcmp(func, 'load')
+            values = struct2cell(orderfields(values{1})).';
+        end
         if all(cellfun(@isnumeric, values))
             outputs{k} = values;
         else

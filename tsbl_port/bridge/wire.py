@@ -15,11 +15,12 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-# What a folder asks of its worker. Those of the first version send no file to check.
-UNCHECKED = "1"
-PROTOCOL = "2"
-ALWAYS_PORT = "2 always-port"
-KEEP_NUMBERS = "2 keep-numbers"
+# What a folder asks of its worker: its format, and then perhaps one of the two modes.
+UNCHECKED = "1"  # it sends no file to check
+FORMATS = (UNCHECKED, "2", "3")
+PROTOCOL = "3"
+ALWAYS_PORT = "always-port"
+KEEP_NUMBERS = "keep-numbers"
 
 # The kinds of values.
 _REAL = 0
@@ -35,12 +36,17 @@ class Other(NamedTuple):
     class_name: str
 
 
+def size_of(head: bytes) -> int:
+    """The bytes in a message that starts with these eight."""
+    return 8 + 8 * int(memoryview(head).cast("d")[0])
+
+
 def read(stream: IO[bytes]) -> list[Any] | None:
     """The next message's values, or None once the other side has gone."""
     head = stream.read(8)
     if len(head) < 8:
         return None
-    size = 8 * int(memoryview(head).cast("d")[0])
+    size = size_of(head) - 8
     body = stream.read(size)
     if len(body) < size:
         return None
@@ -64,9 +70,11 @@ def read(stream: IO[bytes]) -> list[Any] | None:
     return values
 
 
-def path_of(text: str) -> Path:
-    """The engine sends a path as its bytes in UTF-8."""
-    return Path(os.fsdecode(text.encode("latin-1")))
+def path_of(text: str, is_in_bytes: bool) -> Path:
+    """Octave's characters are the bytes of UTF-8, and MATLAB's are the units of UTF-16."""
+    if is_in_bytes:
+        return Path(os.fsdecode(text.encode("latin-1")))
+    return Path(text.encode("utf-16", "surrogatepass").decode("utf-16"))
 
 
 def encode(values: Iterable[Any]) -> bytes:

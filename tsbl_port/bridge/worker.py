@@ -1,4 +1,4 @@
-"""The process that answers tsbl_call.m, over its standard input and output."""
+"""The worker of bridge folders of formats 1 and 2, which talk to it through pipes."""
 
 import io
 import os

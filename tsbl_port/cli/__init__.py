@@ -9,9 +9,9 @@ import traceback
 from collections.abc import Sequence
 
 from .. import __version__
-from ..common.diagnostics import speaking_to
 from ..common.progress import printable
 from ..errors import UsageError, debugging, one_line
+from ..errors.diagnostics import speaking_to
 from . import bridge, compare, demo, info, recorder, reproduce, run, script, validate, warm
 from .arguments import with_one_setting_a_flag
 

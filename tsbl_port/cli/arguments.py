@@ -103,14 +103,18 @@ def add_problem_flags(parser: argparse.ArgumentParser, functions: str) -> None:
 
 
 def add_shared_file_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--phi-file", metavar="FILE", help="one dictionary for all inputs")
+    parser.add_argument(
+        "--phi-file", type=path, metavar="FILE", help="one dictionary for all inputs"
+    )
     parser.add_argument(
         "--noise-cov-file",
+        type=path,
         metavar="FILE",
         help="one noise covariance for all inputs, for recover and locate",
     )
     parser.add_argument(
         "--channel-file",
+        type=path,
         metavar="FILE",
         help="Brainstorm's channel file, for its projectors (default: the one beside each input)",
     )
@@ -133,13 +137,16 @@ def request_of(arguments: argparse.Namespace) -> "Request":
     )
 
 
-def add_engine_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--engine",
-        choices=("octave", "matlab"),
-        default="octave",
-        help="what runs the MATLAB code (default: octave; matlab is untested)",
-    )
+def path(text: str) -> str:
+    """Windows' shells do not expand ~, and no shell does after an equals sign."""
+    return text if os.path.lexists(text) else os.path.expanduser(text)
+
+
+def add_engine_flags(
+    parser: argparse.ArgumentParser,
+    purpose: str = "what runs the MATLAB code (default: Octave if it is installed, else MATLAB)",
+) -> None:
+    parser.add_argument("--engine", metavar="ENGINE", help=f"octave, matlab or a path: {purpose}")
     parser.add_argument(
         "--timeout",
         type=amount,
@@ -168,8 +175,8 @@ def protocol_of(arguments: argparse.Namespace) -> str:
     from ..bridge import wire
 
     if arguments.always_port:
-        return wire.ALWAYS_PORT
-    return wire.KEEP_NUMBERS if arguments.keep_numbers else wire.PROTOCOL
+        return f"{wire.PROTOCOL} {wire.ALWAYS_PORT}"
+    return f"{wire.PROTOCOL} {wire.KEEP_NUMBERS}" if arguments.keep_numbers else wire.PROTOCOL
 
 
 def add_worker_flags(parser: argparse.ArgumentParser) -> None:

@@ -9,11 +9,11 @@ import argparse
 import os
 
 from ..common.progress import printable
-from .arguments import add_answering_flags, protocol_of
+from .arguments import add_answering_flags, path, protocol_of
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", metavar="DIR", help="where to write it")
+    parser.add_argument("folder", type=path, metavar="DIR", help="where to write it")
     add_answering_flags(parser)
 
 

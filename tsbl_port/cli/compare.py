@@ -9,18 +9,16 @@ The exit status is 0 for 'identical' and 'same solution', and 1 otherwise.
 """
 
 import argparse
-import time
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..common.diagnostics import warning
 from ..common.progress import printable
 from ..errors import UsageError
-from .arguments import add_engine_flags, add_problem_flags, request_of
+from ..errors.diagnostics import warning
+from .arguments import add_engine_flags, add_problem_flags, path, request_of
 
 if TYPE_CHECKING:
     from ..bridge.call import Call
-    from ..bridge.original import Original
     from ..validation.verdict import Comparison
 
 
@@ -36,7 +34,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the original's X in the file, or a struct or cell of its outputs; "
         "repeat the flag for further outputs, in MATLAB's order",
     )
-    against.add_argument("--toolbox", metavar="DIR", help="the folder with the original's code")
+    against.add_argument(
+        "--toolbox", type=path, metavar="DIR", help="the folder with the original's code"
+    )
     add_engine_flags(parser)
     add_problem_flags(parser, "TMSBL, TSBL, MSBL, MFOCUSS or tMFOCUSS")
 
@@ -76,16 +76,16 @@ def _say(line: str) -> None:
 
 def _checked(call: "Call", is_live: bool) -> "Call":
     from ..batch.request import checked_options
-    from ..common import checks, scaling
+    from ..common import checks
+    from ..validation.toolbox import for_both_sides
 
     Phi, Y, _ = checks.check_data(call.Phi, call.Y)
     options = checked_options(call.func, call.options)
     if not is_live:  # the classes may be the cause
         return call._replace(options=options)
-    if options.pop("normalize", False):
-        Phi, Y, _ = scaling.normalize(Phi, Y)
+    if options.get("normalize"):
         _say("normalize: both sides get the scaled problem")
-    return call._replace(Phi=Phi, Y=Y, options=options)
+    return for_both_sides(call._replace(Phi=Phi, Y=Y, options=options))
 
 
 def _recorded_case(arguments: argparse.Namespace) -> int:
@@ -122,33 +122,30 @@ def _compare_stored(call: "Call", theirs: Mapping[str, Any]) -> int:
 
 def _compare_live(arguments: argparse.Namespace, call: "Call") -> int:
     """Grade the port, with the defaults of the user's copy, against a run of that copy."""
-    from ..bridge.copies.defaults import shown, with_overrides
-    from ..bridge.original import Original, the_copy
-    from ..validation.causes import EDITED_CODE, Cause, Inquiry
+    from ..bridge.copies.defaults import shown
+    from ..bridge.finding import find_engine
+    from ..bridge.original import Original, the_copy, version_of
     from ..validation.parting import parting
-    from ..validation.probes import gather
-    from ..validation.recording import facts_on_copy
+    from ..validation.side_by_side import SideBySide
     from ..validation.verdict import iterations
 
     file = the_copy(arguments.toolbox, call.func)
-    original = Original(file, arguments.toolbox, arguments.engine, arguments.timeout)
-    defaults, unknown_code = facts_on_copy(file, call.arguments())
-    if defaults:
-        _say(f"{file} has other defaults, so the port runs with {shown(defaults)}")
-    ours = _run_port(with_overrides(call, defaults))
-    theirs = _run_original(original, call)
+    original = Original(file, arguments.toolbox, find_engine(arguments.engine), arguments.timeout)
+    both = SideBySide(original, call)
+    theirs, seconds, failure = both.theirs
+    if both.defaults:
+        _say(f"{file} has other defaults, so the port runs with {shown(both.defaults)}")
+    _say(f"port:     {_summary(both.ours, both.seconds)}")
+    version = version_of(file)
+    source = f"{file}{f', version {version}' if version else ''}, in {original.engine.kind}"
+    _say(f"original: {failure or _summary(theirs, seconds)} ({source})")
     if not theirs:
         return 1
-    comparison = _show_verdict(ours, theirs)
+    comparison = _show_verdict(both.ours, theirs)
     if comparison.mismatched:
-        longest = max(iterations(side) or 1 for side in (ours, theirs))
-        _say(parting(original, call, defaults, longest))
-        if unknown_code:
-            cause = Cause(EDITED_CODE, unknown_code)
-        else:
-            (probes,) = gather(original, [(call, defaults)])
-            cause = Inquiry(call, defaults, ours, theirs, probes, has_toolbox=True).cause()
-        _say(f"cause: {cause}")
+        longest = max(iterations(side) or 1 for side in (both.ours, theirs))
+        _say(parting(original, call, both.defaults, longest))
+        _say(f"cause: {both.cause()}")
     return _status(comparison)
 
 
@@ -160,7 +157,7 @@ def _show_verdict(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> "Compar
     _say(f"verdict: {comparison.verdict}")
     differences = ", ".join(f"{name} ({d:.1e})" for name, d in comparison.differences.items())
     _say(f"outputs compared, with their relative difference: {differences}")
-    if missing := [name for name in ours if name not in theirs]:
+    if missing := [name for name in ours if name not in (*theirs, "lambda")]:
         _say(f"not compared: {', '.join(missing)}")
     if comparison.verdict == SAME_SOLUTION:
         _say(SAME_SOLUTION_MEANS)
@@ -175,29 +172,8 @@ def _status(comparison: "Comparison") -> int:
     return int(comparison.verdict == DIFFERS)
 
 
-def _run_port(call: "Call") -> Mapping[str, Any]:
-    """Show the port's run, and return its outputs."""
-    call.but(max_iters=1).on_port()  # loads the kernels
-    start = time.perf_counter()
-    ours = call.on_port()
-    _say(f"port:     {_summary(ours, time.perf_counter() - start)}")
-    return ours
-
-
-def _run_original(original: "Original", call: "Call") -> Mapping[str, Any]:
-    """Show the original's run, and return its outputs. There are none if it raised."""
-    from ..bridge.original import version_of
-
-    version = version_of(original.file)
-    source = f"{original.file}{f', version {version}' if version else ''}, in {original.engine}"
-    (run,) = original.run([call])
-    outcome = run.failure or _summary(run.outputs, run.seconds)
-    _say(f"original: {outcome} ({source})")
-    return run.outputs
-
-
 def _summary(outputs: Mapping[str, Any], seconds: float) -> str:
     from ..validation.verdict import as_matrix, iterations
 
-    rows = as_matrix(outputs["X"]).any(axis=1).sum()
+    rows = as_matrix(outputs["X"]).any(axis=1).sum() if "X" in outputs else "unknown"
     return f"{rows} rows, {iterations(outputs) or 'unknown'} iterations, {seconds:.3g} s"

@@ -7,9 +7,9 @@ import argparse
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from ..common.diagnostics import Diagnostic, Severity
 from ..common.progress import printable
-from .arguments import add_problem_flags, add_shared_file_flags, request_of
+from ..errors.diagnostics import Diagnostic, Severity
+from .arguments import add_problem_flags, add_shared_file_flags, path, request_of
 
 if TYPE_CHECKING:
     from ..inputs.problem import ProblemReader
@@ -19,7 +19,7 @@ _MOST_ITEMS = 3  # of a cell or a struct array
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="any file that 'tsbl run' reads")
+    parser.add_argument("file", type=path, metavar="FILE", help="any file that 'tsbl run' reads")
     add_shared_file_flags(parser)
     add_problem_flags(parser, "as in 'tsbl run'")
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from ..common.progress import printable
 from ..errors import require
-from .arguments import add_worker_flags, positive
+from .arguments import add_worker_flags, path, positive
 
 
 def _figure(text: str) -> int:
@@ -24,7 +24,9 @@ def _figure(text: str) -> int:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("figures", nargs="*", type=_figure, metavar="FIGURE", help="default: all")
-    parser.add_argument("-o", "--output", required=True, metavar="DIR", help="where to write")
+    parser.add_argument(
+        "-o", "--output", required=True, type=path, metavar="DIR", help="where to write"
+    )
     parser.add_argument(
         "--trials",
         type=positive,

@@ -16,13 +16,14 @@ import sys
 from collections import Counter
 from typing import TYPE_CHECKING
 
-from ..common.diagnostics import Severity
 from ..common.progress import printable
+from ..errors.diagnostics import Severity
 from .arguments import (
     add_problem_flags,
     add_shared_file_flags,
     add_worker_flags,
     options_of,
+    path,
     positive,
 )
 
@@ -31,9 +32,16 @@ if TYPE_CHECKING:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("inputs", nargs="+", metavar="INPUT", help="a file, folder or glob")
     parser.add_argument(
-        "-o", "--output", required=True, metavar="OUT", help="a folder, or OUT.mat for one file"
+        "inputs", nargs="+", type=path, metavar="INPUT", help="a file, folder or glob"
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        type=path,
+        metavar="OUT",
+        help="a folder, or OUT.mat for one file",
     )
     add_shared_file_flags(parser)
     parser.add_argument("--window", type=positive, metavar="L", help="solve L columns at a time")

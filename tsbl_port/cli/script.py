@@ -19,21 +19,25 @@ from typing import TYPE_CHECKING
 from ..common.progress import Progress, printable
 from ..errors import UsageError, collecting_warnings
 from . import verdicts
-from .arguments import add_answering_flags, add_engine_flags, protocol_of
+from .arguments import add_answering_flags, add_engine_flags, path, protocol_of
 
 if TYPE_CHECKING:
     from ..bridge.launch import Script
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE.m", help="the script; it runs in the current folder")
+    parser.add_argument(
+        "file", type=path, metavar="FILE.m", help="the script; it runs in the current folder"
+    )
     parser.add_argument(
         "words", nargs="*", metavar="ARG", help="text for argv(), or for a function file's inputs"
     )
     add_answering_flags(parser)
-    parser.add_argument("--toolbox", metavar="DIR", help="the folder with the original's code")
     parser.add_argument(
-        "--record", metavar="CASES", help="the folder that gets a case for each call"
+        "--toolbox", type=path, metavar="DIR", help="the folder with the original's code"
+    )
+    parser.add_argument(
+        "--record", type=path, metavar="CASES", help="the folder that gets a case for each call"
     )
     add_engine_flags(parser)
     verdicts.add_flags(parser)
@@ -50,18 +54,18 @@ def execute(arguments: argparse.Namespace) -> int:
     if arguments.record and (arguments.always_port or arguments.keep_numbers):
         flag = "--always-port" if arguments.always_port else "--keep-numbers"
         raise UsageError(f"--record runs the original, so it does not go with {flag}")
-    path = Script(arguments.file, arguments.engine, [*arguments.words, *arguments.passed_on])
+    file = Script(arguments.file, arguments.engine, [*arguments.words, *arguments.passed_on])
     with collecting_warnings() as warnings:
         try:
             if arguments.record:
-                return _record(arguments, path)
-            return script.run_on_port(path, protocol_of(arguments))
+                return _record(arguments, file)
+            return script.run_on_port(file, protocol_of(arguments))
         finally:
             for warning in dict.fromkeys(warnings):
-                print(printable(f"tsbl script: {warning}"), file=sys.stderr)
+                print(printable(f"tsbl script: {warning.message}"), file=sys.stderr)
 
 
-def _record(arguments: argparse.Namespace, path: "Script") -> int:
+def _record(arguments: argparse.Namespace, file: "Script") -> int:
     from ..bridge import script
     from ..validation.cases import replay
     from ..validation.recording import RecordingSession
@@ -70,7 +74,7 @@ def _record(arguments: argparse.Namespace, path: "Script") -> int:
     folders = script.toolbox_folders(arguments.toolbox)
     recording = RecordingSession(arguments.record, arguments.toolbox)
     with recording.collecting() as calls:
-        status = script.run_on_original(path, folders, calls, arguments.json)
+        status = script.run_on_original(file, folders, calls, arguments.json)
     ending = f"failed with status {status}" if status else "ended"
     said = f"The script {ending}. Calls saved in {arguments.record}: {len(recording.cases)}"
     print(printable(said), file=sys.stderr, flush=True)
@@ -78,7 +82,7 @@ def _record(arguments: argparse.Namespace, path: "Script") -> int:
         if arguments.json:
             print(verdicts.as_json([]))
         return status or 1
-    recording.probe(arguments.engine, arguments.timeout)
+    recording.probe(file.engine, arguments.timeout)
     replays = []
     with Progress(len(recording.cases), "calls replayed") as progress:
         for case in recording.cases:

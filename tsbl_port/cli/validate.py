@@ -1,18 +1,29 @@
 """Replay recorded calls of the original toolbox, and grade the port's outputs.
 
 With no argument this runs the package's own cases, as a check of this machine.
+'tsbl validate --engine matlab' is the check that the port works with your MATLAB.
 Record your own with 'tsbl script --record'. Each case that is not identical gets a cause.
 """
 
 import argparse
 import os
+import sys
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from ..common.progress import printable
 from . import verdicts
+from .arguments import add_engine_flags, path
+
+if TYPE_CHECKING:
+    from ..validation.cases import Replay
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("paths", nargs="*", metavar="CASE_OR_FOLDER", help="what to replay")
+    parser.add_argument(
+        "paths", nargs="*", type=path, metavar="CASE_OR_FOLDER", help="what to replay"
+    )
+    add_engine_flags(parser, "make the calls from there, and load a v7 and a v7.3 result in it")
     verdicts.add_flags(parser)
 
 
@@ -26,14 +37,24 @@ def execute(arguments: argparse.Namespace) -> int:
         if arguments.json:
             print(verdicts.as_json([]))
         raise FileNotFoundError(f"no case was found in {', '.join(places)}")
-    names = paths if arguments.paths else [os.path.basename(path) for path in paths]
-    row = f"{{:{min(60, max(map(len, names)))}}}  {{:14}} {{:>10}}  {{:>15}}  {{}}"
+    names = {file: file if arguments.paths else os.path.basename(file) for file in paths}
+    graded = _in_engine(arguments, paths) if arguments.engine else map(cases.replay, paths)
+    row = f"{{:{min(60, max(map(len, names.values())))}}}  {{:14}} {{:>10}}  {{:>15}}  {{}}"
     if not arguments.json:
         print(row.format("case", "verdict", "difference", "port / original", "").rstrip())
     replays = []
-    for name, path in zip(names, paths, strict=True):
-        replays.append(replay := cases.replay(path)._replace(case=name))
+    for replay in graded:
+        replays.append(replay := replay._replace(case=names.get(replay.case, replay.case)))
         if not arguments.json:
-            line = row.format(name, *cases.columns(replay), verdicts.note(replay))
+            line = row.format(replay.case, *cases.columns(replay), verdicts.note(replay))
             print(printable(line.rstrip()), flush=True)
     return verdicts.finish(arguments, replays)
+
+
+def _in_engine(arguments: argparse.Namespace, paths: list[str]) -> "Iterable[Replay]":
+    from ..bridge.finding import find_engine
+    from ..validation.in_engine import replay_in_engine
+
+    engine = find_engine(arguments.engine)
+    print(printable(f"Making the calls in {engine.program}"), file=sys.stderr, flush=True)
+    return replay_in_engine(engine, paths, arguments.timeout)

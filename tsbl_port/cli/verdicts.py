@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from ..common.atomic import check_replaceable, write_marked
 from ..common.progress import printable
+from .arguments import path
 
 if TYPE_CHECKING:
     from ..validation.cases import Replay
@@ -16,7 +17,9 @@ if TYPE_CHECKING:
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
-    parser.add_argument("--report", metavar="FILE.html", help="also write a page with plots")
+    parser.add_argument(
+        "--report", type=path, metavar="FILE.html", help="also write a page with plots"
+    )
 
 
 def check_report(arguments: argparse.Namespace) -> None:

@@ -11,9 +11,9 @@ from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType, ModuleType
 
-from .common.diagnostics import Diagnostic, Setting, warning
+from .diagnostics import Diagnostic, Setting, warning
 
-_PACKAGE = str(Path(__file__).parent / "_")[:-1]
+_PACKAGE = str(Path(__file__).parent.parent / "_")[:-1]
 _DEBUG = "TSBL_DEBUG"
 _collected: ContextVar[list[Diagnostic] | None] = ContextVar("collected", default=None)
 

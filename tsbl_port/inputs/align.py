@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.diagnostics import Diagnostic, Setting, notice, warning
 from ..common.types import Array
 from ..errors import MatFileError
+from ..errors.diagnostics import Diagnostic, Setting, notice, warning
 from ..matfile.model import Budget, Limits, cell_of, header_of, is_cell
 from ..matfile.table_names import NO_CHANNEL
 from . import axes as layout

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..common import checks
-from ..common.diagnostics import Diagnostic, Setting, notice
 from ..errors import MatFileError
+from ..errors.diagnostics import Diagnostic, Setting, notice
 
 AXES = ("channels", "samples", "trials")
 _ORDER = Setting("axes")

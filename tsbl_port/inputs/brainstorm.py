@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common.checks import dense
-from ..common.diagnostics import Diagnostic, Setting, notice, warning
 from ..common.types import Array, PathLike
 from ..errors import MatFileError
+from ..errors.diagnostics import Diagnostic, Setting, notice, warning
 from ..matfile.model import Limits, cell_of, is_cell, leaves
 from ..matfile.read import MatFile, naming
 from .align import Aligned

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common import checks
-from ..common.diagnostics import Setting
 from ..common.types import Array
 from ..errors import MatFileError
+from ..errors.diagnostics import Setting
 from ..matfile.model import header_of, is_cell
 from ..matfile.read import MatFile
 from . import toolboxes

@@ -6,9 +6,9 @@ import os
 import numpy as np
 
 from ..common.checks import shape_text
-from ..common.diagnostics import notice
 from ..common.types import Array
 from ..errors import MatFileError, report, warn
+from ..errors.diagnostics import notice
 from ..matfile.model import Budget, header_of
 from ..matfile.read import MatFile
 from .paths import sibling

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..common.diagnostics import Diagnostic, Setting, Severity
 from ..common.scaling import column_norms
 from ..common.types import Array
+from ..errors.diagnostics import Diagnostic, Setting, Severity
 from .find import Found
 from .names import looks_like_coordinates
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.diagnostics import Setting
 from ..common.types import Array
 from ..errors import MatFileError
+from ..errors.diagnostics import Setting
 from ..matfile.read import MatFile
 from . import names, toolboxes
 from .catalogue import Entry, entries, entry_of

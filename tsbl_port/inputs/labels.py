@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.diagnostics import Diagnostic, warning
 from ..common.types import Array
+from ..errors.diagnostics import Diagnostic, warning
 from ..matfile.read import MatFile
 from .paths import EachElement, sibling
 

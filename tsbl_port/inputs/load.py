@@ -1,14 +1,16 @@
 """`load_problem`: what ``tsbl run`` would solve, for use in Python."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..common.diagnostics import Severity, warning
 from ..common.types import Array, PathLike
 from ..errors import collecting_warnings, report
+from ..errors.diagnostics import Severity, warning
 from ..matfile.model import Limits, leaves
 from ..matfile.read import DEFAULT_LIMITS, MatFile, naming
 from .problem import FileProblem, ProblemReader

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common import checks
-from ..common.diagnostics import Diagnostic, Setting, warning
 from ..common.scaling import column_norms
 from ..common.types import Array
 from ..errors import MatFileError
+from ..errors.diagnostics import Diagnostic, Setting, warning
 from ..matfile.read import MatFile
 from .align import Aligned
 from .catalogue import entries

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..common import checks
-from ..common.diagnostics import Diagnostic, Setting, notice
 from ..common.types import Array, PathLike
 from ..errors import collecting_warnings
+from ..errors.diagnostics import Diagnostic, Setting, notice
 from ..matfile.model import Limits, leaves
 from ..matfile.read import MatFile, naming
 from . import axes as layout

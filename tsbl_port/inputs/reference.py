@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.diagnostics import Diagnostic, Setting, notice, warning
 from ..common.types import Array
+from ..errors.diagnostics import Diagnostic, Setting, notice, warning
 from ..matfile.model import cell_of, is_cell, leaves
 from .align import Aligned, present_channels
 from .channel_types import ELECTRODE_TYPES, Side, types_of_rows
