@@ -1,7 +1,7 @@
 import pytest
 
 from tsbl_port import MatFileError, load_problem, run_batch, save_mat
-from tsbl_port.common.diagnostics import Setting, speaking_to, tally, warning
+from tsbl_port.errors.diagnostics import Setting, speaking_to, tally, warning
 
 
 @pytest.mark.parametrize(

@@ -39,11 +39,11 @@ class Progress:
             )
 
     @classmethod
-    def on_terminal(cls, unit: str) -> "Progress":
+    def on_terminal(cls, unit: str, total: int | None = None) -> "Progress":
         """A bar for slow work, only on a terminal, and never from a worker."""
         is_worker = multiprocessing.parent_process() is not None
         is_main = threading.current_thread() is threading.main_thread() and not is_worker
-        return cls(None, unit, is_main and _is_terminal(), _SECONDS_OF_PATIENCE)
+        return cls(total, unit, is_main and _is_terminal(), _SECONDS_OF_PATIENCE)
 
     def __enter__(self) -> "Progress":
         return self

@@ -1,6 +1,7 @@
 """The cores and the memory that this process may use."""
 
 import contextlib
+import ctypes
 import functools
 import os
 import sys
@@ -10,7 +11,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
-from .diagnostics import Setting
+from ..errors.diagnostics import Setting
 
 _cores: ContextVar[int | None] = ContextVar("cores", default=None)
 _LIMITS = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
@@ -91,6 +92,8 @@ one_blas_thread = _OneBlasThread()
 
 def _free_bytes() -> float:
     """The least that the system or a container's limit allows, as far as they tell."""
+    if sys.platform == "win32":
+        return _free_bytes_on_windows()
     limits = [float("inf")]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
@@ -102,6 +105,13 @@ def _free_bytes() -> float:
         with contextlib.suppress(OSError, ValueError):
             limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
     return min(limits)
+
+
+def _free_bytes_on_windows() -> float:
+    """From MEMORYSTATUSEX, whose first field is its size, and whose third word is what is free."""
+    status = (ctypes.c_uint64 * 8)(64)
+    is_known = ctypes.windll.kernel32.GlobalMemoryStatusEx(status)  # type: ignore[attr-defined]
+    return status[2] if is_known else float("inf")
 
 
 def require_memory(size: float, advice: str = "") -> None:

@@ -10,10 +10,6 @@ from .stopping import form_mu, has_converged, remember_mu
 @kernel
 def next_iteration(w: State) -> bool:
     """Close the step just taken, if any, and prune for the next. False means return to Python."""
-    if w.status == PAUSED and w.count == 0:
-        for i in range(w.m):
-            w.rows[i] = i
-            w.gamma[i] = 1.0
     gamma_sum = 0.0
     weak_rows = 0
     for i in range(w.m):

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from ..common.checks import number, shape_text, whole_number
-from ..common.diagnostics import Setting
 from ..common.types import Array
 from ..errors import MatFileError
+from ..errors.diagnostics import Setting
 
 NUMERIC_CLASSES: dict[str, np.dtype[Any]] = {
     "double": np.dtype(np.float64),

@@ -1,5 +1,7 @@
 """Opens a file of any supported format and reads the variables asked for."""
 
+from __future__ import annotations
+
 import contextlib
 import io
 import os
@@ -48,7 +50,7 @@ class MatFile:
         # A text table's names of its rows or columns, each list with its axis.
         self.table_names: list[tuple[list[str], int]] = getattr(self._reader, "names", [])
 
-    def __enter__(self) -> "MatFile":
+    def __enter__(self) -> MatFile:
         return self
 
     def __exit__(self, *_: object) -> None:

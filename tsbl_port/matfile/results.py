@@ -51,10 +51,13 @@ def is_result(value: Any) -> bool:
 
 def stored_form(result: Any) -> dict[str, Array]:
     """The variables that stand for a result of a solver, of `recover` or of `locate`."""
+    if getattr(result, "pages", None):
+        return stacked_trials([stored_form(page) for page in result.pages])
     if getattr(result, "windows", None):
         return joined_windows([stored_form(window) for window in result.windows])
     if isinstance(result, tuple):
         outputs = result._asdict()  # type: ignore[attr-defined]
+        outputs["noise_variance"] = getattr(result, "noise_variance", None)
     elif hasattr(result, "positions"):
         outputs = {name: getattr(result, name) for name in SOURCE_OUTPUTS}
         if result.echo_of is not None:
@@ -74,6 +77,8 @@ def stored_form(result: Any) -> dict[str, Array]:
 def _as_doubles(value: Any) -> Array:
     """A matrix, with a vector as a column. Not a copy, as a large identity is only a view."""
     matrix = np.asarray(value)
+    if is_cell(matrix):
+        return cell_of(map(_as_doubles, matrix.ravel("F")), matrix.shape)
     if matrix.ndim < 2:
         matrix = matrix.reshape(-1, 1)
     return matrix if matrix.dtype.kind in "fc" else matrix.astype(float)

@@ -1,5 +1,7 @@
 """Writes MAT-files, whole or not at all."""
 
+from __future__ import annotations
+
 import contextlib
 import os
 import re
@@ -14,7 +16,8 @@ from scipy.io.matlab import MatlabFunction, MatlabOpaque, mat_struct
 from ..common import checks
 from ..common.atomic import replacing
 from ..common.types import Array, PathLike
-from ..errors import MatFileError
+from ..errors import MatFileError, warn
+from .indices import are_indices
 from .level5_write import write_v7
 from .model import cell_of, struct_of
 from .results import is_result, stored_form
@@ -56,7 +59,7 @@ def save_mat(
     >>> problem = make_problem(K=5)
     >>> save_mat("result.mat", TMSBL(problem.Phi, problem.Y, noise="no"))
     >>> list(load_mat("result.mat"))
-    ['X', 'gamma_ind', 'gamma_est', 'count', 'B_est']
+    ['X', 'gamma_ind', 'gamma_est', 'count', 'B_est', 'noise_variance']
     >>> save_mat("study.mat", {"Y": problem.Y, "info": {"fs": 250}})
     """
     compress = None if compress is None else checks.flag("compress", compress)
@@ -126,8 +129,11 @@ def writable(name: str, value: Any) -> Any:
         return writable(name, _unmasked(name, value))
     if _is_table(value):
         return writable(name, _table_as_struct(name, value))
-    if is_result(value) and not isinstance(value, tuple):  # a solver's outputs make a cell
-        return writable(name, stored_form(value))
+    if is_result(value):
+        stored = stored_form(value)
+        if isinstance(value, tuple):  # a solver's outputs make a cell
+            return writable(name, cell_of(list(stored.values())[: len(value)], (1, len(value))))
+        return writable(name, stored)
     if isinstance(value, mat_struct):  # loadmat's struct, with struct_as_record=False
         return writable(name, {field: getattr(value, field) for field in value._fieldnames})
     if isinstance(value, MatlabFunction | MatlabOpaque):
@@ -156,6 +162,11 @@ def _writable_sparse(value: Any) -> Any:
 
 
 def _writable_array(name: str, array: Array) -> Any:
+    if are_indices(name, array):
+        warn(
+            f"{name} holds the toolbox's indices as integers, on which MATLAB rounds every result, "
+            "as of (gamma_ind - 1) * 0.1. The original returns doubles: save it with .astype(float)"
+        )
     if array.dtype.kind in "SUT":
         if array.ndim < 2:
             return _char_matrix(array.ravel().tolist())

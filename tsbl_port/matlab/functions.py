@@ -4,7 +4,12 @@ All take options as MATLAB pairs, ``TMSBL(Phi, Y, 'noise', 'small')``, or as key
 ``TMSBL(Phi, Y, noise='small')``, in any letter case. `lambda` is spelt ``lambda_`` as a keyword.
 """
 
-from typing import Any, Literal, overload
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Callable
+from typing import Any, Literal, TypeVar, overload
 
 from numpy.typing import ArrayLike
 
@@ -12,6 +17,20 @@ from ..common.types import Array
 from ..solvers import toolbox
 from .call import call
 from .results import Result, TMSBLResult, TSBLResult
+from .tables import SIGNATURES
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _with_added_options(function: Function) -> Function:
+    """End the options in a solver's help with those that the table explains."""
+    head, blank, tail = re.split(r"(\n\n)(?= *Returns\n)", function.__doc__ or "\n\nReturns\n")
+    indent = tail[: tail.index("Returns")] + "    "  # Python 3.13 strips a docstring's own
+    for name, row in SIGNATURES[function.__name__].added_options.items():
+        meaning = textwrap.indent(textwrap.fill(row.meaning, 88), indent + "    ")
+        head += f"\n{indent}{name} : {row.kind}\n{meaning}"
+    function.__doc__ = head + blank + tail
+    return function
 
 
 @overload
@@ -24,6 +43,7 @@ def TMSBL(
 ) -> Array: ...
 @overload
 def TMSBL(Phi: ArrayLike, Y: ArrayLike, *pairs: Any, nargout: int, **options: Any) -> Any: ...
+@_with_added_options
 def TMSBL(
     Phi: ArrayLike, Y: ArrayLike, *pairs: Any, nargout: int | None = None, **options: Any
 ) -> Any:
@@ -33,12 +53,14 @@ def TMSBL(
     ----------
     Phi : array_like, (N, M)
         The dictionary, real or complex.
-    Y : array_like, (N, L) or (N,)
-        The measurements: N sensors at L times.
+    Y : array_like, (N, L), (N,) or (N, L, T)
+        The measurements: N sensors at L times. The T pages of a stack are solved on all cores,
+        with this Phi or with the pages of one of (N, M, T), and each output gains a last axis.
     *pairs
         Options as in MATLAB: ``name, value, name, value, ...``, in any letter case.
     nargout : int, optional
-        Return only the first outputs; 1 gives the bare X. By default all come, as a named tuple.
+        Return only the first outputs; 1 gives the bare X. By default all come, as a named tuple,
+        whose attribute `noise_variance` has the final lambda.
     **options
         The same options as keywords:
 
@@ -57,20 +79,12 @@ def TMSBL(
             Added to the estimate of B before that is normalised, which keeps B regular in noise.
         fix_B : array_like, (L, L), optional
             Hold the temporal correlation B at this matrix.
-        learn_B : {0, 1}, optional
-            Whether to learn B. By default it is learned when L < 10, and is otherwise I.
         epsilon : float, default 1e-8
             Stop when nothing was pruned and no entry of X has moved this far.
         max_iters : int or inf, default 2000
             Stop after this many iterations.
         print : {0, 1, 2}, default 0
             1 shows the settings, and 2 adds a line for each iteration.
-        normalize : {0, 1}, default 0
-            Solve with unit columns in Phi and a mean square of 0.1 in Y, and return X in your
-            units. Use it for physical units, as lambda, prune_gamma and epsilon are absolute.
-        threads : int, optional
-            The cores for a large solve; by default all that limits such as OMP_NUM_THREADS
-            allow. The result does not depend on it.
 
     Returns
     -------
@@ -127,6 +141,7 @@ def TSBL(
 ) -> Array: ...
 @overload
 def TSBL(Phi: ArrayLike, Y: ArrayLike, *pairs: Any, nargout: int, **options: Any) -> Any: ...
+@_with_added_options
 def TSBL(
     Phi: ArrayLike, Y: ArrayLike, *pairs: Any, nargout: int | None = None, **options: Any
 ) -> Any:
@@ -136,12 +151,14 @@ def TSBL(
     ----------
     Phi : array_like, (N, M)
         The dictionary, real or complex.
-    Y : array_like, (N, L) or (N,)
-        The measurements: N sensors at L times.
+    Y : array_like, (N, L), (N,) or (N, L, T)
+        The measurements: N sensors at L times. The T pages of a stack are solved on all cores,
+        with this Phi or with the pages of one of (N, M, T), and each output gains a last axis.
     *pairs
         Options as in MATLAB: ``name, value, name, value, ...``, in any letter case.
     nargout : int, optional
-        Return only the first outputs; 1 gives the bare X. By default all come, as a named tuple.
+        Return only the first outputs; 1 gives the bare X. By default all come, as a named tuple,
+        whose attribute `noise_variance` has the final lambda.
     **options
         The same options as keywords:
 
@@ -161,12 +178,6 @@ def TSBL(
             Stop after this many iterations.
         print : {0, 1}, default 0
             Show the settings, and a line for each iteration.
-        normalize : {0, 1}, default 0
-            Solve with unit columns in Phi and a mean square of 0.1 in Y, and return X in your
-            units. Use it for physical units, as lambda, prune_gamma and epsilon are absolute.
-        threads : int, optional
-            The cores for a large solve; by default all that limits such as OMP_NUM_THREADS
-            allow. The result does not depend on it.
 
     Returns
     -------
@@ -241,6 +252,7 @@ def MSBL(
     nargout: int,
     **options: Any,
 ) -> Any: ...
+@_with_added_options
 def MSBL(
     Phi: ArrayLike,
     Y: ArrayLike,
@@ -256,8 +268,9 @@ def MSBL(
     ----------
     Phi : array_like, (N, M)
         The dictionary, real or complex.
-    Y : array_like, (N, L) or (N,)
-        The measurements: N sensors at L times.
+    Y : array_like, (N, L), (N,) or (N, L, T)
+        The measurements: N sensors at L times. The T pages of a stack are solved on all cores,
+        with this Phi or with the pages of one of (N, M, T), and each output gains a last axis.
     lambda_ : float
         The noise variance, or its first value if it is learned. Required.
     Learn_Lambda : {0, 1}
@@ -265,7 +278,8 @@ def MSBL(
     *pairs
         Options as in MATLAB: ``name, value, name, value, ...``, in any letter case.
     nargout : int, optional
-        Return only the first outputs; 1 gives the bare X. By default all come, as a named tuple.
+        Return only the first outputs; 1 gives the bare X. By default all come, as a named tuple,
+        whose attribute `noise_variance` has the final lambda.
     **options
         The same options as keywords:
 
@@ -277,12 +291,6 @@ def MSBL(
             Stop after this many iterations.
         print : {0, 1}, default 0
             Show the settings, and a line for each iteration.
-        normalize : {0, 1}, default 0
-            Solve with unit columns in Phi and a mean square of 0.1 in Y, and return X in your
-            units. Use it for physical units, as lambda, prune_gamma and epsilon are absolute.
-        threads : int, optional
-            The cores for a large solve; by default all that limits such as OMP_NUM_THREADS
-            allow. The result does not depend on it.
 
     Returns
     -------
@@ -346,6 +354,7 @@ def MFOCUSS(
 def MFOCUSS(
     Phi: ArrayLike, Y: ArrayLike, lambda_: Any = None, *pairs: Any, nargout: int, **options: Any
 ) -> Any: ...
+@_with_added_options
 def MFOCUSS(
     Phi: ArrayLike,
     Y: ArrayLike,
@@ -360,15 +369,17 @@ def MFOCUSS(
     ----------
     Phi : array_like, (N, M)
         The dictionary, real or complex.
-    Y : array_like, (N, L) or (N,)
-        The measurements: N sensors at L times.
+    Y : array_like, (N, L), (N,) or (N, L, T)
+        The measurements: N sensors at L times. The T pages of a stack are solved on all cores,
+        with this Phi or with the pages of one of (N, M, T), and each output gains a last axis.
     lambda_ : float
         The regularisation. Its square root is added to the diagonal, as a noise variance would
         be. Required.
     *pairs
         Options as in MATLAB: ``name, value, name, value, ...``, in any letter case.
     nargout : int, optional
-        Return only the first outputs; 1 gives the bare X. By default all come, as a named tuple.
+        Return only the first outputs; 1 gives the bare X. By default all come, as a named tuple,
+        whose attribute `noise_variance` has the final lambda.
     **options
         The same options as keywords:
 
@@ -382,12 +393,6 @@ def MFOCUSS(
             Stop after this many iterations.
         print : {0, 1}, default 0
             Show the settings, and a line for each iteration.
-        normalize : {0, 1}, default 0
-            Solve with unit columns in Phi and a mean square of 0.1 in Y, and return X in your
-            units. Use it for physical units, as lambda, prune_gamma and epsilon are absolute.
-        threads : int, optional
-            The cores for a large solve; by default all that limits such as OMP_NUM_THREADS
-            allow. The result does not depend on it.
 
     Returns
     -------
@@ -449,6 +454,7 @@ def tMFOCUSS(
 def tMFOCUSS(
     Phi: ArrayLike, Y: ArrayLike, lambda_: Any = None, *pairs: Any, nargout: int, **options: Any
 ) -> Any: ...
+@_with_added_options
 def tMFOCUSS(
     Phi: ArrayLike,
     Y: ArrayLike,
@@ -463,15 +469,17 @@ def tMFOCUSS(
     ----------
     Phi : array_like, (N, M)
         The dictionary, real or complex.
-    Y : array_like, (N, L) or (N,)
-        The measurements: N sensors at L times.
+    Y : array_like, (N, L), (N,) or (N, L, T)
+        The measurements: N sensors at L times. The T pages of a stack are solved on all cores,
+        with this Phi or with the pages of one of (N, M, T), and each output gains a last axis.
     lambda_ : float
         The regularisation. Its square root is added to the diagonal, as a noise variance would
         be. Required.
     *pairs
         Options as in MATLAB: ``name, value, name, value, ...``, in any letter case.
     nargout : int, optional
-        Return only the first outputs; 1 gives the bare X. By default all come, as a named tuple.
+        Return only the first outputs; 1 gives the bare X. By default all come, as a named tuple,
+        whose attribute `noise_variance` has the final lambda.
     **options
         The same options as keywords:
 
@@ -485,12 +493,6 @@ def tMFOCUSS(
             Stop after this many iterations.
         print : {0, 1}, default 0
             Show the settings, and a line for each iteration.
-        normalize : {0, 1}, default 0
-            Solve with unit columns in Phi and a mean square of 0.1 in Y, and return X in your
-            units. Use it for physical units, as lambda, prune_gamma and epsilon are absolute.
-        threads : int, optional
-            The cores for a large solve; by default all that limits such as OMP_NUM_THREADS
-            allow. The result does not depend on it.
 
     Returns
     -------

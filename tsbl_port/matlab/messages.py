@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..common.diagnostics import Setting
 from ..common.scaling import root_mean_square
 from ..common.types import Array
 from ..errors import warn
+from ..errors.diagnostics import Setting
 from ..solvers.base import Settings, Solution
 
 

@@ -2,12 +2,36 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from ..common import checks
+from ..common.types import Array
 
 Check: TypeAlias = Callable[[str, Any], Any]
 Table: TypeAlias = Mapping[str, Check]
+
+
+@dataclass(frozen=True)
+class AddedOption:
+    """An option that the original lacks. Its row also writes its part of each solver's help."""
+
+    check: Check
+    kind: str
+    meaning: str
+
+    def __call__(self, name: str, value: Any) -> Any:
+        return self.check(name, value)
+
+
+def variances(name: str, value: Any) -> Array:
+    """A vector of real numbers that are not negative."""
+    array = checks.numeric_array(name, value)
+    if array.dtype.kind == "c" or array.size != max(array.shape, default=1) or np.any(array < 0):
+        raise ValueError(f"{name} must be a vector of numbers >= 0, got {checks.describe(array)}")
+    return array.ravel()
 
 
 def iteration_limit(name: str, value: Any) -> float:

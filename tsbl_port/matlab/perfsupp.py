@@ -1,5 +1,7 @@
 """The toolbox's measure of support recovery."""
 
+from __future__ import annotations
+
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -7,6 +9,9 @@ from numpy.typing import ArrayLike
 
 from ..common import checks
 from ..common.types import Array
+from ..errors import warn
+from ..errors.diagnostics import current_front
+from ..matfile.indices import as_indices
 from .results import SupportScore, check_nargout, first_outputs
 
 
@@ -65,9 +70,14 @@ def perfSupp(
     else:
         rows = np.flatnonzero(energy >= checks.number("level", level, -np.inf, infinite=True))
     hits = len(np.intersect1d(rows + 1, truth))
+    if hits < len(truth) and current_front() == "python" and np.isin(truth, rows).all():
+        warn(
+            "true_index must count from 1, as in MATLAB, but seems to count from 0: with 1 added, "
+            "all of it is among the selected rows"
+        )
     P, R = (hits / len(rows), hits / len(truth)) if hits else (0.0, 0.0)
     F = 2 * P * R / (P + R) if hits else 0.0
-    return first_outputs(SupportScore(F, P, R, (rows + 1)[:, None]), nargout)
+    return first_outputs(SupportScore(F, P, R, as_indices(rows)), nargout)
 
 
 def _row_numbers(true_index: Any, M: int) -> Array:

@@ -38,30 +38,28 @@ class _Scores(NamedTuple):
 
 
 class _Solved(Guarded):
-    __slots__ = ()
+    """`noise_variance` is the final lambda. It is no output, so unpacking leaves it out."""
+
+    noise_variance: Any = None
 
     @property
-    def support(self: Any) -> Array:
-        """The active rows, 0-based."""
+    def support(self: Any) -> Any:
+        """The active rows, 0-based. For a stack, a list with those of each page."""
+        if self.gamma_ind.dtype == object:
+            return [indices.ravel() - 1 for indices in self.gamma_ind.flat]
         return self.gamma_ind.ravel() - 1
 
 
 class Result(_Solved, _Four):
     """The outputs of MSBL, MFOCUSS and tMFOCUSS."""
 
-    __slots__ = ()
-
 
 class TMSBLResult(_Solved, _WithBEst):
     """The outputs of TMSBL."""
 
-    __slots__ = ()
-
 
 class TSBLResult(_Solved, _WithB):
     """The outputs of TSBL."""
-
-    __slots__ = ()
 
 
 class SupportScore(Guarded, _Scores):

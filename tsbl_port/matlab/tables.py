@@ -4,10 +4,12 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..common import checks
 from ..errors import warn
 from ..solvers.base import Correlation, Settings
-from .options import Table, iteration_limit, threshold
+from .options import AddedOption, Table, iteration_limit, threshold, variances
 from .results import Result, SupportScore, TMSBLResult, TSBLResult
 
 Options = Mapping[str, Any]
@@ -45,8 +47,23 @@ _COMMON: Table = {
     "epsilon": checks.number,
     "max_iters": iteration_limit,
     "print": partial(checks.whole_number, high=2),
-    "normalize": checks.flag,
-    "threads": partial(checks.whole_number, low=1),
+    "gamma_init": AddedOption(
+        variances,
+        "array_like, (M,), default all 1",
+        "The gammas to start from, in the units of gamma_est. A zero starts a row as pruned.",
+    ),
+    "normalize": AddedOption(
+        checks.flag,
+        "{0, 1}, default 0",
+        "Solve with unit columns in Phi and a mean square of 0.1 in Y, and return X in your units. "
+        "Use it for physical units, as lambda, prune_gamma and epsilon are absolute.",
+    ),
+    "threads": AddedOption(
+        partial(checks.whole_number, low=1),
+        "int, optional",
+        "The cores for a large solve or a stack; by default all that limits such as "
+        "OMP_NUM_THREADS allow. The result does not depend on it.",
+    ),
 }
 _NOISE: Table = {
     "lambda": checks.number,
@@ -134,8 +151,18 @@ class Signature(NamedTuple):
 
     required: tuple[str, ...]  # the arguments between Y and the pairs
     options: Table  # these too
-    settings: Callable[[Options, int, int, int], Settings]
+    rules: Callable[[Options, int, int, int], Settings]  # its defaults and presets
     result: Any
+
+    def settings(self, given: Options, N: int, M: int, L: int) -> Settings:
+        """What the options amount to, for a problem of that size."""
+        if (size := np.size(given.get("gamma_init", 1))) not in (1, M):
+            raise ValueError(f"gamma_init has {size} entries, but Phi has {M} columns")
+        return self.rules(given, N, M, L)
+
+    @property
+    def added_options(self) -> dict[str, AddedOption]:
+        return {name: row for name, row in self.options.items() if isinstance(row, AddedOption)}
 
 
 _FOCUSS: Table = {"lambda": checks.number, "p": partial(checks.number, high=2), **_COMMON}
@@ -148,7 +175,11 @@ SIGNATURES = {
             **_NOISE,
             "matrix_reg": checks.numeric_array,
             "fix_B": checks.numeric_array,
-            "learn_B": checks.flag,
+            "learn_B": AddedOption(
+                checks.flag,
+                "{0, 1}, optional",
+                "Whether to learn B. By default it is learned when L < 10, and is otherwise I.",
+            ),
             **_COMMON,
         },
         _tmsbl,

@@ -1,5 +1,7 @@
 """Seeded test problems of the paper's kind."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal

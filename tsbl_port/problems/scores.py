@@ -1,5 +1,7 @@
 """The paper's two measures of a recovery."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,5 +1,7 @@
 """`recover`: one call that needs no preset."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, Literal, TypeAlias
@@ -10,13 +12,14 @@ from numpy.typing import ArrayLike
 from ..common import checks
 from ..common.progress import Progress
 from ..common.resources import using_cores
+from ..common.stacks import is_stack, naming_errors, page_name, pages_of, solve_each
 from ..common.windows import for_window, spans
 from ..errors import warn
 from ..solvers.base import Solution, sparsified
 from . import methods
 from .auto.constants import UNEXPLAINED
 from .options import OPTIONS, check_fit, explaining_wrong_calls
-from .result import Recovery, join_windows
+from .result import Recovery, join_pages, join_windows
 from .units import ScaledProblem
 from .whitening import whitener
 
@@ -52,8 +55,9 @@ def recover(
     ----------
     Phi : array_like, (N, M)
         The dictionary. A SciPy or PyLops ``LinearOperator`` is formed as a matrix.
-    Y : array_like, (N, L) or (N,)
-        The measurements.
+    Y : array_like, (N, L), (N,) or (N, L, T)
+        The measurements. The T pages of a stack are solved on all cores, with this Phi or with the
+        pages of one of (N, M, T). Each field of the result then gains a last axis.
     method : str
         'auto' finds whether X is sparse or only compressible, and learns the noise and B. 'tmsbl',
         'tsbl', 'msbl', 'mfocuss' and 'tmfocuss' are the toolbox's solvers. 'sob-mfocuss' and
@@ -90,8 +94,8 @@ def recover(
     p : float, optional
         The norm across rows of the FOCUSS methods, from 0 to 2; by default 0.8.
     threads : int, optional
-        The cores for a large solve; by default all that limits such as OMP_NUM_THREADS allow.
-        The result does not depend on it.
+        The cores for a large solve, a stack or windows; by default all that limits such as
+        OMP_NUM_THREADS allow. The result does not depend on it.
 
     Returns
     -------
@@ -133,23 +137,40 @@ def recover(
     check_fit(options["method"], options)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function, got {checks.describe(callback)}")
-    data = checks.widen(checks.check_data(Phi, Y), *options.values())
-    whitening = whitener(options["noise_cov"], len(data.Y)) if "noise_cov" in options else None
+    pages = []
+    for page, given in enumerate(pages_of(Phi, Y)):
+        with naming_errors(page_name(page) if is_stack(Y) else ""):
+            pages.append(checks.widen(checks.check_data(*given), *options.values()))
+    N, L = pages[0].Y.shape
+    whitening = whitener(options["noise_cov"], N) if "noise_cov" in options else None
     width = options.get("window")
-    parts = []
+    windows = spans(L, width)
+    parts = [(page, span) for page in range(len(pages)) for span in windows]
+
+    def solve(part: tuple[int, slice]) -> Recovery:
+        page, span = part
+        data = pages[page]
+        problem = ScaledProblem(data.Phi, data.Y[:, span], whitening, bool(options.get("outliers")))
+        chosen = for_window(options, width, span.stop - span.start)
+        return _solve(problem, chosen, data.is_vector, callback, bar if progress else None)
+
+    def name_of(position: int) -> str:
+        page, window = divmod(position, len(windows))
+        names = [page_name(page)] * is_stack(Y) + [f"window {window + 1}"] * bool(width)
+        return ", ".join(names)
+
     with (
         Progress(None, "iterations", checks.flag("progress", progress)) as bar,
         using_cores(options.get("threads")),
     ):
-        for span in spans(data.Y.shape[1], width):
-            problem = ScaledProblem(
-                data.Phi, data.Y[:, span], whitening, bool(options.get("outliers"))
-            )
-            chosen = for_window(options, width, span.stop - span.start)
-            parts.append(
-                _solve(problem, chosen, data.is_vector, callback, bar if progress else None)
-            )
-    return join_windows(parts) if width else parts[0]
+        if not (width or is_stack(Y)):
+            return solve(parts[0])
+        is_watched = bool(callback or progress)
+        solved = solve_each(solve, parts, "window" if width else "page", name_of, is_watched)
+    if width:
+        starts = range(0, len(solved), len(windows))
+        solved = [join_windows(solved[start : start + len(windows)]) for start in starts]
+    return join_pages(solved) if is_stack(Y) else solved[0]
 
 
 def _solve(

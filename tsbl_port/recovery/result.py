@@ -7,7 +7,9 @@ from typing import Any, Literal
 import numpy as np
 
 from ..common.checks import shape_text
+from ..common.stacks import along_last_axis
 from ..common.types import Array, PathLike
+from ..matfile.model import cell_of
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -47,6 +49,9 @@ class Recovery:
         row counts. 'mixed' stands for windows of both kinds.
     dense_weight : float
         The probability of the dense regime, by which 'auto' weighs the two.
+    pages : tuple of Recovery
+        For a stack of T problems, the result of each. The other fields then have a last axis of T:
+        a number becomes (1, T), and `support` an object array of that shape.
     """
 
     method: str
@@ -63,8 +68,11 @@ class Recovery:
     windows: "tuple[Recovery, ...] | None" = None
     regime: Literal["sparse", "dense", "mixed"] | None = None
     dense_weight: float | None = None
+    pages: "tuple[Recovery, ...] | None" = None
 
     def __repr__(self) -> str:
+        if self.pages:
+            return f"Recovery(method={self.method!r}, X={shape_text(self.X.shape)}, with pages)"
         rows = np.array2string(self.support, threshold=20, separator=", ", max_line_width=999)
         parts = [f"method={self.method!r}", f"X={shape_text(self.X.shape)}", f"support={rows}"]
         if self.regime:
@@ -92,7 +100,11 @@ class Recovery:
         from ..common.plotting import save_figure
         from .plot import draw
 
-        figure = draw(self.X, self.X_std, self.B, self.method, managed=path is None, ax=ax)
+        shown = self.pages[0] if self.pages else self
+        title = (
+            f"{self.method}, the first of {len(self.pages)} pages" if self.pages else self.method
+        )
+        figure = draw(shown.X, shown.X_std, shown.B, title, managed=path is None, ax=ax)
         if path is not None:
             save_figure(figure, path)
         return figure
@@ -124,4 +136,25 @@ def join_windows(parts: Sequence[Recovery]) -> Recovery:
         windows=tuple(parts),
         regime=parts[0].regime if len({part.regime for part in parts}) == 1 else "mixed",
         dense_weight=joined("dense_weight", lambda values: float(mean(values))),
+    )
+
+
+def join_pages(pages: Sequence[Recovery]) -> Recovery:
+    """Stack pages as a batch stacks trials: numbers become 1 x T, and vectors M x T."""
+
+    def joined(name: str) -> Any:
+        values = [getattr(page, name) for page in pages]
+        if values[0] is None:
+            return None
+        if np.ndim(values[0]) == 2:
+            return along_last_axis(values)
+        return np.array(values).reshape(len(pages), -1).T
+
+    stacked = "X gamma B noise_variance X_std cost n_iter converged outliers dense_weight".split()
+    return Recovery(
+        method=pages[0].method,
+        support=cell_of((page.support for page in pages), (1, len(pages))),
+        regime=pages[0].regime if len({page.regime for page in pages}) == 1 else "mixed",
+        pages=tuple(pages),
+        **{name: joined(name) for name in stacked},
     )

@@ -29,6 +29,7 @@ class Settings(NamedTuple):
     reset_B: bool = True  # a learned B gives way to I once the rows no longer outnumber N
     matrix_reg: float | Array = 0.0  # added to B's estimate; a number is that multiple of I
     p: float = 0.8  # FOCUSS's norm
+    gamma_init: Array | None = None  # one for each row, or for all; None stands for 1
 
 
 class Solution(NamedTuple):

@@ -23,6 +23,10 @@ _FLOPS_PER_SLICE = 1e9  # between two returns to Python
 _FLOPS_PER_LONG_ITERATION = 5e9  # a longer one must be cancelled from within
 _FLOPS_WORTH_THREADS = 6e6  # in an iteration
 B_RULES = {"full": state.B_FULL, "ar1": state.B_AR1, "identity": state.B_FIXED}
+# A setting reaches the kernels through the scalar field of its own name.
+_SCALAR_SETTINGS = [
+    name for name in Settings._fields if name in State.fields and not State.fields[name].axes
+]
 
 
 def uses_B(settings: Settings) -> bool:
@@ -47,25 +51,33 @@ def prepare(
 ) -> State:
     """A workspace with the problem and the settings. With B = I, a step needs only Y Y*."""
     N, L = Y.shape
+    rows, gamma = _first_rows(Phi.shape[1], settings.gamma_init)
+    if 0 < len(rows) < Phi.shape[1]:
+        Phi = Phi[:, rows]
     is_large = 2 * N * Phi.size > _FLOPS_WORTH_THREADS
     basis = None
     if not uses_B(settings) and L > N:
-        # Once woken, BLAS's threads would spin on the cores that the helpers need.
-        with one_blas_thread if is_large else contextlib.nullcontext():
+        with one_blas_thread:  # its threads would change the rounding, and then spin on our cores
             Y, basis = shortened(Y)
     w = State(Phi, Y, uses_B(settings), splits, basis, cores_for_a_solve() if is_large else 1)
-    w.lam = settings.lam
-    w.prune_gamma = settings.prune_gamma
-    w.epsilon = settings.epsilon
-    w.max_iters = settings.max_iters
-    w.learn_lambda = settings.learn_lambda
-    w.enhance_lambda = settings.enhance_lambda
-    w.exact_lambda = settings.exact_lambda
-    w.p = settings.p
+    w.m = len(rows)
+    w.rows[: len(rows)] = rows
+    w.gamma[: len(rows)] = gamma
+    for name in _SCALAR_SETTINGS:
+        setattr(w, name, getattr(settings, name))
     w.may_defer = not uses_B(settings)
     w.reset_B_at = reset_B_at if settings.reset_B else 0
     _set_correlation(w, settings)
     return w
+
+
+def _first_rows(M: int, gamma_init: Array | None) -> tuple[Array, Array | float]:
+    """The rows that are active at the start, and their gammas."""
+    if gamma_init is None:
+        return np.arange(M), 1.0
+    gamma = np.broadcast_to(gamma_init, M)
+    rows = np.flatnonzero(gamma)
+    return rows, gamma[rows]
 
 
 def _set_correlation(w: State, settings: Settings) -> None:

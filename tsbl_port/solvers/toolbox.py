@@ -67,6 +67,8 @@ def solve_tsbl(
     """Run T-SBL."""
     N, M = Phi.shape
     L = Y.shape[1]
+    if settings.gamma_init is not None:
+        M = np.count_nonzero(np.broadcast_to(settings.gamma_init, M))
     is_given = isinstance(settings.correlation, np.ndarray)
     if not is_given and settings.reset_B and M <= N:
         settings = settings._replace(correlation="identity")  # B would be reset at once

@@ -1,5 +1,7 @@
 """`locate`: how many sources there are, where, and with what waveform."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np
