@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from .sources.dipoles import locate_dipoles
     from .sources.front import locate
     from .sources.result import Sources
+    from .validation.recorded import load_cases
+    from .validation.toolbox import Toolbox
 
 _HOMES = {
     "TMSBL": "matlab.functions",
@@ -48,6 +50,8 @@ _HOMES = {
     "locate": "sources.front",
     "locate_dipoles": "sources.dipoles",
     "Sources": "sources.result",
+    "Toolbox": "validation.toolbox",
+    "load_cases": "validation.recorded",
 }
 
 __all__ = [
@@ -60,7 +64,9 @@ __all__ = [
     "Problem",
     "Recovery",
     "Sources",
+    "Toolbox",
     "TsblWarning",
+    "load_cases",
     "load_mat",
     "load_problem",
     "locate",

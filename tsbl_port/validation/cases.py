@@ -13,8 +13,9 @@ import numpy as np
 import tsbl_port
 
 from ..batch.plan import mat_files
-from ..bridge.call import Call
+from ..bridge.call import Call, named_outputs
 from ..bridge.copies.defaults import Overrides, with_overrides
+from ..bridge.remote import Run
 from ..common import checks
 from ..common.types import Array, PathLike
 from ..errors import MatFileError, collecting_warnings, one_line
@@ -60,7 +61,8 @@ class Case(NamedTuple):
         if self.defaults:
             return with_overrides(self.call(), self.defaults).on_port()
         with collecting_warnings(), contextlib.redirect_stdout(io.StringIO()):
-            return dict(getattr(tsbl_port, self.func)(*self.inputs)._asdict())
+            result = getattr(tsbl_port, self.func)(*self.inputs)
+        return named_outputs(result) if self.func in SIGNATURES else dict(result._asdict())
 
     def call_text(self) -> str:
         """The call as a script would have it, with each array's size and class in its place."""
@@ -113,9 +115,11 @@ def find_cases(paths: Iterable[PathLike]) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def name_outputs(func: str, values: Sequence[Any]) -> dict[str, Any]:
-    """A function's first outputs by name, checked to be numbers."""
-    names = OUTPUT_NAMES[func]
+def name_outputs(func: str, values: Sequence[Any], names: Sequence[str] = ()) -> dict[str, Any]:
+    """A function's first outputs, checked to be numbers, under the usual `names` or a copy's."""
+    if unknown := set(names).difference(OUTPUT_NAMES[func], ["lambda"]):
+        raise MatFileError(f"{func} has no output {unknown.pop()}")
+    names = names or OUTPUT_NAMES[func]
     if not 0 < len(values) <= len(names):
         raise MatFileError(f"{func} has 1 to {len(names)} outputs, but {len(values)} are stored")
     for name, value in zip(names, values, strict=False):
@@ -132,16 +136,19 @@ def read_case(path: PathLike) -> Case:
                 f"this is not a recorded case: it lacks {', '.join(missing)}. Record one with "
                 "tsbl_record.m, or use tsbl compare on a workspace"
             )
-        stored = file.load(name for name in (*Case._fields, "finding") if name in file.headers)
+        stored = file.load(
+            name for name in (*Case._fields, "finding", "output_names") if name in file.headers
+        )
     func = checks.choice("func", stored["func"], OUTPUT_NAMES)
     for name in ("inputs", "outputs"):
         if not is_cell(stored[name]):
             raise MatFileError(f"{name} must be a cell array, but is a {header_of(stored[name])}")
+    names = str(stored.get("output_names", "")).split()
     defaults, unknown_code = _facts_on_copy(stored)
     return Case(
         func,
         list(stored["inputs"].ravel("F")),
-        name_outputs(func, list(stored["outputs"].ravel("F"))),
+        name_outputs(func, list(stored["outputs"].ravel("F")), names),
         str(stored.get("recorded_with", "")),
         checks.choice("expect", stored.get("expect", IDENTICAL), VERDICTS),
         str(stored.get("recorded_by", "")),
@@ -170,12 +177,15 @@ def _probes(func: str, stored: Any) -> Probes:
     if not (isinstance(stored, dict) and all(isinstance(p, dict) for p in stored.values())):
         raise MatFileError("probes must be a struct of structs, as tsbl script writes it")
     for outputs in filter(None, stored.values()):
-        name_outputs(func, list(outputs.values()))  # only to check them
+        name_outputs(func, list(outputs.values()), list(outputs))  # only to check them
     return stored
 
 
-def replay(path: PathLike) -> Replay:
-    """Grade one case, with a cause if it is not identical. No file makes this raise."""
+def replay(path: PathLike, bridged: Run | None = None) -> Replay:
+    """Grade one case, with a cause if it is not identical. No file makes this raise.
+
+    `bridged` is what an engine got for it from the port. By default the port is run here.
+    """
     name = os.fspath(path)
     try:
         case = read_case(path)
@@ -199,6 +209,10 @@ def replay(path: PathLike) -> Replay:
         message = f"the port refuses this call: {one_line(error)}"
         cause_name = EDITED_CODE if case.unknown_code else UNEXPLAINED
         return known._replace(message=message, cause=cause_name, evidence=case.unknown_code)
+    if bridged:
+        if bridged.failure:
+            return known._replace(message=f"in the engine, {bridged.failure}")
+        ours, seconds = ours | bridged.outputs, bridged.seconds
     comparison = compare(ours, case.outputs)
     known = known._replace(
         verdict=comparison.verdict,

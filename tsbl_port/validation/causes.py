@@ -14,6 +14,7 @@ from ..bridge.call import Call, Outputs
 from ..bridge.copies import faults
 from ..bridge.copies.defaults import Overrides, shown, with_overrides
 from ..common.checks import check_data
+from ..errors import collecting_warnings
 from ..matlab.perfsupp import perfSupp
 from ..solvers import toolbox
 from ..solvers.base import Solution
@@ -36,6 +37,7 @@ class Cause(NamedTuple):
         return f"{self.name}: {self.evidence}" if self.evidence else self.name
 
 
+@collecting_warnings()
 def cause_for_perfsupp(arguments: Sequence[Any], theirs: Outputs) -> Cause:
     """The known fault, if these are the outputs for plain squares in MATLAB's or Octave's order."""
     X, *rest = arguments
@@ -45,6 +47,13 @@ def cause_for_perfsupp(arguments: Sequence[Any], theirs: Outputs) -> Cause:
             if compare(perfSupp(np.sqrt(energies), *rest)._asdict(), theirs).verdict == IDENTICAL:
                 evidence = "plain squares of X give the recorded outputs"
                 return Cause(faults.NO_MODULUS.cause, evidence, is_harmless=True)
+    if faults.MATRIX_OF_INDICES in faults.faults_of_perfsupp(X, rest[0]):
+        _, P, R, ind = perfSupp(*arguments)
+        R *= np.size(rest[0]) / max(np.shape(rest[0]))
+        miscounted = {"F": 2 * P * R / (P + R or 1), "P": P, "R": R, "ind": ind}
+        if compare(miscounted, theirs).verdict == IDENTICAL:
+            evidence = "counting only the longer side of true_index gives the recorded outputs"
+            return Cause(faults.MATRIX_OF_INDICES.cause, evidence, is_harmless=True)
     return Cause(UNEXPLAINED)
 
 
@@ -83,6 +92,7 @@ class Inquiry:
         experiments = [
             (self._complex_data, faults.MISSED_CONJUGATES, True),
             (self._single_precision, faults.SINGLE_PRECISION, True),
+            (self._one_sensor, faults.ONE_SENSOR, True),
             (self._singular_B, faults.SINGULAR_B, True),
             (self._all_pruned, faults.ALL_PRUNED, False),
             (self._never_settles, faults.NEVER_SETTLES, False),
@@ -153,6 +163,13 @@ class Inquiry:
         change = compare(nudged.on_port(), self.ours).largest
         if change >= self.gap.largest / 1000 or self.gap.verdict == SAME_SOLUTION:
             return f"with Y moved by a few single-precision ulps, the port changes by {change:.1e}"
+        return None
+
+    def _one_sensor(self) -> str | None:
+        if not self.probes:
+            return "Phi has one row, for which the original's sums run over the wrong axis"
+        if self._parting == EARLY[0] and self._agrees("two_sensors"):
+            return "the two agree with a second sensor, and part at once with one"
         return None
 
     def _singular_B(self) -> str | None:

@@ -1,8 +1,7 @@
 """Guesses which defaults a copy had edited, for a case that came without its toolbox."""
 
-import time
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations, product
+from itertools import combinations, islice, product
 
 from ..bridge.call import Call, Outputs
 from ..bridge.copies.defaults import Overrides, is_free, with_overrides
@@ -10,7 +9,11 @@ from ..matlab.tables import TMSBL_PRESETS
 from .probes import against_port
 from .verdict import IDENTICAL, iterations
 
-_SECONDS = 20  # of searching, for one call
+# The search for one call ends after so many flops in all, counting the iterations that were
+# recorded, and at least so many tries.
+_MOST_FLOPS = 4e11
+_FLOPS_OF_ANY_STEP = 3e5
+_FEWEST_TRIES = 20
 _USUAL_VALUES: dict[str, Sequence[float]] = {
     "prune_gamma": (*(10.0**-k for k in range(1, 9)), 5e-2, 5e-3, 2e-3, 5e-4, 1e-10, 0),
     "epsilon": tuple(10.0**-k for k in (2, 3, 4, 5, 6, 7, 8, 9, 10, 12)),
@@ -49,10 +52,10 @@ def find_edit(call: Call, theirs: Outputs) -> Overrides | None:
     count = iterations(theirs)
     limits = [count] if count else [100, 200, 500, 1000]
     values["max_iters"] = [limit for limit in limits if limit % 5 == 0]
-    deadline = time.monotonic() + _SECONDS
-    for overrides in _candidates(call, values):
-        if time.monotonic() > deadline:
-            break
+    N, M = call.Phi.shape
+    step_flops = 2 * N * M * (N + call.Y.shape[1]) + _FLOPS_OF_ANY_STEP
+    tries = max(_FEWEST_TRIES, int(_MOST_FLOPS / (step_flops * (count or max(limits)))))
+    for overrides in islice(_candidates(call, values), tries):
         if matches(call, overrides, theirs):
             return overrides
     return None

@@ -47,6 +47,8 @@ def variations(call: Call, defaults: Overrides | None = None) -> dict[str, Call]
         found["real"] = Call(call.func, Phi.real, Y.real, real)
     if (call.Phi.dtype, call.Y.dtype) != (Phi.dtype, Y.dtype):
         found["double"] = brief
+    if len(Phi) == 1:
+        found["two_sensors"] = brief._replace(Phi=np.r_[Phi, Phi[:, ::-1]], Y=np.r_[Y, Y / 2])
     square = {k: v for k, v in brief.options.items() if not isinstance(v, np.ndarray)}
     if call.func not in ("MSBL", "MFOCUSS") and 0 < (rank := np.linalg.matrix_rank(Y)) < Y.shape[1]:
         U, s, _ = np.linalg.svd(Y, full_matrices=False)
@@ -94,7 +96,7 @@ def gather(
         for (k, name), done in zip(wanted, runs, strict=True):
             found[k][name] = without_B(done.outputs)
 
-    first = ("after_2", "after_2_moved", "real", "double", "full_rank")
+    first = ("after_2", "after_2_moved", "real", "double", "two_sensors", "full_rank")
     run([(k, name) for k, own in enumerate(variants) for name in first if name in own])
     close = [
         k

@@ -13,13 +13,14 @@ from typing import Any
 
 from ..bridge.call import Call
 from ..bridge.copies.defaults import Overrides, overrides_for
-from ..bridge.copies.versions import identify
+from ..bridge.copies.versions import Copy, identify
+from ..bridge.finding import Engine
 from ..bridge.original import Original, version_of
 from ..common.progress import Progress
 from ..errors import one_line, warn
 from ..matfile.read import load_mat
 from ..matfile.write import save_mat
-from ..matlab.tables import SIGNATURES
+from ..matlab.tables import OUTPUT_NAMES, SIGNATURES
 from .cases import SCRIPT, read_case
 from .probes import gather
 from .verdict import IDENTICAL, compare
@@ -38,6 +39,17 @@ def facts_on_copy(file: Path, arguments: Sequence[Any]) -> tuple[Overrides, str]
         return overrides_for(copy, Call.of(file.stem, arguments)), ""
     except (ValueError, TypeError, AttributeError) as error:
         return {}, f"the port cannot take this call as it stands ({one_line(error)})"
+
+
+def _own_outputs(file: Path, variables: dict[str, Any]) -> dict[str, Any]:
+    """A case's `outputs` and `output_names`, if a known version returns others than the usual."""
+    copy = identify(file) if file.suffix == ".m" else Copy()
+    if copy.outputs == OUTPUT_NAMES[variables["func"]][: len(copy.outputs)]:
+        return {}
+    if not copy.portable:
+        return {"unknown_code": copy.objection(1), "outputs": variables["outputs"][:, :1]}
+    names = " ".join(copy.outputs[: copy.portable])
+    return {"outputs": variables["outputs"][:, : copy.portable], "output_names": names}
 
 
 class RecordingSession:
@@ -72,6 +84,7 @@ class RecordingSession:
                     variables["recorded_with"] += f", version {version}"
             inputs = list(variables["inputs"].ravel("F"))
             variables["defaults"], variables["unknown_code"] = facts_on_copy(original, inputs)
+            variables |= _own_outputs(original, variables)
             save_mat(path, {**variables, "recorded_by": SCRIPT})
         except (ValueError, TypeError, KeyError, OSError) as error:
             self.lost += 1
@@ -85,7 +98,7 @@ class RecordingSession:
         os.replace(path, target)
         self.cases[target] = original.resolve()
 
-    def probe(self, engine: str, timeout: float) -> None:
+    def probe(self, engine: Engine, timeout: float) -> None:
         """Add the original's own experiments to each case of a known version that differs."""
         differing = defaultdict(list)
         for path, file in self.cases.items():
@@ -95,7 +108,7 @@ class RecordingSession:
                 if is_known_solver and compare(case.on_port(), case.outputs).verdict != IDENTICAL:
                     differing[file].append(path)
         for file in set(self.cases.values()):
-            if not file.is_relative_to(Path(self.toolbox).resolve()):
+            if not file.is_relative_to(Path(self.toolbox).expanduser().resolve()):
                 warn(
                     f"the script's own path led to {file}, so that copy ran, and not the toolbox's"
                 )
