@@ -1,7 +1,7 @@
 import re
 
 import pytest
-from helpers import ROOT, STAND_IN, cell
+from helpers import ROOT, STAND_IN
 from stand_ins import edited_toolbox
 
 from tsbl_port import MSBL, TMSBL, save_mat
@@ -86,7 +86,7 @@ def test_recorded_case_as_the_input(tsbl):
 )
 def test_stored_result(data, tsbl, names, status, words):
     r = TMSBL(data.Phi, data.Y)
-    stored = {"X0": r.X, "ind": 1.0 * r.gamma_ind, "all": cell(*r), "r": {"X": r.X, "count": 1}}
+    stored = {"X0": r.X, "ind": 1.0 * r.gamma_ind, "all": r, "r": {"X": r.X, "count": 1}}
     save_mat("data.mat", {"Phi": data.Phi, "Y": data.Y, "off": 1.01 * r.X, **stored})
     outcome = tsbl("compare", "data.mat", *(word for name in names for word in ("--stored", name)))
     assert outcome[0] == status and words in outcome[1]
