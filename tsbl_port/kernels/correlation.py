@@ -9,8 +9,8 @@ from ..jit.views import corner, tail
 from ..linalg.cholesky import inverse_factor
 from ..linalg.dense import PLAIN, column_energies, product, triangular_energies
 from ..linalg.eigen import floored_eigen
-from .panels import MEANS_AND_VARIANCES, QUADRATIC_FORMS, run_job
-from .posterior import TINY_GAMMA, form_for_gamma, form_keeps_digits
+from .panels import MEANS_AND_VARIANCES, run_job
+from .posterior import TINY_GAMMA, form_for_gamma, form_keeps_digits, update_gamma_by_forms
 from .state import B_AR1, B_FIXED, BLOCK, State
 
 # With no noise and fewer sources than columns, B is singular. A higher floor would discard what
@@ -67,7 +67,7 @@ def _sum_outer_products(w: State, extra: Array, m: int) -> None:
     """Set B's lower triangle to that of sum_i mu_i* mu_i / gamma_i + extra."""
     B = w.B
     muH = w.muH
-    weight = w.energy  # free until the rows are measured
+    weight = w.scratch_block
     for start in range(0, max(m, 1), BLOCK):
         stop = min(start + BLOCK, m)
         for i in range(start, stop):
@@ -107,20 +107,22 @@ def factor_B(w: State) -> None:
         return
     w.whitener_is_current = w.B_rule == B_FIXED
     L = w.L
+    no_ridge = w.scratch_vector
+    inverse_diagonal = w.other_scratch_vector
     for l in range(L):
-        w.ridge[l] = 0.0
-    if inverse_factor(w.whitener, w.inverse_diagonal, w.B, w.ridge, L) < math.inf:
+        no_ridge[l] = 0.0
+    if inverse_factor(w.whitener, inverse_diagonal, w.B, no_ridge, L) < math.inf:
         trace = 0.0
         inverse_trace = 0.0
         for l in range(L):
             trace += w.B[l, l].real
-            inverse_trace += w.inverse_diagonal[l]
+            inverse_trace += inverse_diagonal[l]
         if trace * inverse_trace * EIGENVALUE_FLOOR < 1:  # so no eigenvalue is below the floor
             w.whitener_is_triangular = True
             return
 
     w.whitener_is_triangular = False
-    eigenvalues = w.ridge
+    eigenvalues = w.scratch_vector
     decompose_B(w, w.whitener, eigenvalues)
     for k in range(L):
         for l in range(L):
@@ -138,18 +140,19 @@ def row_energies(w: State) -> None:
     if w.whitener_is_triangular:
         triangular_energies(w.energy, w.whitener, w.muH, L, w.m, False)
         return
+    whitened = w.scratch_B_by_block
     for start in range(0, w.m, BLOCK):
         width = min(BLOCK, w.m - start)
-        product(w.whitened, w.whitener, corner(w.muH, 0, start), L, width, L, PLAIN)
-        column_energies(tail(w.energy, start), w.whitened, L, width)
+        product(whitened, w.whitener, corner(w.muH, 0, start), L, width, L, PLAIN)
+        column_energies(tail(w.energy, start), whitened, L, width)
 
 
 @kernel
 def _sum_deferred_products(w: State, extra: Array) -> None:
     """`_sum_outer_products` for a deferred mu, for which the sum is V G V*."""
     N = w.N
-    G = w.square
-    VG = w.other_V
+    G = w.scratch_n_by_n
+    VG = w.scratch_L_by_N
     for n in range(N):
         for k in range(n + 1):
             G[n, k] = w.G[n, k]
@@ -165,15 +168,15 @@ def _sum_deferred_products(w: State, extra: Array) -> None:
 
 @kernel
 def whiten_or_form_mu(w: State) -> bool:
-    """For a deferred mu and a B, set `other_V` to W V. True if mu had to be formed instead.
+    """For a deferred mu and a B, set `whitened_V` to W V. True if mu had to be formed instead.
 
     That is so for a B near singular, which magnifies the rounding errors of V.
     """
     if not w.mu_is_deferred or w.B_is_identity:
         return False
     factor_B(w)
-    product(w.other_V, w.whitener, w.V, w.L, w.N, w.L, PLAIN)
-    if form_keeps_digits(w, w.other_V):
+    product(w.whitened_V, w.whitener, w.V, w.L, w.N, w.L, PLAIN)
+    if form_keeps_digits(w, w.whitened_V):
         return False
     w.may_defer = False
     w.mu_is_deferred = False
@@ -188,10 +191,8 @@ def update_gamma(w: State) -> None:
     If mu is deferred and B is not I, this must follow `whiten_or_form_mu`.
     """
     if w.mu_is_deferred:  # one pass finds both terms, as a factor
-        form_for_gamma(w, w.F, w.V if w.B_is_identity else w.other_V)
-        run_job(w, QUADRATIC_FORMS)
-        for i in range(w.m):
-            w.gamma[i] *= w.one_minus_q[0, i]
+        form_for_gamma(w, w.F, w.V if w.B_is_identity else w.whitened_V)
+        update_gamma_by_forms(w, 1.0)
         return
     row_energies(w)
     share = 1 / w.L

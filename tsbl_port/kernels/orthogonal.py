@@ -2,6 +2,7 @@
 
 import math
 
+from ..common.types import Array
 from ..jit import lapack
 from ..jit.compiling import kernel
 from ..jit.lanes import abs2
@@ -27,31 +28,32 @@ def orthogonal_posterior(w: State, nu: float, first: int, columns: int) -> float
     N = w.N
     m = w.m
     n = min(m, N)
-    QH = w.stack  # [Q1* Q2*], once it is factored
+    QH = w.scratch_for_qr  # [Q1* Q2*], once it is factored
     Y = corner(w.Y, 0, first)
     muH = corner(w.muH, first, 0)
     one_minus_q = row_of(w.one_minus_q, first)
     _factor_by_qr(w, nu)
 
-    Q2_row_energies = w.inverse_diagonal
+    Z = w.scratch_n_by_L
+    Q2_row_energies = w.scratch_vector
     column_energies(Q2_row_energies, corner(QH, 0, max(m, N)), n, n)
     if m >= N:
         for k in range(N):
             for l in range(columns):
-                w.Z[k, l] = Y[k, l]
-        _solve_with_R(w, lapack.NO_TRANSPOSE, columns, n)
-        product(muH, w.Z, QH, columns, m, N, ADJOINT)
-        q = one_minus_q
+                Z[k, l] = Y[k, l]
+        _solve_with_R(w, Z, lapack.NO_TRANSPOSE, columns, n)
+        product(muH, Z, QH, columns, m, N, ADJOINT)
+        q = w.forms
         column_energies(q, QH, N, m)
         for i in range(m):
             one_minus_q[i] = max(1 - q[i], 0.0)
     else:
-        product(w.Z, QH, Y, m, columns, N, PLAIN)
-        _solve_with_R(w, lapack.CONJUGATE_TRANSPOSE, columns, n)
+        product(Z, QH, Y, m, columns, N, PLAIN)
+        _solve_with_R(w, Z, lapack.CONJUGATE_TRANSPOSE, columns, n)
         for i in range(m):
             one_minus_q[i] = Q2_row_energies[i]
             for l in range(columns):
-                muH[l, i] = w.Z[i, l].conjugate()
+                muH[l, i] = Z[i, l].conjugate()
     for i in range(m):
         for l in range(columns):
             muH[l, i] = math.sqrt(w.gamma[i]) * muH[l, i]
@@ -69,7 +71,7 @@ def _factor_by_qr(w: State, nu: float) -> None:
     m = w.m
     n = min(m, N)
     long = max(m, N)
-    stack = w.stack
+    stack = w.scratch_for_qr
     for i in range(m):
         root = math.sqrt(w.gamma[i])
         for k in range(N):
@@ -90,6 +92,6 @@ def _factor_by_qr(w: State, nu: float) -> None:
 
 
 @kernel
-def _solve_with_R(w: State, operation: int, columns: int, n: int) -> None:
+def _solve_with_R(w: State, Z: Array, operation: int, columns: int, n: int) -> None:
     """Replace Z (n x columns) by R^-* Z for NO_TRANSPOSE, or by R^-1 Z for the other."""
-    lapack.trsm(lapack.RIGHT, lapack.UPPER, operation, lapack.NON_UNIT, columns, n, 1.0, w.F, w.Z)
+    lapack.trsm(lapack.RIGHT, lapack.UPPER, operation, lapack.NON_UNIT, columns, n, 1.0, w.F, Z)

@@ -20,7 +20,7 @@ WHITENED_GRAM = 1  # the same of F Phi, where `square` holds F*
 # The second applies its inverse to each column phi:
 MEANS = 2  # muH
 MEANS_AND_VARIANCES = 3  # and 1 - q
-QUADRATIC_FORMS = 4  # only 1 - gamma phi* S phi, where `square` holds S
+QUADRATIC_FORMS = 4  # only phi* S phi, where `square` holds S
 
 _POLLS = 2**20  # before an idle helper returns to Python: well under a millisecond
 
@@ -40,7 +40,7 @@ def posterior_means(
 def _gram_part(w: State, part: int, first: int, last: int, thread: int) -> None:
     """Set one part's Gram matrix to the sum of gamma_i phi_i phi_i*, for i from first to last."""
     N = w.N
-    weighted = corner(w.weighted, 2 * thread * GRAM_BLOCK, 0)
+    weighted = corner(w.scratch_for_threads, 2 * thread * GRAM_BLOCK, 0)
     total = corner(w.partial_sums, part * N, 0)
     if w.job == GRAM and part == 0:
         total = w.G
@@ -73,15 +73,12 @@ def _posterior_part(w: State, first: int, last: int) -> None:
             return
         stop = min(start + w.panel, last)
         if w.job != MEANS:
-            forms = one_minus_q  # phi* C^-1 phi = |F phi|^2, or else phi* S phi
             Phi = corner(w.Phi, 0, start)
-            triangular_energies(tail(forms, start), matrix, Phi, w.N, stop - start, is_form)
+            triangular_energies(tail(w.forms, start), matrix, Phi, w.N, stop - start, is_form)
+        if w.job == MEANS_AND_VARIANCES:
             for i in range(start, stop):
-                one_minus_q[i] = max(1 - w.gamma[i] * forms[i], 0.0)
-        if is_form:
-            for i in range(start, stop):
-                w.gamma_of_mu[i] = w.gamma[i]
-        else:
+                one_minus_q[i] = max(1 - w.gamma[i] * w.forms[i], 0.0)
+        if not is_form:
             posterior_means(w, muH, w.V, w.gamma, w.columns, start, stop)
 
 

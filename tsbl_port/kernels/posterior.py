@@ -30,6 +30,7 @@ from .panels import (
     GRAM,
     MEANS,
     MEANS_AND_VARIANCES,
+    QUADRATIC_FORMS,
     WHITENED_GRAM,
     add_parts,
     run_job,
@@ -40,6 +41,12 @@ from .state import State
 CONDITION_LIMIT = 1e6
 _REFINABLE = 1e12  # up to here the first factor still whitens C
 TINY_GAMMA = 1e-250  # stands for a gamma of zero in a denominator
+
+# For the arguments of `posterior`.
+FIRST_COLUMN = 0
+NO_COLUMNS = 0
+WITH_VARIANCES = True
+MEANS_ONLY = False
 
 
 @kernel
@@ -103,9 +110,10 @@ def _apply_factor(w: State, nu: float, first: int, columns: int) -> float:
         one_minus_q[i] = (nu if is_wide else w.ridge[i]) * w.inverse_diagonal[i]
         unexplained += one_minus_q[i]
     right_side = w.Y if is_wide else w.PhiHY
+    Z = w.scratch_n_by_L
     solution = w.V if is_wide else corner(w.muH, first, 0)
-    product(w.Z, w.F, corner(right_side, 0, first), n, columns, n, UPPER_A)
-    product(solution, w.Z, w.F, columns, n, n, ADJOINT)
+    product(Z, w.F, corner(right_side, 0, first), n, columns, n, UPPER_A)
+    product(solution, Z, w.F, columns, n, n, ADJOINT)
     return unexplained
 
 
@@ -146,7 +154,7 @@ def form_keeps_digits(w: State, V: Array) -> bool:
 @kernel
 def _misfit(w: State, first: int, columns: int) -> float:
     """|Y - Phi mu|^2 over those columns."""
-    fitted = w.V
+    fitted = w.scratch_L_by_N
     product(fitted, corner(w.muH, first, 0), w.PhiH, columns, w.N, w.m, PLAIN)
     misfit = 0.0
     for l in range(columns):
@@ -163,22 +171,24 @@ def _refine(w: State, nu: float) -> bool:
     """
     N = w.N
     FH = w.square
-    whitened_C = w.partial_sums
-    scratch = w.stack
+    whitened_C = w.partial_sums  # its first part, to which the others are added
+    second_F = w.scratch_n_by_n
+    scratch = w.scratch_for_qr
+    no_ridge = w.scratch_vector
     for n in range(N):
-        w.ridge[n] = 0.0
+        no_ridge[n] = 0.0
         for k in range(N):
             FH[n, k] = w.F[k, n].conjugate()
             scratch[n, k] = nu * FH[n, k]
     run_job(w, WHITENED_GRAM)
     add_parts(w, whitened_C)
     product(whitened_C, w.F, scratch, N, N, N, UPPER_A | LOWER_ONLY | ADD)  # adds nu F F*
-    condition = inverse_factor(w.second_F, w.inverse_diagonal, whitened_C, w.ridge, N)
+    condition = inverse_factor(second_F, w.inverse_diagonal, whitened_C, no_ridge, N)
 
     for n in range(N):
         for k in range(N):
             scratch[n, k] = w.F[n, k]
-    product(w.F, w.second_F, scratch, N, N, N, UPPER_A)
+    product(w.F, second_F, scratch, N, N, N, UPPER_A)
     column_energies(w.inverse_diagonal, w.F, N, N)
     return condition < CONDITION_LIMIT
 
@@ -204,6 +214,15 @@ def form_for_gamma(w: State, F: Array, V: Array) -> None:
 
 
 @kernel
+def update_gamma_by_forms(w: State, factor: float) -> None:
+    """Set gamma <- factor gamma (1 - gamma phi* S phi), after `form_for_gamma`."""
+    run_job(w, QUADRATIC_FORMS)
+    for i in range(w.m):
+        w.gamma_of_mu[i] = w.gamma[i]
+        w.gamma[i] *= factor * max(1 - w.gamma[i] * w.forms[i], 0.0)
+
+
+@kernel
 def diagonal_q_sum(w: State, from_gram: bool) -> float:
     """What sum(q) at the ridge lambda would be if Phi diag(gamma) Phi* were diagonal.
 
@@ -211,14 +230,15 @@ def diagonal_q_sum(w: State, from_gram: bool) -> float:
     for the present gamma.
     """
     N = w.N
+    diagonal = w.scratch_vector
     if not from_gram:
         for n in range(0, N, WIDTH):
             power = zeros(w.gamma, lanes(n))
             for i in range(w.m):
                 power = power + w.gamma[i] * abs2(w.PhiH[i, lanes(n)])
-            w.diagonal[lanes(n)] = power
+            diagonal[lanes(n)] = power
     total = 0.0
     for n in range(N):
-        d = w.G[n, n].real if from_gram else w.diagonal[n]
+        d = w.G[n, n].real if from_gram else diagonal[n]
         total += d / (w.lam + d + TINY_GAMMA)
     return total

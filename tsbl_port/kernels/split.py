@@ -14,8 +14,14 @@ from ..jit.lanes import WIDTH, abs2, lanes, zeros
 from ..linalg.dense import ADD, ADJOINT, PLAIN, column_energies, product
 from ..linalg.eigen import floored_eigen
 from .correlation import decompose_B, factor_B, learns_B, row_energies, update_B
-from .panels import QUADRATIC_FORMS, run_job
-from .posterior import CONDITION_LIMIT, form_for_gamma, form_gram, posterior
+from .posterior import (
+    CONDITION_LIMIT,
+    WITH_VARIANCES,
+    form_for_gamma,
+    form_gram,
+    posterior,
+    update_gamma_by_forms,
+)
 from .state import State
 
 # An eigendecomposition of G costs as much as passes over this many columns of Phi, as measured.
@@ -30,16 +36,18 @@ def split_step(w: State) -> None:
     L = w.L
     m = w.m
     decompose_B(w, w.QH, w.b)
-    _set_Q(w)
-    product(w.Y, w.given_Y, w.Q, N, L, L, PLAIN)
+    Q = w.scratch_splits_by_splits
+    _set_Q(w, Q)
+    product(w.Y, w.given_Y, Q, N, L, L, PLAIN)
     if m < N:
         w.gram_is_current = False  # Phi* Y has turned with Y
     if m < N or w.pruned or not w.gram_has_new_gamma:
         form_gram(w)
 
     eigen_pays = m > N and L > 2 and L * (m + N) > _EIGEN_COST + _EIGEN_COST_PER_SENSOR * N
-    if eigen_pays and _posteriors_by_eigenvectors(w):
-        _update_by_eigenvectors(w)
+    Z = w.scratch_n_by_L
+    if eigen_pays and _posteriors_by_eigenvectors(w, Z):
+        _update_by_eigenvectors(w, Z)
         w.eigen_steps += 1
     else:
         _posteriors_in_turn(w)
@@ -53,14 +61,16 @@ def _posteriors_in_turn(w: State) -> None:
     m = w.m
     misfit = 0.0
     q_sum = 0.0
+    rotated_muH = w.scratch_splits_by_M
+    weighted_QH = w.scratch_splits_by_splits
     for l in range(L):
-        posterior(w, w.lam / w.b[l], l, 1, True)
+        posterior(w, w.lam / w.b[l], l, 1, WITH_VARIANCES)
         misfit += w.misfit
         q_sum += w.q_sum
-        _scale_row(w.rotated_muH, w.muH, l, m, 1.0)
-        _scale_row(w.Q, w.QH, l, L, w.b[l] * (m - w.q_sum))
-    product(w.muH, w.QH, w.rotated_muH, L, m, L, ADJOINT)
-    product(w.covariance_sum, w.QH, w.Q, L, L, L, ADJOINT)
+        _scale_row(rotated_muH, w.muH, l, m, 1.0)
+        _scale_row(weighted_QH, w.QH, l, L, w.b[l] * (m - w.q_sum))
+    product(w.muH, w.QH, rotated_muH, L, m, L, ADJOINT)
+    product(w.covariance_sum, w.QH, weighted_QH, L, L, L, ADJOINT)
     w.misfit = misfit
     w.q_sum = q_sum
 
@@ -74,7 +84,8 @@ def _update_from_mu(w: State) -> None:
     row_energies(w)
     weights = w.b
     if not w.B_is_identity:
-        _variance_weights(w, weights)
+        _set_variance_weights(w)
+        weights = w.variance_weights
     for i in range(0, w.m, WIDTH):
         at = lanes(i)
         variance = zeros(w.gamma, at)
@@ -88,16 +99,16 @@ def _update_from_mu(w: State) -> None:
 
 
 @kernel
-def _posteriors_by_eigenvectors(w: State) -> bool:
+def _posteriors_by_eigenvectors(w: State, Z: Array) -> bool:
     """Solve at every ridge from one G = U diag(e) U*. False if that would lose digits.
 
     Column l of Z becomes diag(1 / (e + nu_l)) U* (Y Q)_l, and V the one with muH = V Phi gamma.
     """
     N = w.N
     L = w.L
-    UH = w.second_F
-    e = w.diagonal
-    Z = w.Z
+    UH = w.G_eigenvectors
+    e = w.G_eigenvalues
+    weighted_QH = w.scratch_splits_by_splits
     floored_eigen(UH, e, w.G, N, 0.0, w.work, w.real_work)
     smallest_ridge = w.lam / w.b[L - 1]
     if not e[N - 1] < CONDITION_LIMIT / N * (e[0] + smallest_ridge):
@@ -118,38 +129,38 @@ def _posteriors_by_eigenvectors(w: State) -> bool:
         w.misfit += nu * nu * energy
         w.q_sum += q_sum
         whitened_energy += energy / w.b[l]
-        _scale_row(w.Q, w.QH, l, L, w.b[l] * (w.m - q_sum))
+        _scale_row(weighted_QH, w.QH, l, L, w.b[l] * (w.m - q_sum))
     if not e[N - 1] * whitened_energy < CONDITION_LIMIT * L:
         return False
 
-    rotated_V = w.rotated_muH
+    rotated_V = w.scratch_L_by_N
     product(rotated_V, Z, UH, L, N, N, ADJOINT)
     product(w.V, w.QH, rotated_V, L, N, L, ADJOINT)
-    product(w.covariance_sum, w.QH, w.Q, L, L, L, ADJOINT)
+    product(w.covariance_sum, w.QH, weighted_QH, L, L, L, ADJOINT)
     return True
 
 
 @kernel
-def _update_by_eigenvectors(w: State) -> None:
+def _update_by_eigenvectors(w: State, Z: Array) -> None:
     """`_update_from_mu`, after `_posteriors_by_eigenvectors`, with mu deferred."""
     N = w.N
     L = w.L
-    UH = w.second_F
-    e = w.diagonal
+    UH = w.G_eigenvectors
+    e = w.G_eigenvalues
 
     # (13) needs of mu only sum_i mu_i* mu_i / gamma_i = V G V*, whose root is sqrt(e) Z Q*.
-    root = w.Y
+    root = w.scratch_N_by_splits
     for k in range(N):
-        _scale_row(w.Z, w.Z, k, L, math.sqrt(e[k]))
-    product(root, w.Z, w.QH, N, L, L, PLAIN)
+        _scale_row(Z, Z, k, L, math.sqrt(e[k]))
+    product(root, Z, w.QH, N, L, L, PLAIN)
     product(w.covariance_sum, root, root, L, L, N, ADJOINT | ADD)
     if learns_B(w):
         update_B(w, w.covariance_sum, 0)
     factor_B(w)
 
     # (12) is gamma <- gamma mean(weights) (1 - gamma phi* S phi). These two give S.
-    weights = w.ridge
-    _variance_weights(w, weights)
+    _set_variance_weights(w)
+    weights = w.variance_weights
     mean_weight = 0.0
     for l in range(L):
         mean_weight += weights[l] / L
@@ -158,40 +169,38 @@ def _update_by_eigenvectors(w: State) -> None:
         for l in range(L):
             total += weights[l] / (e[k] + w.lam / w.b[l])
         _scale_row(UH, UH, k, N, math.sqrt(total / (L * mean_weight)))
-    whitened_V = w.rotated_muH
+    whitened_V = w.whitened_V
     product(whitened_V, w.whitener, w.V, L, N, L, PLAIN)
     for l in range(L):
         _scale_row(whitened_V, whitened_V, l, N, 1 / math.sqrt(mean_weight))
     form_for_gamma(w, UH, whitened_V)
 
-    w.first_column = 0
     w.mu_is_deferred = True
-    run_job(w, QUADRATIC_FORMS)
-    for i in range(w.m):
-        w.gamma[i] *= mean_weight * w.one_minus_q[0, i]
+    update_gamma_by_forms(w, mean_weight)
 
 
 @kernel
-def _variance_weights(w: State, weights: Array) -> None:
+def _set_variance_weights(w: State) -> None:
     """Set the weights with which tr(B^-1 Sigma_x^i) = gamma_i sum_l weights_l (1 - q_il).
 
     They are b_l (Q* B^-1 Q)_ll, with the new B, and the b and Q of the old.
     """
     L = w.L
-    whitened_Q = w.covariance_sum
-    _set_Q(w)
-    product(whitened_Q, w.whitener, w.Q, L, L, L, PLAIN)
-    column_energies(w.real_work, whitened_Q, L, L)
+    Q = w.scratch_splits_by_splits
+    whitened_Q = w.other_scratch_splits_by_splits
+    _set_Q(w, Q)
+    product(whitened_Q, w.whitener, Q, L, L, L, PLAIN)
+    column_energies(w.variance_weights, whitened_Q, L, L)
     for l in range(L):
-        weights[l] = w.b[l] * w.real_work[l]
+        w.variance_weights[l] *= w.b[l]
 
 
 @kernel
-def _set_Q(w: State) -> None:
+def _set_Q(w: State, Q: Array) -> None:
     """Set Q from its conjugate transpose QH."""
     for k in range(w.L):
         for l in range(w.L):
-            w.Q[k, l] = w.QH[l, k].conjugate()
+            Q[k, l] = w.QH[l, k].conjugate()
 
 
 @kernel

@@ -112,48 +112,60 @@ class State(Workspace):
     dismissed: Array = array("one", dtype="int64")  # 1 once the helper threads may end
 
     # ---- What the posterior reports beside mu, with q_i = gamma_i phi_i* C^-1 phi_i.
-    one_minus_q: Array = reals("splits", "M")  # if mu is deferred: new gamma over old
+    one_minus_q: Array = reals("splits", "M")  # out of date while mu is deferred
     q_sum: float = scalar(float)  # tr(Phi diag(gamma) Phi* C^-1)
     freedom: float = scalar(float)  # N - q_sum, free of cancellation
     misfit: float = scalar(float)  # |Y - Phi mu|^2
 
-    # ---- Scratch for the posterior. H is the matrix that is factored, G + diag(ridge).
+    # ---- The posterior's matrices. H is the one that is factored, G + diag(ridge).
     G: Array = array("n", "n")  # Phi diag(gamma) Phi* if m >= N, else Phi* Phi; lower triangle
     PhiHY: Array = array("n", "L_padded")  # Phi* Y, if m < N
     gram_is_current: bool = scalar(bool)  # if m < N: G and PhiHY are those of the active rows
-    ridge: Array = reals("side")  # nu if m >= N, else nu / gamma
+    ridge: Array = reals("n")  # nu if m >= N, else nu / gamma
     F: Array = array("n", "n_twice")  # upper triangular, with F* F = H^-1
-    second_F: Array = array("n", "n_twice")  # the factor that refines F; T-SBL's eigenvectors
-    inverse_diagonal: Array = reals("side")  # of H^-1
+    inverse_diagonal: Array = reals("n")  # of H^-1
+    V: Array = array("L", "N")  # Y* C^-1, if m >= N
     square: Array = array("n", "n")  # the matrix that a pass applies to each column of Phi
-    Z: Array = array("n", "L")  # F Y, or F Phi* Y if m < N
-    V: Array = array("L", "N")  # Y* C^-1; or (Phi mu)*, on the way to the misfit
-    other_V: Array = array("B", "N")  # V G or W V, while mu is deferred
-    weighted: Array = array("weighted", "n")  # each thread's rows of sqrt(gamma) Phi*
-    diagonal: Array = reals("N")  # of Phi diag(gamma) Phi*; or T-SBL's eigenvalues of it
-    stack: Array = array("n", "stack")  # the matrix that QR factors; or a copy of F
-    tau: Array = array("n")  # QR's Householder scalars
-    work: Array = array("work")  # LAPACK's scratch
-    real_work: Array = reals("work")  # its real scratch
-    work_size: int = scalar(int)  # the length of each
+    forms: Array = reals("M")  # what that gives for each: phi* C^-1 phi, or phi* S phi
 
-    # ---- Scratch for B.
+    # ---- B's factor, and the rows as it measures them.
     energy: Array = reals("M")  # mu_i B^-1 mu_i* of each row
     whitener: Array = array("B", "B_thrice")  # W with W* W = B^-1
-    whitened: Array = array("B", "block")  # W muH, for a block of rows
     whitener_is_triangular: bool = scalar(bool)  # False if B's eigenvalues were floored
     whitener_is_current: bool = scalar(bool)  # stays True for a fixed B
+    whitened_V: Array = array("B", "N")  # W V, while mu is deferred
 
     # ---- T-SBL's, for B = Q diag(b) Q*. While B is not I, `Y` holds Y Q, and `one_minus_q`
     # has a row for each of its columns.
     given_Y: Array = array("N", "splits")  # Y itself
     b: Array = reals("splits")  # B's eigenvalues, ascending
     QH: Array = array("splits", "splits")  # its eigenvectors, as rows
-    Q: Array = array("splits", "splits")  # the same as columns; or the rows of QH, weighted
     covariance_sum: Array = array("splits", "splits")  # sum_i Sigma_x^i / gamma_i, for (13)
-    rotated_muH: Array = array("splits", "M")  # (mu Q)*
+    variance_weights: Array = reals("splits")  # of the rows of `one_minus_q`, in (12)
+    G_eigenvalues: Array = reals("N")
+    G_eigenvectors: Array = array("n", "n")  # as rows
     gram_has_new_gamma: bool = scalar(bool)  # the lambda rule has left G ready for the next step
     eigen_steps: int = scalar(int)  # steps that one eigendecomposition of G has served
+
+    # ---- Scratch, named for its shape. A kernel gives it a name of its own, and nothing in it
+    # lasts beyond the kernel that filled it and those that it calls.
+    scratch_vector: Array = reals("side")
+    other_scratch_vector: Array = reals("side")
+    scratch_block: Array = reals("block")
+    scratch_n_by_L: Array = array("n", "L")
+    scratch_N_by_splits: Array = array("N", "splits")
+    scratch_L_by_N: Array = array("L", "N")
+    scratch_n_by_n: Array = array("n", "n_twice")  # with room for `inverse_factor`
+    scratch_B_by_block: Array = array("B", "block")
+    scratch_splits_by_splits: Array = array("splits", "splits")
+    other_scratch_splits_by_splits: Array = array("splits", "splits")
+    scratch_splits_by_M: Array = array("splits", "M")
+    scratch_for_threads: Array = array("weighted", "n")  # two blocks of rows for each
+    scratch_for_qr: Array = array("n", "stack")
+    tau: Array = array("n")  # QR's Householder scalars
+    work: Array = array("work")  # LAPACK's
+    real_work: Array = reals("work")
+    work_size: int = scalar(int)  # the length of each
 
     def __init__(
         self,

@@ -4,7 +4,12 @@ import math
 
 from ..jit.compiling import kernel
 from ..kernels.correlation import learns_B, row_energies, update_B
-from ..kernels.posterior import form_gram, posterior
+from ..kernels.posterior import (
+    FIRST_COLUMN,
+    MEANS_ONLY,
+    form_gram,
+    posterior,
+)
 from ..kernels.state import State
 
 
@@ -15,7 +20,7 @@ def step(w: State) -> None:
     As in the toolbox, the ridge is the square root of lambda.
     """
     form_gram(w)
-    posterior(w, math.sqrt(w.lam) + 1e-16, 0, w.L, False)
+    posterior(w, math.sqrt(w.lam) + 1e-16, FIRST_COLUMN, w.L, MEANS_ONLY)
     if learns_B(w):
         update_B(w, w.matrix_reg, w.m)
     row_energies(w)

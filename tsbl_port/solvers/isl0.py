@@ -8,7 +8,12 @@ import numpy as np
 
 from ..common.types import Array
 from ..jit.compiling import entry_point
-from ..kernels.posterior import form_gram, posterior
+from ..kernels.posterior import (
+    FIRST_COLUMN,
+    MEANS_ONLY,
+    form_gram,
+    posterior,
+)
 from ..kernels.state import State
 from .base import Observer, Solution, sparsified
 
@@ -23,7 +28,7 @@ _RANK_TOLERANCE = 1e-6  # above the rounding of a Phi that was stored in single 
 @entry_point
 def _posterior_mean(w: State, nu: float) -> None:
     form_gram(w)
-    posterior(w, nu, 0, w.L, False)
+    posterior(w, nu, FIRST_COLUMN, w.L, MEANS_ONLY)
 
 
 def _in_range_of_Phi(Phi: Array, Y: Array) -> tuple[Array, Array]:

@@ -12,7 +12,12 @@ import numpy as np
 from ..common.types import Array
 from ..jit.compiling import entry_point
 from ..kernels.loop import next_iteration
-from ..kernels.posterior import form_gram, posterior
+from ..kernels.posterior import (
+    FIRST_COLUMN,
+    MEANS_ONLY,
+    form_gram,
+    posterior,
+)
 from ..kernels.state import State
 from ..linalg.dense import column_energies
 from .base import Observer, Settings, Solution, sparsified
@@ -29,7 +34,7 @@ _STEP = Settings(_SMALLEST_RIDGE, prune_gamma=1e-9, epsilon=1e-9, max_iters=2000
 def _run(w: State) -> None:
     while next_iteration(w):
         form_gram(w)
-        posterior(w, w.lam, 0, w.L, False)
+        posterior(w, w.lam, FIRST_COLUMN, w.L, MEANS_ONLY)
         column_energies(w.energy, w.muH, w.L, w.m)
         for i in range(w.m):
             w.gamma[i] = math.sqrt(w.energy[i])
