@@ -15,6 +15,7 @@ import numba
 from numba.extending import register_jitable
 
 from ..errors import TsblWarning
+from . import rules
 from .events import announcing
 from .primitives import Function, primitive
 
@@ -23,7 +24,8 @@ FAST_MATH = ("reassoc", "contract", "nsz")
 _FIRST_UNTESTED_NUMBA = "0.69"
 _COMPILED = ("jit", "linalg", "kernels", "solvers", "recovery/auto")
 
-_kernels: list[tuple[Callable[..., Any], bool]] = []  # not yet registered the public way
+_kernels: dict[Callable[..., Any], bool] = {}  # each with whether it is inlined
+_registered_publicly: set[Callable[..., Any]] = set()
 _entry_points: list[Callable[..., Any]] = []
 _failures: list[Exception] = []  # of the internals; after one they are not tried again
 
@@ -55,7 +57,7 @@ def _source_digest() -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in _sources())).hexdigest()
 
 
-def kernel(function: Function, inline: bool = False) -> Function:
+def kernel(function: Function, inline: bool = False, is_for_complex: bool = False) -> Function:
     """Let compiled functions call this one."""
 
     def compiled(arguments: tuple[Any, ...]) -> Any:
@@ -63,23 +65,38 @@ def kernel(function: Function, inline: bool = False) -> Function:
 
         return compile_kernel(function, tuple(arguments), inline, _quick_options)
 
+    def is_left_out(arguments: tuple[Any, ...]) -> bool:
+        return is_for_complex and not arguments[0].is_complex
+
     @functools.wraps(function)
     def result_type(*arguments: Any) -> Any:
-        return None if _failures else compiled(arguments).signature.return_type
+        if _failures:
+            return None
+        return numba.none if is_left_out(arguments) else compiled(arguments).signature.return_type
 
     @primitive(function, result_type)
     def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         from .internals import call_kernel
 
+        if is_left_out(signature.args):
+            return context.get_dummy_value()
         return call_kernel(context, builder, compiled(signature.args), signature, arguments)
 
-    _kernels.append((function, inline))
+    _kernels[function] = inline
     return function
 
 
 def inlined_kernel(function: Function) -> Function:
     """A `kernel` that is part of an inner loop."""
     return kernel(function, inline=True)
+
+
+def complex_kernel(function: Function) -> Function:
+    """A `kernel` of a workspace that returns nothing, and that real data never reach.
+
+    For them it is not compiled, which keeps their first call short.
+    """
+    return kernel(function, is_for_complex=True)
 
 
 def entry_point(function: Function) -> Function:
@@ -115,36 +132,58 @@ def compile_all(dtype: str) -> Iterator[str]:
 
 @announcing()
 def _compile(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
-    if not _failures:
-        try:
-            from .cache import attach_cache
-            from .internals import EntryCompiler, collector_paused, typing_remembered
+    if _failures:
+        return _compile_publicly(function, signature)
+    try:
+        return _compile_quickly(function, signature)
+    except Exception as error:
+        failure = error
+    try:
+        for suspect in (function, *_reached_from(function)):
+            rules.check(suspect)
+        _failures.append(failure)
+        dispatcher = _compile_publicly(function, signature)
+    except rules.KernelError as error:
+        raise error from None
+    except Exception as error:  # so it was not the quick way that failed
+        _failures.clear()
+        raise rules.from_numba(error) from error
+    cause = f"{type(failure).__name__}: {' '.join(str(failure).split())[:200]}"
+    warnings.warn(
+        f"Numba {numba.__version__} has changed an internal that tsbl_port uses ({cause}). It uses "
+        "the public API instead. The numbers are the same, but the first call of a solver, and of "
+        "recover, then takes up to several minutes to compile, where it took seconds. To avoid "
+        f'that, run: pip install "numba<{_FIRST_UNTESTED_NUMBA}"',
+        TsblWarning,
+        stacklevel=2,
+    )
+    return dispatcher
 
-            dispatcher = numba.njit(nogil=True, pipeline_class=EntryCompiler, **_quick_options())(
-                function
-            )
-            attach_cache(dispatcher, _source_digest(), is_quick=True)
-            with collector_paused(), typing_remembered():
-                dispatcher.compile(signature)
-            return dispatcher
-        except Exception as error:
-            _failures.append(error)
-            cause = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
-            warnings.warn(
-                f"Numba {numba.__version__} has changed an internal that tsbl_port uses ({cause}). "
-                "It uses the public API instead. The numbers are the same, but the first call of a "
-                "solver, and of recover, then takes up to several minutes to compile, where it "
-                f'took seconds. To avoid that, run: pip install "numba<{_FIRST_UNTESTED_NUMBA}"',
-                TsblWarning,
-                stacklevel=2,
-            )
-    return _compile_publicly(function, signature)
+
+def _reached_from(function: Callable[..., Any]) -> list[Callable[..., Any]]:
+    """The kernels that a function may call, directly or not, by the names that they use."""
+    reached = [function]
+    for caller in reached:
+        names = caller.__code__.co_names
+        reached += [known for known in _kernels if known.__name__ in names and known not in reached]
+    return reached[1:]
+
+
+def _compile_quickly(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
+    from .cache import attach_cache
+    from .internals import EntryCompiler, collector_paused, typing_remembered
+
+    dispatcher = numba.njit(nogil=True, pipeline_class=EntryCompiler, **_quick_options())(function)
+    attach_cache(dispatcher, _source_digest(), is_quick=True)
+    with collector_paused(), typing_remembered():
+        dispatcher.compile(signature)
+    return dispatcher
 
 
 def _compile_publicly(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
-    while _kernels:
-        callee, inline = _kernels.pop()
-        register_jitable(forceinline=inline, **_public_options())(callee)
+    for callee in _kernels.keys() - _registered_publicly:
+        register_jitable(forceinline=_kernels[callee], **_public_options())(callee)
+        _registered_publicly.add(callee)
     with contextlib.suppress(Exception):  # the cache reaches into Numba too, though less deeply
         from .cache import attach_cache
 

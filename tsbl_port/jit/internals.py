@@ -17,6 +17,7 @@ from numba.core.compiler import CompilerBase, DefaultPassBuilder, Flags, compile
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
+from . import rules
 from .lean_builtins import REPLACEMENTS
 
 _signatures: dict[tuple[Any, ...], Any] = {}  # by a function's type, and those of its arguments
@@ -39,6 +40,8 @@ _IDLE_PASSES = frozenset(
 
 class _LeanCompiler(CompilerBase):
     def define_pipelines(self) -> list[Any]:
+        if rules.may_have_negative_index(function := self.state.func_id.func):
+            rules.check(function)
         manager = DefaultPassBuilder.define_nopython_pipeline(self.state)
         manager.passes = [pair for pair in manager.passes if pair[0].__name__ not in _IDLE_PASSES]
         manager.finalize()

@@ -68,6 +68,20 @@ def abs2(value: Any) -> Any:
     return inner(value, value)
 
 
+def paired(left: Any, right: Any) -> Any:
+    """Each real part times the other's, and likewise the imaginary ones. See `total`."""
+    products = left.real * right.real
+    return products + 1j * (left.imag * right.imag) if np.iscomplexobj(left) else products
+
+
+def total(value: Any) -> float:
+    """The sum of all real and imaginary parts of some lanes.
+
+    That of a sum of `paired` lanes is the sum of their `inner`, with no shuffling on the way.
+    """
+    return float(np.sum(value.real + value.imag))
+
+
 class LaneIndex(types.Type):
     """The type of `lanes(j)` and `tile(A, j)`."""
 
@@ -163,6 +177,20 @@ def _add(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 @primitive(operator.sub, _sum_type, Lanes, Lanes)
 def _subtract(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.fsub(*arguments, flags=FAST_MATH)
+
+
+@primitive(paired, _sum_type)
+def _paired(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.fmul(*arguments, flags=FAST_MATH)
+
+
+@primitive(total, lambda value: types.float64)
+def _total(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    (vector,) = arguments
+    while (half := vector.type.count // 2) > 0:
+        halves = (_shuffle(builder, vector, range(start, start + half)) for start in (0, half))
+        vector = builder.fadd(*halves, flags=FAST_MATH)
+    return builder.extract_element(vector, ir.IntType(32)(0))
 
 
 def _product_type(left: Any, right: Any) -> Any:

@@ -73,7 +73,10 @@ class _ViewModel(models.StructModel):
 def _element_type(view: Any, index: Any, _value: Any = None) -> Any:
     if not isinstance(view, View):
         return None
-    last = index[-1] if isinstance(index, types.BaseTuple) else index
+    *rows, last = index if isinstance(index, types.BaseTuple) else [index]
+    is_whole = [isinstance(axis, types.Integer) for axis in rows]
+    if len(rows) > 1 or not all(is_whole) or not isinstance(last, types.Integer | LaneIndex):
+        return None
     return Lanes(view.dtype, last.count) if isinstance(last, LaneIndex) else view.dtype
 
 
@@ -115,7 +118,7 @@ def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 @primitive(
     operator.setitem,
-    lambda view, index, value: types.none if isinstance(view, View) else None,
+    lambda view, index, value: _element_type(view, index) and types.none,
     View,
     types.Any,
     types.Any,

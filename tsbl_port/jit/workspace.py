@@ -50,6 +50,10 @@ class WorkspaceType(types.Record):
         return self.mangling_args[0]
 
     @property
+    def is_complex(self) -> bool:
+        return "complex" in self.name
+
+    @property
     def dtype(self) -> Any:
         return np.dtype(f"V{self.size}")  # NumPy has no word for a view
 
