@@ -54,6 +54,8 @@ def _prune(w: State) -> None:
             last = w.m
             w.gamma[i] = w.gamma[last]
             w.rows[i] = w.rows[last]
+            if w.lag_count:
+                w.lag_row[i] = w.lag_row[last]
             for n in range(w.N):
                 w.Phi[n, i] = w.Phi[n, last]
                 w.PhiH[i, n] = w.PhiH[last, n]

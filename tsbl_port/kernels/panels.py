@@ -12,6 +12,7 @@ from ..jit.lanes import WIDTH, lanes
 from ..jit.views import corner, prefetch, row_of, tail
 from ..jit.words import fetch_add, peek, publish
 from ..linalg.dense import ADD, ADJOINT, LOWER_ONLY, PLAIN, product, triangular_energies
+from .lags import fold_into_lags, forms_from_lags, sum_lags
 from .state import BLOCK, GRAM_BLOCK, WIDEST_TILE, State
 
 # Values of `State.job`. The first pass forms a Gram matrix:
@@ -72,7 +73,9 @@ def _posterior_part(w: State, first: int, last: int) -> None:
         if w.cancelled:
             return
         stop = min(start + w.panel, last)
-        if w.job != MEANS:
+        if w.job != MEANS and w.uses_lags:
+            forms_from_lags(w, start, stop)
+        elif w.job != MEANS:
             Phi = corner(w.Phi, 0, start)
             triangular_energies(tail(w.forms, start), matrix, Phi, w.N, stop - start, is_form)
         if w.job == MEANS_AND_VARIANCES:
@@ -92,7 +95,9 @@ def _take_parts(w: State, thread: int) -> None:
         part = w.parts - remaining
         first = part * w.part_size
         last = min(first + w.part_size, w.m)
-        if w.job <= WHITENED_GRAM:
+        if w.job == GRAM and w.uses_lags:
+            sum_lags(w, part, first, last)
+        elif w.job <= WHITENED_GRAM:
             _gram_part(w, part, first, last, thread)
         else:
             _posterior_part(w, first, last)
@@ -109,6 +114,8 @@ def run_job(w: State, job: int) -> None:
     w.part_size = tiles * WIDEST_TILE
     w.parts = (w.m - 1) // w.part_size + 1
     w.job = job
+    if w.uses_lags and job >= MEANS_AND_VARIANCES:
+        fold_into_lags(w, job == QUADRATIC_FORMS)
     publish(w.unfinished, w.parts)
     publish(w.unclaimed, w.parts)
     _take_parts(w, 0)

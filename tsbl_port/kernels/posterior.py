@@ -25,6 +25,7 @@ from ..linalg.dense import (
     column_energies,
     product,
 )
+from .lags import gram_from_lags
 from .orthogonal import orthogonal_posterior
 from .panels import (
     GRAM,
@@ -57,9 +58,13 @@ def form_gram(w: State) -> None:
     """
     N = w.N
     m = w.m
+    w.uses_lags = w.lag_count > 0 and w.count >= w.lags_resume_at and m >= 2 * N
     if m >= N:
         run_job(w, GRAM)
-        add_parts(w, w.G)
+        if w.uses_lags:
+            gram_from_lags(w)
+        else:
+            add_parts(w, w.G)
     elif not w.gram_is_current:
         product(w.G, w.PhiH, w.Phi, m, m, N, LOWER_ONLY)
         product(w.PhiHY, w.PhiH, w.Y, m, w.L, N, PLAIN)
@@ -80,6 +85,10 @@ def posterior(w: State, nu: float, first: int, columns: int, variances: bool) ->
     for i in range(n):
         w.ridge[i] = nu if is_wide else nu / max(w.gamma[i], TINY_GAMMA)
     condition = inverse_factor(w.F, w.inverse_diagonal, w.G, w.ridge, n)
+    if w.uses_lags and not condition < min(w.lag_condition_limit, CONDITION_LIMIT):
+        w.lags_resume_at = 2 * w.count + 2  # so that few steps are tried both ways
+        form_gram(w)
+        condition = inverse_factor(w.F, w.inverse_diagonal, w.G, w.ridge, n)
     is_well_conditioned = condition < CONDITION_LIMIT
     has_factor = is_well_conditioned or (is_wide and condition < _REFINABLE and _refine(w, nu))
     if w.cancelled:

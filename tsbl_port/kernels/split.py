@@ -111,7 +111,8 @@ def _posteriors_by_eigenvectors(w: State, Z: Array) -> bool:
     weighted_QH = w.scratch_splits_by_splits
     floored_eigen(UH, e, w.G, N, 0.0, w.work, w.real_work)
     smallest_ridge = w.lam / w.b[L - 1]
-    if not e[N - 1] < CONDITION_LIMIT / N * (e[0] + smallest_ridge):
+    limit = min(w.lag_condition_limit, CONDITION_LIMIT) if w.uses_lags else CONDITION_LIMIT
+    if not e[N - 1] < limit / N * (e[0] + smallest_ridge):
         return False
 
     product(Z, UH, w.Y, N, L, N, PLAIN)

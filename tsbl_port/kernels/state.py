@@ -111,6 +111,17 @@ class State(Workspace):
     unfinished: Array = array("one", dtype="int64")  # parts that are not done
     dismissed: Array = array("one", dtype="int64")  # 1 once the helper threads may end
 
+    # ---- The lags of a regular Phi, which `lags` explains.
+    lag_count: int = scalar(int)  # D, or 0 if it has none
+    lag_codes: Array = array("lag_N", "lag_N", dtype="int64")
+    lag_products: Array = array("lag_M", "lags")  # K
+    lag_row: Array = array("lag_M", dtype="int64")  # of K, for each active row
+    lag_sums: Array = array("parts", "lags")  # each part's share of K' gamma
+    lag_weights: Array = array("lags")  # s
+    lag_condition_limit: float = scalar(float)  # a step beyond it takes the usual path ...
+    lags_resume_at: int = scalar(int)  # ... and so do those before this count
+    uses_lags: bool = scalar(bool)  # in this step
+
     # ---- What the posterior reports beside mu, with q_i = gamma_i phi_i* C^-1 phi_i.
     one_minus_q: Array = reals("splits", "M")  # out of date while mu is deferred
     q_sum: float = scalar(float)  # tr(Phi diag(gamma) Phi* C^-1)
@@ -149,7 +160,7 @@ class State(Workspace):
 
     # ---- Scratch, named for its shape. A kernel gives it a name of its own, and nothing in it
     # lasts beyond the kernel that filled it and those that it calls.
-    scratch_vector: Array = reals("side")
+    scratch_vector: Array = reals("vector")
     other_scratch_vector: Array = reals("side")
     scratch_block: Array = reals("block")
     scratch_n_by_L: Array = array("n", "L")
@@ -175,6 +186,7 @@ class State(Workspace):
         splits: int = 1,
         basis: Array | None = None,
         threads: int = 1,
+        lags: int = 0,
     ) -> None:
         """For Phi (N x M) and Y (N x L). `splits` is L for T-SBL with a B, and otherwise 1."""
         N, M = Phi.shape
@@ -200,7 +212,12 @@ class State(Workspace):
             B=B_size,
             B_thrice=3 * padded(B_size),
             side=side,
+            vector=max(N, side),
+            parts=parts,
             sums=parts * n,
+            lags=lags,
+            lag_N=N if lags else 0,
+            lag_M=M if lags else 0,
             weighted=2 * GRAM_BLOCK * self.threads if M >= N else 0,
             block=min(M, BLOCK),
             stack=N + M + WIDTH,

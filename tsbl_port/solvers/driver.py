@@ -13,6 +13,7 @@ from ..common.interrupts import check_interrupt
 from ..common.resources import cores_for_a_solve, one_blas_thread, require_memory
 from ..common.types import Array
 from ..kernels import state
+from ..kernels.lags import find_lags, load_lags
 from ..kernels.panels import assist
 from ..kernels.state import State
 from .base import Observer, Settings, Solution, is_identity
@@ -22,6 +23,7 @@ Loop: TypeAlias = Callable[[State], None]  # compiled; it steps until the worksp
 _FLOPS_PER_SLICE = 1e9  # between two returns to Python
 _FLOPS_PER_LONG_ITERATION = 5e9  # a longer one must be cancelled from within
 _FLOPS_WORTH_THREADS = 6e6  # in an iteration
+_STEPS_WORTH_LAGS = 10  # finding them costs about half as many
 B_RULES = {"full": state.B_FULL, "ar1": state.B_AR1, "identity": state.B_FIXED}
 # A setting reaches the kernels through the scalar field of its own name.
 _SCALAR_SETTINGS = [
@@ -59,10 +61,14 @@ def prepare(
     if not uses_B(settings) and L > N:
         with one_blas_thread:  # its threads would change the rounding, and then spin on our cores
             Y, basis = shortened(Y)
-    w = State(Phi, Y, uses_B(settings), splits, basis, cores_for_a_solve() if is_large else 1)
+    lags = find_lags(Phi) if settings.max_iters >= _STEPS_WORTH_LAGS else None
+    threads = cores_for_a_solve() if is_large else 1
+    w = State(Phi, Y, uses_B(settings), splits, basis, threads, len(lags.rows) if lags else 0)
     w.m = len(rows)
     w.rows[: len(rows)] = rows
     w.gamma[: len(rows)] = gamma
+    if lags:
+        load_lags(w, lags)
     for name in _SCALAR_SETTINGS:
         setattr(w, name, getattr(settings, name))
     w.may_defer = not uses_B(settings)
