@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy import sparse
 
 from tsbl_port import make_problem, save_mat
@@ -24,6 +25,11 @@ STACKING = (
     [X, ind, gamma, count] = stand_in_loop('MSBL'""",
 )
 STAND_IN = ROOT / "tests" / "validation" / "stand_in"
+
+
+def not_on_windows(lacking):
+    """Skips a test whose method needs something that Windows does not have."""
+    return pytest.mark.skipif(sys.platform == "win32", reason=f"Windows has no {lacking}")
 
 
 def cell(*items, shape=None):

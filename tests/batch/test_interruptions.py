@@ -6,12 +6,13 @@ import threading
 
 import numpy as np
 import pytest
-from helpers import python, wait_until, write_problems
+from helpers import not_on_windows, python, wait_until, write_problems
 
 from tsbl_port import TsblWarning, load_mat, run_batch
 from tsbl_port.batch.pool import run_tasks
 
 NAMES = [f"{k:02}.mat" for k in range(40)]
+KILL = getattr(signal, "SIGKILL", signal.SIGTERM)  # on Windows, no process survives SIGTERM
 SLOW = {"epsilon": 0, "prune_gamma": 0, "max_iters": 30000}
 
 
@@ -21,7 +22,8 @@ def out(here):
     return here / "out"
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("how", [signal.SIGINT, KILL])
+@not_on_windows("POSIX signals")
 def test_same_command_resumes(out, how):
     command = [sys.executable, "-m", "tsbl_port", "run", "in", "-o", "out", "--jobs", "2", "--set"]
     with subprocess.Popen(
@@ -44,6 +46,7 @@ def test_same_command_resumes(out, how):
     assert sorted(os.listdir(out)) == [*NAMES, "summary.csv"]
 
 
+@not_on_windows("POSIX signals")
 def test_ctrl_c_reaches_the_threads_that_solve_one_files_windows(out):
     code = """
 import os, signal, threading
@@ -57,10 +60,13 @@ print(main((command + "inf").split()))
     assert python(code).endswith("130\n")
 
 
+@not_on_windows("limit on a file's size")
 def test_full_disk_leaves_nothing_partial(out):
     code = """
 import resource
 from tsbl_port.cli import main
+
+from helpers import not_on_windows
 main(["run", "in/00.mat", "-o", "out", "--jobs", "1"])
 resource.setrlimit(resource.RLIMIT_FSIZE, (300, 300))
 print(main(["run", "in", "-o", "out", "--jobs", "1"]))
@@ -72,7 +78,7 @@ print(main(["run", "in", "-o", "out", "--jobs", "1"]))
 
 def die_on_seven(item):
     if item == 7:
-        os.kill(os.getpid(), signal.SIGKILL)
+        os.kill(os.getpid(), KILL)
     return item * item
 
 
@@ -90,7 +96,7 @@ def test_cluster_survives_a_killed_worker(out):
 
         def kill():
             wait_until(lambda: len(list(out.glob("*.mat"))) > 3)
-            os.kill(victim, signal.SIGKILL)
+            os.kill(victim, KILL)
             seen.append(len(list(out.glob("*.mat"))))
 
         killer = threading.Thread(target=kill)

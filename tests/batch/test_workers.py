@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 import pytest
-from helpers import python, write_problems
+from helpers import not_on_windows, python, write_problems
 
 from tsbl_port import make_problem, save_mat
 
@@ -41,11 +41,14 @@ print(*dict(run_tasks(os.getenv, [name] * 2, 2, None, str)).values(), os.getenv(
     assert python(code, VECLIB_MAXIMUM_THREADS="8") == "1 1 8\n"
 
 
+@not_on_windows("fork")
 def test_a_fork_waits_for_a_thread_that_is_compiling(here):
     write_problems("in", ["a.mat", "b.mat"])
     code = """
 import threading, time, tsbl_port as t
 from numba.core.compiler_lock import global_compiler_lock
+
+from helpers import not_on_windows
 p = t.make_problem(10, 30, 3, 2)
 t.save_mat("in/c.mat", {"Phi": 1j * p.Phi, "Y": p.Y})  # its kernel loads in the worker
 t.TMSBL(p.Phi, p.Y)

@@ -1,11 +1,9 @@
 import os
-import pty
 import subprocess
 import sys
-import termios
 
 import pytest
-from helpers import write_problems
+from helpers import not_on_windows, write_problems
 
 from tsbl_port import __version__, load_mat
 from tsbl_port.cli.arguments import setting
@@ -79,7 +77,11 @@ def test_missing_extra_names_its_install_command(data, tsbl, monkeypatch):
     assert status == 1 and 'pip install ".[cluster]"' in printed
 
 
+@not_on_windows("pseudo-terminals")
 def test_terminal_gets_a_bar_and_one_notice_of_compiling(here):
+    import pty
+    import termios
+
     write_problems("in", ["a.mat", "b.mat"])
 
     def on_terminal():

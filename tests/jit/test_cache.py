@@ -1,11 +1,10 @@
 """No accident to the compile cache makes a later process run the wrong code, or crash."""
 
 import shutil
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from helpers import ROOT, python
+from helpers import ROOT, not_on_windows, python
 
 # A small entry point, whose real code gives another answer on complex data.
 KERNEL = """
@@ -20,6 +19,8 @@ import sys, warnings
 import numpy as np, adding
 from numba.core import event
 from tsbl_port.kernels.state import State
+
+from helpers import not_on_windows
 warnings.simplefilter("ignore")
 w = State(np.eye(3, dtype={kind}), np.array([[1], [2], [4]], {kind}), False)
 with event.install_recorder("numba:compile") as compiled:
@@ -49,7 +50,7 @@ def entries(folder):
     return sorted(path for path in folder.glob("cache/**/*") if path.is_file())
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no limit on a file's size")
+@not_on_windows("limit on a file's size")
 def test_a_failed_write_after_an_upgrade_leaves_no_entry(run, tmp_path):
     run("float")
     before = entries(tmp_path)

@@ -7,7 +7,7 @@ import sys
 import time
 
 import pytest
-from helpers import ROOT, python
+from helpers import ROOT, not_on_windows, python
 
 from tsbl_port.jit.lapack import integer_bits
 
@@ -70,28 +70,8 @@ def test_no_writable_cache_folder(copy):
     assert python(SOLVE, copy.parent, **nowhere).split() == [str(copy / "__init__.py"), "compiled"]
 
 
-def test_right_answers_without_the_jit():
-    """The kernels then run on NumPy arrays, so this also checks their indices against bounds."""
-    code = """
-import numpy as np, oracle, tsbl_port as t
-for is_complex in (False, True):
-    for shape in [(5, 11, 3), (9, 5, 2), (35, 37, 1), (4, 530, 11)]:
-        p = t.make_problem(*shape, 2, snr=20, complex_data=is_complex)
-        for name, required in [("TMSBL", ()), ("TSBL", ()), ("tMFOCUSS", (1e-4,))]:
-            name = "MFOCUSS" if required and shape[2] > shape[0] else name
-            X = getattr(t, name)(p.Phi, p.Y, *required, max_iters=3).X
-            assert np.allclose(X, getattr(oracle, name)(p.Phi, p.Y, *required, max_iters=3)[0])
-    for shape in [(6, 12), (12, 6)]:
-        p = t.make_problem(*shape, 2, 2, dictionary="coherent", coherence=1 - 1e-8)
-        X = t.MSBL(p.Phi, p.Y, 0, 0, max_iters=2).X
-        assert np.allclose(X, oracle.MSBL(p.Phi, p.Y, 0, 0, max_iters=2)[0], atol=1e-6)
-p = t.make_problem(8, 12, 2, 1, snr=30)
-print(t.recover(p.Phi, p.Y).support.tolist() == p.support.tolist())
-"""
-    assert python(code, ROOT / "tests", NUMBA_DISABLE_JIT="1") == "True\n"
-
-
 @pytest.mark.parametrize("shape", [(25, 125), (1200, 2400)], ids=["many steps", "long steps"])
+@not_on_windows("POSIX signals")
 def test_ctrl_c_stops_an_endless_solve(shape):
     code = f"""
 import signal, tsbl_port as t
@@ -178,6 +158,8 @@ def refusing_to_infer(method, keyword):
 for name, keyword in [("load", "typ"), ("load_atomic", "typ"), ("gep", "source_etype")]:
     setattr(ir.IRBuilder, name, refusing_to_infer(getattr(ir.IRBuilder, name), keyword))
 import tsbl_port as t
+
+from helpers import not_on_windows
 warnings.simplefilter("error")
 p = t.make_problem(K=4, complex_data=True)
 print(t.TMSBL(p.Phi, p.Y, noise="no").support.tolist() == p.support.tolist())

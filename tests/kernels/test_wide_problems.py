@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import oracle
 import pytest
-from helpers import assert_close
+from helpers import assert_close, not_on_windows
 
 import tsbl_port
 from tsbl_port import TMSBL, make_problem, recover
@@ -57,6 +57,7 @@ def test_any_number_of_threads_gives_the_same_bits(name, required, L, complex_da
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@not_on_windows("fork")
 def test_threads_under_users_threads_and_after_a_fork():
     with ThreadPoolExecutor(3) as threads, multiprocessing.get_context("fork").Pool(1) as child:
         assert {*threads.map(solved, [2, 2, 2]), child.apply(solved, [2])} == {solved(1)}

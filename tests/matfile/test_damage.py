@@ -16,10 +16,12 @@ from tsbl_port import MatFileError, TsblWarning, load_mat, run_batch, save_mat
 FILES = ROOT / "tests" / "matfile" / "faults"
 # In a process of its own, where a hang or an appetite for memory can be survived.
 CAPPED = """
-import faulthandler, resource, warnings, numpy as np, h5py
+import faulthandler, sys, warnings, numpy as np, h5py
 from tsbl_port import MatFileError, load_mat
 faulthandler.dump_traceback_later(300, exit=True); warnings.simplefilter("ignore")
-resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31))
+if sys.platform == "linux":
+    import resource
+    resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31))
 def read(path):
     try:
         return load_mat(path)

@@ -5,7 +5,7 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
-from helpers import FAULTS, assert_same, cell, python
+from helpers import FAULTS, assert_same, cell, not_on_windows, python
 from scipy import sparse
 from scipy.io import loadmat, savemat
 
@@ -123,6 +123,7 @@ def test_failed_save_leaves_the_old_file(here, bad):
 
 
 @pytest.mark.parametrize("version", ["7", "7.3"])
+@not_on_windows("limit on a file's size")
 def test_full_disk_leaves_the_old_file(here, version):
     save_mat("a.mat", {"x": 1})
     code = f"""
@@ -297,6 +298,8 @@ def test_without_mat_io_an_object_says_how_to_install_it(here, version):
     code = """
 import sys; sys.modules["matio"] = sys.modules["pandas"] = None
 from tsbl_port import load_mat, save_mat
+
+from helpers import not_on_windows
 d = load_mat("a.mat")["d"]; save_mat("b.mat", {"Y": d["Y"]}, version="7.3")
 print(load_mat("b.mat")["Y"].sum(), d["s"])
 """
