@@ -1,11 +1,18 @@
-"""Checks that every dependency has a wheel on each platform, for the oldest and newest Python."""
+"""Checks that pip would need no compiler on any platform, for the oldest and newest Python.
 
+That some wheel exists is not enough: pip takes the newest version that it may, even as source.
+"""
+
+import json
 import subprocess
 import sys
 import tempfile
 from importlib.metadata import requires
 
 from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
+from packaging.utils import canonicalize_name
+from packaging.version import Version
 
 PYTHONS = ("3.11", "3.14")
 GLIBC = ("2_17", "2_24", "2_26", "2_27", "2_28")
@@ -20,20 +27,42 @@ PLATFORMS = {
 NO_NUMBA = {("darwin", "x86_64", "3.14"): "3.13"}
 
 
-def problem(system: str, machine: str, python: str, folder: str) -> str:
-    """pip's complaint, if any. It would judge markers by this machine, so they are judged here."""
+def pip(*arguments: str) -> str:
+    command = [sys.executable, "-m", "pip", *arguments]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+
+def in_force(lines: list[str], there: dict[str, str]) -> list[Requirement]:
+    """pip would judge markers by this machine, so they are judged here."""
+    needs = map(Requirement, lines)
+    return [need for need in needs if not need.marker or need.marker.evaluate(there)]
+
+
+def built_from_source(system: str, machine: str, python: str, folder: str) -> list[str]:
+    """The packages of which pip would take a newer version than the newest that has a wheel."""
     there = {"sys_platform": system, "platform_machine": machine, "python_version": python}
-    wanted = [
-        f"{need.name}{need.specifier}"
-        for need in map(Requirement, requires("tsbl_port") or ())
-        if need.marker is None or need.marker.evaluate(there | {"extra": ""})
-    ]
-    command = [sys.executable, "-m", "pip", "download", "-q", "--only-binary=:all:", "-d", folder]
-    command += [f"--platform={tag}" for tag in PLATFORMS[system, machine]]
-    done = subprocess.run(
-        [*command, f"--python-version={python}", *wanted], capture_output=True, text=True
-    )
-    return done.stderr.strip() if done.returncode else ""
+    there["extra"] = ""
+    target = [f"--platform={tag}" for tag in PLATFORMS[system, machine]]
+    target.append(f"--python-version={python}")
+    needs = in_force(requires("tsbl_port") or [], there)
+    trial = ["install", "-q", "--dry-run", "--report=-", "--only-binary=:all:", "--target", folder]
+    report = json.loads(pip(*trial, *target, *(f"{n.name}{n.specifier}" for n in needs)))
+    wheels = [item["metadata"] for item in report["install"]]
+    for wheel in wheels:
+        needs += in_force(wheel.get("requires_dist", []), there)
+
+    found = []
+    for wheel in wheels:
+        allowed = SpecifierSet()
+        for need in needs:
+            if canonicalize_name(need.name) == canonicalize_name(wheel["name"]):
+                allowed &= need.specifier
+        listing = pip("index", "versions", wheel["name"], *target)
+        versions = listing.split("Available versions: ")[1].splitlines()[0].split(", ")
+        picked = max(allowed.filter(map(Version, versions)))
+        if picked > Version(wheel["version"]):
+            found.append(f"{wheel['name']} {picked} has no wheel")
+    return found
 
 
 if __name__ == "__main__":
@@ -41,7 +70,10 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         for system, machine in PLATFORMS:
             for python in (NO_NUMBA.get((system, machine, each), each) for each in PYTHONS):
-                found = problem(system, machine, python, scratch)
-                print(f"{system} {machine}, Python {python}: {found or 'all wheels'}", flush=True)
-                failed |= bool(found)
+                try:
+                    faults = "; ".join(built_from_source(system, machine, python, scratch))
+                except subprocess.CalledProcessError as error:
+                    faults = error.stderr.strip()
+                print(f"{system} {machine}, Python {python}: {faults or 'all wheels'}", flush=True)
+                failed |= bool(faults)
     sys.exit(failed)
