@@ -1,6 +1,7 @@
 """The solvers' speed: python benchmarks/speed.py [SECTION ...]
 
-Every figure is a ratio of two things measured in turn in this run, warm, on one thread.
+Every figure is a ratio of two things measured in turn in this run, warm, on one thread
+unless it says otherwise.
 """
 
 import argparse
@@ -12,13 +13,14 @@ from functools import partial
 from typing import Any
 
 import baseline
+import lags
 import numpy as np
 import peers
 from threadpoolctl import threadpool_limits
 from timing import geometric_mean, in_turn, print_versions, python, table
 
 import tsbl_port
-from tsbl_port import TMSBL, TSBL, make_problem
+from tsbl_port import TMSBL, TSBL, make_problem, recover
 from tsbl_port.matlab.call import call
 from tsbl_port.matlab.tables import SIGNATURES
 from tsbl_port.solvers import toolbox
@@ -33,6 +35,7 @@ SOLVES = [
     ("TMSBL", {"noise": "small"}, (60, 256, 5, 15), {"snr": 20}, 8),
     ("TMSBL", {"noise": "mild"}, (100, 2000, 5, 10), {"snr": 15}, 3),
     ("TMSBL", {"noise": "small"}, (25, 125, 4, 12), {"snr": 25, "complex_data": True}, 10),
+    ("TMSBL", {"noise": "mild"}, (250, 500, 8, 20), {"snr": 15}, 1),
     ("MSBL", {"lambda": 1e-3, "learn_lambda": 0}, (25, 125, 4, 12), {"snr": 25}, 10),
     ("MFOCUSS", {"lambda": 1e-5}, (25, 125, 4, 12), {"snr": 25}, 10),
     ("tMFOCUSS", {"lambda": 1e-5}, (25, 125, 4, 12), {"snr": 25}, 10),
@@ -46,14 +49,16 @@ def solves() -> Rows:
             p = make_problem(N, M, L, K, seed=seed, **kind)
             port = partial(getattr(tsbl_port, name), p.Phi, p.Y, threads=1, **options)
             plain = partial(baseline.solve, name, p.Phi, p.Y, settings)
-            same += port().count == plain()[1]
-            times.append(in_turn(port, plain, rounds=2))
-        port_time, plain_time = map(geometric_mean, zip(*times, strict=True))
+            careful = partial(plain, baseline.by_cholesky)
+            same += port().count == plain()[1] == careful()[1]
+            times.append(in_turn(port, careful, plain, rounds=2))
+        port_time, careful_time, plain_time = map(geometric_mean, zip(*times, strict=True))
         noise = f"{kind['snr']} dB" if kind else "no noise"
         yield [
             f"{name} {options.get('noise', '')}{', complex' * ('complex_data' in kind)}".strip(),
             f"{N}x{M}, L = {L}, K = {K}, {noise}",
             f"{port_time * 1e3:.2f} ms",
+            f"{careful_time / port_time:.1f}x",
             f"{plain_time / port_time:.0f}x",
             f"{same} of {count}",
         ]
@@ -95,8 +100,8 @@ def efficiency() -> Rows:
         data, flops = unit_problem(N, M, L, is_complex), 2 * N * N * M * (4 if is_complex else 1)
         settings = SIGNATURES["TMSBL"].settings({}, N, M, L)
 
-        def plain(data: Any = data, settings: Any = settings, **options: Any) -> None:
-            baseline.solve("TMSBL", *data, settings._replace(**options))
+        def plain(way: Any, data: Any = data, settings: Any = settings, **options: Any) -> None:
+            baseline.solve("TMSBL", *data, settings._replace(**options), way)
 
         def multiply(max_iters: int, **_: Any) -> None:
             for _repeat in range(1 + (max_iters > 1)):
@@ -104,10 +109,12 @@ def efficiency() -> Rows:
 
         solve = partial(TMSBL, *data, threads=1)
         step, share = iteration_times(solve, multiply, steps=30, rounds=9)
-        (slow,) = iteration_times(plain, steps=2 if flops > 1e7 else 30, rounds=2)
+        rivals = partial(plain, baseline.by_cholesky), partial(plain, baseline.by_svd)
+        slow = iteration_times(*rivals, steps=3 if flops > 1e7 else 30, rounds=2)
         peak = 2e9 / (30 * share)  # timed in turn with the solver
         size = f"{N}x{M:,}, {L}{', complex' * is_complex}"
-        rates = [f"{peak / 1e9:.0f} Gflop/s", f"{flops / step / peak:.0%}", f"{slow / step:.0f}x"]
+        rates = [f"{peak / 1e9:.0f} Gflop/s", f"{flops / step / peak:.0%}"]
+        rates += [f"{each / step:.1f}x" for each in slow]
         yield [size, source, f"{step * 1e6:,.0f} us", *rates]
 
 
@@ -117,6 +124,30 @@ def threads() -> Rows:
         one, two = iteration_times(*runs)
         same = np.array_equal(*(run(max_iters=20).X for run in runs))
         yield [f"{N}x{M:,}, {L}", f"{one / two:.2f}x", "yes" if same else "NO"]
+
+
+def stacks() -> Rows:
+    """Two threads over a stack, against a loop of single calls."""
+    for name, solve, count in [
+        ("TMSBL", partial(TMSBL, noise="small"), 400),
+        ("recover", recover, 60),
+    ]:
+        pages = [make_problem(25, 125, 4, 12, snr=25, seed=seed) for seed in range(count)]
+        Phi = np.stack([page.Phi for page in pages], axis=2)
+        Y = np.stack([page.Y for page in pages], axis=2)
+
+        def loop(solve: Any = solve, pages: Any = pages) -> list[Any]:
+            return [solve(page.Phi, page.Y).X for page in pages]
+
+        stacked = partial(solve, Phi, Y, threads=2)
+        same = np.array_equal(np.stack(loop(), axis=2), stacked().X)
+        slow, fast = in_turn(loop, stacked, rounds=5)
+        yield [f"{name}, {count} pages of 25x125", f"{slow / fast:.2f}x", "yes" if same else "NO"]
+    p = make_problem(25, 125, 240, 8, snr=20)
+    runs = [partial(recover, p.Phi, p.Y, window=4, threads=count) for count in (1, 2)]
+    same = np.array_equal(*(run().X for run in runs))
+    slow, fast = in_turn(*runs, rounds=5)
+    yield ["recover, 60 windows of 4 columns", f"{slow / fast:.2f}x", "yes" if same else "NO"]
 
 
 def overheads() -> Rows:
@@ -182,13 +213,16 @@ def growth() -> Rows:
         ]
 
 
+RIVALS = ["Faster than Cholesky", "Faster than SVD"]
 SECTIONS: dict[str, tuple[Callable[[], Rows], list[str]]] = {
-    "solves": (solves, ["Call", "Problem", "Time", "Faster than NumPy", "Same iteration count"]),
+    "solves": (solves, ["Call", "Problem", "Time", *RIVALS, "Same iteration count"]),
     "efficiency": (
         efficiency,
-        ["NxM, L", "Typical of", "An iteration", "dgemm", "Share", "Faster than NumPy"],
+        ["NxM, L", "Typical of", "An iteration", "dgemm", "Share", *RIVALS],
     ),
     "threads": (threads, ["NxM, L", "Two threads over one", "Bit-identical"]),
+    "stacks": (stacks, ["Call", "Faster than a loop", "Bit-identical"]),
+    "lags": (lags.compare, ["Phi", "Lags", "A call", "Faster", "Same count", "X differs by"]),
     "overheads": (overheads, ["Measure", "Ratio"]),
     "startup": (startup, ["A new process", "Time", "Ratio"]),
     "growth": (growth, ["Tenfold", "Time an iteration", "Peak memory"]),
