@@ -26,7 +26,9 @@ def run(here, monkeypatch):
 
 
 def test_matlab_study(run):
-    tmsbl, msbl = run("matlab_study.py")["failures"][-1]
+    names = run("matlab_study.py")
+    tmsbl, msbl = names["failures"][-1]
+    assert [check.verdict for check in names["checks"]] == ["identical"] * 2
     assert tmsbl < msbl / 2
 
 

@@ -11,7 +11,7 @@ from helpers import ROOT, python
 import tsbl_port
 from tsbl_port.matlab.tables import SIGNATURES
 
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 FUNCTIONS = [name for name in tsbl_port.__all__ if inspect.isfunction(getattr(tsbl_port, name))]
 
 

@@ -66,7 +66,6 @@ def test_full_disk_leaves_nothing_partial(out):
 import resource
 from tsbl_port.cli import main
 
-from helpers import not_on_windows
 main(["run", "in/00.mat", "-o", "out", "--jobs", "1"])
 resource.setrlimit(resource.RLIMIT_FSIZE, (300, 300))
 print(main(["run", "in", "-o", "out", "--jobs", "1"]))

@@ -28,7 +28,10 @@ def trials(here):
 def test_outputs_are_doubles_under_matlabs_names(data, func, options):
     stored = solved({"Phi": data.Phi, "Y": data.Y}, func=func.lower(), options=options)
     record = stored.pop("tsbl_info")
-    expected = getattr(tsbl_port, func)(data.Phi, data.Y, **options)._asdict()
+    result = getattr(tsbl_port, func)(data.Phi, data.Y, **options)
+    expected = result._asdict()
+    if "FOCUSS" not in func:
+        expected["noise_variance"] = result.noise_variance
     assert_same(stored, {name: np.atleast_2d(1.0 * value) for name, value in expected.items()})
     assert (record["func"], record["format_version"]) == (func, 1)
     assert record["package_version"] == tsbl_port.__version__ and record["input"].endswith("in.mat")

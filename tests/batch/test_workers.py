@@ -48,7 +48,6 @@ def test_a_fork_waits_for_a_thread_that_is_compiling(here):
 import threading, time, tsbl_port as t
 from numba.core.compiler_lock import global_compiler_lock
 
-from helpers import not_on_windows
 p = t.make_problem(10, 30, 3, 2)
 t.save_mat("in/c.mat", {"Phi": 1j * p.Phi, "Y": p.Y})  # its kernel loads in the worker
 t.TMSBL(p.Phi, p.Y)

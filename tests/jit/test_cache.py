@@ -20,7 +20,6 @@ import numpy as np, adding
 from numba.core import event
 from tsbl_port.kernels.state import State
 
-from helpers import not_on_windows
 warnings.simplefilter("ignore")
 w = State(np.eye(3, dtype={kind}), np.array([[1], [2], [4]], {kind}), False)
 with event.install_recorder("numba:compile") as compiled:

@@ -159,7 +159,6 @@ for name, keyword in [("load", "typ"), ("load_atomic", "typ"), ("gep", "source_e
     setattr(ir.IRBuilder, name, refusing_to_infer(getattr(ir.IRBuilder, name), keyword))
 import tsbl_port as t
 
-from helpers import not_on_windows
 warnings.simplefilter("error")
 p = t.make_problem(K=4, complex_data=True)
 print(t.TMSBL(p.Phi, p.Y, noise="no").support.tolist() == p.support.tolist())

@@ -53,7 +53,8 @@ class Checked(np.ndarray):
                 assert np.all(np.greater_equal(axis, 0)), index
     def __getitem__(self, index):
         self.check(index)
-        return super().__getitem__(index)
+        found = super().__getitem__(index)
+        return np.asarray(found) if isinstance(index, np.ndarray) else found  # a copy, for Python
     def __setitem__(self, index, value):
         self.check(index)
         super().__setitem__(index, value)

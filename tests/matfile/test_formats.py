@@ -299,7 +299,6 @@ def test_without_mat_io_an_object_says_how_to_install_it(here, version):
 import sys; sys.modules["matio"] = sys.modules["pandas"] = None
 from tsbl_port import load_mat, save_mat
 
-from helpers import not_on_windows
 d = load_mat("a.mat")["d"]; save_mat("b.mat", {"Y": d["Y"]}, version="7.3")
 print(load_mat("b.mat")["Y"].sum(), d["s"])
 """

@@ -109,8 +109,8 @@ def load_problem(
     >>> timelock = {"avg": [[3, 6], [1, 2], [2, 4]], "label": ["Pz", "Fz", "Cz"]}
     >>> save_mat("subject.mat", {"head": head, "timelock": timelock})
     >>> problem = load_problem("subject.mat")
-    >>> problem.labels, problem.Y[:, 0].tolist()
-    (['Fz', 'Cz', 'Pz'], [1.0, 2.0, 3.0])
+    >>> problem.labels, problem.Y[:, 0].tolist()  # in Phi's order, and less their mean, as EEG
+    (['Fz', 'Cz', 'Pz'], [-1.0, 0.0, 1.0])
     """
     options = {}
     for name, variable in (("positions", positions), ("noise_cov", noise_cov)):
