@@ -13,6 +13,7 @@ Each costs M D operations, and not M N^2. `find_lags` runs in Python, and the re
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import zherk
 
 from ..common.resources import one_blas_thread
 from ..common.types import Array
@@ -26,6 +27,7 @@ _LEAST_GAIN = 12  # N^2 / D. These sums wait on memory, where the products that 
 _MOST_ENTRIES = 2**25  # of K, which is 512 MiB
 _LEAST_WORK = 20_000  # N^2 M. A smaller problem would not repay the search
 _SCREENED_COLUMNS = 8
+_PROPOSING_COLUMNS = 128
 _SAME = 1e-10  # two entries of a weighted Gram matrix, relative to its typical one
 _ROUNDING = 1e-11  # the most by which two products may differ, as a root mean square
 _MOST_ERROR = 2e-9  # of a step: that difference, times the condition number
@@ -43,7 +45,8 @@ class Lags(NamedTuple):
 def find_lags(Phi: Array) -> Lags | None:
     """The lags of a complex Phi (N x M), if it has few enough to gain by them.
 
-    Equal entries of a randomly weighted Gram matrix propose them, and a second one confirms them.
+    Equal entries of a randomly weighted Gram matrix propose them. That one has only some of the
+    columns, and a second one, of them all, confirms the lags.
     """
     N, M = Phi.shape
     most = min(N * N // _LEAST_GAIN, _MOST_ENTRIES // M)
@@ -53,7 +56,8 @@ def find_lags(Phi: Array) -> Lags | None:
         return None
     rng = np.random.default_rng(0)
     with one_blas_thread, np.errstate(all="ignore"):
-        proposing, confirming = (_weighted_gram(Phi, rng) for _ in range(2))
+        proposing = _weighted_gram(Phi[:, rng.permutation(M)[:_PROPOSING_COLUMNS]], rng)
+        confirming = _weighted_gram(Phi, rng)
     if not np.isfinite(proposing).all():
         return None
 
@@ -83,9 +87,13 @@ def _distinct_magnitudes(columns: Array) -> int:
 def _weighted_gram(Phi: Array, rng: np.random.Generator) -> Array:
     """Phi diag(weights) Phi*, with each column counting about equally, and entries of about 1."""
     N, M = Phi.shape
-    powers = np.einsum("ni,ni->i", Phi.conj(), Phi).real / N
-    weights = rng.uniform(1, 2, M) * rng.choice([-1, 1], M) / np.sqrt(M)
-    return (Phi * (weights / np.where(powers > 0, powers, 1))) @ Phi.conj().T
+    parts = np.ascontiguousarray(Phi).view(float)
+    powers = np.einsum("ni,ni->i", parts, parts).reshape(M, 2).sum(axis=1) / N
+    roots = np.sqrt(rng.uniform(1, 2, M) / np.sqrt(M) / np.where(powers > 0, powers, 1))
+    # Every second weight is negative. Each half is a Hermitian product, at half the operations.
+    even, odd = (zherk(1.0, (Phi[:, k::2] * roots[k::2]).T, trans=2).T for k in (0, 1))
+    lower = even - odd
+    return lower + np.tril(lower, -1).conj().T
 
 
 def _equal_groups(values: Array) -> tuple[Array, Array]:
