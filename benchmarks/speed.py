@@ -9,6 +9,7 @@ import os
 import tempfile
 import tracemalloc
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -127,7 +128,22 @@ def threads() -> Rows:
 
 
 def stacks() -> Rows:
-    """Two threads over a stack, against a loop of single calls."""
+    """Two threads over a stack, against a loop of single calls.
+
+    The last column is what the machine gives at that time: the gain on two long solves at once.
+    """
+    long = partial(TMSBL, *unit_problem(25, 125, 4), prune_gamma=0, epsilon=0, max_iters=30000)
+
+    def long_twice() -> None:
+        with ThreadPoolExecutor(2) as pool:
+            pool.submit(long)
+            pool.submit(long)
+
+    def row(name: str, slow: Callable[[], Any], fast: Callable[[], Any]) -> list[str]:
+        same = "yes" if np.array_equal(slow(), fast().X) else "NO"
+        one, two, alone, together = in_turn(slow, fast, long, long_twice, rounds=7)
+        return [name, f"{one / two:.2f}x", same, f"{2 * alone / together:.2f}x"]
+
     for name, solve, count in [
         ("TMSBL", partial(TMSBL, noise="small"), 400),
         ("recover", recover, 60),
@@ -136,18 +152,13 @@ def stacks() -> Rows:
         Phi = np.stack([page.Phi for page in pages], axis=2)
         Y = np.stack([page.Y for page in pages], axis=2)
 
-        def loop(solve: Any = solve, pages: Any = pages) -> list[Any]:
-            return [solve(page.Phi, page.Y).X for page in pages]
+        def loop(solve: Any = solve, pages: Any = pages) -> Any:
+            return np.stack([solve(page.Phi, page.Y).X for page in pages], axis=2)
 
-        stacked = partial(solve, Phi, Y, threads=2)
-        same = np.array_equal(np.stack(loop(), axis=2), stacked().X)
-        slow, fast = in_turn(loop, stacked, rounds=5)
-        yield [f"{name}, {count} pages of 25x125", f"{slow / fast:.2f}x", "yes" if same else "NO"]
+        yield row(f"{name}, {count} pages of 25x125", loop, partial(solve, Phi, Y, threads=2))
     p = make_problem(25, 125, 240, 8, snr=20)
-    runs = [partial(recover, p.Phi, p.Y, window=4, threads=count) for count in (1, 2)]
-    same = np.array_equal(*(run().X for run in runs))
-    slow, fast = in_turn(*runs, rounds=5)
-    yield ["recover, 60 windows of 4 columns", f"{slow / fast:.2f}x", "yes" if same else "NO"]
+    windowed = partial(recover, p.Phi, p.Y, window=4)
+    yield row("recover, 60 windows", lambda: windowed(threads=1).X, partial(windowed, threads=2))
 
 
 def overheads() -> Rows:
@@ -221,7 +232,7 @@ SECTIONS: dict[str, tuple[Callable[[], Rows], list[str]]] = {
         ["NxM, L", "Typical of", "An iteration", "dgemm", "Share", *RIVALS],
     ),
     "threads": (threads, ["NxM, L", "Two threads over one", "Bit-identical"]),
-    "stacks": (stacks, ["Call", "Faster than a loop", "Bit-identical"]),
+    "stacks": (stacks, ["Call", "Faster than a loop", "Bit-identical", "Two cores give"]),
     "lags": (lags.compare, ["Phi", "Lags", "A call", "Faster", "Same count", "X differs by"]),
     "overheads": (overheads, ["Measure", "Ratio"]),
     "startup": (startup, ["A new process", "Time", "Ratio"]),
