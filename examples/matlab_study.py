@@ -1,12 +1,15 @@
 """A MATLAB study, moved to Python line by line: does modelling temporal correlation help?
 
-Each comment that starts with % is the MATLAB line that the next Python line replaces.
+Each comment that starts with % is the MATLAB line that the next Python line replaces. The study
+ends with a check that its calls give the original's numbers.
 """
+
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 
-from tsbl_port import MSBL, TMSBL, perfSupp
+from tsbl_port import MSBL, TMSBL, load_cases, perfSupp
 
 # % N = 25; M = 125; L = 4; K = 12; trials = 100; rng(0);
 N, M, L, K = 25, 125, 4, 12
@@ -48,4 +51,18 @@ plt.legend(["T-MSBL", "MSBL"])
 plt.xlabel("temporal correlation")
 plt.ylabel("failure rate")
 plt.title(f"{K} sources, {N} sensors, {L} samples, no noise")
+
+# Seeds do not carry over from MATLAB, so the check takes its problems from recorded calls. These
+# ship with the package; for those of `tsbl script --record cases/`, use load_cases("cases/").
+cases = {Path(case.path).stem: case for case in load_cases()}
+checks = []
+for name, solve in [
+    ("TMSBL_no_L4", lambda Phi, Y: TMSBL(Phi, Y, "noise", "no")),
+    ("MSBL_noiseless", lambda Phi, Y: MSBL(Phi, Y, 1e-10, 0)),
+]:
+    Phi, Y, *_ = cases[name].inputs
+    checks.append(cases[name].check(solve(Phi, Y)))
+    print(f"{name}: {checks[-1].verdict}")
+assert all(check.passed for check in checks), checks
+
 plt.show()
