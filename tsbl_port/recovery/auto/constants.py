@@ -1,4 +1,4 @@
-"""Every tuned number of `auto`, with its reason.
+"""The tuned numbers of `auto`, with their reasons. A few that serve one file stand there.
 
 They are in the units of the scaled problem: Phi has unit columns, and Y a mean square of 0.1. An
 evidence is a natural logarithm.
