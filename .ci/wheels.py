@@ -32,6 +32,11 @@ def pip(*arguments: str) -> str:
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
 
+def versions(package: str, *flags: str) -> list[Version]:
+    listing = pip("index", "versions", package, *flags).split("Available versions: ")[1]
+    return [Version(text) for text in listing.splitlines()[0].split(", ")]
+
+
 def in_force(lines: list[str], there: dict[str, str]) -> list[Requirement]:
     """pip would judge markers by this machine, so they are judged here."""
     needs = map(Requirement, lines)
@@ -39,7 +44,7 @@ def in_force(lines: list[str], there: dict[str, str]) -> list[Requirement]:
 
 
 def built_from_source(system: str, machine: str, python: str, folder: str) -> list[str]:
-    """The packages of which pip would take a newer version than the newest that has a wheel."""
+    """The packages of which pip would take a version that has no wheel."""
     there = {"sys_platform": system, "platform_machine": machine, "python_version": python}
     there["extra"] = ""
     target = [f"--platform={tag}" for tag in PLATFORMS[system, machine]]
@@ -57,10 +62,8 @@ def built_from_source(system: str, machine: str, python: str, folder: str) -> li
         for need in needs:
             if canonicalize_name(need.name) == canonicalize_name(wheel["name"]):
                 allowed &= need.specifier
-        listing = pip("index", "versions", wheel["name"], *target)
-        versions = listing.split("Available versions: ")[1].splitlines()[0].split(", ")
-        picked = max(allowed.filter(map(Version, versions)))
-        if picked > Version(wheel["version"]):
+        picked = max(allowed.filter(versions(wheel["name"], *target)))
+        if picked not in versions(wheel["name"], *target, "--only-binary=:all:"):
             found.append(f"{wheel['name']} {picked} has no wheel")
     return found
 
