@@ -1,3 +1,4 @@
+import ctypes
 import os
 import subprocess
 import sys
@@ -30,6 +31,12 @@ STAND_IN = ROOT / "tests" / "validation" / "stand_in"
 def not_on_windows(lacking):
     """Skips a test whose method needs something that Windows does not have."""
     return pytest.mark.skipif(sys.platform == "win32", reason=f"Windows has no {lacking}")
+
+
+needs_cluster = pytest.mark.skipif(
+    sys.platform == "win32" and hasattr(ctypes.cdll.ntdll, "wine_get_version"),
+    reason="Dask's LocalCluster does not start under Wine",
+)
 
 
 def cell(*items, shape=None):

@@ -4,7 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import write_problems
+from helpers import not_on_windows, write_problems
 
 from tsbl_port import load_mat, make_problem, run_batch, save_mat
 
@@ -22,7 +22,9 @@ def statuses(*arguments, **flags):
 
 
 def files(folder):
-    return sorted(str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file())
+    return sorted(
+        path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()
+    )
 
 
 def summary():
@@ -53,12 +55,13 @@ def test_broken_files_are_reported_and_the_rest_go_on(inputs, tsbl):
         "in/nan.mat: Y contains NaN",
         "gone.mat: No such",
     ):
-        assert line in printed
-    rows = {row["input"]: row for row in summary()}
+        assert line in printed.replace(os.sep, "/")
+    rows = {row["input"].replace(os.sep, "/"): row for row in summary()}
     assert rows["in/nan.mat"]["status"] == "failed" and rows["in/a.mat"]["rows_found"] == "2"
     assert 0 < float(rows["in/a.mat"]["residual"]) < 0.1
 
 
+@not_on_windows("file names with quotes or line breaks")
 def test_names_stay_text_in_the_summary(here):
     write_problems(".", names := ["=1+1.mat", '@a,"b"\n.mat', "é.mat"])
     run_batch(names, "out", jobs=1)

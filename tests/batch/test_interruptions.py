@@ -6,7 +6,7 @@ import threading
 
 import numpy as np
 import pytest
-from helpers import not_on_windows, python, wait_until, write_problems
+from helpers import needs_cluster, not_on_windows, python, wait_until, write_problems
 
 from tsbl_port import TsblWarning, load_mat, run_batch
 from tsbl_port.batch.pool import run_tasks
@@ -86,6 +86,7 @@ def test_item_that_kills_its_worker_is_the_only_loss():
     assert results == {item: "crashed" if item == 7 else item * item for item in range(50)}
 
 
+@needs_cluster
 def test_cluster_survives_a_killed_worker(out):
     from distributed import Client, LocalCluster
 
@@ -144,6 +145,7 @@ def test_what_a_power_cut_leaves_is_redone(out, content):
     assert [outcome.status for outcome in run_batch("in", "out")] == ["done"] + ["skipped"] * 39
 
 
+@needs_cluster
 def test_scheduler_without_workers_and_then_lost(out):
     from distributed import LocalCluster
 
@@ -157,6 +159,7 @@ def test_scheduler_without_workers_and_then_lost(out):
 
 
 @pytest.mark.parametrize("lacking", ["scheduler", "worker"])
+@needs_cluster
 def test_whoever_lacks_the_package_is_named_at_the_start(out, lacking):
     from distributed import Client, LocalCluster
 

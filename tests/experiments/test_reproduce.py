@@ -4,7 +4,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from helpers import ROOT
+from helpers import ROOT, needs_cluster
 
 from tsbl_port.experiments import runner
 from tsbl_port.experiments.figures import FIGURES
@@ -61,6 +61,7 @@ def test_output_resumes_and_does_not_depend_on_jobs(here, tsbl, monkeypatch):
     assert (here / "one/figure5.png").read_bytes().startswith(b"\x89PNG")
 
 
+@needs_cluster
 def test_cluster_gives_the_same_table(here, tsbl):
     from distributed import LocalCluster
 
