@@ -94,6 +94,7 @@ SPHERE = np.c_[
 )
 def test_refusal_names_the_cause(run, here, source, words):
     status, printed = run(source)
+    printed = printed.replace('"', "")  # Windows needs quotes around commas
     assert status == 1 and words in printed and not (here / "out.mat").exists()
 
 

@@ -25,7 +25,8 @@ def run(here, tsbl):
             save_mat("in.mat", source)
         source = "in.mat" if isinstance(source, dict) else source
         preset = () if "--func" in flags else ("--set", "noise=small")
-        return tsbl("run", source, "-o", "out.mat", *preset, *flags)
+        status, printed = tsbl("run", source, "-o", "out.mat", *preset, *flags)
+        return status, printed.replace('"', "'")  # as advice is quoted on Windows
 
     return run
 
