@@ -94,7 +94,7 @@ def score_scene(title: str, scene: scenes.Scene) -> Score:
         seconds = time.perf_counter() - started
         has_warned = bool(seen)
         told = tsbl_port.locate(Phi, Y, grid, n_sources=K)
-    own = found.positions[found.echo_of < 0]
+    own = found.positions[getattr(found, "echo_of", np.full(len(found), -1)) < 0]  # not in 0.2.0
     shown = np.vstack([found.positions, getattr(found, "runners_up", grid[:0])])
     picks = [rivals.rap_music(Phi, Y, count) for count in (rivals.count_at_largest_gap(Y), K)]
     return {
