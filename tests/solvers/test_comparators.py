@@ -1,4 +1,3 @@
-import clarabel
 import numpy as np
 import pytest
 from helpers import assert_close
@@ -10,6 +9,7 @@ from tsbl_port.solvers.reweighted import minimise
 
 def conic_solution(Phi, Y, weights, delta):
     """The weighted l1/l2 problem as a cone program. Each row has a bound t and then x, as reals."""
+    clarabel = pytest.importorskip("clarabel", exc_type=ImportError)  # it does not load under Wine
     M, L = Phi.shape[1], Y.shape[1]
     width = 1 + L * (1 + np.iscomplexobj(Y))
     pick = np.eye(width - 1, width, k=1)

@@ -4,7 +4,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from helpers import ROOT, STAND_IN
+from helpers import ROOT, STAND_IN, not_on_windows
 
 from tsbl_port import load_mat, save_mat
 from tsbl_port.validation.cases import replay
@@ -82,6 +82,7 @@ def test_json_is_strict_and_alone_on_the_output(here, tsbl):
     assert [case["verdict"] for case in report["cases"]] == ["differs", "unreadable"]
 
 
+@not_on_windows("file names with angle brackets")
 def test_report_is_self_contained_and_names_stay_text(here, tsbl):
     altered("TMSBL_defaults", 0, nudged(0.5), "<img src=x>.mat", recorded_with="<script>")
     altered("MSBL_tall")
