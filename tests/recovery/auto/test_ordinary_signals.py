@@ -177,3 +177,14 @@ def test_any_ordinary_problem_has_one_finite_answer_in_any_units(
     assert other.dense_weight == pytest.approx(result.dense_weight)
     assert_close(other.X, result.X * 2.0**30, 1e-9)
     assert_close(other.X_std, result.X_std * 2.0**30, 1e-9)
+
+
+def test_bursts_in_a_high_band_are_not_held_to_a_falling_spectrum():
+    t, errors = np.arange(240), []
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        starts = rng.integers(40, 200, 2)
+        x = sum((t >= s) * np.exp(-abs(t - s) / 15) * np.sin(2.2 * (t - s)) for s in starts)
+        A = 1.0 * (rng.random((100, 240)) < 0.5)
+        errors.append(mse(dct(240) @ recover(A @ dct(240), A @ x).X, x))
+    assert np.median(errors) < 0.02, errors

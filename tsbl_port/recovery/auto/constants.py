@@ -144,6 +144,9 @@ CLEAR_LEAD = 50.0
 DENSE_FIRST = 64
 # ... and that look must gain this much evidence for the dense fit to go first.
 SOME_ORDER = 15.0
+# A flat spectrum must lead a falling one by this. Across gaps and aliases the two nearly tie, and
+# most spectra fall.
+FLAT_LEAD = 15.0
 # The signal-to-noise ratios on which a support's likelihood is maximised, 2 dB apart.
 SNR_GRID = np.geomspace(1e-3, 1e12, 70)
 

@@ -45,6 +45,7 @@ class Layout(NamedTuple):
     is_circular: bool = False  # whether the last rows lie next to the first, as in a DFT
     is_in_time: bool = False  # whether the rows are samples, so that D is no spectrum
     transform: int = _DCT  # which of the two cosine transforms C is
+    is_flat: bool = False  # whether no spectrum falls, as for a signal in a high band
 
 
 class Marginal(NamedTuple):
@@ -78,7 +79,7 @@ def typical_variances(problem: DenseProblem, layout: Layout) -> tuple[Array, Arr
     aliases do. There the lower one stays favoured. They cannot remove it from a first coefficient
     that Phi does not show, either. That may be a missing sample, so such an axis starts flat.
     """
-    slope = constants.SPECTRAL_SLOPE
+    slope = 0.0 if layout.is_flat else constants.SPECTRAL_SLOPE
     d = problem.column_powers
     if not layout.is_in_time and problem.Phi[:, 0].any():
         d = d * np.exp(-slope * log_frequency(layout.shape, layout.is_circular))

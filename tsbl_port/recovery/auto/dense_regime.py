@@ -105,11 +105,18 @@ class DenseRegime:
             self._run(rough, MOST_STEPS, goal)
             return
         layout = rough.layout._replace(has_neighbours=True)
-        smooth = _likeliest(self.problem, layout, layout._replace(is_in_time=True))
+        falling = _likeliest(self.problem, layout, layout._replace(is_in_time=True))
+        flat = DenseFit(self.problem, layout._replace(is_flat=True))
+        fits = [falling]
+        if flat.marginal.log_likelihood > falling.marginal.log_likelihood:
+            fits.append(flat)  # a better start may still end worse, so both are run
         smooth_goal = max(goal, rough.evidence[-1]) - constants.SMOOTH_LAG  # it is slow to start
-        for steps in (STEPS_PER_LOOK, STEPS_PER_STAGE, MOST_STEPS):
-            if self._run(smooth, steps, smooth_goal):
-                smooth.choose_transform()
+        for fit in fits:
+            for steps in (STEPS_PER_LOOK, STEPS_PER_STAGE, MOST_STEPS):
+                if self._run(fit, steps, smooth_goal):
+                    fit.choose_transform()
+        is_flat = fits[-1].evidence[-1] > falling.evidence[-1] + constants.FLAT_LEAD
+        smooth = flat if is_flat else falling
         self._run(rough, MOST_STEPS, max(goal, smooth.evidence[-1]))
         if smooth.evidence[-1] > rough.evidence[-1]:
             self.order_gain += smooth.evidence[-1] - rough.evidence[-1]
