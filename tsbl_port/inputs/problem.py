@@ -248,7 +248,7 @@ class ProblemReader:
 def _transformed(aligned: Aligned, options: dict[str, Any], times: Callable[[Any], Any]) -> Aligned:
     """P Phi and P Y, where `times` multiplies by a real P. A noise_cov C becomes P C P'."""
     if "noise_cov" in options:
-        options["noise_cov"] = times(times(options["noise_cov"]).swapaxes(0, 1)).swapaxes(0, 1)
+        options["noise_cov"] = reference.on_both_sides(times, options["noise_cov"])
     return aligned._replace(Phi=times(aligned.Phi), Y=times(aligned.Y))
 
 

@@ -5,6 +5,8 @@ an unknown row r. Subtracting the mean over the electrodes from Phi and from Y r
 reference either side had. That is valid for any linear model, and costs one degree of freedom.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -163,10 +165,9 @@ def average_referenced(A: Any, electrodes: Array) -> Any:
     return A
 
 
-def average_referenced_covariance(C: Array, electrodes: Array) -> Array:
-    """P C P, where P subtracts the mean over the marked rows. C is N x N or N x N x F."""
-    half = average_referenced(C, electrodes).swapaxes(0, 1)
-    return average_referenced(half, electrodes).swapaxes(0, 1)
+def on_both_sides(times: Callable[[Any], Any], C: Array) -> Array:
+    """P C P', where `times` multiplies by a real P. C is N x N or N x N x F."""
+    return times(times(C).swapaxes(0, 1)).swapaxes(0, 1)
 
 
 def without_absent_channels(
@@ -181,7 +182,8 @@ def without_absent_channels(
     if noise_cov is not None:
         noise_cov = noise_cov[np.ix_(present, present)]
     if electrodes is not None:
-        Phi = average_referenced(Phi, electrodes[present])
+        averaged = partial(average_referenced, electrodes=electrodes[present])
+        Phi = averaged(Phi)
         if noise_cov is not None:
-            noise_cov = average_referenced_covariance(noise_cov, electrodes[present])
+            noise_cov = on_both_sides(averaged, noise_cov)
     return Phi, np.ma.getdata(Y)[present], noise_cov
