@@ -57,7 +57,6 @@ def find_lags(Phi: Array) -> Lags | None:
     rng = np.random.default_rng(0)
     with one_blas_thread, np.errstate(all="ignore"):
         proposing = _weighted_gram(Phi[:, rng.permutation(M)[:_PROPOSING_COLUMNS]], rng)
-        confirming = _weighted_gram(Phi, rng)
     if not np.isfinite(proposing).all():
         return None
 
@@ -67,6 +66,8 @@ def find_lags(Phi: Array) -> Lags | None:
     lags, firsts = _equal_groups(entries.real + 0.618 * entries.imag)
     if len(firsts) > most:
         return None
+    with one_blas_thread, np.errstate(all="ignore"):
+        confirming = _weighted_gram(Phi, rng)
     is_conjugate ^= is_conjugate[firsts][lags]  # K has each lag's first product as it is
     others = np.where(is_conjugate, confirming[k, n], confirming[n, k])
     difference = np.abs(others - others[firsts][lags]).max()
