@@ -22,6 +22,7 @@ from typing import Any, NamedTuple
 
 import drawn
 import drawn_scenes
+import faithfulness
 import numpy as np
 import rivals
 import scenes
@@ -170,6 +171,7 @@ class Part(NamedTuple):
 
 
 PARTS = {
+    "solvers": Part(faithfulness.score, faithfulness.totals, 560),
     "sparse": Part(score_sparse, sparse_totals, 400),
     "compressible": Part(score_compressible, compressible_totals, 300),
     "locate": Part(score_locate, locate_totals, 240),

@@ -12,6 +12,11 @@ def scorecard(monkeypatch):
     return importlib.import_module("scorecard")
 
 
+def test_the_five_solvers_follow_the_oracle(scorecard):
+    scores = [scorecard.faithfulness.score(7, n, 80, most_sensors=32) for n in range(56)]
+    assert [score["title"] for score in scores if score["error"]] == []
+
+
 def test_sparse_problems(scorecard):
     scores = [scorecard.score_sparse(7, number, most_rows=150) for number in range(60)]
     totals = scorecard.sparse_totals(scores)

@@ -37,6 +37,17 @@ def test_a_dictionary_that_is_only_nearly_regular_has_none():
         assert find_lags(Phi) is None
 
 
+@pytest.mark.parametrize("weakness", [1e-1, 1e-3, 1e-6, 1e-8, 1e-12, 0])
+@pytest.mark.parametrize("columns", [slice(None), slice(128)], ids=["all", "half"])
+def test_the_products_of_weak_rows_are_not_merged(weakness, columns):
+    Phi = np.exp(1j * np.pi * np.outer(range(32), np.linspace(-1, 1, 257)[:-1])) / 32**0.5
+    Phi[[7, 20], columns] *= weakness
+    Y = Phi[:, [10, 50, 100, 200]] @ (np.random.default_rng(2).normal(size=(4, 3, 2)) @ [1, 1j])
+    options = {"lambda_": 1e-15, "learn_lambda": 0, "prune_gamma": 1e-4, "matrix_reg": 0}
+    X = oracle.TMSBL(Phi, Y, max_iters=15, **options)[0]
+    assert_close(tsbl_port.TMSBL(Phi, Y, noise="no", max_iters=15).X, X, 1e-7)
+
+
 @pytest.mark.parametrize("kind", REGULAR)
 @pytest.mark.parametrize("L", [1, 4, 30])
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ _LEAST_WORK = 20_000  # N^2 M. A smaller problem would not repay the search
 _SCREENED_COLUMNS = 8
 _PROPOSING_COLUMNS = 128
 _SAME = 1e-10  # two entries of a weighted Gram matrix, relative to its typical one
-_ROUNDING = 1e-11  # the most by which two products may differ, as a root mean square
+_ROUNDING = 1e-11  # the most by which two products may differ, relative to their size
 _MOST_ERROR = 2e-9  # of a step: that difference, times the condition number
 
 
@@ -46,7 +46,9 @@ def find_lags(Phi: Array) -> Lags | None:
     """The lags of a complex Phi (N x M), if it has few enough to gain by them.
 
     Equal entries of a randomly weighted Gram matrix propose them. That one has only some of the
-    columns, and a second one, of them all, confirms the lags.
+    columns, and a second one, of them all, confirms the lags. Its entries' differences are held
+    against the smallest product that Phi has, since two weak rows' products are close to each
+    other even where they are not equal.
     """
     N, M = Phi.shape
     most = min(N * N // _LEAST_GAIN, _MOST_ENTRIES // M)
@@ -56,7 +58,8 @@ def find_lags(Phi: Array) -> Lags | None:
         return None
     rng = np.random.default_rng(0)
     with one_blas_thread, np.errstate(all="ignore"):
-        proposing = _weighted_gram(Phi[:, rng.permutation(M)[:_PROPOSING_COLUMNS]], rng)
+        some = Phi[:, rng.permutation(M)[:_PROPOSING_COLUMNS]]
+        proposing = _weighted_gram(some, _column_powers(some)[0], rng)
     if not np.isfinite(proposing).all():
         return None
 
@@ -67,15 +70,16 @@ def find_lags(Phi: Array) -> Lags | None:
     if len(firsts) > most:
         return None
     with one_blas_thread, np.errstate(all="ignore"):
-        confirming = _weighted_gram(Phi, rng)
+        powers, weakest = _column_powers(Phi)
+        confirming = _weighted_gram(Phi, powers, rng)
     is_conjugate ^= is_conjugate[firsts][lags]  # K has each lag's first product as it is
     others = np.where(is_conjugate, confirming[k, n], confirming[n, k])
-    difference = np.abs(others - others[firsts][lags]).max()
-    if not difference < _ROUNDING:
+    difference = max(np.abs(others - others[firsts][lags]).max(), 1e-16)
+    if not difference < _ROUNDING * weakest:
         return None
     codes = np.zeros((N, N), np.int64)
     codes[n, k] = 2 * lags + is_conjugate
-    return Lags(codes, n[firsts], k[firsts], _MOST_ERROR / max(difference, 1e-16))
+    return Lags(codes, n[firsts], k[firsts], _MOST_ERROR * weakest / difference)
 
 
 def _distinct_magnitudes(columns: Array) -> int:
@@ -85,12 +89,25 @@ def _distinct_magnitudes(columns: Array) -> int:
     return 1 + int(np.count_nonzero(values[1:] - values[:-1] > _SAME * values[-1]))
 
 
-def _weighted_gram(Phi: Array, rng: np.random.Generator) -> Array:
+def _column_powers(Phi: Array) -> tuple[Array, float]:
+    """Each column's mean square, and the least share of that which a non-zero entry's square has.
+
+    A zero column counts as having a mean square of 1.
+    """
+    squares = np.square(Phi.real)
+    squares += np.square(Phi.imag)
+    powers = squares.mean(axis=0)
+    powers[powers == 0] = 1.0
+    least = squares.min(axis=0)
+    if not least.all():
+        least = squares.min(axis=0, where=squares > 0, initial=np.inf)
+    return powers, min(1.0, float((least / powers).min()))
+
+
+def _weighted_gram(Phi: Array, powers: Array, rng: np.random.Generator) -> Array:
     """Phi diag(weights) Phi*, with each column counting about equally, and entries of about 1."""
-    N, M = Phi.shape
-    parts = np.ascontiguousarray(Phi).view(float)
-    powers = np.einsum("ni,ni->i", parts, parts).reshape(M, 2).sum(axis=1) / N
-    roots = np.sqrt(rng.uniform(1, 2, M) / np.sqrt(M) / np.where(powers > 0, powers, 1))
+    M = len(powers)
+    roots = np.sqrt(rng.uniform(1, 2, M) / np.sqrt(M) / powers)
     # Every second weight is negative. Each half is a Hermitian product, at half the operations.
     even, odd = (zherk(1.0, (Phi[:, k::2] * roots[k::2]).T, trans=2).T for k in (0, 1))
     lower = even - odd
