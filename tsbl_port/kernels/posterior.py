@@ -76,8 +76,8 @@ def posterior(w: State, nu: float, first: int, columns: int, variances: bool) ->
     """Solve for `columns` columns of Y from `first` on, at the ridge nu, after `form_gram`.
 
     It sets those rows of muH, `q_sum` and `freedom`; `misfit` if lambda is learned; and with
-    `variances`, row `first` of `one_minus_q`. A wide step may defer both mu and 1 - q, and
-    leave it to `update_gamma` to pass over Phi.
+    `variances`, row `first` of `one_minus_q`. If the solver has set `may_defer`, a wide step may
+    leave both mu and 1 - q out of date, for `update_gamma` to do without them.
     """
     N = w.N
     n = min(w.m, N)

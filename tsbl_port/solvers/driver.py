@@ -49,16 +49,32 @@ def shortened(Y: Array) -> tuple[Array, Array | None]:
 
 
 def prepare(
-    Phi: Array, Y: Array, settings: Settings, reset_B_at: int = 0, splits: int = 1
+    Phi: Array,
+    Y: Array,
+    settings: Settings,
+    reset_B_at: int = 0,
+    splits: int = 1,
+    *,
+    may_shorten: bool = False,
+    may_defer: bool = False,
 ) -> State:
-    """A workspace with the problem and the settings. With B = I, a step needs only Y Y*."""
+    """A workspace with the problem and the settings.
+
+    By default a step sees Y as it was given, and `posterior` sets all that it says. A solver may
+    ask for two shortcuts:
+
+    - `may_shorten`, if its step depends on Y only through Y Y* / L when B = I. A Y with L > N is
+      then replaced by N columns, and `w.L` is N.
+    - `may_defer`, if its step reads mu and 1 - q only through `update_B` and `update_gamma`. On a
+      wide problem `posterior` then leaves both out of date.
+    """
     N, L = Y.shape
     rows, gamma = _first_rows(Phi.shape[1], settings.gamma_init)
     if 0 < len(rows) < Phi.shape[1]:
         Phi = Phi[:, rows]
     is_large = 2 * N * Phi.size > _FLOPS_WORTH_THREADS
     basis = None
-    if not uses_B(settings) and L > N:
+    if may_shorten and not uses_B(settings) and L > N:
         with one_blas_thread:  # its threads would change the rounding, and then spin on our cores
             Y, basis = shortened(Y)
     lags = find_lags(Phi) if settings.max_iters >= _STEPS_WORTH_LAGS else None
@@ -71,7 +87,7 @@ def prepare(
         load_lags(w, lags)
     for name in _SCALAR_SETTINGS:
         setattr(w, name, getattr(settings, name))
-    w.may_defer = not uses_B(settings)
+    w.may_defer = may_defer
     w.reset_B_at = reset_B_at if settings.reset_B else 0
     _set_correlation(w, settings)
     return w

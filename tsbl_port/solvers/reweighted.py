@@ -49,7 +49,7 @@ def minimise(Phi: Array, Y: Array, weights: Array, delta: float) -> Array:
     if delta < np.linalg.norm(Y):
         scales = weights.min() / weights
         settings = _STEP._replace(lam=0.1 * delta, learn_lambda=True) if delta else _STEP
-        w = prepare(Phi * scales, Y, settings)
+        w = prepare(Phi * scales, Y, settings, may_shorten=True)
         w.delta = delta
         found = drive(_run, w, None)
         X[found.support] = found.mu * scales[found.support, None]

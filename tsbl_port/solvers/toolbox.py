@@ -37,9 +37,8 @@ def solve_tmsbl(
     Phi: Array, Y: Array, settings: Settings, observer: Observer | None = None
 ) -> Solution:
     """Run T-MSBL."""
-    w = prepare(Phi, Y, settings, reset_B_at=len(Phi))
+    w = prepare(Phi, Y, settings, reset_B_at=len(Phi), may_shorten=True, may_defer=True)
     w.method = TMSBL
-    w.may_defer = True
     return drive(_run, w, observer)
 
 
@@ -47,7 +46,7 @@ def solve_msbl(
     Phi: Array, Y: Array, settings: Settings, observer: Observer | None = None
 ) -> Solution:
     """Run MSBL."""
-    w = prepare(Phi, Y, settings)
+    w = prepare(Phi, Y, settings, may_shorten=True, may_defer=True)
     w.method = MSBL
     return drive(_run, w, observer)
 
@@ -56,7 +55,7 @@ def solve_focuss(
     Phi: Array, Y: Array, settings: Settings, observer: Observer | None = None
 ) -> Solution:
     """Run M-FOCUSS, or tMFOCUSS if B is learned."""
-    w = prepare(Phi, Y, settings, reset_B_at=len(Phi) - 1)
+    w = prepare(Phi, Y, settings, reset_B_at=len(Phi) - 1, may_shorten=True)
     w.method = FOCUSS
     return drive(_run, w, observer)
 
@@ -72,9 +71,11 @@ def solve_tsbl(
     is_given = isinstance(settings.correlation, np.ndarray)
     if not is_given and settings.reset_B and M <= N:
         settings = settings._replace(correlation="identity")  # B would be reset at once
-    w = prepare(Phi, Y, settings, reset_B_at=N, splits=L if uses_B(settings) else 1)
     if uses_B(settings):
+        w = prepare(Phi, Y, settings, reset_B_at=N, splits=L)
         w.given_Y[:, :L] = Y
         if not is_given:
             np.fill_diagonal(w.B, 1.0)
+    else:
+        w = prepare(Phi, Y, settings, reset_B_at=N, may_shorten=True, may_defer=True)
     return drive(_run_tsbl, w, observer)
