@@ -45,6 +45,14 @@ def test_l1l2_step_matches_a_conic_solver(L, K, snr, complex_data):
     assert_close(ours, theirs, 2e-3)
 
 
+def test_l1l2_step_meets_its_bound_when_Y_is_longer_than_it_is_high():
+    p = make_problem(8, 20, 32, 2, snr=20)
+    delta = np.sqrt(p.Y.size * p.noise_variance)
+    ours, theirs = (solve(p.Phi, p.Y, np.ones(20), delta) for solve in (minimise, conic_solution))
+    assert np.linalg.norm(p.Y - p.Phi @ ours) == pytest.approx(delta, rel=1e-6)
+    assert_close(ours, theirs, 2e-3)
+
+
 @pytest.mark.parametrize("complex_data", [False, True])
 @pytest.mark.parametrize("method", ["sob-mfocuss", "isl0", "reweighted-l1l2"])
 def test_comparator_solves_the_noiseless_problem_with_no_option(method, complex_data):

@@ -50,7 +50,7 @@ def minimise(Phi: Array, Y: Array, weights: Array, delta: float) -> Array:
         scales = weights.min() / weights
         settings = _STEP._replace(lam=0.1 * delta, learn_lambda=True) if delta else _STEP
         w = prepare(Phi * scales, Y, settings, may_shorten=True)
-        w.delta = delta
+        w.delta = delta * math.sqrt(w.L / w.samples)  # a shortened Y keeps its mean square
         found = drive(_run, w, None)
         X[found.support] = found.mu * scales[found.support, None]
     return X
