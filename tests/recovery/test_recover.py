@@ -7,9 +7,10 @@ import pytest
 from helpers import assert_close
 
 from tsbl_port import TMSBL, load_mat, make_problem, mse, recover, support_failed
-from tsbl_port.recovery.options import METHOD_OPTIONS, OPTIONS
+from tsbl_port.recovery.methods import METHODS
+from tsbl_port.recovery.options import OPTIONS
 
-each_method = pytest.mark.parametrize("method", METHOD_OPTIONS)
+each_method = pytest.mark.parametrize("method", METHODS)
 mostly_noise = pytest.mark.filterwarnings("ignore:the fit leaves")
 
 

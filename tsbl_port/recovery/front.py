@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,23 +16,19 @@ from ..common.stacks import is_stack, naming_errors, page_name, pages_of, solve_
 from ..common.windows import for_window, spans
 from ..errors import warn
 from ..solvers.base import Solution, sparsified
-from . import methods
 from .auto.constants import UNEXPLAINED
+from .methods import METHODS, Scaled
 from .options import OPTIONS, check_fit, explaining_wrong_calls
 from .result import Recovery, join_pages, join_windows
 from .units import ScaledProblem
 from .whitening import whitener
-
-Method: TypeAlias = Literal[
-    "auto", "tmsbl", "tsbl", "msbl", "mfocuss", "tmfocuss", "sob-mfocuss", "isl0", "reweighted-l1l2"
-]
 
 
 @explaining_wrong_calls
 def recover(
     Phi: ArrayLike,
     Y: ArrayLike,
-    method: Method = "auto",
+    method: str = "auto",
     *,
     correlation: Literal["full", "ar1", "identity"] | ArrayLike | None = None,
     noise_variance: float | None = None,
@@ -197,9 +193,8 @@ def _solve(
     if problem.Y.any() and problem.Phi.any():
         lam = None if known is None else min(known / unit / unit, 1e30)
         watch = observe if bar or callback else None
-        solution = methods.solve(
-            method, problem.Phi, problem.Y, problem.prior_norms, lam, options, watch
-        )
+        scaled = Scaled(problem.Phi, problem.Y, problem.prior_norms, lam, options)
+        solution = METHODS[method].solve(scaled, watch)
     else:  # nothing to explain, or nothing to explain it with
         solution = sparsified(np.zeros((1, L), problem.Y.dtype), 0, 0, True)
         solution = solution._replace(lam=float(np.mean(np.abs(problem.Y) ** 2)))

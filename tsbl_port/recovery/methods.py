@@ -1,8 +1,11 @@
-"""Runs each of `recover`'s methods on a problem with unit columns and a mean square of 0.1."""
+"""The table of `recover`'s methods: each one's solver, settings, options and outputs.
 
-import math
-from collections.abc import Mapping
-from typing import Any
+A solver gets a problem with unit columns in Phi and a mean square of 0.1 in Y.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,86 +13,146 @@ from ..common.scaling import MEAN_SQUARE
 from ..common.types import Array
 from ..matlab.messages import warn_if_B_fits_the_noise
 from ..matlab.tables import SIGNATURES, TMSBL_PRESETS
-from ..solvers import isl0, reweighted, toolbox
-from ..solvers.base import Correlation, Observer, Settings, Solution
-from .auto import solve as auto
+from ..solvers.base import Correlation, Observer, Settings, Solution, solver_named
 from .auto.constants import LONGEST_B
 
-BAYESIAN = ("auto", "tmsbl", "tsbl", "msbl")
-WITH_B = ("auto", "tmsbl", "tsbl", "tmfocuss")
-WITH_GAMMA = (*BAYESIAN, "mfocuss", "tmfocuss", "sob-mfocuss")
-_BAYESIAN_SOLVERS = {
-    "tmsbl": toolbox.solve_tmsbl,
-    "tsbl": toolbox.solve_tsbl,
-    "msbl": toolbox.solve_msbl,
-}
+Options: TypeAlias = Mapping[str, Any]
+
+LOOP_OPTIONS = ("max_iters", "epsilon", "prune_gamma")
+BAYESIAN_OUTPUTS = ("gamma", "noise_variance", "X_std", "cost")
+_B_OPTIONS = ("correlation", "reset_B")
+_LONGEST_B_OF_TMSBL = 9  # the toolbox's rule
 
 
-def solve(
-    method: str,
-    Phi: Array,
-    Y: Array,
-    norms: Array,
-    lam: float | None,
-    options: Mapping[str, Any],
-    observer: Observer | None,
-) -> Solution:
-    """Run a method on Phi (N x M) and Y (N x L).
+class Scaled(NamedTuple):
+    """What a method is asked to solve."""
 
-    `norms` are those that Phi's columns had, and `lam` is the scaled noise variance, if known.
-    """
-    M = Phi.shape[1]
-    L = Y.shape[1]
-    correlation: Correlation = options.get("correlation", _default_correlation(method, L))
-    if method == "auto":
-        return auto.solve(Phi, Y, norms, correlation, lam, observer)
-    if method == "isl0":
-        # A row is worth keeping if it removes more misfit than the luckiest column of noise would.
-        luckiest = L + 2 * math.sqrt(L * math.log(M)) + 2 * math.log(M)
-        return isl0.solve(Phi, Y, 1 / (lam * luckiest) if lam else None, observer)
-    if method == "reweighted-l1l2":
-        return reweighted.solve(Phi, Y, math.sqrt(Y.size * (lam or 0.0)), observer)
-    if method == "sob-mfocuss":
-        correlation = _smoothness_inverse(L)
-    given = {name: value for name, value in options.items() if name in Settings._fields}
-    given["correlation"] = correlation
-    if method.endswith("focuss"):
-        ridge = max(3 * (lam or 0.0), 1e-9)
-        settings = SIGNATURES["MFOCUSS"].settings({"lambda": ridge**2}, len(Phi), M, L)
-        if method == "tmfocuss" and str(correlation) == "full":
-            warn_if_B_fits_the_noise(Phi, Y)
-        return toolbox.solve_focuss(Phi, Y, settings._replace(**given), observer)
-    settings = _bayesian_settings(method, lam, options.get("lambda_rule", "plain"))
-    if method == "msbl" and lam is None:  # its own rule drives lambda to 0 while m > N
-        return toolbox.solve_tmsbl(Phi, Y, settings._replace(**given), observer)
-    return _BAYESIAN_SOLVERS[method](Phi, Y, settings._replace(**given), observer)
+    Phi: Array  # N x M
+    Y: Array  # N x L
+    norms: Array  # those that Phi's columns had
+    lam: float | None  # the scaled noise variance, if it is known
+    options: Options
 
 
-def _default_correlation(method: str, L: int) -> Correlation:
-    """B is learned by the methods that have one, unless Y is too long for it."""
-    longest = {"auto": math.inf, "tmsbl": 9}.get(method, LONGEST_B)  # 9 is the toolbox's rule
-    return "full" if method in WITH_B and L <= longest else "identity"
+class Method(NamedTuple):
+    """A row of the table."""
+
+    solver: str  # as "module:function"
+    settings: Callable[[Scaled], Settings]  # an option of the same name replaces one of them
+    options: tuple[str, ...] = ()  # beside those that all methods take
+    outputs: tuple[str, ...] = ()  # the fields of `Recovery` that it defines, of the optional ones
+
+    def solve(self, problem: Scaled, observer: Observer | None) -> Solution:
+        given = {k: value for k, value in problem.options.items() if k in Settings._fields}
+        settings = self.settings(problem)._replace(**given)
+        return solver_named(self.solver)(problem.Phi, problem.Y, settings, observer)
 
 
-def _bayesian_settings(method: str, lam: float | None, rule: str) -> Settings:
+def bayesian_settings(problem: Scaled, longest_B: int = 0) -> Settings:
     """From TMSBL's presets: 'no' for a known noise that is tiny, and otherwise 'mild'."""
+    lam = problem.lam
+    rule = problem.options.get("lambda_rule", "plain")
     noiseless = TMSBL_PRESETS["no"]
     noisy = TMSBL_PRESETS["mild"]
     is_noiseless = lam is not None and lam < 1e-6
-    is_below_22_dB = (lam or 0.0) > MEAN_SQUARE * 10**-2.2
-    regularises_B = method == "tmsbl" and (rule == "diagonal" or is_below_22_dB)
     return Settings(
         lam=noisy["lambda"] if lam is None else max(lam, noiseless["lambda"]),
         prune_gamma=noiseless["prune_gamma"] if is_noiseless else noisy["prune_gamma"],
         learn_lambda=lam is None,
         enhance_lambda=rule == "diagonal",
         exact_lambda=rule == "exact",
-        matrix_reg=noisy["matrix_reg"] if regularises_B else 0.0,
+        correlation=_learned_up_to(longest_B, problem),
     )
 
 
-def _smoothness_inverse(L: int) -> Correlation:
+def _learned_up_to(longest_B: int, problem: Scaled) -> Correlation:
+    return "full" if problem.Y.shape[1] <= longest_B else "identity"
+
+
+def _tmsbl_settings(problem: Scaled) -> Settings:
+    """B is regularised in strong noise, as under the preset 'mild'."""
+    settings = bayesian_settings(problem, _LONGEST_B_OF_TMSBL)
+    is_below_22_dB = (problem.lam or 0.0) > MEAN_SQUARE * 10**-2.2
+    if settings.enhance_lambda or is_below_22_dB:
+        return settings._replace(matrix_reg=TMSBL_PRESETS["mild"]["matrix_reg"])
+    return settings
+
+
+def _mfocuss_settings(problem: Scaled) -> Settings:
+    ridge = max(3 * (problem.lam or 0.0), 1e-9)
+    N, M = problem.Phi.shape
+    return SIGNATURES["MFOCUSS"].settings({"lambda": ridge**2}, N, M, problem.Y.shape[1])
+
+
+def _tmfocuss_settings(problem: Scaled) -> Settings:
+    correlation = problem.options.get("correlation", _learned_up_to(LONGEST_B, problem))
+    if str(correlation) == "full":
+        warn_if_B_fits_the_noise(problem.Phi, problem.Y)
+    return _mfocuss_settings(problem)._replace(correlation=correlation)
+
+
+def _sob_mfocuss_settings(problem: Scaled) -> Settings:
     """SOB-MFOCUSS measures a row by x S x*, so its B is the inverse of the paper's S."""
+    settings = _mfocuss_settings(problem)
+    L = problem.Y.shape[1]
     if L <= 2:
-        return "identity"
-    return np.linalg.inv(np.eye(L) - 0.25 * sum(np.eye(L, k=k) for k in (-2, -1, 1, 2)))
+        return settings
+    S = np.eye(L) - 0.25 * sum(np.eye(L, k=k) for k in (-2, -1, 1, 2))
+    return settings._replace(correlation=np.linalg.inv(S))
+
+
+def _noise_alone(problem: Scaled) -> Settings:
+    """For a method that assumes no noise unless it is told."""
+    return Settings(problem.lam or 0.0, prune_gamma=0.0)
+
+
+def _auto_settings(problem: Scaled) -> Settings:
+    return _noise_alone(problem)._replace(
+        learn_lambda=problem.lam is None, correlation="full", column_norms=problem.norms
+    )
+
+
+METHODS = {
+    "auto": Method(
+        "tsbl_port.recovery.auto.solve:solve",
+        _auto_settings,
+        ("correlation",),
+        (*BAYESIAN_OUTPUTS, "B", "regime", "dense_weight"),
+    ),
+    "tmsbl": Method(
+        "tsbl_port.solvers.toolbox:solve_tmsbl",
+        _tmsbl_settings,
+        (*_B_OPTIONS, "lambda_rule", *LOOP_OPTIONS),
+        (*BAYESIAN_OUTPUTS, "B"),
+    ),
+    "tsbl": Method(
+        "tsbl_port.solvers.toolbox:solve_tsbl",
+        partial(bayesian_settings, longest_B=LONGEST_B),
+        (*_B_OPTIONS, "lambda_rule", *LOOP_OPTIONS),
+        (*BAYESIAN_OUTPUTS, "B"),
+    ),
+    # With B = I, T-MSBL is MSBL but for the rule for lambda. MSBL's own goes to 0 while m > N.
+    "msbl": Method(
+        "tsbl_port.solvers.toolbox:solve_tmsbl", bayesian_settings, LOOP_OPTIONS, BAYESIAN_OUTPUTS
+    ),
+    "mfocuss": Method(
+        "tsbl_port.solvers.toolbox:solve_focuss",
+        _mfocuss_settings,
+        ("p", *LOOP_OPTIONS),
+        ("gamma",),
+    ),
+    "tmfocuss": Method(
+        "tsbl_port.solvers.toolbox:solve_focuss",
+        _tmfocuss_settings,
+        (*_B_OPTIONS, "p", *LOOP_OPTIONS),
+        ("gamma", "B"),
+    ),
+    "sob-mfocuss": Method(
+        "tsbl_port.solvers.toolbox:solve_focuss",
+        _sob_mfocuss_settings,
+        ("p", *LOOP_OPTIONS),
+        ("gamma",),
+    ),
+    "isl0": Method("tsbl_port.solvers.isl0:solve", _noise_alone),
+    "reweighted-l1l2": Method("tsbl_port.solvers.reweighted:solve", _noise_alone),
+}

@@ -9,24 +9,10 @@ import numpy as np
 
 from ..common import checks
 from ..matlab.options import Table, canonical, iteration_limit, threshold
+from .methods import METHODS
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
-
-_LOOP = ("max_iters", "epsilon", "prune_gamma")
-
-# Beside noise_variance, noise_cov, outliers, window and threads, which all methods take.
-METHOD_OPTIONS = {
-    "auto": ("correlation",),
-    "tmsbl": ("correlation", "lambda_rule", "reset_B", *_LOOP),
-    "tsbl": ("correlation", "lambda_rule", "reset_B", *_LOOP),
-    "msbl": _LOOP,
-    "mfocuss": ("p", *_LOOP),
-    "tmfocuss": ("correlation", "reset_B", "p", *_LOOP),
-    "sob-mfocuss": ("p", *_LOOP),
-    "isl0": (),
-    "reweighted-l1l2": (),
-}
 
 
 def _correlation(name: str, value: Any) -> Any:
@@ -36,7 +22,7 @@ def _correlation(name: str, value: Any) -> Any:
 
 
 OPTIONS: Table = {
-    "method": partial(checks.choice, allowed=METHOD_OPTIONS),
+    "method": partial(checks.choice, allowed=METHODS),
     "correlation": _correlation,
     "noise_variance": checks.number,
     "noise_cov": checks.numeric_array,
@@ -55,7 +41,7 @@ OPTIONS: Table = {
 def check_fit(method: str, given: dict[str, Any]) -> None:
     """Refuse options that the method would ignore."""
     for name, value in given.items():
-        takers = [other for other, names in METHOD_OPTIONS.items() if name in names]
+        takers = [other for other, row in METHODS.items() if name in row.options]
         ignores_time = name == "correlation" and method in ("msbl", "mfocuss")
         if takers and method not in takers and not (ignores_time and str(value) == "identity"):
             raise ValueError(f"method {method!r} does not take {name}; {', '.join(takers)} do")

@@ -9,7 +9,7 @@ from ..common import scaling
 from ..common.types import Array
 from ..solvers.base import Solution
 from .evidence import exact_posterior
-from .methods import BAYESIAN, WITH_B, WITH_GAMMA
+from .methods import METHODS
 from .result import Recovery
 
 
@@ -54,6 +54,7 @@ class ScaledProblem:
         N, L = self.Y.shape
         M = self._M
         unit = self.scale.Y
+        defined = METHODS[method].outputs
         factors = self.scale.rows(solution.support)
 
         def on_all_rows(values: Array) -> Array:
@@ -67,7 +68,7 @@ class ScaledProblem:
         X = like_Y(on_all_rows(solution.mu * factors[:, None]))
         X_std = None
         cost = None
-        if method in BAYESIAN:
+        if "X_std" in defined:
             _, implied_variance, cost = exact_posterior(self.Phi, self.Y, solution)
             cost += L * (2 * N * math.log(unit) + self._log_det)
             variance = solution.variance
@@ -83,14 +84,14 @@ class ScaledProblem:
             method=method,
             X=X[:M],
             support=solution.support[solution.support < M],
-            gamma=gamma if method in WITH_GAMMA else None,
-            B=B if method in WITH_B else None,
-            noise_variance=solution.lam * unit * unit if method in BAYESIAN else None,
+            gamma=gamma if "gamma" in defined else None,
+            B=B if "B" in defined else None,
+            noise_variance=solution.lam * unit * unit if "noise_variance" in defined else None,
             X_std=X_std,
             cost=cost,
             n_iter=solution.count,
             converged=bool(solution.converged),
-            regime=regime if method == "auto" else None,
-            dense_weight=solution.dense_weight if method == "auto" else None,
+            regime=regime if "regime" in defined else None,
+            dense_weight=solution.dense_weight if "dense_weight" in defined else None,
             outliers=X[M:] if self._has_outliers else None,
         )

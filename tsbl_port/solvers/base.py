@@ -1,5 +1,7 @@
 """What goes into a solver and what comes out."""
 
+import functools
+import pkgutil
 from collections.abc import Callable
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -30,6 +32,7 @@ class Settings(NamedTuple):
     matrix_reg: float | Array = 0.0  # added to B's estimate; a number is that multiple of I
     p: float = 0.8  # FOCUSS's norm
     gamma_init: Array | None = None  # one for each row, or for all; None stands for 1
+    column_norms: Array | None = None  # those that Phi had before it was scaled
 
 
 class Solution(NamedTuple):
@@ -48,6 +51,13 @@ class Solution(NamedTuple):
 
 Observer: TypeAlias = Callable[[Solution], None]
 Solver: TypeAlias = Callable[[Array, Array, Settings, Observer | None], Solution]
+
+
+@functools.cache
+def solver_named(name: str) -> Solver:
+    """The solver "module:function". Tables name theirs, so that reading one does not load Numba."""
+    solver: Solver = pkgutil.resolve_name(name)
+    return solver
 
 
 def sparsified(X: Array, threshold: float, count: int, converged: bool) -> Solution:

@@ -4,6 +4,8 @@ With w_i = exp(-|x_i|^2 / 2 sigma^2), it minimises -sum(w) subject to Phi X = Y,
 -sum(w) + kappa |Y - Phi X|^2 with noise, while sigma shrinks.
 """
 
+import math
+
 import numpy as np
 
 from ..common.types import Array
@@ -15,7 +17,7 @@ from ..kernels.posterior import (
     posterior,
 )
 from ..kernels.state import State
-from .base import Observer, Solution, sparsified
+from .base import Observer, Settings, Solution, sparsified
 
 _SMALLEST_SIGMA = 1e-4  # at which it stops
 _SHRINK = 0.5  # sigma's factor, once a step is short
@@ -38,9 +40,16 @@ def _in_range_of_Phi(Phi: Array, Y: Array) -> tuple[Array, Array]:
     return (Phi, Y) if len(basis) == len(s) else (basis @ Phi, basis @ Y)
 
 
-def solve(Phi: Array, Y: Array, kappa: float | None, observer: Observer | None = None) -> Solution:
-    """Run ISL0 on Phi (N x M) and Y (N x L). `kappa` None means no noise."""
+def _misfit_weight(lam: float, M: int, L: int) -> float:
+    """kappa. A row is worth keeping if it removes more misfit than the luckiest of M would."""
+    luckiest = L + 2 * math.sqrt(L * math.log(M)) + 2 * math.log(M)
+    return 1 / (lam * luckiest)
+
+
+def solve(Phi: Array, Y: Array, settings: Settings, observer: Observer | None = None) -> Solution:
+    """Run ISL0 on Phi (N x M) and Y (N x L). A `lam` of 0 means no noise."""
     M = Phi.shape[1]
+    kappa = _misfit_weight(settings.lam, M, Y.shape[1]) if settings.lam else None
     Phi, Y = _in_range_of_Phi(Phi, Y)
     w = State(Phi, Y, uses_B=False)
 

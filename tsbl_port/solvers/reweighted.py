@@ -56,9 +56,10 @@ def minimise(Phi: Array, Y: Array, weights: Array, delta: float) -> Array:
     return X
 
 
-def solve(Phi: Array, Y: Array, delta: float, observer: Observer | None = None) -> Solution:
+def solve(Phi: Array, Y: Array, settings: Settings, observer: Observer | None = None) -> Solution:
     """Minimise five times, or until X stands still, with weights_i = 1 / (|x_i| + epsilon)."""
     N, M = Phi.shape
+    delta = math.sqrt(Y.size * settings.lam)
     rank = math.ceil(N / (4 * math.log(M / N))) if M != N else M
     rank = min(max(rank, 1), M)  # epsilon is the norm of the row that is this far from the top
     weights = np.ones(M)

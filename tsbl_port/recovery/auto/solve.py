@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.resources import one_blas_thread
 from ...common.types import Array
-from ...solvers.base import Correlation, Observer, Solution, is_identity
+from ...solvers.base import Correlation, Observer, Settings, Solution, is_identity
 from ...solvers.driver import shortened
 from ..whitening import to_full_rank
 from . import constants, regimes, working_sets
@@ -17,18 +17,14 @@ from .model import Assumptions, Reporter, SparseFit
 from .search import ColouredNoise, Search
 
 
-def solve(
-    Phi: Array,
-    Y: Array,
-    norms: Array,
-    correlation: Correlation,
-    lam: float | None,
-    observer: Observer | None,
-) -> Solution:
+def solve(Phi: Array, Y: Array, settings: Settings, observer: Observer | None) -> Solution:
     """The posterior of X, with a `variance` for all M rows.
 
-    Phi (N x M) has unit or zero columns, which had those `norms`. Y has a mean square of 0.1.
+    Phi (N x M) has unit or zero columns, and Y has a mean square of 0.1.
     """
+    correlation = settings.correlation
+    lam = None if settings.learn_lambda else settings.lam
+    norms = np.ones(Phi.shape[1]) if settings.column_norms is None else settings.column_norms
     report = Reporter(observer, [0])
     with one_blas_thread:  # the matrices are small, and the result must not depend on the cores
         Phi, Y = to_full_rank(Phi, Y)
