@@ -11,8 +11,8 @@ from scipy.io import loadmat, savemat
 from threadpoolctl import threadpool_limits
 from timing import in_turn, peak_megabytes, print_versions, python, table
 
-from tsbl_port import make_problem, run_batch
-from tsbl_port.batch.job import solve_one
+from tsbl_port import TMSBL, make_problem, run_batch
+from tsbl_port.matfile.results import stored_form
 
 FILES = 1000
 COMMAND = "from tsbl_port.cli import main; main(['run', {!r}, '-o', {!r}, '--jobs', '{}'])"
@@ -50,7 +50,8 @@ def measure(root: Path) -> Iterator[list[str]]:
     ]
 
     p = make_problem(K=7, snr=10)
-    outputs = solve_one("TMSBL", p.Phi, p.Y, {})
+    result = TMSBL(p.Phi, p.Y)
+    outputs = stored_form(result)
 
     def bare() -> None:
         folder = fresh()
@@ -59,7 +60,7 @@ def measure(root: Path) -> Iterator[list[str]]:
             savemat(os.path.join(folder, name), outputs)
 
     def without_solving() -> None:
-        with mock.patch("tsbl_port.batch.job.solve_one", lambda *_: outputs):
+        with mock.patch("tsbl_port.TMSBL", lambda *_: result):
             run_batch(source, fresh(), jobs=1)
 
     with threadpool_limits(1):

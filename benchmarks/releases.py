@@ -61,13 +61,11 @@ def batch(files: int = 300) -> float:
     """Milliseconds of a file, less its solve."""
     from batches import write_inputs
 
-    from tsbl_port.batch.job import solve_one
-
     p = t.make_problem(K=7, snr=10)
-    outputs = solve_one("TMSBL", p.Phi, p.Y, {})
+    result = t.TMSBL(p.Phi, p.Y)
     with (
         tempfile.TemporaryDirectory() as root,
-        mock.patch("tsbl_port.batch.job.solve_one", lambda *_: outputs),
+        mock.patch("tsbl_port.TMSBL", lambda *_: result),
     ):
         source = Path(root, "in")
         write_inputs(source, files)

@@ -12,10 +12,10 @@ from helpers import ROOT
 # From the bottom up. A package may import those in earlier rows, and those before it in its own.
 LAYERS = [
     ["errors", "common", "problems"],
-    ["matfile", "inputs"],
+    ["matfile", "inputs", "stacks"],
     ["jit", "linalg", "kernels", "solvers"],
     ["matlab", "recovery", "sources"],
-    ["batch", "bridge", "validation", "experiments"],
+    ["calls", "bridge", "batch", "validation", "experiments"],
     ["cli", "__main__"],
 ]
 ORDER = [name for row in LAYERS for name in row]

@@ -1,6 +1,9 @@
 """Many problems in one call, a starting gamma, and the learned noise."""
 
 import pickle
+import tracemalloc
+from functools import partial
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -17,6 +20,8 @@ from tsbl_port import (
     run_batch,
     save_mat,
 )
+from tsbl_port.common import checks
+from tsbl_port.solvers import driver
 
 CALLS = {"TMSBL": (), "TSBL": (), "MSBL": (1e-3, 1), "MFOCUSS": (1e-4,), "tMFOCUSS": (1e-4,)}
 
@@ -132,3 +137,45 @@ def test_two_traps_of_indices(problem, here):
     assert load_mat("a.mat")["all"][0, 1].dtype == float
     with pytest.warns(TsblWarning, match="count from 0"):
         assert perfSupp(X, problem.support, "firstLargest", 6).F < 0.5
+
+
+def test_a_page_of_zeros_keeps_its_own_result(problem):
+    result = tsbl_port.tMFOCUSS(problem.Phi, np.stack([0 * problem.Y, problem.Y], 2), 1e-4)
+    own = tsbl_port.tMFOCUSS(problem.Phi, problem.Y, 1e-4)
+    assert not result.X[:, :, 0].any() and np.array_equal(result.X[:, :, 1], own.X)
+
+
+@pytest.mark.parametrize(
+    "solve",
+    [
+        lambda Phi, Y: TMSBL(Phi, Y, max_iters=2).B_est,
+        lambda Phi, Y: recover(Phi, Y, "tmsbl", max_iters=2).B,
+    ],
+)
+def test_identities_take_no_more_memory_than_X(solve):
+    p = make_problem(6, 12, 1000, 2, snr=20)
+    Y = np.dstack([p.Y] * 40)
+    solve(p.Phi, Y[:, :, :1])  # loads the kernels
+    tracemalloc.start()
+    B = solve(p.Phi, Y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 10 * (12 * 1000 * 40 * 8)  # in full they would take 80 times X's
+    assert B.shape == (1000, 1000, 40) and np.array_equal(B[:, :, 39], np.eye(1000))
+    assert solve(p.Phi, Y[:, :30]).flags.writeable
+
+
+@pytest.mark.parametrize("solve", [TMSBL, partial(recover, method="tmsbl")])
+def test_a_shared_dictionary_is_checked_and_searched_for_lags_once(solve, monkeypatch):
+    Phi = np.exp(1j * np.pi * np.outer(range(16), np.linspace(-1, 1, 200))) / 4
+    Y = np.dstack([Phi[:, [k, 100 + k]] @ [[1, 2], [1j, 1]] / 2 for k in range(5)])
+    monkeypatch.setattr(driver, "find_lags", search := Mock(wraps=driver.find_lags))
+    monkeypatch.setattr(checks, "dictionary", check := Mock(wraps=checks.dictionary))
+    result = solve(Phi, Y, max_iters=20, threads=2)
+    assert search.call_count == check.call_count == 1
+    assert np.array_equal(result.X[:, :, 4], solve(Phi, Y[:, :, 4], max_iters=20).X)
+
+    irregular = Phi.copy()
+    irregular[5] *= np.exp(1j * np.arange(200) ** 2)
+    result = solve(np.dstack([Phi, irregular]), Y[:, :, :2], max_iters=20, threads=1)
+    assert np.array_equal(result.X[:, :, 1], solve(irregular, Y[:, :, 1], max_iters=20).X)

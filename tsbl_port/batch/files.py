@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import errors
+from ..calls.stored import solve_one
 from ..common import checks
 from ..common.atomic import is_blank, remove_partial_files
 from ..common.progress import Progress
@@ -24,7 +25,6 @@ from . import summary
 from .cluster import SchedulerLost
 from .job import Job, Outcome
 from .lock import claiming
-from .outputs import solve_one
 from .plan import Task, is_one_file, plan, refuse_clashes
 from .pool import leave_if_starting_worker, run_tasks
 from .record import SUMMARY

@@ -9,11 +9,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from ..calls.stored import solve_all
 from ..common.atomic import replacing
-from ..common.interrupts import map_in_threads
 from ..common.resources import using_cores
 from ..common.types import Array
-from ..common.windows import for_window
 from ..errors import MatFileError, collecting_warnings, one_line, show_traceback
 from ..errors.diagnostics import (
     Diagnostic,
@@ -22,19 +21,17 @@ from ..errors.diagnostics import (
     Severity,
     current_front,
     speaking_to,
-    tally,
     warning,
 )
 from ..inputs.brainstorm import is_channel_file
 from ..inputs.problem import FileProblem
 from ..matfile.model import leaves
 from ..matfile.read import MatFile
-from ..matfile.results import SOURCE_OUTPUTS
 from ..matfile.write import writable, write_prepared
-from . import stacking
-from .outputs import LOCATIONS, Outputs, solve_one
+from ..stacks.layout import Outputs
+from . import figures
 from .plan import Task
-from .record import RECORD, SIGNATURE, current_outputs, fingerprint, make_record
+from .record import LOCATIONS, RECORD, SIGNATURE, current_outputs, fingerprint, make_record
 from .request import Request
 
 _UNEXPLAINED = 0.5  # a relative residual that noise alone gives below about 5 dB
@@ -90,8 +87,8 @@ class Job:
             notes += problem.all_notes
             digest = self._fingerprint(problem)
             stored = current_outputs(task.target, None if self.force else digest)
-            outputs = stored or self._solve(problem, notes)
-            residual = stacking.relative_residual(
+            outputs = stored or self._solve(problem)
+            residual = figures.relative_residual(
                 problem.Phi, problem.Y, outputs, problem.electrodes
             )
             notes += _doubts(problem, outputs, residual)
@@ -103,7 +100,7 @@ class Job:
             _write(task.target, {**outputs, RECORD: writable(RECORD, record)})
         if self.plot:
             _draw(task, problem, outputs, is_new=not stored)
-        rows_found, iterations = stacking.counts(outputs)
+        rows_found, iterations = figures.counts(outputs)
         status: Literal["done", "skipped"] = "skipped" if stored else "done"
         message = "; ".join(map(str, dict.fromkeys(notes)))
         return Outcome(task.name, status, rows_found, iterations, residual, message=message)
@@ -124,32 +121,21 @@ class Job:
         extras = [
             value for value in (reader.axes, problem.dictionary.locations) if value is not None
         ]
-        return fingerprint(self.request.function, self.window, Phi, problem.Y, *options, *extras)
+        return fingerprint(
+            self.request.function.name, self.window, Phi, problem.Y, *options, *extras
+        )
 
-    def _solve(self, problem: FileProblem, notes: list[Diagnostic]) -> Outputs:
-        """Solve each trial and window, and stack the outputs. Their warnings go into `notes`."""
-        is_wideband = problem.Phi.ndim == 3
-        parts = list(stacking.problems(problem.Y, self.window, is_wideband))
-        cores = max(1, self.threads // len(parts))
-
-        def solve(part: tuple[str, Array]) -> tuple[Outputs, list[Diagnostic]]:
-            index, Y = part
-            options = for_window(problem.options, self.window, Y.shape[1])
-            function = self.request.function
-            try:
-                with collecting_warnings() as warnings, using_cores(cores):
-                    return solve_one(
-                        function, problem.Phi, Y, options, problem.electrodes
-                    ), warnings
-            except (ValueError, TypeError) as error:
-                where = f"{problem.paths.y}{index}: " if index else ""
-                raise ValueError(f"{where}{error}") from error
-
-        solved = map_in_threads(solve, parts, self.threads)
-        notes += tally([warnings for _, warnings in solved], "problem")
-        outputs = [own for own, _ in solved]
-        stacking.thin_identities(outputs)
-        return stacking.assemble(problem.Y, self.window, iter(outputs), is_wideband)
+    def _solve(self, problem: FileProblem) -> Outputs:
+        with using_cores(self.threads):
+            return solve_all(
+                self.request.function,
+                problem.Phi,
+                problem.Y,
+                problem.options,
+                self.window,
+                problem.paths.y,
+                problem.electrodes,
+            )
 
 
 def _is_stored(path: str) -> bool:
@@ -211,9 +197,9 @@ def _draw(task: Task, problem: FileProblem, outputs: Outputs, is_new: bool) -> N
 
 def _first_sources(outputs: Outputs, grid: Array) -> Any:
     """The `Sources` of a file's first problem. Results of earlier releases lack some fields."""
-    from ..sources.result import Sources
+    from ..sources.result import STORED_NAMES, Sources
 
-    fields = {name: next(leaves(outputs[name])) for name in SOURCE_OUTPUTS if name in outputs}
+    fields = {name: next(leaves(outputs[name])) for name in STORED_NAMES if name in outputs}
     if "echo_of" in fields:
         fields["echo_of"] = fields["echo_of"].ravel().astype(int) - 1
     if "spectrum" in fields:

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
+from ..calls.table import FUNCTIONS
 from ..common.atomic import check_replaceable, is_blank, not_ours
 from ..common.checks import dense
 from ..errors import MatFileError
 from ..inputs.problem import FileProblem
 from ..matfile.model import DamagedFileError, is_cell
 from ..matfile.read import MatFile
-from .outputs import outputs_of
 from .request import Request
 
 RECORD = "tsbl_info"
+LOCATIONS = "row_location"
 SUMMARY = "summary.csv"
 FORMAT_VERSION = 1
 SIGNATURE = b" result of tsbl run"  # in the header, so that even a damaged result is known as one
@@ -52,7 +53,7 @@ def make_record(
     record = {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
-        "func": request.function,
+        "func": request.function.name,
         "options": options,
         "input": source.encode(errors="backslashreplace").decode(),
         "variables": " ".join(problem.paths),
@@ -90,7 +91,7 @@ def current_outputs(path: str, digest: str | None) -> dict[str, Any] | None:
     try:
         with MatFile(path) as file:
             record = file.load([RECORD])[RECORD]
-            outputs = outputs_of(record["func"])
+            outputs = {*FUNCTIONS[record["func"]].stored, LOCATIONS}
             if record["format_version"].item() <= FORMAT_VERSION:
                 if record["fingerprint"] == digest:
                     return file.load(outputs.intersection(file.headers))

@@ -4,11 +4,10 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
-import tsbl_port
-
-from ..matlab.tables import OUTPUT_NAMES
+from ..calls.stored import solve_all
+from ..calls.table import FUNCTIONS, Function
+from ..common.resources import using_cores
+from ..matlab.options import pair_up
 from .wire import Other
 
 
@@ -26,10 +25,11 @@ class Request(NamedTuple):
 def port_reply(request: Request) -> list[Any]:
     """The port's first outputs, whatever file the call would have reached."""
     name, wanted, arguments, *_ = request
-    check_call(request, len(OUTPUT_NAMES[name]) if name in OUTPUT_NAMES else 1)
-    if name in OUTPUT_NAMES:
-        return ["outputs", *getattr(tsbl_port, name)(*arguments)[:wanted]]
-    return ["fields", *chain.from_iterable(_struct_fields(name, *arguments).items())]
+    function = FUNCTIONS[name]
+    check_call(request, len(function.outputs) or 1)
+    if function.outputs:
+        return ["outputs", *function(*arguments)[:wanted]]
+    return ["fields", *chain.from_iterable(_struct_fields(function, *arguments).items())]
 
 
 def check_call(request: Request, most: int) -> None:
@@ -44,18 +44,10 @@ def check_call(request: Request, most: int) -> None:
             raise TypeError(f"argument {k} is a {value.class_name}, not numbers or text")
 
 
-def _struct_fields(name: str, Phi: Any, Y: Any, *rest: Any) -> dict[str, Any]:
+def _struct_fields(function: Function, Phi: Any, Y: Any, *rest: Any) -> dict[str, Any]:
     """What `tsbl run` would store for recover or locate. The argument after Y may lack its name."""
-    from ..batch import stacking
-    from ..batch.outputs import solve_one
-    from ..batch.request import THIRD_ARGUMENT, checked_options
-    from ..common.windows import for_window
-    from ..matlab.options import pair_up
-
-    pairs = (THIRD_ARGUMENT[name], *rest) if len(rest) % 2 else rest
-    options = checked_options(name, dict(pair_up(name, pairs)))
+    pairs = (function.after_Y, *rest) if len(rest) % 2 else rest
+    options = function.checked_options(dict(pair_up(function.name, pairs)))
     window = options.pop("window", None)
-    is_wideband = np.ndim(Phi) == 3
-    parts = (part for _, part in stacking.problems(Y, window, is_wideband))
-    solved = (solve_one(name, Phi, y, for_window(options, window, y.shape[1])) for y in parts)
-    return stacking.assemble(Y, window, solved, is_wideband)
+    with using_cores(options.pop("threads", None)):
+        return solve_all(function, Phi, Y, options, window)

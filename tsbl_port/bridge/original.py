@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..calls.call import Call
 from ..matlab.tables import OUTPUT_NAMES
-from .call import Call
 from .copies.versions import identify
 from .finding import Engine
 from .remote import RemoteCall, Run, run_calls

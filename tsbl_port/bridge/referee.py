@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-import tsbl_port
-
+from ..calls.call import Call, Outputs, named_outputs
+from ..calls.table import FUNCTIONS
 from ..errors import one_line
 from ..matlab.tables import OUTPUT_NAMES
 from . import wire
 from .answers import Request, check_call, port_reply
-from .call import Call, Outputs, named_outputs
 from .copies.defaults import edited_defaults, overrides_for, with_overrides
 from .copies.faults import Fault, faults_of, faults_of_perfsupp
 from .copies.versions import Copy, identify
@@ -69,12 +68,12 @@ class Referee:
         if not all(isinstance(A, np.ndarray) and A.ndim == 2 for A in arguments[:2]):
             raise ValueError("the first two arguments must be matrices")
         if request.name == "perfSupp":
-            return tsbl_port.perfSupp(*arguments)._asdict(), faults_of_perfsupp(*arguments[:2])
+            return FUNCTIONS["perfSupp"](*arguments)._asdict(), faults_of_perfsupp(*arguments[:2])
         call = Call.of(request.name, arguments)
         call = with_overrides(call, overrides_for(copy, call))
         if self._keeps_numbers and (faults := faults_of(call, request.has_singles)):
             return {}, faults
-        outputs = named_outputs(getattr(tsbl_port, call.func)(call.Phi, call.Y, **call.options))
+        outputs = named_outputs(FUNCTIONS[call.func](call.Phi, call.Y, **call.options))
         return outputs, faults_of(call, request.has_singles, outputs)
 
     def _say_what_differs(self, copy: Copy, faults: list[Fault]) -> None:

@@ -18,7 +18,7 @@ from ..errors.diagnostics import warning
 from .arguments import add_engine_flags, add_problem_flags, path, request_of
 
 if TYPE_CHECKING:
-    from ..bridge.call import Call
+    from ..calls.call import Call
     from ..validation.verdict import Comparison
 
 
@@ -42,13 +42,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from ..bridge.call import Call
+    from ..calls.call import Call
     from ..matfile.read import MatFile, naming
     from ..matlab.tables import SIGNATURES
     from ..validation.stored import stored_outputs
 
     request = request_of(arguments)
-    if (func := request.function) not in SIGNATURES:
+    if (func := request.function.name) not in SIGNATURES:
         raise UsageError(f"{func} has no original to compare with; choose a MATLAB-named --func")
     with naming(arguments.file), MatFile(arguments.file, request.reader.limits) as file:
         if {"func", "inputs", "outputs"} <= file.headers.keys() and not arguments.stored:
@@ -75,12 +75,12 @@ def _say(line: str) -> None:
 
 
 def _checked(call: "Call", is_live: bool) -> "Call":
-    from ..batch.request import checked_options
+    from ..calls.table import FUNCTIONS
     from ..common import checks
     from ..validation.toolbox import for_both_sides
 
     Phi, Y, _ = checks.check_data(call.Phi, call.Y)
-    options = checked_options(call.func, call.options)
+    options = FUNCTIONS[call.func].checked_options(call.options)
     if not is_live:  # the classes may be the cause
         return call._replace(options=options)
     if options.get("normalize"):

@@ -64,13 +64,14 @@ def _choice(reader: "ProblemReader", file: "MatFile", notes: list[Diagnostic]) -
     """What would be taken, and what the data say about it. Raises what would stop a run."""
     import numpy as np
 
-    from ..batch.stacking import problems
     from ..common.checks import check_data
     from ..matfile.model import header_of
+    from ..stacks.driver import Problems
 
     problem = reader.read(file)
     is_wideband = problem.Phi.ndim == 3 and reader.has_bands
-    trials = [np.asarray(Y) for _, Y in problems(problem.Y, None, is_wideband)]
+    parts = Problems(problem.Y, None, problem.paths.y, is_wideband).parts
+    trials = [np.asarray(part.Y) for part in parts]
     if not is_wideband:
         for trial in trials:
             check_data(problem.Phi, trial)

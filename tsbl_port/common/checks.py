@@ -110,7 +110,11 @@ def dictionary(Phi: Any) -> Array:
 
 def check_data(Phi: Any, Y: Any) -> Data:
     """Check a dictionary and its measurements."""
-    Phi = dictionary(Phi)
+    return measured_with(dictionary(Phi), Y)
+
+
+def measured_with(Phi: Array, Y: Any) -> Data:
+    """Check the measurements, for a dictionary that has been checked."""
     Y = numeric_array("Y", Y)
     if Y.ndim not in (1, 2) or not Y.size:
         raise ValueError(f"Y must be a non-empty vector or 2-D matrix (N x L), got shape {Y.shape}")

@@ -78,12 +78,3 @@ def normalize(Phi: Array, Y: Array, own_columns: int | None = None) -> tuple[Arr
     Phi = Phi / columns
     Phi[:, empty] = 0
     return Phi, Y / scale.Y, scale
-
-
-def identity(size: int) -> Array:
-    """The identity. Past 1024 x 1024 it is a read-only view that takes O(size) memory."""
-    if size <= 1024:
-        return np.eye(size)
-    line = np.zeros(2 * size - 1)
-    line[size - 1] = 1.0
-    return np.lib.stride_tricks.sliding_window_view(line, size)[::-1]

@@ -42,6 +42,17 @@ class Lags(NamedTuple):
     condition_limit: float  # beyond it, a step would magnify the products' differences too much
 
 
+def may_gain_by_lags(Phi: Array) -> bool:
+    """Whether Phi (N x M) is of a kind and a size at which it is worth looking for them."""
+    N, M = Phi.shape
+    is_large = N * N * M >= _LEAST_WORK and M >= 2 * N
+    return Phi.dtype.kind == "c" and is_large and _most_lags(N, M) >= N
+
+
+def _most_lags(N: int, M: int) -> int:
+    return min(N * N // _LEAST_GAIN, _MOST_ENTRIES // M)
+
+
 def find_lags(Phi: Array) -> Lags | None:
     """The lags of a complex Phi (N x M), if it has few enough to gain by them.
 
@@ -51,9 +62,7 @@ def find_lags(Phi: Array) -> Lags | None:
     other even where they are not equal.
     """
     N, M = Phi.shape
-    most = min(N * N // _LEAST_GAIN, _MOST_ENTRIES // M)
-    if Phi.dtype.kind != "c" or most < N or M < 2 * N or N * N * M < _LEAST_WORK:
-        return None
+    most = _most_lags(N, M)
     if _distinct_magnitudes(Phi[:, 1 :: max(1, M // _SCREENED_COLUMNS)]) > most:
         return None
     rng = np.random.default_rng(0)

@@ -20,7 +20,7 @@ from ..errors import MatFileError, warn
 from .indices import are_indices
 from .level5_write import write_v7
 from .model import cell_of, struct_of
-from .results import is_result, stored_form
+from .results import Storable, stored_form
 
 V7_LIMIT = 2**31  # MATLAB cannot read a v7 variable of this many bytes
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
@@ -65,7 +65,7 @@ def save_mat(
     compress = None if compress is None else checks.flag("compress", compress)
     if version is not None:
         version = checks.choice("version", str(version).removeprefix("v"), ("7", "7.3"))
-    if is_result(variables):
+    if isinstance(variables, Storable):
         variables = stored_form(variables)
     if not isinstance(variables, Mapping):
         raise TypeError(
@@ -129,7 +129,7 @@ def writable(name: str, value: Any) -> Any:
         return writable(name, _unmasked(name, value))
     if _is_table(value):
         return writable(name, _table_as_struct(name, value))
-    if is_result(value):
+    if isinstance(value, Storable):
         stored = stored_form(value)
         if isinstance(value, tuple):  # a solver's outputs make a cell
             return writable(name, cell_of(list(stored.values())[: len(value)], (1, len(value))))
@@ -257,7 +257,7 @@ def _table_as_struct(name: str, table: Any) -> Any:
 
 def _without_masks(value: Any) -> Any:
     """Nested lists that NumPy can stack without losing anything."""
-    if _is_table(value) or is_result(value):
+    if _is_table(value) or isinstance(value, Storable):
         raise TypeError("tables and results go into a cell")
     if isinstance(value, list | tuple):
         return [_without_masks(item) for item in value]

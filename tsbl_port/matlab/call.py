@@ -7,18 +7,12 @@ import numpy as np
 
 from ..common import checks, scaling
 from ..common.resources import using_cores
-from ..common.stacks import (
-    along_last_axis,
-    is_stack,
-    naming_errors,
-    page_name,
-    pages_of,
-    solve_each,
-)
-from ..common.types import Array
+from ..common.sharing import identity
 from ..matfile.indices import as_indices
-from ..matfile.model import cell_of
-from ..solvers.base import Settings, Solution, Solver
+from ..solvers.base import Settings, Solution, solver_named
+from ..stacks.driver import Problems
+from ..stacks.layout import Outputs, pages_last
+from ..stacks.pages import checked_pages, is_stack
 from . import messages
 from .options import canonical, pair_up, parse
 from .results import check_nargout, first_outputs
@@ -47,7 +41,6 @@ def read_options(
 
 def call(
     function: str,
-    solve: Solver,
     problem: Sequence[Any],
     pairs: Sequence[Any],
     keywords: dict[str, Any],
@@ -58,98 +51,84 @@ def call(
     for name in [name for name in keywords if name.lower() == "nargout"]:
         nargout = keywords.pop(name)
     nargout = check_nargout(nargout, signature.result)
-    pages = pages_of(problem[0], problem[1])
-    is_stacked = is_stack(problem[1])
-    with naming_errors(page_name(0) if is_stacked else ""):
-        first = checks.check_data(*pages[0])
-    given = read_options(function, problem[2:], pairs, keywords)
-    N, M = first.Phi.shape
-    settings = signature.settings(given, N, M, first.Y.shape[1])
-    solver = _Solver(function, solve, given, settings)
+    Phi, Y, *required = problem
+    pages = checked_pages(Phi, Y)
+    given = read_options(function, required, pairs, keywords)
+    N, M = pages[0].Phi.shape
+    settings = signature.settings(given, N, M, pages[0].Y.shape[1])
+    size_of_Phi = None if is_stack(Phi) else scaling.root_mean_square(pages[0].Phi)
+    solver = _Solver(function, given, settings, size_of_Phi)
     with using_cores(given.get("threads")):
-        if is_stacked:
+        if is_stack(Y):
+            problems = Problems(np.asanyarray(Y))
             in_turn = bool(given.get("print"))
-            outputs = _stacked(solve_each(solver.of_page, pages, "page", page_name, in_turn))
+            solved = problems.solve(lambda part: solver.outputs(pages[part.page]), in_turn)
+            outputs = problems.nested(solved, pages_last)
         else:
-            outputs = solver.outputs(first)
-    result = signature.result(*outputs[: len(signature.result._fields)])
-    result.noise_variance = outputs.noise_variance
+            outputs = solver.outputs(pages[0])
+    result = signature.result(*[outputs[name] for name in signature.result._fields])
+    result.noise_variance = outputs["noise_variance"]
     return first_outputs(result, nargout)
-
-
-class _Outputs(NamedTuple):
-    """Over all M rows, and in the caller's units."""
-
-    X: Array
-    gamma_ind: Array
-    gamma_est: Array
-    iterations: Any
-    B: Any  # None for a function that does not return it
-    noise_variance: Any
 
 
 class _Solver(NamedTuple):
     """A function with its checked options, for any problem of one size."""
 
     function: str
-    solve: Solver
     given: Mapping[str, Any]
     settings: Settings
+    size_of_Phi: float | None  # its root mean square, unless each page has a Phi of its own
 
-    def of_page(self, page: tuple[Any, Any]) -> _Outputs:
-        return self.outputs(checks.check_data(*page))
-
-    def outputs(self, data: checks.Data) -> _Outputs:
-        function, solve, given, settings = self
+    def outputs(self, data: checks.Data) -> Outputs:
+        """Over all M rows, and in the caller's units."""
+        function, given, settings, size_of_Phi = self
+        signature = SIGNATURES[function]
         Phi, Y, is_vector = checks.widen(data, settings.correlation, settings.matrix_reg)
         scale = None
+        off_scale = None
         if given.get("normalize"):
             Phi, Y, scale = scaling.normalize(Phi, Y)
             if settings.gamma_init is not None:
                 scaled = settings.gamma_init * (scale.columns / scale.Y) ** 2
                 settings = settings._replace(gamma_init=scaled)
+        else:
+            off_scale = messages.scale_problem(size_of_Phi or scaling.root_mean_square(Phi), Y)
 
         verbosity = given.get("print", 0)
         if verbosity:
             messages.print_settings(function, Phi, Y, settings)
         shows_progress = verbosity >= (2 if function == "TMSBL" else 1)
-        solution = solve(Phi, Y, settings, messages.print_iteration if shows_progress else None)
+        observer = messages.print_iteration if shows_progress else None
+        solution = solver_named(signature.solver)(Phi, Y, settings, observer)
         if function == "tMFOCUSS":
             messages.warn_if_B_fits_the_noise(Phi, Y)
-        off_scale = None if scale else messages.scale_problem(Phi, Y)
         messages.warn_if_misleading(function, off_scale, settings, solution)
-        has_B = len(SIGNATURES[function].result._fields) > 4
-        return _in_callers_terms(solution, Phi.shape[1], scale, is_vector, has_B)
+
+        M = Phi.shape[1]
+        outputs = _in_callers_terms(solution, M, scale, is_vector)
+        for name in signature.result._fields[4:]:  # B, if the function returns it
+            outputs[name] = identity(Y.shape[1], M) if solution.B is None else solution.B
+        return outputs
 
 
 def _in_callers_terms(
-    solution: Solution, M: int, scale: scaling.Scale | None, is_vector: bool, has_B: bool
-) -> _Outputs:
-    support, mu, gamma, B, lam, count, *_ = solution
-    L = mu.shape[1]
+    solution: Solution, M: int, scale: scaling.Scale | None, is_vector: bool
+) -> Outputs:
+    support, mu, gamma, _, lam, count, *_ = solution
     if scale:
         factors = scale.rows(support)
         with np.errstate(over="ignore"):
             mu = mu * factors[:, None]
             gamma = gamma * factors**2
         lam = lam * scale.Y * scale.Y
-    X = np.zeros((M, L), mu.dtype)
+    X = np.zeros((M, mu.shape[1]), mu.dtype)
     X[support] = mu
     gamma_est = np.zeros((M, 1))
     gamma_est[support, 0] = gamma
-    if B is None and has_B:
-        B = scaling.identity(L)
-    return _Outputs(X[:, 0] if is_vector else X, as_indices(support), gamma_est, count, B, lam)
-
-
-def _stacked(pages: list[_Outputs]) -> _Outputs:
-    """In the layout of a batch's result, with the pages last."""
-    X, gamma_ind, gamma_est, counts, B, noise_variances = zip(*pages, strict=True)
-    return _Outputs(
-        X=along_last_axis(X),
-        gamma_ind=cell_of(gamma_ind, (1, len(pages))),
-        gamma_est=np.hstack(gamma_est),
-        iterations=np.array([counts]),
-        B=None if B[0] is None else along_last_axis(B),
-        noise_variance=np.array([noise_variances]),
-    )
+    return {
+        "X": X[:, 0] if is_vector else X,
+        "gamma_ind": as_indices(support),
+        "gamma_est": gamma_est,
+        "count": count,
+        "noise_variance": lam,
+    }

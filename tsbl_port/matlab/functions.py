@@ -14,7 +14,6 @@ from typing import Any, Literal, TypeVar, overload
 from numpy.typing import ArrayLike
 
 from ..common.types import Array
-from ..solvers import toolbox
 from .call import call
 from .results import Result, TMSBLResult, TSBLResult
 from .tables import SIGNATURES
@@ -128,7 +127,7 @@ def TMSBL(
     >>> TMSBL(problem.Phi, problem.Y, noise="no", nargout=1).shape
     (125, 4)
     """
-    return call("TMSBL", toolbox.solve_tmsbl, (Phi, Y), pairs, options, nargout)
+    return call("TMSBL", (Phi, Y), pairs, options, nargout)
 
 
 @overload
@@ -219,7 +218,7 @@ def TSBL(
     >>> mse(result.X, problem.X) < 0.01
     True
     """
-    return call("TSBL", toolbox.solve_tsbl, (Phi, Y), pairs, options, nargout)
+    return call("TSBL", (Phi, Y), pairs, options, nargout)
 
 
 @overload
@@ -327,9 +326,7 @@ def MSBL(
     >>> mse(result.X, problem.X) < 0.01
     True
     """
-    return call(
-        "MSBL", toolbox.solve_msbl, (Phi, Y, lambda_, Learn_Lambda), pairs, options, nargout
-    )
+    return call("MSBL", (Phi, Y, lambda_, Learn_Lambda), pairs, options, nargout)
 
 
 @overload
@@ -429,7 +426,7 @@ def MFOCUSS(
     >>> mse(result.X, problem.X) < 0.01
     True
     """
-    return call("MFOCUSS", toolbox.solve_focuss, (Phi, Y, lambda_), pairs, options, nargout)
+    return call("MFOCUSS", (Phi, Y, lambda_), pairs, options, nargout)
 
 
 @overload
@@ -529,4 +526,4 @@ def tMFOCUSS(
     >>> mse(result.X, problem.X) < 0.01
     True
     """
-    return call("tMFOCUSS", toolbox.solve_focuss, (Phi, Y, lambda_), pairs, options, nargout)
+    return call("tMFOCUSS", (Phi, Y, lambda_), pairs, options, nargout)

@@ -9,10 +9,12 @@ from ..errors.diagnostics import Setting
 from ..solvers.base import Settings, Solution
 
 
-def scale_problem(Phi: Array, Y: Array) -> str | None:
-    """Say how the data are far from the unit scale that the toolbox's thresholds assume."""
+def scale_problem(phi: float, Y: Array) -> str | None:
+    """Say how the data are far from the unit scale that the toolbox's thresholds assume.
+
+    `phi` is the root mean square of Phi.
+    """
     y = root_mean_square(Y)
-    phi = root_mean_square(Phi)
     if not y or not phi:
         return None
     if not 1e-3 <= y <= 50:

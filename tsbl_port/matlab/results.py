@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from ..common.checks import whole_number
 from ..common.types import Array
+from ..matfile.results import Storable, as_doubles
 from .guard import Guarded
 
 
@@ -37,7 +38,7 @@ class _Scores(NamedTuple):
     ind: Array
 
 
-class _Solved(Guarded):
+class _Solved(Guarded, Storable):
     """`noise_variance` is the final lambda. It is no output, so unpacking leaves it out."""
 
     noise_variance: Any = None
@@ -48,6 +49,9 @@ class _Solved(Guarded):
         if self.gamma_ind.dtype == object:
             return [indices.ravel() - 1 for indices in self.gamma_ind.flat]
         return self.gamma_ind.ravel() - 1
+
+    def _stored(self: Any) -> dict[str, Array]:
+        return as_doubles({**self._asdict(), "noise_variance": self.noise_variance})
 
 
 class Result(_Solved, _Four):
@@ -62,7 +66,7 @@ class TSBLResult(_Solved, _WithB):
     """The outputs of TSBL."""
 
 
-class SupportScore(Guarded, _Scores):
+class SupportScore(Guarded, Storable, _Scores):
     """The outputs of perfSupp."""
 
     __slots__ = ()
@@ -74,6 +78,9 @@ class SupportScore(Guarded, _Scores):
     def support(self) -> Array:
         """The selected rows, 0-based."""
         return self.ind.ravel() - 1
+
+    def _stored(self) -> dict[str, Array]:
+        return as_doubles(self._asdict())
 
 
 def check_nargout(nargout: Any, result_type: Any) -> int:

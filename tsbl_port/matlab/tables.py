@@ -153,6 +153,7 @@ class Signature(NamedTuple):
     options: Table  # these too
     rules: Callable[[Options, int, int, int], Settings]  # its defaults and presets
     result: Any
+    solver: str  # as "module:function"
 
     def settings(self, given: Options, N: int, M: int, L: int) -> Settings:
         """What the options amount to, for a problem of that size."""
@@ -166,6 +167,7 @@ class Signature(NamedTuple):
 
 
 _FOCUSS: Table = {"lambda": checks.number, "p": partial(checks.number, high=2), **_COMMON}
+_SOLVE_FOCUSS = "tsbl_port.solvers.toolbox:solve_focuss"
 
 SIGNATURES = {
     "TMSBL": Signature(
@@ -184,16 +186,24 @@ SIGNATURES = {
         },
         _tmsbl,
         TMSBLResult,
+        "tsbl_port.solvers.toolbox:solve_tmsbl",
     ),
-    "TSBL": Signature((), {"SNR": _snr, **_NOISE, **_COMMON}, _tsbl, TSBLResult),
+    "TSBL": Signature(
+        (),
+        {"SNR": _snr, **_NOISE, **_COMMON},
+        _tsbl,
+        TSBLResult,
+        "tsbl_port.solvers.toolbox:solve_tsbl",
+    ),
     "MSBL": Signature(
         ("lambda", "learn_lambda"),
         {"lambda": checks.number, "learn_lambda": checks.flag, **_COMMON},
         _msbl,
         Result,
+        "tsbl_port.solvers.toolbox:solve_msbl",
     ),
-    "MFOCUSS": Signature(("lambda",), _FOCUSS, partial(_focuss, "identity"), Result),
-    "tMFOCUSS": Signature(("lambda",), _FOCUSS, partial(_focuss, "full"), Result),
+    "MFOCUSS": Signature(("lambda",), _FOCUSS, partial(_focuss, "identity"), Result, _SOLVE_FOCUSS),
+    "tMFOCUSS": Signature(("lambda",), _FOCUSS, partial(_focuss, "full"), Result, _SOLVE_FOCUSS),
 }
 OUTPUT_NAMES: dict[str, tuple[str, ...]] = {
     **{name: signature.result._fields for name, signature in SIGNATURES.items()},

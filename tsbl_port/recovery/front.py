@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from ..common import checks
 from ..common.progress import Progress
 from ..common.resources import using_cores
-from ..common.stacks import is_stack, naming_errors, page_name, pages_of, solve_each
-from ..common.windows import for_window, spans
 from ..errors import warn
 from ..solvers.base import Solution, sparsified
+from ..stacks.driver import Part, Problems
+from ..stacks.pages import checked_pages, is_stack
 from .auto.constants import UNEXPLAINED
 from .methods import METHODS, Scaled
 from .options import OPTIONS, check_fit, explaining_wrong_calls
@@ -133,40 +133,24 @@ def recover(
     check_fit(options["method"], options)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function, got {checks.describe(callback)}")
-    pages = []
-    for page, given in enumerate(pages_of(Phi, Y)):
-        with naming_errors(page_name(page) if is_stack(Y) else ""):
-            pages.append(checks.widen(checks.check_data(*given), *options.values()))
-    N, L = pages[0].Y.shape
+    pages = [checks.widen(data, *options.values()) for data in checked_pages(Phi, Y)]
+    N = len(pages[0].Y)
     whitening = whitener(options["noise_cov"], N) if "noise_cov" in options else None
-    width = options.get("window")
-    windows = spans(L, width)
-    parts = [(page, span) for page in range(len(pages)) for span in windows]
+    problems = Problems(np.asanyarray(Y) if is_stack(Y) else pages[0].Y, options.get("window"))
 
-    def solve(part: tuple[int, slice]) -> Recovery:
-        page, span = part
-        data = pages[page]
-        problem = ScaledProblem(data.Phi, data.Y[:, span], whitening, bool(options.get("outliers")))
-        chosen = for_window(options, width, span.stop - span.start)
+    def solve(part: Part) -> Recovery:
+        data = pages[part.page]
+        has_outliers = bool(options.get("outliers"))
+        problem = ScaledProblem(data.Phi, data.Y[:, part.columns], whitening, has_outliers)
+        chosen = problems.options_for(part, options)
         return _solve(problem, chosen, data.is_vector, callback, bar if progress else None)
-
-    def name_of(position: int) -> str:
-        page, window = divmod(position, len(windows))
-        names = [page_name(page)] * is_stack(Y) + [f"window {window + 1}"] * bool(width)
-        return ", ".join(names)
 
     with (
         Progress(None, "iterations", checks.flag("progress", progress)) as bar,
         using_cores(options.get("threads")),
     ):
-        if not (width or is_stack(Y)):
-            return solve(parts[0])
-        is_watched = bool(callback or progress)
-        solved = solve_each(solve, parts, "window" if width else "page", name_of, is_watched)
-    if width:
-        starts = range(0, len(solved), len(windows))
-        solved = [join_windows(solved[start : start + len(windows)]) for start in starts]
-    return join_pages(solved) if is_stack(Y) else solved[0]
+        solved = problems.solve(solve, in_turn=bool(callback or progress))
+    return problems.nested(solved, join_pages, join_windows)
 
 
 def _solve(

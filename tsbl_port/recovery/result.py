@@ -7,13 +7,16 @@ from typing import Any, Literal
 import numpy as np
 
 from ..common.checks import shape_text
-from ..common.stacks import along_last_axis
 from ..common.types import Array, PathLike
-from ..matfile.model import cell_of
+from ..matfile.results import Storable, as_doubles
+from ..stacks.layout import pages_last, windows_side_by_side
+
+_STORED_AS_NAMED = ("B", "noise_variance", "X_std", "cost", "converged", "outliers", "dense_weight")
+STORED_NAMES = ("X", "gamma_ind", "gamma_est", "count", "is_dense", *_STORED_AS_NAMED)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Recovery:
+class Recovery(Storable):
     """A recovered X, in the caller's units. A field that the method does not define is None.
 
     Attributes
@@ -81,6 +84,20 @@ class Recovery:
             parts.append(f"noise_variance={self.noise_variance:.3g}")
         return f"Recovery({', '.join(parts)}, n_iter={self.n_iter}, converged={self.converged})"
 
+    def _stored(self) -> dict[str, Array]:
+        if self.pages:
+            return pages_last([page._stored() for page in self.pages])
+        if self.windows:
+            return windows_side_by_side([window._stored() for window in self.windows])
+        renamed = {
+            "X": self.X,
+            "gamma_ind": self.support + 1,
+            "gamma_est": self.gamma,
+            "count": self.n_iter,
+            "is_dense": None if self.regime is None else self.regime == "dense",
+        }
+        return as_doubles(renamed | {name: getattr(self, name) for name in _STORED_AS_NAMED})
+
     def plot(self, path: PathLike | None = None, *, ax: Any = None) -> Any:
         """Draw the row norms, the strongest waveforms with 95% bands, and B.
 
@@ -140,21 +157,11 @@ def join_windows(parts: Sequence[Recovery]) -> Recovery:
 
 
 def join_pages(pages: Sequence[Recovery]) -> Recovery:
-    """Stack pages as a batch stacks trials: numbers become 1 x T, and vectors M x T."""
-
-    def joined(name: str) -> Any:
-        values = [getattr(page, name) for page in pages]
-        if values[0] is None:
-            return None
-        if np.ndim(values[0]) == 2:
-            return along_last_axis(values)
-        return np.array(values).reshape(len(pages), -1).T
-
-    stacked = "X gamma B noise_variance X_std cost n_iter converged outliers dense_weight".split()
+    """Give each field a last axis for the pages."""
+    names = ("X", "support", "gamma", "n_iter", *_STORED_AS_NAMED)
     return Recovery(
         method=pages[0].method,
-        support=cell_of((page.support for page in pages), (1, len(pages))),
         regime=pages[0].regime if len({page.regime for page in pages}) == 1 else "mixed",
         pages=tuple(pages),
-        **{name: joined(name) for name in stacked},
+        **pages_last([{name: getattr(page, name) for name in names} for page in pages]),
     )

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ..common import scaling
+from ..common.sharing import identity
 from ..common.types import Array
 from ..solvers.base import Solution
 from .evidence import exact_posterior
@@ -76,7 +77,7 @@ class ScaledProblem:
                 variance = on_all_rows(implied_variance)
             X_std = like_Y(np.sqrt(variance[:M]) * (unit / self.scale.columns[:M, None]))
         size = 1.0 if solution.B is None else np.trace(solution.B).real / L
-        B = scaling.identity(L) if solution.B is None else solution.B / size
+        B = identity(L, M) if solution.B is None else solution.B / size
         with np.errstate(over="ignore"):
             gamma = on_all_rows(solution.gamma * size * factors**2)[:M]
         regime: Literal["sparse", "dense"] = "dense" if solution.dense_weight > 0.5 else "sparse"

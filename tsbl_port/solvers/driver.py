@@ -11,9 +11,10 @@ import numpy as np
 
 from ..common.interrupts import check_interrupt
 from ..common.resources import cores_for_a_solve, one_blas_thread, require_memory
+from ..common.sharing import once
 from ..common.types import Array
 from ..kernels import state
-from ..kernels.lags import find_lags, load_lags
+from ..kernels.lags import find_lags, load_lags, may_gain_by_lags
 from ..kernels.panels import assist
 from ..kernels.state import State
 from .base import Observer, Settings, Solution, is_identity
@@ -77,7 +78,8 @@ def prepare(
     if may_shorten and not uses_B(settings) and L > N:
         with one_blas_thread:  # its threads would change the rounding, and then spin on our cores
             Y, basis = shortened(Y)
-    lags = find_lags(Phi) if settings.max_iters >= _STEPS_WORTH_LAGS else None
+    is_worth_lags = settings.max_iters >= _STEPS_WORTH_LAGS and may_gain_by_lags(Phi)
+    lags = once(find_lags, Phi) if is_worth_lags else None
     threads = cores_for_a_solve() if is_large else 1
     w = State(Phi, Y, uses_B(settings), splits, basis, threads, len(lags.rows) if lags else 0)
     w.m = len(rows)

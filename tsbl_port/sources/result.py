@@ -5,6 +5,10 @@ from typing import Any
 
 from ..common.scaling import root_mean_square
 from ..common.types import Array, PathLike
+from ..matfile.results import Storable, as_doubles
+from ..stacks.layout import PER_SOURCE_OUTPUTS
+
+STORED_NAMES = (*PER_SOURCE_OUTPUTS, "residual", "spectrum")
 
 
 def _cells(rows: Array, digits: int) -> list[str]:
@@ -12,7 +16,7 @@ def _cells(rows: Array, digits: int) -> list[str]:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Sources:
+class Sources(Storable):
     """K sources. First comes the one that explains most of Y on its own, and echoes come last.
 
     Attributes
@@ -71,6 +75,12 @@ class Sources:
                 f"Runners-up, the likeliest first: {'; '.join(_cells(self.runners_up, 5))}"
             )
         return "\n".join(lines)
+
+    def _stored(self) -> dict[str, Array]:
+        outputs = {name: getattr(self, name) for name in STORED_NAMES}
+        if self.echo_of is not None:
+            outputs["echo_of"] = self.echo_of + 1  # so 0 stands for no echo
+        return as_doubles(outputs)
 
     def _rows(self) -> list[str]:
         columns = []

@@ -13,9 +13,10 @@ import numpy as np
 import tsbl_port
 
 from ..batch.plan import mat_files
-from ..bridge.call import Call, named_outputs
 from ..bridge.copies.defaults import Overrides, with_overrides
 from ..bridge.remote import Run
+from ..calls.call import Call, named_outputs
+from ..calls.table import FUNCTIONS
 from ..common import checks
 from ..common.types import Array, PathLike
 from ..errors import MatFileError, collecting_warnings, one_line
@@ -61,7 +62,7 @@ class Case(NamedTuple):
         if self.defaults:
             return with_overrides(self.call(), self.defaults).on_port()
         with collecting_warnings(), contextlib.redirect_stdout(io.StringIO()):
-            result = getattr(tsbl_port, self.func)(*self.inputs)
+            result = FUNCTIONS[self.func](*self.inputs)
         return named_outputs(result) if self.func in SIGNATURES else dict(result._asdict())
 
     def call_text(self) -> str:

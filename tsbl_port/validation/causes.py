@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..bridge.call import Call, Outputs
 from ..bridge.copies import faults
 from ..bridge.copies.defaults import Overrides, shown, with_overrides
+from ..calls.call import Call, Outputs
 from ..common.checks import check_data
 from ..errors import collecting_warnings
 from ..matlab.perfsupp import perfSupp

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations, islice, product
 
-from ..bridge.call import Call, Outputs
 from ..bridge.copies.defaults import Overrides, is_free, with_overrides
+from ..calls.call import Call, Outputs
 from ..matlab.tables import TMSBL_PRESETS
 from .probes import against_port
 from .verdict import IDENTICAL, iterations

@@ -7,12 +7,12 @@ from pathlib import Path
 import tsbl_port
 
 from ..bridge import wire
-from ..bridge.call import Outputs
 from ..bridge.copies.defaults import with_overrides
 from ..bridge.engine import scratch_folder
 from ..bridge.finding import Engine
 from ..bridge.folder import write_folder
 from ..bridge.remote import RemoteCall, Run, run_calls
+from ..calls.call import Outputs
 from ..common.progress import Progress
 from ..matfile.results import stored_form
 from ..matlab.tables import OUTPUT_NAMES

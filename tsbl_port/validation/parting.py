@@ -1,8 +1,8 @@
 """Finds the first iteration at which a live copy of the original and the port differ."""
 
-from ..bridge.call import Call
 from ..bridge.copies.defaults import Overrides, with_overrides
 from ..bridge.original import Original
+from ..calls.call import Call
 from .verdict import compare
 
 

@@ -5,9 +5,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..bridge.call import Call, Outputs
 from ..bridge.copies.defaults import Overrides, with_overrides
 from ..bridge.original import Original
+from ..calls.call import Call, Outputs
 from .verdict import Comparison, compare, iterations
 
 Probes: TypeAlias = Mapping[str, Outputs]  # by name; no outputs where the original raised

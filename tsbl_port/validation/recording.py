@@ -11,11 +11,11 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from ..bridge.call import Call
 from ..bridge.copies.defaults import Overrides, overrides_for
 from ..bridge.copies.versions import Copy, identify
 from ..bridge.finding import Engine
 from ..bridge.original import Original, version_of
+from ..calls.call import Call
 from ..common.progress import Progress
 from ..errors import one_line, warn
 from ..matfile.read import load_mat

@@ -7,10 +7,10 @@ from typing import Any
 
 import tsbl_port
 
-from ..bridge.call import Call, Outputs
 from ..bridge.copies.defaults import Overrides, with_overrides
 from ..bridge.original import Original
 from ..bridge.remote import Run
+from ..calls.call import Call, Outputs
 from .causes import EDITED_CODE, Cause, Inquiry, cause_for_perfsupp
 from .outputs import NamedOutputs
 from .probes import gather

@@ -11,18 +11,19 @@ from numpy.typing import ArrayLike
 
 import tsbl_port
 
-from ..bridge.call import Call, named_outputs
 from ..bridge.copies.defaults import overrides_for, with_overrides
 from ..bridge.copies.versions import Copy, identify
 from ..bridge.finding import find_engine
 from ..bridge.original import Original, the_copy
 from ..bridge.script import toolbox_folders
+from ..calls.call import Call, named_outputs
+from ..calls.table import FUNCTIONS
 from ..common import checks, scaling
-from ..common.stacks import pages_of
 from ..common.types import PathLike
 from ..matlab.call import read_options
 from ..matlab.results import check_nargout, first_outputs
 from ..matlab.tables import OUTPUT_NAMES, SIGNATURES
+from ..stacks.pages import checked_pages
 from .outputs import NamedOutputs
 from .side_by_side import Check, SideBySide
 
@@ -141,12 +142,10 @@ class Toolbox:
     ) -> Any:
         copy = self._copy(func)
         nargout = options.pop("nargout", None)
-        first_Phi, first_Y, _ = checks.check_data(
-            *pages_of(Phi, Y)[0]
-        )  # their sizes choose defaults
+        first_Phi, first_Y, _ = checked_pages(Phi, Y)[0]  # their sizes choose defaults
         call = _call(func, first_Phi, first_Y, arguments, options)
         call = with_overrides(call, overrides_for(copy, call))
-        result = getattr(tsbl_port, func)(Phi, Y, **call.options)
+        result = FUNCTIONS[func](Phi, Y, **call.options)
         return _as_copy_returns(copy, result, named_outputs(result), nargout)
 
 

@@ -4,8 +4,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ...calls.call import Call
 from ...matlab.tables import SIGNATURES, TMSBL_PRESETS, is_large, spelt_out
-from ..call import Call
 from .versions import Copy, Default
 
 # Settings that take the place of the port's defaults or preset. matrix_reg is a multiple of I.

@@ -5,13 +5,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-import tsbl_port
-
 from ..common.checks import dense
 from ..errors import collecting_warnings
 from ..matlab.call import read_options
 from ..matlab.tables import SIGNATURES
 from ..solvers.base import Settings
+from .table import FUNCTIONS
 
 Outputs: TypeAlias = Mapping[str, Any]  # by name
 
@@ -65,5 +64,5 @@ class Call(NamedTuple):
     def on_port(self) -> dict[str, Any]:
         """The port's outputs, quietly."""
         with collecting_warnings():
-            solve = getattr(tsbl_port, self.func)
+            solve = FUNCTIONS[self.func]
             return named_outputs(solve(self.Phi, self.Y, **{**self.options, "print": 0}))

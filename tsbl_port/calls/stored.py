@@ -1,0 +1,59 @@
+"""Solves every problem of a MATLAB variable, with the outputs as a file and MATLAB get them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..common.types import Array
+from ..inputs.align import present_channels
+from ..inputs.reference import without_absent_channels
+from ..matfile.results import stored_form
+from ..stacks import layout
+from ..stacks.driver import Part, Problems
+from ..stacks.layout import Outputs
+from .table import Function
+
+
+def solve_all(
+    function: Function,
+    Phi: Any,
+    Y: Any,
+    options: Mapping[str, Any],
+    window: int | None = None,
+    variable: str = "Y",
+    electrodes: Array | None = None,
+) -> Outputs:
+    """Solve each trial and window of Y, which messages call `variable`.
+
+    `electrodes` marks the rows that have the average reference, if any.
+    """
+    problems = Problems(Y, window, variable, is_wideband=np.ndim(Phi) == 3)
+
+    def solve(part: Part) -> Outputs:
+        return solve_one(function, Phi, part.Y, problems.options_for(part, options), electrodes)
+
+    solved = problems.solve(solve)
+    layout.thin_identities(solved)
+    return problems.nested(solved, layout.pages_last, layout.windows_side_by_side, layout.in_cells)
+
+
+def solve_one(
+    function: Function,
+    Phi: Any,
+    Y: Any,
+    options: Mapping[str, Any],
+    electrodes: Array | None = None,
+) -> Outputs:
+    """One call's outputs. Masked channels of Y are left out, and are zero in the outputs."""
+    if not np.ma.isMaskedArray(Y):
+        return stored_form(function(Phi, Y, **options))
+    Phi, measured, noise_cov = without_absent_channels(Phi, Y, options.get("noise_cov"), electrodes)
+    if noise_cov is not None:
+        options = {**options, "noise_cov": noise_cov}
+    outputs = solve_one(function, Phi, measured, options)
+    for name in outputs.keys() & {"residual", "outliers"}:
+        whole = np.zeros(Y.shape, outputs[name].dtype)
+        whole[present_channels(Y)] = outputs[name]
+        outputs[name] = whole
+    return outputs
