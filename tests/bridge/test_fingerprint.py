@@ -52,3 +52,10 @@ def test_layout_does_not_count_and_the_first_edited_line_is_quoted(here):
     assert identify(file).difference == quoted
     file.write_text(text.partition("X(gamma_ind, :)")[0])
     assert identify(file).difference == "it ends before the original does"
+
+
+@pytest.mark.parametrize("ending", ["\r\n", "\r\r\n", "\r"])
+def test_the_ends_of_lines_do_not_count(here, ending):
+    original = ROOT / "tests/validation/toolbox/TMSBL.m"  # it has a continued line
+    (here / "TMSBL.m").write_bytes(original.read_text().replace("\n", ending).encode())
+    assert identify(here / "TMSBL.m") == identify(original)

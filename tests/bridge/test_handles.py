@@ -20,6 +20,20 @@ HELPERS = {
         ("f = get_solver('mine'); g = get_solver('old'); f(A, y)", True),
         ("X = use(@MSBL, A, y);", True),
         ("f = made(); cd old; f(A, y)\nfunction g = made()\ng = @MSBL;\nend", True),
+        *[
+            (f"f = @MSBL; for k = 1:2, {start} f(A, y); {middle} cd old; {end}; end", True)
+            for start, middle, end in [
+                ("try,", "catch,", "end_try_catch"),
+                ("unwind_protect\n", "unwind_protect_cleanup\n", "end_unwind_protect"),
+                ("unwind_protect", "unwind_protect_cleanup", "end"),
+                ("do", "", "until true"),
+            ]
+        ],
+        ("try f = @MSBL; end; cd old; f(A, y)", True),
+        ("unwind_protect f = @MSBL; cd old; f(A, y); end_unwind_protect", True),
+        ("f = @MSBL; # it's made (here\ncd old; f(A, y)", True),
+        ("function job\nf = @MSBL; away(); f(A, y)\nfunction away\ncd old", True),
+        ("f = @MSBL; f(A, y) # cd('old'); f(A, y)", False),
         ("addpath mine; f = @MSBL; X = f(A, y); rmpath mine; plot(X)", False),
         ("addpath mine; fs = {@MSBL}; for k = 1:9, X = fs{k}(A, y); end; cd out; save X", False),
         ("for k = 1:2, addpath(d{k}); f = @MSBL; f(A, y); rmpath(d{k}); end", False),

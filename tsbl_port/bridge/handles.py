@@ -11,17 +11,14 @@ from itertools import islice, pairwise
 from pathlib import Path
 
 from ..matlab.tables import OUTPUT_NAMES
-from .copies.statements import is_name, split_statements
-from .source import functions_of, read_source
+from .scanner import CLOSERS, LOOPS, OPENERS, is_name
+from .source import outline_of, read_source
 
 _PATH_CHANGES = frozenset("addpath rmpath path restoredefaultpath cd chdir run".split())
-_LOOPS = frozenset("for parfor while do".split())
-_BLOCKS = _LOOPS | {"if", "switch", "try", "unwind_protect", "spmd"}
-_ENDS = frozenset({"end", "until", "end_try_catch", *(f"end{word}" for word in _BLOCKS)})
 _MOST_FOLDERS = 500  # that are searched for the script's own functions
 _MOST_STATEMENTS = 100_000
 
-Statement = list[str]
+Tokens = list[str]  # of one statement
 
 
 def unsure_handles(script: Path) -> list[str]:
@@ -43,29 +40,25 @@ def _files_near(script: Path) -> dict[str, Path]:
     return files
 
 
-def _units(file: Path) -> dict[str, list[Statement]]:
+def _units(file: Path) -> dict[str, list[Tokens]]:
     """The statements of each of a file's functions, and under its own name, those that run."""
     try:
-        text = read_source(file).replace("\r", "") if file.is_file() else ""
+        outline = outline_of(read_source(file) if file.is_file() else "")
     except OSError:
-        text = ""
-    functions, last_outside = functions_of(text)
-    starts = [0, *(function.start for function in functions), len(text)]
-    parts = [[found.tokens for found in split_statements(text[a:b])] for a, b in pairwise(starts)]
-    units = {function.name: part for function, part in zip(functions, parts[1:], strict=True)}
-    if functions and last_outside is None:
-        return units | {file.stem: parts[1]}
-    # Octave's scripts define their functions first, so statements may follow any of them.
-    is_mixed = bool(functions) and last_outside is not None and last_outside > functions[0].start
-    return units | {file.stem: [s for part in parts for s in part] if is_mixed else parts[0]}
+        outline = outline_of("")
+    units = {function.name: function.statements for function in outline.functions}
+    units[file.stem] = (
+        outline.functions[0].statements if outline.is_function_file else outline.outside
+    )
+    return {name: [statement.tokens for statement in unit] for name, unit in units.items()}
 
 
 def _in_order(
-    units: Mapping[str, list[Statement]],
+    units: Mapping[str, list[Tokens]],
     name: str,
     files: Mapping[str, Path],
     callers: tuple[str, ...],
-) -> Iterator[Statement]:
+) -> Iterator[Tokens]:
     """A unit's statements as they may run: each loop twice, and each callee around its call."""
     for statement in _with_loops_twice(units[name]):
         words = dict.fromkeys(
@@ -81,7 +74,7 @@ def _in_order(
             yield [*statement, *{token for inner in body for token in _handle_tokens(inner)}]
 
 
-def _with_own_variables(body: list[Statement], name: str, call: Statement) -> list[Statement]:
+def _with_own_variables(body: list[Tokens], name: str, call: Tokens) -> list[Tokens]:
     """A function's body, under names that are not its caller's. Any argument may be any value."""
     if not body or body[0][0] != "function":
         return body
@@ -95,31 +88,31 @@ def _with_own_variables(body: list[Statement], name: str, call: Statement) -> li
     return [passing, *([own.get(token, token) for token in statement] for statement in rest)]
 
 
-def _targets(statement: Statement) -> list[str]:
+def _targets(statement: Tokens) -> list[str]:
     """The variables that a statement assigns to, wholly or in part."""
     target, _ = _sides(statement)
     return list(filter(is_name, target if target[:1] == ["["] else target[:1]))
 
 
-def _handle_tokens(statement: Statement) -> list[str]:
+def _handle_tokens(statement: Tokens) -> list[str]:
     return [f"@{name}" for mark, name in pairwise(statement) if mark == "@"]
 
 
-def _with_loops_twice(statements: list[Statement]) -> list[Statement]:
-    result: list[Statement] = []
+def _with_loops_twice(statements: list[Tokens]) -> list[Tokens]:
+    result: list[Tokens] = []
     open_blocks: list[tuple[bool, int]] = []  # whether each is a loop, and where it starts
     for statement in statements:
         result.append(statement)
-        if statement[0] in _BLOCKS:
-            open_blocks.append((statement[0] in _LOOPS, len(result) - 1))
-        elif statement[0] in _ENDS and open_blocks:
+        if statement[0] in OPENERS:
+            open_blocks.append((statement[0] in LOOPS, len(result) - 1))
+        elif statement[0] in CLOSERS and open_blocks:
             is_loop, start = open_blocks.pop()
             if is_loop and not any(outer for outer, _ in open_blocks):
                 result += result[start:]
     return result
 
 
-def _may_outlive_its_path(function: str, statements: list[Statement]) -> bool:
+def _may_outlive_its_path(function: str, statements: list[Tokens]) -> bool:
     """Follow the variables that may hold the handle, and see if one is used after a change."""
     is_spelt_out = any(token.strip("'\"") == function != token for s in statements for token in s)
     fresh: set[str] = set()  # they got it under the present path
@@ -138,15 +131,15 @@ def _may_outlive_its_path(function: str, statements: list[Statement]) -> bool:
     return False
 
 
-def _sides(statement: Statement) -> tuple[Statement, Statement]:
+def _sides(statement: Tokens) -> tuple[Tokens, Tokens]:
     """What a statement assigns to, if anything, and the rest."""
     if "=" not in statement or statement[0] == "function":
         return [], statement
     at = statement.index("=")
-    return statement[statement[0] in _LOOPS : at], statement[at + 1 :]
+    return statement[statement[0] in LOOPS : at], statement[at + 1 :]
 
 
-def _passes_on(holders: set[str], value: Statement) -> bool:
+def _passes_on(holders: set[str], value: Tokens) -> bool:
     """Whether a value may hold what one of those variables holds. A call's outputs do not."""
     is_call = value[:1] == ["feval"] or (
         value[-1:] == [")"] and value[0] in holders and "," in value
@@ -154,7 +147,7 @@ def _passes_on(holders: set[str], value: Statement) -> bool:
     return not is_call and not holders.isdisjoint(value)
 
 
-def _changes_path(statement: Statement) -> bool:
+def _changes_path(statement: Tokens) -> bool:
     """`path` may be a variable too, so it counts only as a statement of its own."""
     is_command = statement[0] in _PATH_CHANGES and "=" not in statement
     return is_command or any(

@@ -8,7 +8,7 @@ from typing import Any
 
 from . import engine as engines
 from .finding import OCTAVE, find_engine
-from .source import Function, functions_of, read_source
+from .source import outline_of, read_source
 
 # A first call locks it, so that "clear all" leaves it defined.
 _LOCKING = "\nif ~mislocked(), mlock(); return; end;"
@@ -31,8 +31,9 @@ class Script:
             raise FileNotFoundError(f"there is no script {file}")
         self.engine = find_engine(engine)
         self._text = read_source(self.path)
-        self._functions, self._last_statement = functions_of(self._text)
-        self._is_function = bool(self._functions) and self._last_statement is None
+        outline = outline_of(self._text)
+        self._functions, self._outside = outline
+        self._is_function = outline.is_function_file
         local_functions = self._functions[1:] if self._is_function else self._functions
         self.defines = {function.name for function in local_functions}
 
@@ -91,9 +92,9 @@ class Script:
 
     def _local_functions(self) -> str:
         """Octave defines a script's functions only on reaching them, so define them beforehand."""
-        if self._last_statement is None:
+        if not self._outside:
             return ""
-        trailing: list[Function] = [f for f in self._functions if f.start > self._last_statement]
+        trailing = [f for f in self._functions if f.start > self._outside[-1].offsets[0]]
         text = self._text
         for function in reversed(trailing):
             text = text[: function.body] + _LOCKING + text[function.body :]

@@ -1,17 +1,12 @@
-"""Reads MATLAB source as far as a pattern can: its code without the prose, and its functions."""
+"""Reads a user's .m file, and finds its functions and the statements that stand outside them."""
 
 import re
 from pathlib import Path
 from typing import NamedTuple
 
-_PROSE = re.compile(
-    r"""[%#].* | \.\.\..*\n?
-    | "(?:[^"\n]|"")*" | (?<![\w)\]}.'])'(?:[^'\n]|'')*'""",
-    re.MULTILINE | re.VERBOSE,
-)
-_SIGNATURE = re.compile(r"function\s*(?:(?:\[[^\]]*\]|\w+)\s*=\s*)?(\w+)(?:[ \t]*\([^)]*\))?")
-_OPENING = "function if for parfor while switch try do unwind_protect spmd".split()
-_CLOSING = {"end", "until", "end_try_catch", "end_unwind_protect", *(f"end{w}" for w in _OPENING)}
+from .scanner import CLOSERS, OPENERS, SCRIPTS, Statement, split_statements
+
+_ATTRIBUTES = frozenset("( , ) Input Output Repeating".split())  # of an `arguments` block
 
 
 def read_source(file: Path) -> str:
@@ -20,28 +15,11 @@ def read_source(file: Path) -> str:
 
 
 def decode_source(content: bytes) -> str:
-    """A character for each byte, so that any encoding is written back as it was."""
-    return content.removeprefix(b"\xef\xbb\xbf").decode("latin-1")
+    """A character for each byte, so that any encoding is written back as it was.
 
-
-def without_block_comments(text: str, marks: str) -> str:
-    """The text with blanks for them. They nest, and each %{ or %} stands alone on its line."""
-    depth = 0
-    lines = []
-    for line in text.split("\n"):
-        word = line.strip(" \t\r")
-        bracket = word[1] if len(word) == 2 and word[0] in marks else ""
-        if bracket == "{":
-            depth += 1
-        lines.append(" " * len(line) if depth else line)
-        if bracket == "}" and depth:
-            depth -= 1
-    return "\n".join(lines)
-
-
-def code_of(text: str) -> str:
-    """The text with blanks for comments and strings."""
-    return _PROSE.sub(lambda found: " " * len(found[0]), without_block_comments(text, "%#"))
+    Each line ends in a line feed. A file that was converted twice has two returns before that.
+    """
+    return re.sub(r"\r+\n|\r", "\n", content.removeprefix(b"\xef\xbb\xbf").decode("latin-1"))
 
 
 class Function(NamedTuple):
@@ -51,24 +29,54 @@ class Function(NamedTuple):
     start: int
     name_at: int
     body: int
+    statements: list[Statement]  # from its signature on
 
 
-def functions_of(text: str) -> tuple[list[Function], int | None]:
-    """The outermost functions, and the offset of the last word that stands outside them."""
-    code = code_of(text)
-    found = []
-    last = None
-    brackets = 0
-    blocks = 0
-    is_inside = False
-    for token in re.finditer(r"[(\[{]|[)\]}]|(?<![.\w])\w+", code):
-        word = token[0]
-        brackets += (word in "([{") - (word in ")]}")
-        if word == "function" and not blocks and (head := _SIGNATURE.match(code, token.start())):
-            found.append(Function(head[1], token.start(), head.start(1), head.end()))
-            is_inside = True
-        last = last if is_inside else token.start()
-        if not brackets:
-            blocks = max(0, blocks + (word in _OPENING) - (word in _CLOSING))
-            is_inside = is_inside and blocks > 0
-    return found, last
+class Outline(NamedTuple):
+    """A file's outermost functions, and the statements that run if it is a script."""
+
+    functions: list[Function]
+    outside: list[Statement]
+
+    @property
+    def is_function_file(self) -> bool:
+        return bool(self.functions) and not self.outside
+
+
+def outline_of(text: str) -> Outline:
+    statements = split_statements(text, SCRIPTS)
+    depth_changes = [_depth_change(statement.tokens) for statement in statements]
+    # In a function file, no function needs an end, and each then lasts until the next.
+    have_ends = sum(depth_changes) <= 0
+    outline = Outline([], [])
+    depth = 0
+    current = outline.outside
+    for statement, change in zip(statements, depth_changes, strict=True):
+        is_signature = statement.tokens[0] == "function" and len(statement.tokens) > 1
+        follows_function = not have_ends and depth == 1 and current is not outline.outside
+        if is_signature and (not depth or follows_function):
+            outline.functions.append(_function_at(statement))
+            current = outline.functions[-1].statements
+            depth = 0
+        current.append(statement)
+        depth = max(0, depth + change)
+        if not depth:
+            current = outline.outside
+    return outline
+
+
+def _depth_change(tokens: list[str]) -> int:
+    """By how much a statement changes the number of open blocks."""
+    validates_arguments = tokens[0] == "arguments" and _ATTRIBUTES.issuperset(tokens[1:])
+    return (tokens[0] in OPENERS or validates_arguments) - (tokens[0] in CLOSERS)
+
+
+def _function_at(signature: Statement) -> Function:
+    """Code may follow a signature on its line, as in ``function f(x) y = x; end``."""
+    tokens = signature.tokens
+    has_outputs = "=" in tokens and (tokens[1] == "[" or tokens[2] == "=")
+    at = min(tokens.index("=") + 1 if has_outputs else 1, len(tokens) - 1)
+    has_inputs = tokens[at + 1 : at + 2] == ["("] and ")" in tokens
+    last = tokens.index(")") if has_inputs else at
+    offsets = signature.offsets
+    return Function(tokens[at], offsets[0], offsets[at], offsets[last] + len(tokens[last]), [])

@@ -8,8 +8,8 @@ import hashlib
 import re
 from typing import NamedTuple
 
+from ..scanner import DIGESTED, NUMBER, is_name, split_statements
 from .printing import acting_and_printing
-from .statements import NUMBER, is_name, split_statements
 from .tidying import spelling, tidied
 
 # The original's variables for its settings, and the port's names.
@@ -52,16 +52,16 @@ class Fingerprint(NamedTuple):
 
 def fingerprint(text: str) -> Fingerprint:
     """Of a file's text, which has a character for each byte and line feeds."""
-    acting, printing = acting_and_printing(split_statements(text))
+    acting, printing = acting_and_printing(split_statements(text, DIGESTED))
     outputs: list[str] = []
     digests: list[Digest] = []
-    for line, tokens, _ in tidied(acting):
+    for line, tokens, *_ in tidied(acting):
         if not digests and tokens[0] == "function" and "=" in tokens:
             equals = tokens.index("=")
             outputs = list(filter(is_name, tokens[1:equals]))
             tokens = ["function", *tokens[equals + 2 :]]  # nor does its own name count
         digests.append(_digest_of_statement(line, spelling(tokens)))
-    shown = [Digest(line, _digest(" ".join(tokens))) for line, tokens, _ in printing]
+    shown = [Digest(line, _digest(" ".join(tokens))) for line, tokens, *_ in printing]
     return Fingerprint(outputs, digests, shown)
 
 

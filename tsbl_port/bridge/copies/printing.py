@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from itertools import pairwise
 
-from .statements import BLOCK_OPENERS, Statement, is_name
+from ..scanner import CLAUSES, Statement, is_name
 
 # What a printed message may call, and still have no effect.
 _PURE_FUNCTIONS = frozenset("abs length max min mod norm num2str numel rem sprintf".split())
@@ -20,7 +20,7 @@ def acting_and_printing(statements: list[Statement]) -> tuple[list[Statement], l
         if _prints(tokens, variables) and names_in(tokens[1:]) <= harmless:
             printing.append(statement)
             continue
-        is_assignment = "=" in tokens and tokens[0] not in BLOCK_OPENERS
+        is_assignment = "=" in tokens and tokens[0] not in CLAUSES
         if is_assignment and not statement.is_silenced:
             printing.append(statement)
         start = _start_of_empty_if(acting, harmless) if tokens == ["end"] else None
@@ -46,7 +46,7 @@ def _variables_defined(tokens: list[str]) -> set[str]:
     start = 1 if tokens[0] == "for" else 0
     target = tokens[start : tokens.index("=")]
     has_several = target[:1] == ["["]
-    return names_in(target if has_several else target[:1]) - BLOCK_OPENERS
+    return names_in(target if has_several else target[:1]) - CLAUSES
 
 
 def _prints(tokens: list[str], variables: set[str]) -> bool:

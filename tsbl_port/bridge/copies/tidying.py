@@ -3,10 +3,10 @@
 import re
 from itertools import accumulate
 
+from ..scanner import CLAUSES, CONDITIONALS, Statement, is_name
 from .printing import names_in
-from .statements import BLOCK_OPENERS, CONDITIONALS, Statement, is_name
 
-_NEEDING_END = BLOCK_OPENERS - {"elseif", "case"}
+_NEEDING_END = CLAUSES - {"elseif", "case"}
 # Each pattern, in a statement's tokens joined by spaces, and the spelling that stands for it.
 _SPELLINGS = {
     r"\|\|": "|",

@@ -8,7 +8,6 @@ holds none of their code.
 import functools
 import json
 import os
-import re
 from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -57,7 +56,7 @@ def identify(file: Path) -> Copy:
 
 @functools.lru_cache(maxsize=32)
 def _identify(function: str, content: bytes, more_versions: str | None) -> Copy:
-    text = re.sub(r"\r\n?", "\n", decode_source(content))
+    text = decode_source(content)
     lines = [line.strip()[:_LONGEST_QUOTE] for line in text.split("\n")]
     found = fingerprint(text)
     digests = [statement.digest for statement in found.statements]
