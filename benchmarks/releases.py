@@ -16,6 +16,7 @@ from functools import partial
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 from timing import in_turn, print_versions, python, table
 
@@ -43,6 +44,28 @@ def iteration(N: int, M: int, L: int, is_complex: bool) -> float:
     solve = partial(t.TMSBL, p.Phi, p.Y / (3 * p.Y.std()), threads=1, prune_gamma=1e-30, epsilon=0)
     short, long = in_turn(partial(solve, max_iters=1), partial(solve, max_iters=31), rounds=30)
     return 1e6 * (long - short) / 30
+
+
+def small_call(pages: int = 0) -> float:
+    """Microseconds of a whole call on a small problem, or of a page in a stack of so many."""
+    p = t.make_problem(K=7, snr=10)
+    Y = np.dstack([p.Y] * pages) if pages else p.Y
+    (seconds,) = in_turn(partial(t.TMSBL, p.Phi, Y, max_iters=20, threads=1), rounds=100)
+    return 1e6 * seconds / max(pages, 1)
+
+
+def regular_line() -> float:
+    """Microseconds of a short call that looks for lags, and finds them."""
+    Phi = np.exp(1j * np.pi * np.outer(range(32), np.linspace(-1, 1, 720))) / 32**0.5
+    (seconds,) = in_turn(partial(t.TMSBL, Phi, Phi[:, [9, 300]], max_iters=30), rounds=100)
+    return 1e6 * seconds
+
+
+def small_recover() -> float:
+    """Microseconds of a method that spends little beside the checks and the scaling."""
+    p = t.make_problem(K=7, snr=10)
+    (seconds,) = in_turn(partial(t.recover, p.Phi, p.Y, "mfocuss", max_iters=20), rounds=100)
+    return 1e6 * seconds
 
 
 def bridge() -> float:
@@ -94,6 +117,10 @@ def recover_meg() -> float:
 
 
 ROWS = {
+    "call": ("20 iterations at 25x125, in us", small_call),
+    "page": ("The same as a page of a stack, in us", partial(small_call, 50)),
+    "lags": ("30 iterations on a regular line, 32x720, in us", regular_line),
+    "recover": ("`recover` by 20 iterations of M-FOCUSS, in us", small_recover),
     "wide": ("An iteration at 22x8196, L = 5, in us", partial(iteration, 22, 8196, 5, False)),
     "complex": ("At 16x181, L = 256, complex, in us", partial(iteration, 16, 181, 256, True)),
     "bridge": ("A call through the bridge, less its solve, in ms", bridge),
@@ -113,7 +140,7 @@ def measured_in(checkout: Path, row: str) -> float:
 def compared(earlier: Path, row: str, rounds: int) -> list[str]:
     pairs = [(measured_in(earlier, row), measured_in(HERE.parent, row)) for _ in range(rounds)]
     # A busy host only lengthens a time, but it can move a difference or a ratio either way.
-    typical = min if row in ("wide", "complex", "batch") else statistics.median
+    typical = statistics.median if row in ("bridge", "first", "five", "meg") else min
     theirs, ours = map(typical, zip(*pairs, strict=True))
     return [ROWS[row][0], f"{theirs:.3g}", f"{ours:.3g}", f"{theirs / ours:.2f}x"]
 

@@ -59,3 +59,27 @@ def test_the_ends_of_lines_do_not_count(here, ending):
     original = ROOT / "tests/validation/toolbox/TMSBL.m"  # it has a continued line
     (here / "TMSBL.m").write_bytes(original.read_text().replace("\n", ending).encode())
     assert identify(here / "TMSBL.m") == identify(original)
+
+
+@pytest.mark.parametrize(
+    ("edits", "outputs", "edited"),
+    [
+        ([], "X gamma_ind gamma_est count", {"max_iters": 20}),
+        ([("[X, ind, gamma, count] = M", "[X, V, ind] = M")], "X V gamma_ind", {"max_iters": 20}),
+        ([("[X, ind, gamma, count] = M", "[V, X] = M")], "V X", {"max_iters": 20}),
+        ([("X, ind,", "W, rows,")], "X gamma_ind gamma_est count", {"max_iters": 20}),
+        (
+            [("s = struct", "MAX_ITERS = N * MAX_ITERS;\ns = struct")],
+            "X gamma_ind gamma_est count",
+            {},
+        ),
+    ],
+)
+def test_what_can_be_read_of_edited_code(here, edits, outputs, edited):
+    text = (ROOT / "tests/validation/toolbox/MSBL.m").read_text()
+    for edit in [("= 2000", "= 20"), ("\nend", "\nV = 1;\nend"), *edits]:
+        text = text.replace(*edit)
+    (here / "MSBL.m").write_text(text)
+    copy = identify(here / "MSBL.m")
+    assert copy.difference and " ".join(copy.outputs) == outputs
+    assert {d.setting: d.value for d in copy.defaults if d.is_edited} == edited

@@ -2,7 +2,8 @@ import pytest
 from helpers import ROOT, assert_close
 
 from tsbl_port import TMSBL, load_mat
-from tsbl_port.validation.cases import find_cases, replay
+from tsbl_port.validation.cases import find_cases
+from tsbl_port.validation.replay import replay
 
 CASES = sorted((ROOT / "matlab_ref").glob("*.mat"))
 

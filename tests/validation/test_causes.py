@@ -8,8 +8,10 @@ import pytest
 from helpers import ROOT, STACKING
 from stand_ins import AS_VERSION_19, TOOLBOX, edited_toolbox
 
-from tsbl_port import load_mat, make_problem, save_mat
+import tsbl_port
+from tsbl_port import Toolbox, load_cases, load_mat, make_problem, save_mat
 from tsbl_port.bridge.original import version_of
+from tsbl_port.errors import collecting_warnings
 
 STORED = ROOT / "tests" / "stored" / "script_case_v1.mat"
 HARMLESS = {
@@ -152,3 +154,87 @@ def test_edited_code_does_not_pass_for_a_known_fault(record, tsbl):
 def test_calls_of_parallel_processes_are_all_kept(record):
     done = record(["deal(fork(), 0, 0, 0)", *["MSBL(Phi, Y, 1e-3, 0)"] * 3, "deal(waitpid(-1))"])
     assert causes(done) == [None] * 6
+
+
+def test_all_fronts_give_one_grade(record, tsbl, here):
+    done = record(HARMLESS, *ROUNDING)
+    mine = Toolbox(here / "tool 'box' ü")
+    for row, case in zip(json.loads(done.stdout)["cases"], load_cases("cases"), strict=True):
+        with collecting_warnings():
+            own = case.check(getattr(tsbl_port, case.func)(*case.arguments))
+        live = mine.compare(case.func, *case.inputs)
+        for check in (own, live):
+            assert (check.verdict, check.cause, check.passed) == (
+                row["verdict"],
+                row["cause"],
+                True,
+            )
+        if case.func != "perfSupp":
+            status, printed = tsbl("compare", case.path)
+            assert f"verdict: {row['verdict']}" in printed and "passed: yes" in printed
+            assert status == (row["verdict"] == "differs")
+
+
+def test_an_accepted_cause_excuses_only_the_ports_own_result():
+    (case,) = load_cases(STORED)
+    X, *rest = result = tsbl_port.MSBL(*case.arguments)
+    assert case.check(result).cause == case.check(X).cause == "sensitive to rounding"
+    assert case.check(result) and case.check(X) and case.check(case.outputs)
+    for wrong in (0 * X, (1.001 * X, *rest)):
+        check = case.check(wrong)
+        assert (check.passed, check.cause) == (False, "not the port's result")
+
+
+def test_arguments_spell_out_the_defaults_under_a_preset(record):
+    record(["TMSBL(Phi, Y, 'noise', 'no', 'max_iters', 12)"], ("= 1e-4; %", "= 3e-2; %"))
+    (case,) = load_cases("cases")
+    assert case.defaults == {"prune_gamma": 3e-2}
+    assert case.check(tsbl_port.TMSBL(*case.arguments)).verdict == "identical"
+    check = case.check(tsbl_port.TMSBL(*case.inputs))
+    assert not check.passed and "case.arguments" in check.evidence
+
+
+def test_an_early_probe_that_moves_is_evidence(tsbl, here):
+    source = STORED.with_name("lost_denominator.mat")
+    status, printed = tsbl("validate", source)
+    assert status == 0 and "cause: sensitive to rounding" in printed and "within 32" in printed
+    case = load_mat(source)
+    case["outputs"][0, 0] *= 1.01  # which the original does not give again
+    save_mat("other.mat", case)
+    assert tsbl("validate", "other.mat")[0] == 1
+
+
+def test_probes_stop_at_the_first_stage_that_shows_a_cause(record):
+    calls = list(HARMLESS)
+    assert record([calls[4], calls[2], calls[1]], *ROUNDING).returncode == 0
+    probes = [set(load_mat(case.path)["probes"]) for case in load_cases("cases")]
+    assert probes[0] == {"after_2", "after_2_moved", "real"}
+    assert "after_32" in probes[1] and probes[1].isdisjoint({"after_128", "again", "moved_1"})
+    assert "again" in probes[2] and "moved_2" not in probes[2]
+
+
+@pytest.mark.parametrize("start", [5, 40, 150])
+def test_a_rule_that_goes_wrong_late_is_never_accepted(record, start):
+    wrong = (
+        "    count = count + 1;",
+        f"mu = mu * (1 + (count > {start}) / 50); count = count + 1;",
+    )
+    limit = "'epsilon', 0, 'max_iters', 200"
+    calls = [f"MSBL(Phi, Y, 1e-3, 0, {limit})", f"TSBL(Phi, Y0, 'SNR', 'inf', {limit})"]
+    assert causes(record(calls, wrong)) == ["unexplained"] * 2
+
+
+def test_an_edited_copy_is_recorded_with_its_own_outputs_and_defaults(data, here, script):
+    outputs = ("[X, ind, gamma, count] = MSBL", "[X, X_VAR, ind] = MSBL")
+    more = ("'MSBL', Phi, Y, stand_in_options(s, varargin));", " X_VAR = gamma * [1 2];")
+    folder = edited_toolbox(here / "lib", outputs, (more[0], "".join(more)), ("= 2000", "= 20"))
+    code = "load data.mat; [a, b, c] = MSBL(Phi, Y, 1e-3, 0);"
+    assert script(code, "--toolbox", folder, "--record", "cases").returncode == 0
+    (case,) = load_cases("cases")
+    assert case.outputs._fields == ("X", "X_VAR", "gamma_ind") and case.outputs.X_VAR.shape[1] == 2
+    assert case.defaults == {"max_iters": 20}
+    for check in (
+        case.check(tsbl_port.MSBL(*case.arguments)),
+        Toolbox(folder).compare("MSBL", *case.inputs),
+    ):
+        assert (check.verdict, list(check.differences)) == ("identical", ["X", "gamma_ind"])

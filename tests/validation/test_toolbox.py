@@ -66,3 +66,18 @@ def test_recorded_calls_come_in_order_and_check_a_rewrite(data, script):
     assert not second.check(tsbl_port.MFOCUSS(*first.inputs)).passed
     with pytest.raises(FileNotFoundError, match="no case"):
         load_cases(TOOLBOX)
+
+
+@pytest.mark.parametrize("which", [0, 1, 2], ids=["Phi", "Y", "lambda"])
+def test_the_original_gets_the_singles(problem, octave, which):
+    arguments = [problem.Phi, problem.Y, np.float64(1e-3)]
+    arguments[which] = arguments[which].astype("f4")
+    check = Toolbox(TOOLBOX).compare("MSBL", *arguments, 0, max_iters=50)
+    assert check.verdict != "identical"
+    assert (check.passed, check.cause) == (True, "single precision")
+
+
+def test_the_same_solution_from_edited_code_does_not_pass(problem, here, octave):
+    mine = Toolbox(edited_toolbox(here / "lib", ("count = count + 1;\n", "count = count + 2;\n")))
+    check = mine.compare("MFOCUSS", problem.Phi, problem.Y, 1e-4)
+    assert (check.passed, check.verdict, check.cause) == (False, "same solution", "edited code")

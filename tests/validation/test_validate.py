@@ -7,7 +7,7 @@ import pytest
 from helpers import ROOT, STAND_IN, not_on_windows
 
 from tsbl_port import load_mat, save_mat
-from tsbl_port.validation.cases import replay
+from tsbl_port.validation.replay import replay
 
 
 def altered(name, position=0, change=lambda value: value, to="case.mat", **fields):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..calls.call import Call
-from ..matlab.tables import OUTPUT_NAMES
+from ..matlab.tables import port_has_output
 from .copies.versions import identify
 from .finding import Engine
 from .remote import RemoteCall, Run, run_calls
@@ -67,8 +67,9 @@ class Original(NamedTuple):
     ) -> list[Run]:
         """The same, for each call's arguments as MATLAB has them."""
         func = self.file.stem
-        copy = identify(self.file)
-        names = copy.outputs[: copy.portable] or OUTPUT_NAMES[func]
+        names = identify(self.file).outputs
+        while len(names) > 1 and not port_has_output(func, names[-1]):  # it need not compute those
+            names = names[:-1]
         remote = [RemoteCall(func, arguments, names) for arguments in calls]
         toolbox = Path(self.toolbox).expanduser().resolve()
         return run_calls(self.engine, remote, toolbox, self.file.parent, self.timeout, on_call)

@@ -91,7 +91,8 @@ class Referee:
             )
 
     def _say_what_is_dropped(self, copy: Copy, function: str) -> None:
-        if edits := edited_defaults(copy) or " and ".join(copy.unusual_values):
+        edits = " and ".join(copy.unusual_values) if copy.difference else edited_defaults(copy)
+        if edits:
             self._notify(f"has other defaults, which --always-port does not use: {edits}")
         if copy.outputs != OUTPUT_NAMES[function][: len(copy.outputs)] and not copy.difference:
             self._notify(

@@ -22,7 +22,8 @@ for k = 1:numel(outputs)
         if strcmp(func, 'load')
             values = struct2cell(orderfields(values{1})).';
         end
-        if all(cellfun(@isnumeric, values))
+        if isnumeric(values{1})
+            values(~cellfun(@isnumeric, values)) = {[]};
             outputs{k} = values;
         else
             failures{k} = 'its outputs are of another kind';

@@ -5,7 +5,8 @@ examples:
   tsbl compare data.mat --func MSBL --set lambda=1e-3 learn_lambda=0 --toolbox ~/TMSBL_code
   tsbl compare cases/0007-MSBL.mat --toolbox ~/TMSBL_code
 
-The exit status is 0 for 'identical' and 'same solution', and 1 otherwise.
+It prints the verdict, the cause, and whether 'tsbl validate' would pass the call. The exit status
+is 0 for 'identical' and 'same solution', and 1 otherwise.
 """
 
 import argparse
@@ -19,7 +20,8 @@ from .arguments import add_engine_flags, add_problem_flags, path, request_of
 
 if TYPE_CHECKING:
     from ..calls.call import Call
-    from ..validation.verdict import Comparison
+    from ..validation.cases import Case
+    from ..validation.grader import Check
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -43,9 +45,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     from ..calls.call import Call
+    from ..common.checks import check_data
     from ..matfile.read import MatFile, naming
     from ..matlab.tables import SIGNATURES
+    from ..validation.cases import Case
     from ..validation.stored import stored_outputs
+    from ..validation.toolbox import for_both_sides
 
     request = request_of(arguments)
     if (func := request.function.name) not in SIGNATURES:
@@ -64,33 +69,22 @@ def execute(arguments: argparse.Namespace) -> int:
     _say(f"{func} on {arguments.file}, with Phi = {problem.paths.phi} and Y = {problem.paths.y}")
     for note in problem.notes:
         _say(str(note))
-    call = Call(func, problem.Phi, problem.Y, problem.options)
-    if stored is None:
-        return _compare_live(arguments, _checked(call, is_live=True))
-    return _compare_stored(_checked(call, is_live=False), stored)
+    check_data(problem.Phi, problem.Y)
+    call = Call.of(func, (problem.Phi, problem.Y), **problem.options)
+    if stored is not None:
+        return _compare_stored(Case(func, call.arguments(without=()), stored))
+    if call.options.get("normalize"):
+        _say("normalize: both sides get the scaled problem")
+    return _compare_live(arguments, for_both_sides(call))
 
 
 def _say(line: str) -> None:
     print(printable(line), flush=True)
 
 
-def _checked(call: "Call", is_live: bool) -> "Call":
-    from ..calls.table import FUNCTIONS
-    from ..common import checks
-    from ..validation.toolbox import for_both_sides
-
-    Phi, Y, _ = checks.check_data(call.Phi, call.Y)
-    options = FUNCTIONS[call.func].checked_options(call.options)
-    if not is_live:  # the classes may be the cause
-        return call._replace(options=options)
-    if options.get("normalize"):
-        _say("normalize: both sides get the scaled problem")
-    return for_both_sides(call._replace(Phi=Phi, Y=Y, options=options))
-
-
 def _recorded_case(arguments: argparse.Namespace) -> int:
     from ..matlab.tables import SIGNATURES
-    from ..validation.cases import cause_of, read_case
+    from ..validation.cases import read_case
 
     case = read_case(arguments.file)
     if case.func not in SIGNATURES:
@@ -102,22 +96,15 @@ def _recorded_case(arguments: argparse.Namespace) -> int:
     _say(f"{case.call_text()}, recorded in {arguments.file}")
     if arguments.toolbox:
         return _compare_live(arguments, case.call())
+    return _compare_stored(case)
+
+
+def _compare_stored(case: "Case") -> int:
+    """Grade the port against outputs from a case or a workspace."""
+    from ..validation.grader import grade_port
+
     ours = case.on_port()
-    comparison = _show_verdict(ours, case.outputs)
-    if comparison.mismatched:
-        _say(f"cause: {cause_of(case, ours)}")
-    return _status(comparison)
-
-
-def _compare_stored(call: "Call", theirs: Mapping[str, Any]) -> int:
-    """Grade the port against outputs from a workspace."""
-    from ..validation.causes import Inquiry
-
-    ours = call.on_port()
-    comparison = _show_verdict(ours, theirs)
-    if comparison.mismatched:
-        _say(f"cause: {Inquiry(call, {}, ours, theirs, {}, has_toolbox=False).cause()}")
-    return _status(comparison)
+    return _show(grade_port(case, ours), ours)
 
 
 def _compare_live(arguments: argparse.Namespace, call: "Call") -> int:
@@ -133,43 +120,42 @@ def _compare_live(arguments: argparse.Namespace, call: "Call") -> int:
     original = Original(file, arguments.toolbox, find_engine(arguments.engine), arguments.timeout)
     both = SideBySide(original, call)
     theirs, seconds, failure = both.theirs
-    if both.defaults:
-        _say(f"{file} has other defaults, so the port runs with {shown(both.defaults)}")
+    if both.case.defaults:
+        _say(f"{file} has other defaults, so the port runs with {shown(both.case.defaults)}")
     _say(f"port:     {_summary(both.ours, both.seconds)}")
     version = version_of(file)
     source = f"{file}{f', version {version}' if version else ''}, in {original.engine.kind}"
     _say(f"original: {failure or _summary(theirs, seconds)} ({source})")
     if not theirs:
         return 1
-    comparison = _show_verdict(both.ours, theirs)
-    if comparison.mismatched:
+    check = both.check()
+    where = ""
+    if check.cause:
         longest = max(iterations(side) or 1 for side in (both.ours, theirs))
-        _say(parting(original, call, both.defaults, longest))
-        _say(f"cause: {both.cause()}")
-    return _status(comparison)
+        where = parting(original, call, both.case.defaults, longest)
+    return _show(check, both.ours, where)
 
 
-def _show_verdict(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> "Comparison":
-    from ..validation.cases import explain
-    from ..validation.verdict import SAME_SOLUTION, SAME_SOLUTION_MEANS, compare
+def _show(check: "Check", ours: Mapping[str, Any], where_they_part: str = "") -> int:
+    """Print the grade, and return the exit status."""
+    from ..validation.causes import Cause
+    from ..validation.verdict import DIFFERS, SAME_SOLUTION, SAME_SOLUTION_MEANS, Comparison
 
-    comparison = compare(ours, theirs)
-    _say(f"verdict: {comparison.verdict}")
-    differences = ", ".join(f"{name} ({d:.1e})" for name, d in comparison.differences.items())
+    _say(f"verdict: {check.verdict}")
+    differences = ", ".join(f"{name} ({d:.1e})" for name, d in check.differences.items())
     _say(f"outputs compared, with their relative difference: {differences}")
-    if missing := [name for name in ours if name not in (*theirs, "lambda")]:
+    names = dict.fromkeys([*ours, *check.original._fields])
+    if missing := [name for name in names if name not in (*check.differences, "lambda")]:
         _say(f"not compared: {', '.join(missing)}")
-    if comparison.verdict == SAME_SOLUTION:
+    if check.verdict == SAME_SOLUTION:
         _say(SAME_SOLUTION_MEANS)
-    if comparison.mismatched:
-        _say(explain(comparison))
-    return comparison
-
-
-def _status(comparison: "Comparison") -> int:
-    from ..validation.verdict import DIFFERS
-
-    return int(comparison.verdict == DIFFERS)
+    if check.cause:
+        _say(Comparison(check.verdict, check.differences).not_equal)
+        if where_they_part:
+            _say(where_they_part)
+        _say(f"cause: {Cause(check.cause, check.evidence)}")
+    _say(f"passed: {'yes' if check.passed else 'no'}")
+    return int(check.verdict == DIFFERS)
 
 
 def _summary(outputs: Mapping[str, Any], seconds: float) -> str:

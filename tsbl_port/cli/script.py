@@ -67,8 +67,8 @@ def execute(arguments: argparse.Namespace) -> int:
 
 def _record(arguments: argparse.Namespace, file: "Script") -> int:
     from ..bridge import script
-    from ..validation.cases import replay
     from ..validation.recording import RecordingSession
+    from ..validation.replay import replay
 
     verdicts.check_report(arguments)
     folders = script.toolbox_folders(arguments.toolbox)

@@ -16,7 +16,7 @@ from . import verdicts
 from .arguments import add_engine_flags, path
 
 if TYPE_CHECKING:
-    from ..validation.cases import Replay
+    from ..validation.replay import Replay
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,6 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     from ..validation import cases
+    from ..validation.replay import columns, replay
 
     verdicts.check_report(arguments)
     places = arguments.paths or [str(cases.reference_folder())]
@@ -38,15 +39,15 @@ def execute(arguments: argparse.Namespace) -> int:
             print(verdicts.as_json([]))
         raise FileNotFoundError(f"no case was found in {', '.join(places)}")
     names = {file: file if arguments.paths else os.path.basename(file) for file in paths}
-    graded = _in_engine(arguments, paths) if arguments.engine else map(cases.replay, paths)
+    graded = _in_engine(arguments, paths) if arguments.engine else map(replay, paths)
     row = f"{{:{min(60, max(map(len, names.values())))}}}  {{:14}} {{:>10}}  {{:>15}}  {{}}"
     if not arguments.json:
         print(row.format("case", "verdict", "difference", "port / original", "").rstrip())
     replays = []
-    for replay in graded:
-        replays.append(replay := replay._replace(case=names.get(replay.case, replay.case)))
+    for each in graded:
+        replays.append(named := each._replace(case=names.get(each.case, each.case)))
         if not arguments.json:
-            line = row.format(replay.case, *cases.columns(replay), verdicts.note(replay))
+            line = row.format(named.case, *columns(named), verdicts.note(named))
             print(printable(line.rstrip()), flush=True)
     return verdicts.finish(arguments, replays)
 

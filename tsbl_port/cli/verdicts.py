@@ -12,7 +12,7 @@ from ..common.progress import printable
 from .arguments import path
 
 if TYPE_CHECKING:
-    from ..validation.cases import Replay
+    from ..validation.replay import Replay
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +32,8 @@ def check_report(arguments: argparse.Namespace) -> None:
 
 def finish(arguments: argparse.Namespace, replays: "Sequence[Replay]") -> int:
     """Print the total or the JSON, write the page, and return the exit status."""
-    from ..validation import cases, report
+    from ..validation import report
+    from ..validation.replay import total_line
     from ..validation.verdict import SAME_SOLUTION, SAME_SOLUTION_MEANS
 
     if arguments.json:
@@ -40,14 +41,14 @@ def finish(arguments: argparse.Namespace, replays: "Sequence[Replay]") -> int:
     else:
         if any(replay.verdict == SAME_SOLUTION for replay in replays):
             print(SAME_SOLUTION_MEANS)
-        print(cases.total_line(replays))
+        print(total_line(replays))
     if arguments.report:
         write_marked(arguments.report, report.render(replays), report.MARK.encode())
     return int(not all(replay.passed for replay in replays))
 
 
 def as_json(replays: "Sequence[Replay]") -> str:
-    from ..validation.cases import totals
+    from ..validation.replay import totals
 
     rows = [replay._asdict() for replay in replays]
     for row in rows:

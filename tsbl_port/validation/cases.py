@@ -1,11 +1,11 @@
-"""Reads recorded calls of the original toolbox, and replays them on the port."""
+"""Recorded calls of the original toolbox, and their files."""
 
 import contextlib
 import io
 import os
-import time
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,55 +14,58 @@ import tsbl_port
 
 from ..batch.plan import mat_files
 from ..bridge.copies.defaults import Overrides, with_overrides
-from ..bridge.remote import Run
 from ..calls.call import Call, named_outputs
 from ..calls.table import FUNCTIONS
 from ..common import checks
-from ..common.types import Array, PathLike
-from ..errors import MatFileError, collecting_warnings, one_line
+from ..common.types import PathLike
+from ..errors import MatFileError, collecting_warnings
 from ..matfile.model import header_of, is_cell
 from ..matfile.read import MatFile
-from ..matlab.tables import OUTPUT_NAMES, SIGNATURES
-from .causes import EDITED_CODE, UNEXPLAINED, Cause, Inquiry, cause_for_perfsupp
+from ..matlab.tables import OUTPUT_NAMES, SIGNATURES, port_has_output
 from .probes import Probes
-from .verdict import (
-    DIFFERS,
-    IDENTICAL,
-    VERDICTS,
-    Comparison,
-    as_matrix,
-    compare,
-    iterations,
-)
+from .verdict import IDENTICAL, VERDICTS
 
-UNREADABLE = "unreadable"
 SCRIPT = "tsbl script"
 
 
 class Case(NamedTuple):
-    """One recorded call."""
+    """One call of the original, from a file or from a run just now."""
 
     func: str
     inputs: list[Any]
-    outputs: dict[str, Any]
-    recorded_with: str
-    expect: str
-    recorded_by: str
-    seconds: float | None
-    probes: Probes
-    defaults: Overrides  # those of the copy that ran, where they are not the port's
-    unknown_code: str  # where that copy departs from the known versions, if it does
+    outputs: dict[str, Any]  # in the copy's order; it may have some that the port lacks
+    recorded_with: str = ""
+    expect: str = IDENTICAL
+    recorded_by: str = ""
+    seconds: float | None = None
+    probes: Probes = MappingProxyType({})
+    defaults: Overrides = MappingProxyType({})  # the copy's, where they are not the port's
+    unknown_code: str = ""  # where that copy departs from the known versions, if it does
+
+    @property
+    def shared_outputs(self) -> dict[str, Any]:
+        """Those that the port has too."""
+        return {k: value for k, value in self.outputs.items() if port_has_output(self.func, k)}
+
+    @property
+    def had_toolbox(self) -> bool:
+        """Whether the copy's text was read, so that an edit to it need not be guessed at."""
+        return self.recorded_by == SCRIPT
 
     def call(self) -> Call:
         """The arguments of one of the five solvers, by name."""
         return Call.of(self.func, self.inputs)
 
+    def arguments(self) -> list[Any]:
+        """The inputs with the copy's defaults spelt out, which is the same call on the port."""
+        if not self.defaults:
+            return list(self.inputs)
+        return with_overrides(self.call(), self.defaults).arguments(without=())
+
     def on_port(self) -> dict[str, Any]:
         """The port's outputs, as `tsbl script` would have given them, but quietly."""
-        if self.defaults:
-            return with_overrides(self.call(), self.defaults).on_port()
         with collecting_warnings(), contextlib.redirect_stdout(io.StringIO()):
-            result = FUNCTIONS[self.func](*self.inputs)
+            result = FUNCTIONS[self.func](*self.arguments())
         return named_outputs(result) if self.func in SIGNATURES else dict(result._asdict())
 
     def call_text(self) -> str:
@@ -78,27 +81,6 @@ def _argument_text(value: Any) -> str:
         return f"{checks.dense(value).item():g}"
     is_complex = header.is_numeric and value.dtype.kind == "c"
     return f"{header} complex" if is_complex else str(header)
-
-
-class Replay(NamedTuple):
-    """The grade of one case."""
-
-    case: str
-    verdict: str
-    passed: bool = False
-    func: str = ""
-    expect: str = IDENTICAL
-    difference: float | None = None
-    iterations: int | None = None
-    recorded_iterations: int | None = None
-    recorded_with: str = ""
-    message: str = ""
-    call: str = ""
-    cause: str | None = None
-    evidence: str = ""  # for the cause
-    seconds: float | None = None
-    recorded_seconds: float | None = None
-    profile: Array | None = None  # for a mismatch, row norms: ours, theirs, the difference
 
 
 def reference_folder() -> Path:
@@ -118,13 +100,11 @@ def find_cases(paths: Iterable[PathLike]) -> list[str]:
 
 def name_outputs(func: str, values: Sequence[Any], names: Sequence[str] = ()) -> dict[str, Any]:
     """A function's first outputs, checked to be numbers, under the usual `names` or a copy's."""
-    if unknown := set(names).difference(OUTPUT_NAMES[func], ["lambda"]):
-        raise MatFileError(f"{func} has no output {unknown.pop()}")
     names = names or OUTPUT_NAMES[func]
     if not 0 < len(values) <= len(names):
         raise MatFileError(f"{func} has 1 to {len(names)} outputs, but {len(values)} are stored")
     for name, value in zip(names, values, strict=False):
-        if not (header := header_of(value)).is_numeric:
+        if port_has_output(func, name) and not (header := header_of(value)).is_numeric:
             raise MatFileError(f"the stored {name} is a {header}, not numbers")
     return dict(zip(names, values, strict=False))
 
@@ -178,105 +158,7 @@ def _probes(func: str, stored: Any) -> Probes:
     if not (isinstance(stored, dict) and all(isinstance(p, dict) for p in stored.values())):
         raise MatFileError("probes must be a struct of structs, as tsbl script writes it")
     for outputs in filter(None, stored.values()):
+        if unknown := [name for name in outputs if not port_has_output(func, name)]:
+            raise MatFileError(f"{func} has no output {unknown[0]}")
         name_outputs(func, list(outputs.values()), list(outputs))  # only to check them
     return stored
-
-
-def replay(path: PathLike, bridged: Run | None = None) -> Replay:
-    """Grade one case, with a cause if it is not identical. No file makes this raise.
-
-    `bridged` is what an engine got for it from the port. By default the port is run here.
-    """
-    name = os.fspath(path)
-    try:
-        case = read_case(path)
-    except (ValueError, TypeError, OSError, MemoryError) as error:
-        return Replay(name, UNREADABLE, message=one_line(error).removeprefix(f"{name}: "))
-    known = Replay(
-        name,
-        DIFFERS,
-        func=case.func,
-        expect=case.expect,
-        recorded_with=case.recorded_with,
-        recorded_iterations=iterations(case.outputs),
-        call=case.call_text(),
-        recorded_seconds=case.seconds,
-    )
-    try:
-        start = time.perf_counter()
-        ours = case.on_port()
-        seconds = time.perf_counter() - start
-    except (ValueError, TypeError, MemoryError) as error:
-        message = f"the port refuses this call: {one_line(error)}"
-        cause_name = EDITED_CODE if case.unknown_code else UNEXPLAINED
-        return known._replace(message=message, cause=cause_name, evidence=case.unknown_code)
-    if bridged:
-        if bridged.failure:
-            return known._replace(message=f"in the engine, {bridged.failure}")
-        ours, seconds = ours | bridged.outputs, bridged.seconds
-    comparison = compare(ours, case.outputs)
-    known = known._replace(
-        verdict=comparison.verdict,
-        passed=comparison.meets(case.expect),
-        difference=comparison.largest,
-        iterations=iterations(ours),
-        seconds=seconds,
-    )
-    if comparison.verdict == IDENTICAL:
-        return known
-    cause = cause_of(case, ours)
-    return known._replace(
-        passed=known.passed or (case.recorded_by == SCRIPT and cause.is_harmless),
-        message=explain(comparison),
-        cause=cause.name,
-        evidence=cause.evidence,
-        profile=_profile(ours, case.outputs),
-    )
-
-
-def cause_of(case: Case, ours: Mapping[str, Any]) -> Cause:
-    """Why the port's outputs are not the case's."""
-    if case.unknown_code:
-        return Cause(EDITED_CODE, case.unknown_code)
-    try:
-        if case.func not in SIGNATURES:
-            return cause_for_perfsupp(case.inputs, case.outputs)
-        has_toolbox = case.recorded_by == SCRIPT
-        return Inquiry(
-            case.call(), case.defaults, ours, case.outputs, case.probes, has_toolbox
-        ).cause()
-    except (ValueError, TypeError, LookupError, MemoryError) as error:
-        return Cause(UNEXPLAINED, f"an experiment failed: {one_line(error)}")
-
-
-def explain(comparison: Comparison) -> str:
-    """Which outputs differ."""
-    return f"not equal: {', '.join(comparison.mismatched)}"
-
-
-def _profile(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> Array | None:
-    if "X" not in theirs:
-        return None
-    X = as_matrix(ours["X"])
-    reference = np.nan_to_num(as_matrix(theirs["X"]), posinf=0, neginf=0)
-    if X.shape != reference.shape:
-        return None
-    return np.array([np.hypot.reduce(np.abs(A), axis=1) for A in (X, reference, X - reference)])
-
-
-def totals(replays: Sequence[Replay]) -> dict[str, int]:
-    """How many cases got each verdict."""
-    return {kind: sum(r.verdict == kind for r in replays) for kind in (*VERDICTS, UNREADABLE)}
-
-
-def total_line(replays: Sequence[Replay]) -> str:
-    """The verdicts in one sentence."""
-    counts = ", ".join(f"{count} {kind}" for kind, count in totals(replays).items() if count)
-    return f"{sum(r.passed for r in replays)} of {len(replays)} cases as expected: {counts}"
-
-
-def columns(replay: Replay) -> tuple[str, str, str]:
-    """The verdict, the difference and both iteration counts, as a table shows them."""
-    counts = ("-" if n is None else str(n) for n in (replay.iterations, replay.recorded_iterations))
-    difference = "-" if replay.difference is None else f"{replay.difference:.1e}"
-    return replay.verdict, difference, " / ".join(counts)

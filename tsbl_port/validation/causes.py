@@ -11,19 +11,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..bridge.copies import faults
-from ..bridge.copies.defaults import Overrides, shown, with_overrides
-from ..calls.call import Call, Outputs
+from ..bridge.copies.defaults import shown, with_overrides
+from ..calls.call import Outputs
 from ..common.checks import check_data
 from ..errors import collecting_warnings
 from ..matlab.perfsupp import perfSupp
 from ..solvers import toolbox
 from ..solvers.base import Solution
+from .cases import Case
 from .guessing import as_version_19, find_edit, matches
-from .probes import EARLY, MOVED, Probes, against_port, moved, tracks, variations, without_B
-from .verdict import DIFFERS, IDENTICAL, SAME_SOLUTION, as_matrix, compare, iterations
+from .probes import EARLY, MOVED, against_port, moved, stopped_after, tracks, variations, without_B
+from .verdict import DIFFERS, IDENTICAL, SAME_SOLUTION, Comparison, as_matrix, compare, iterations
 
 UNEXPLAINED = "unexplained"
 EDITED_CODE = "edited code"
+_LEAST_STEPS = 32  # for which the two must have been compared, before rounding is blamed
 
 
 class Cause(NamedTuple):
@@ -60,34 +62,25 @@ def cause_for_perfsupp(arguments: Sequence[Any], theirs: Outputs) -> Cause:
 class Inquiry:
     """The experiments on one call of a solver. Each returns its evidence, or None.
 
-    `defaults` are those of the copy that ran. `has_toolbox` says whether that copy was at hand, so
-    that an edit to it need not be guessed at.
+    `ours` has the port's outputs. The case may have only the first stages of the probes.
     """
 
-    def __init__(
-        self,
-        call: Call,
-        defaults: Overrides,
-        ours: Outputs,
-        theirs: Outputs,
-        probes: Probes,
-        has_toolbox: bool,
-    ) -> None:
-        self.call = with_overrides(call, defaults)
+    def __init__(self, case: Case, ours: Outputs) -> None:
+        theirs = case.shared_outputs
+        self.call = with_overrides(case.call(), case.defaults)
         self.ours = ours
-        self.probes = probes
-        self.has_toolbox = has_toolbox
-        again = probes.get("again", {})
+        self.probes = case.probes
+        self.has_toolbox = case.had_toolbox
+        again = self.probes.get("again", {})
         self._repeats = bool(again) and compare(again, without_B(theirs)).verdict == IDENTICAL
         self.theirs = {**again, **theirs} if self._repeats else theirs  # with all its outputs
         self.gap = compare(ours, self.theirs)
-        self.variants = variations(call, defaults)
+        self.variants = variations(case.call(), case.defaults)
         self.settings = self.call.settings()
 
     def cause(self) -> Cause:
         """The first cause whose experiment shows it."""
-        has_singles = any(A.dtype.char in "fF" for A in (self.call.Phi, self.call.Y))
-        possible = faults.faults_of(self.call, has_singles)
+        possible = faults.faults_of(self.call, self.call.has_singles)
         # Each experiment, with its fault and whether the call must be one that can meet that.
         experiments = [
             (self._complex_data, faults.MISSED_CONJUGATES, True),
@@ -97,6 +90,7 @@ class Inquiry:
             (self._all_pruned, faults.ALL_PRUNED, False),
             (self._never_settles, faults.NEVER_SETTLES, False),
             (self._rounding, faults.LOST_DENOMINATOR, False),
+            (self._early_rounding, faults.LOST_DENOMINATOR, False),
             (self._lost_denominator, faults.LOST_DENOMINATOR, True),
             (self._one_iteration_apart, faults.NEVER_SETTLES, False),
         ]
@@ -129,14 +123,30 @@ class Inquiry:
         gap = against_port(self.variants[control], self.probes.get(control, {}))
         return gap is not None and gap.largest <= 1e-6
 
+    @property
+    def _early_stops(self) -> list[int]:
+        """The iterations after which the original has been probed."""
+        return [steps for steps in EARLY if stopped_after(steps)[0] in self.probes]
+
     @cached_property
     def _parting(self) -> int | None:
         """The first of the early probes at which the two differ by more than rounding."""
-        return next((n for n in EARLY if not tracks(self.variants, self.probes, n)), None)
+        parted = (n for n in self._early_stops if not tracks(self.variants, self.probes, n))
+        return next(parted, None)
+
+    @property
+    def _probes_suffice(self) -> bool:
+        """Whether they go far enough, and are of the run that was recorded.
+
+        That the original gives its outputs again need not be shown if they are the port's solution.
+        """
+        if _LEAST_STEPS not in self._early_stops:
+            return False
+        return self._repeats if "again" in self.probes else self.gap.verdict == SAME_SOLUTION
 
     @property
     def _starts_alike(self) -> bool:
-        return not self.probes or (self._repeats and self._parting is None)
+        return not self.probes or (self._probes_suffice and self._parting is None)
 
     def _complex_data(self) -> str | None:
         if self.probes:
@@ -195,7 +205,10 @@ class Inquiry:
         longer = against_port(self.call.but(epsilon=0, max_iters=length), self.theirs)
         if not longer or DIFFERS in (longer.verdict, self.gap.verdict) or longer.largest > 1e-3:
             return None
-        if self.probes and self._own_change() < self.settings.epsilon / 1000:
+        noise = [change.largest if change else math.inf for change in self._changes_at_the_end()]
+        if is_noiseless:  # the port has settled, so what is left between them is the other's noise
+            noise.append(longer.largest)
+        if self.probes and max(noise, default=0.0) < self.settings.epsilon / 1000:
             return None  # it is not rounding that keeps it going
         return (
             f"rounding keeps the original from settling; the port stops after "
@@ -205,7 +218,7 @@ class Inquiry:
     def _one_iteration_apart(self) -> str | None:
         """The last change of X was so near epsilon that rounding decided the moment to stop."""
         count = iterations(self.theirs)
-        if count is None or abs(count - self.ours["count"]) != 1 or not self._repeats:
+        if count is None or abs(count - self.ours["count"]) != 1 or not self._probes_suffice:
             return None
         last_shared = min(count, self.ours["count"])
         starts_alike = self._parting is None or self._parting > last_shared
@@ -214,13 +227,10 @@ class Inquiry:
         difference = self.gap.differences["X"]
         return f"they start alike, and end one iteration apart with X within {difference:.1e}"
 
-    def _own_change(self) -> float:
-        """How far the original moves when Y is moved by a few ulps."""
-        reference = without_B(self.theirs)
-        return max(
-            compare(self.probes[name], reference).largest if self.probes.get(name) else math.inf
-            for name in MOVED
-        )
+    def _changes_at_the_end(self) -> list[Comparison | None]:
+        """Of the original's full runs with Y moved by a few ulps. None stands for an error."""
+        runs = [self.probes[name] for name in MOVED if name in self.probes]
+        return [compare(run, without_B(self.theirs)) if run else None for run in runs]
 
     def _rounding(self) -> str | None:
         """A few ulps in Y move one side a hundredth as far, at least, as the two are apart."""
@@ -228,19 +238,39 @@ class Inquiry:
             return None
         if self.probes:
             start = "with Y moved by a few ulps, the original"
-            reference = without_B(self.theirs)
-            runs = [self.probes[name] for name in MOVED]
+            found = self._changes_at_the_end()
         else:
             start = "with Y moved by a few ulps, the port"
-            reference = self.ours
-            runs = [self.variants[name].on_port() for name in MOVED]
-        if not all(runs):
+            found = [compare(self.variants[name].on_port(), self.ours) for name in MOVED]
+        changes = [change for change in found if change]
+        if len(changes) < len(found):
             return f"{start} raises an error"
-        changes = [compare(run, reference) for run in runs]
-        largest = max(change.largest for change in changes)
+        largest = max((change.largest for change in changes), default=0.0)
         is_unstable = any(change.verdict != IDENTICAL for change in changes) or largest > 1e-10
         if is_unstable and largest >= self.gap.largest / 100:
             return f"{start} changes by {largest:.1e}"
+        return None
+
+    def _early_rounding(self) -> str | None:
+        """The same at an early stop, where the two have parted. Full runs may still end alike.
+
+        A change beyond the same solution can lead anywhere. A smaller one must also be a hundredth
+        of the difference at the end.
+        """
+        if not (self._starts_alike and math.isfinite(self.gap.largest)):
+            return None
+        for steps in self._early_stops:
+            name, name_if_moved = stopped_after(steps)
+            gap = against_port(self.variants[name], self.probes[name])
+            if not (gap and gap.mismatched and self.probes.get(name_if_moved)):
+                continue
+            change = compare(self.probes[name_if_moved], self.probes[name])
+            is_enough = change.verdict == DIFFERS or change.largest >= self.gap.largest / 100
+            if is_enough and change.largest >= max(gap.largest / 100, 1e-10):
+                return (
+                    f"with Y moved by a few ulps, the original changes by {change.largest:.1e} "
+                    f"within {steps} iterations, where the port is {gap.largest:.1e} from it"
+                )
         return None
 
     def _lost_denominator(self) -> str | None:
@@ -260,7 +290,7 @@ class Inquiry:
         toolbox.solve_msbl(Phi, Y, self.settings, follow)
         if not lost:
             return None
-        if self.probes and not (self._repeats and self._parting and self._parting > min(lost)):
+        if self.probes and not (self._probes_suffice and (self._parting or 0) > min(lost)):
             return None  # they parted before the loss, or it left no trace
         return (
             f"lambda's denominator falls to {min(lost.values()):.1e} from iteration {min(lost)} "

@@ -7,7 +7,6 @@ from pathlib import Path
 import tsbl_port
 
 from ..bridge import wire
-from ..bridge.copies.defaults import with_overrides
 from ..bridge.engine import scratch_folder
 from ..bridge.finding import Engine
 from ..bridge.folder import write_folder
@@ -16,7 +15,8 @@ from ..calls.call import Outputs
 from ..common.progress import Progress
 from ..matfile.results import stored_form
 from ..matlab.tables import OUTPUT_NAMES
-from .cases import Case, Replay, read_case, replay
+from .cases import Case, read_case
+from .replay import Replay, replay
 from .verdict import DIFFERS, IDENTICAL, compare
 
 _VERSIONS = ("7", "7.3")
@@ -46,10 +46,7 @@ def replay_in_engine(engine: Engine, paths: Sequence[str], timeout: float) -> li
 
 
 def _remote_call(case: Case) -> RemoteCall:
-    arguments = case.inputs
-    if case.defaults:
-        arguments = with_overrides(case.call(), case.defaults).arguments(without=())
-    return RemoteCall(case.func, arguments, OUTPUT_NAMES[case.func])
+    return RemoteCall(case.func, case.arguments(), OUTPUT_NAMES[case.func])
 
 
 def _loaded(version: str, run: Run, result: Outputs) -> Replay:
@@ -58,7 +55,7 @@ def _loaded(version: str, run: Run, result: Outputs) -> Replay:
         return Replay(name, DIFFERS, func="load", message=run.failure or "variables are missing")
     comparison = compare(run.outputs, result)
     is_whole = comparison.verdict == IDENTICAL
-    message = "" if is_whole else f"not equal: {', '.join(comparison.mismatched)}"
+    message = "" if is_whole else comparison.not_equal
     return Replay(
         name, comparison.verdict, is_whole, "load", difference=comparison.largest, message=message
     )

@@ -14,7 +14,8 @@ def parting(original: Original, call: Call, defaults: Overrides, longest: int) -
         (run,) = original.run([brief])
         if run.failure:
             return [f"in the original, {run.failure}"]
-        return compare(with_overrides(brief, defaults).on_port(), run.outputs).mismatched
+        ours = with_overrides(brief, defaults).on_port()
+        return compare(ours, {k: v for k, v in run.outputs.items() if k in ours}).mismatched
 
     agreed = 0
     parted = longest

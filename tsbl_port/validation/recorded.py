@@ -10,9 +10,8 @@ from typing import Any
 from ..common.types import PathLike
 from ..matfile.read import naming
 from .cases import Case, find_cases, read_case, reference_folder
+from .grader import Check, grade_others
 from .outputs import NamedOutputs
-from .side_by_side import Check
-from .verdict import compare
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,6 +24,9 @@ class RecordedCall:
         The function's name.
     inputs : list
         Its arguments, in order. Numbers are 2-D arrays, as in MATLAB.
+    arguments : list
+        The same with the copy's `defaults` spelt out, so that ``TMSBL(*case.arguments)`` is the
+        call that the copy made.
     outputs : tuple
         Those that the script asked for, in order, and by name too, as in ``case.outputs.X``.
     defaults : dict
@@ -43,6 +45,10 @@ class RecordedCall:
     def __repr__(self) -> str:
         return f"RecordedCall({self._case.call_text()}, from {self.path})"
 
+    @property
+    def arguments(self) -> list[Any]:
+        return self._case.arguments()
+
     def check(self, outputs: Any) -> Check:
         """Grade what your Python code gave for this call against what was recorded.
 
@@ -54,20 +60,18 @@ class RecordedCall:
         Returns
         -------
         Check
-            It has passed if the verdict is as good as the case expects, by default 'identical'.
+            It has passed if they match the recording, or are the port's own result and
+            ``tsbl validate`` accepts that. The verdict and the cause are that command's too.
         """
         if hasattr(outputs, "_asdict"):
-            ours = {"lambda": getattr(outputs, "noise_variance", None)} | outputs._asdict()
+            given = {"lambda": getattr(outputs, "noise_variance", None)} | outputs._asdict()
         else:
             values = outputs if isinstance(outputs, tuple) else (outputs,)
-            ours = dict(zip(self.outputs._fields, values, strict=False))
-        theirs = {k: v for k, v in self.outputs._asdict().items() if ours.get(k) is not None}
-        if not theirs:
+            given = dict(zip(self.outputs._fields, values, strict=False))
+        given = {name: value for name, value in given.items() if value is not None}
+        if self._case.shared_outputs and given.keys().isdisjoint(self._case.shared_outputs):
             raise ValueError(f"none of these outputs was recorded in {self.path}")
-        comparison = compare(ours, theirs)
-        sides = NamedOutputs.of({name: ours[name] for name in theirs}), NamedOutputs.of(theirs)
-        passed = comparison.meets(self._case.expect)
-        return Check(passed, comparison.verdict, None, "", *sides, comparison.differences)
+        return grade_others(self._case, given)
 
 
 def load_cases(path: PathLike | None = None) -> list[RecordedCall]:
@@ -84,7 +88,7 @@ def load_cases(path: PathLike | None = None) -> list[RecordedCall]:
     Returns
     -------
     list of RecordedCall
-        Each has `func`, `inputs` and `outputs`, and a method to `check` your own outputs.
+        Each has `func`, `arguments` and `outputs`, and a method to `check` your own outputs.
 
     See Also
     --------
@@ -94,7 +98,7 @@ def load_cases(path: PathLike | None = None) -> list[RecordedCall]:
     --------
     >>> import tsbl_port
     >>> case = next(case for case in load_cases() if case.func == "MFOCUSS")
-    >>> result = getattr(tsbl_port, case.func)(*case.inputs)
+    >>> result = getattr(tsbl_port, case.func)(*case.arguments)
     >>> case.check(result).verdict
     'identical'
     """
@@ -107,7 +111,7 @@ def load_cases(path: PathLike | None = None) -> list[RecordedCall]:
         with naming(file):
             case = read_case(file)
         outputs = NamedOutputs.of(case.outputs)
-        calls.append(RecordedCall(case.func, case.inputs, outputs, case.defaults, file, case))
+        calls.append(RecordedCall(case.func, case.inputs, outputs, dict(case.defaults), file, case))
     return calls
 
 

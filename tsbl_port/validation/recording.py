@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..bridge.copies.defaults import Overrides, overrides_for
-from ..bridge.copies.versions import Copy, identify
+from ..bridge.copies.versions import identify
 from ..bridge.finding import Engine
 from ..bridge.original import Original, version_of
 from ..calls.call import Call
@@ -22,34 +22,29 @@ from ..matfile.read import load_mat
 from ..matfile.write import save_mat
 from ..matlab.tables import OUTPUT_NAMES, SIGNATURES
 from .cases import SCRIPT, read_case
-from .probes import gather
-from .verdict import IDENTICAL, compare
+from .probing import needs_probes, with_probes
 
-_CASES_AT_ONCE = 20  # in one session of the engine
+_BYTES_AT_ONCE = 2**23  # of cases, whose probes share the sessions of the engine
 
 
 def facts_on_copy(file: Path, arguments: Sequence[Any]) -> tuple[Overrides, str]:
-    """The defaults with which `tsbl script` answers a call for this file, or why it would not."""
+    """The file's own defaults for this call, and why `tsbl script` would not answer it, if so."""
     if file.suffix != ".m":
         return {}, "it is a function of your own"
     copy = identify(file)
-    if copy.difference or file.stem not in SIGNATURES:
-        return {}, copy.difference
+    objection = copy.objection(1)
+    if file.stem not in SIGNATURES:
+        return {}, objection
     try:
-        return overrides_for(copy, Call.of(file.stem, arguments)), ""
+        return overrides_for(copy, Call.of(file.stem, arguments)), objection
     except (ValueError, TypeError, AttributeError) as error:
-        return {}, f"the port cannot take this call as it stands ({one_line(error)})"
+        return {}, objection or f"the port cannot take this call as it stands ({one_line(error)})"
 
 
-def _own_outputs(file: Path, variables: dict[str, Any]) -> dict[str, Any]:
-    """A case's `outputs` and `output_names`, if a known version returns others than the usual."""
-    copy = identify(file) if file.suffix == ".m" else Copy()
-    if copy.outputs == OUTPUT_NAMES[variables["func"]][: len(copy.outputs)]:
-        return {}
-    if not copy.portable:
-        return {"unknown_code": copy.objection(1), "outputs": variables["outputs"][:, :1]}
-    names = " ".join(copy.outputs[: copy.portable])
-    return {"outputs": variables["outputs"][:, : copy.portable], "output_names": names}
+def _output_names(file: Path, func: str) -> dict[str, str]:
+    """A case's `output_names`, if the copy returns others than the usual."""
+    names = identify(file).outputs if file.suffix == ".m" else ()
+    return {} if names == OUTPUT_NAMES[func][: len(names)] else {"output_names": " ".join(names)}
 
 
 class RecordingSession:
@@ -84,7 +79,7 @@ class RecordingSession:
                     variables["recorded_with"] += f", version {version}"
             inputs = list(variables["inputs"].ravel("F"))
             variables["defaults"], variables["unknown_code"] = facts_on_copy(original, inputs)
-            variables |= _own_outputs(original, variables)
+            variables |= _output_names(original, variables["func"])
             save_mat(path, {**variables, "recorded_by": SCRIPT})
         except (ValueError, TypeError, KeyError, OSError) as error:
             self.lost += 1
@@ -104,8 +99,7 @@ class RecordingSession:
         for path, file in self.cases.items():
             with contextlib.suppress(ValueError, TypeError, MemoryError):  # the replay reports it
                 case = read_case(path)
-                is_known_solver = case.func in SIGNATURES and not case.unknown_code
-                if is_known_solver and compare(case.on_port(), case.outputs).verdict != IDENTICAL:
+                if needs_probes(case, case.on_port()):
                     differing[file].append(path)
         for file in set(self.cases.values()):
             if not file.is_relative_to(Path(self.toolbox).expanduser().resolve()):
@@ -119,14 +113,29 @@ class RecordingSession:
                 progress.say(f"Looking into the calls of {file.stem} that differ: {len(paths)}")
                 original = Original(file, self.toolbox, engine, timeout)
                 try:
-                    for start in range(0, len(paths), _CASES_AT_ONCE):
-                        _add_probes(original, paths[start : start + _CASES_AT_ONCE], progress)
+                    for group in _in_groups(paths):
+                        _add_probes(original, group, progress)
                 except (OSError, ValueError) as error:
                     warn(f"the experiments on {file.name} failed: {one_line(error)}")
 
 
+def _in_groups(paths: list[Path]) -> Iterator[list[Path]]:
+    """As many cases at a time as fit in memory with their probes, since an engine starts slowly."""
+    group: list[Path] = []
+    size = 0
+    for path in paths:
+        group.append(path)
+        size += path.stat().st_size
+        if size > _BYTES_AT_ONCE:
+            yield group
+            group = []
+            size = 0
+    if group:
+        yield group
+
+
 def _add_probes(original: Original, paths: list[Path], progress: Progress) -> None:
     cases = [read_case(path) for path in paths]
-    calls = [(case.call(), case.defaults) for case in cases]
-    for path, probes in zip(paths, gather(original, calls, progress.advance), strict=True):
-        save_mat(path, load_mat(path) | {"probes": probes})
+    ours = [case.on_port() for case in cases]
+    for path, case in zip(paths, with_probes(original, cases, ours, progress.advance), strict=True):
+        save_mat(path, load_mat(path) | {"probes": case.probes})

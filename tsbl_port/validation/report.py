@@ -10,7 +10,7 @@ import numpy as np
 from .. import __version__
 from ..common.progress import printable
 from ..common.types import Array
-from .cases import Replay, columns, total_line
+from .replay import Replay, columns, total_line
 from .verdict import IDENTICAL, SAME_SOLUTION_MEANS
 
 MARK = '<meta name="generator" content="tsbl_port">'

@@ -16,16 +16,16 @@ from ..bridge.copies.versions import Copy, identify
 from ..bridge.finding import find_engine
 from ..bridge.original import Original, the_copy
 from ..bridge.script import toolbox_folders
-from ..calls.call import Call, named_outputs
+from ..calls.call import Call, as_single, is_single, named_outputs
 from ..calls.table import FUNCTIONS
 from ..common import checks, scaling
 from ..common.types import PathLike
-from ..matlab.call import read_options
 from ..matlab.results import check_nargout, first_outputs
 from ..matlab.tables import OUTPUT_NAMES, SIGNATURES
 from ..stacks.pages import checked_pages
+from .grader import Check
 from .outputs import NamedOutputs
-from .side_by_side import Check, SideBySide
+from .side_by_side import SideBySide
 
 
 class Toolbox:
@@ -122,10 +122,8 @@ class Toolbox:
         if len(arguments) < 2:
             raise TypeError(f"compare needs Phi and Y after {func!r}")
         options.pop("nargout", None)
-        Phi, Y, _ = checks.check_data(*arguments[:2])
-        return SideBySide(
-            original, for_both_sides(_call(func, Phi, Y, arguments[2:], options))
-        ).check()
+        call = Call.of(func, arguments, **options)
+        return SideBySide(original, for_both_sides(call)).check()
 
     def _copy(self, func: str) -> Copy:
         file = the_copy(self.folder, func)
@@ -143,26 +141,25 @@ class Toolbox:
         copy = self._copy(func)
         nargout = options.pop("nargout", None)
         first_Phi, first_Y, _ = checked_pages(Phi, Y)[0]  # their sizes choose defaults
-        call = _call(func, first_Phi, first_Y, arguments, options)
+        call = Call.of(func, (first_Phi, first_Y, *arguments), **options)
         call = with_overrides(call, overrides_for(copy, call))
         result = FUNCTIONS[func](Phi, Y, **call.options)
         return _as_copy_returns(copy, result, named_outputs(result), nargout)
 
 
 def for_both_sides(call: Call) -> Call:
-    """The call as the original can take it too."""
+    """The call as the original can take it too. Singles stay so, as it then computes in them."""
     if "gamma_init" in call.options:
         raise ValueError("the original has no gamma_init, so leave it out of a comparison")
+    Phi, Y, _ = checks.check_data(call.Phi, call.Y)
     options = dict(call.options)
-    if not options.pop("normalize", False):
-        return call._replace(options=options)
-    Phi, Y, _ = scaling.normalize(call.Phi, call.Y)
-    return Call(call.func, Phi, Y, options)
-
-
-def _call(func: str, Phi: Any, Y: Any, rest: Sequence[Any], options: Mapping[str, Any]) -> Call:
-    count = len(SIGNATURES[func].required)
-    return Call(func, Phi, Y, read_options(func, rest[:count], rest[count:], options))
+    if options.pop("normalize", False):
+        Phi, Y, _ = scaling.normalize(Phi, Y)
+    return call._replace(
+        Phi=as_single(Phi) if is_single(call.Phi) else Phi,
+        Y=as_single(Y) if is_single(call.Y) else Y,
+        options=options,
+    )
 
 
 def _as_matlab_has_it(value: Any) -> Any:

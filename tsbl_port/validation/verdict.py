@@ -43,6 +43,13 @@ class Comparison(NamedTuple):
             if difference > (0 if name in _EXACT else _IDENTICAL_WITHIN)
         ]
 
+    @property
+    def not_equal(self) -> str:
+        """Those outputs, for a message."""
+        if not self.differences:
+            return "the port has none of these outputs"
+        return f"not equal: {', '.join(self.mismatched)}"
+
     def meets(self, expected: str) -> bool:
         return VERDICTS.index(self.verdict) <= VERDICTS.index(expected)
 
@@ -71,7 +78,7 @@ def compare(ours: Mapping[str, Any], reference: Mapping[str, Any]) -> Comparison
     differences = {
         name: relative_difference(ours[name], value) for name, value in reference.items()
     }
-    if not Comparison(IDENTICAL, differences).mismatched:
+    if differences and not Comparison(IDENTICAL, differences).mismatched:
         return Comparison(IDENTICAL, differences)
     same = differences.get("X", math.inf) <= _SAME_WITHIN and _same_rows(ours, reference)
     return Comparison(SAME_SOLUTION if same else DIFFERS, differences)

@@ -1,5 +1,6 @@
 """Makes the port use the defaults that a user's copy states."""
 
+from collections.abc import Mapping
 from typing import TypeAlias
 
 import numpy as np
@@ -9,7 +10,7 @@ from ...matlab.tables import SIGNATURES, TMSBL_PRESETS, is_large, spelt_out
 from .versions import Copy, Default
 
 # Settings that take the place of the port's defaults or preset. matrix_reg is a multiple of I.
-Overrides: TypeAlias = dict[str, float]
+Overrides: TypeAlias = Mapping[str, float]
 
 _PRESET_SETTINGS = frozenset(TMSBL_PRESETS[None])
 
@@ -68,7 +69,7 @@ def with_overrides(call: Call, overrides: Overrides) -> Call:
     overrides = {name: value for name, value in overrides.items() if is_free(call, name)}
     if not overrides:
         return call
-    options = spelt_out(call.func, call.options, *call.Phi.shape) | overrides
+    options = spelt_out(call.func, call.options, *call.Phi.shape) | dict(overrides)
     multiple = options.get("matrix_reg")
     if isinstance(multiple, int | float):  # the option itself must be a matrix, or zero
         L = call.Y.shape[1]

@@ -5,6 +5,7 @@ that are `printing`, and its `defaults`, each with the place of the `statement` 
 holds none of their code.
 """
 
+import difflib
 import functools
 import json
 import os
@@ -13,8 +14,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...matlab.tables import OUTPUT_NAMES, SIGNATURES
+from ..scanner import DIGESTED, Statement, split_statements
 from ..source import decode_source
 from .fingerprint import SETTINGS, Digest, Fingerprint, fingerprint
+from .printing import names_in
 
 _MORE_VERSIONS = "TSBL_KNOWN_VERSIONS"  # names a second such file, for the tests' stand-ins
 _LONGEST_QUOTE = 80
@@ -32,10 +35,10 @@ class Default(NamedTuple):
 
 
 class Copy(NamedTuple):
-    """What a file is: a known version with the defaults that it states, or something else."""
+    """What a file is: a known version or other code, with its outputs and its defaults."""
 
-    version: str | None = None
-    defaults: tuple[Default, ...] = ()
+    version: str | None = None  # for other code, the nearest
+    defaults: tuple[Default, ...] = ()  # for other code, those that can be read
     difference: str = ""  # where it departs from every known version, if it does
     outputs: tuple[str, ...] = ()  # in its own order, under the port's names if it has them
     portable: int = 0  # how many of the first outputs the port has
@@ -61,37 +64,96 @@ def _identify(function: str, content: bytes, more_versions: str | None) -> Copy:
     found = fingerprint(text)
     digests = [statement.digest for statement in found.statements]
     versions = [entry for entry in _versions(more_versions) if entry["function"] == function]
-    agreeing = 0  # statements at the start, with the nearest version
     for version in versions:
-        known = version["digests"].split()
-        if digests == known:
+        if digests == version["digests"].split():
             return _known_copy(version, versions[0], found, lines)
-        agreeing = max(agreeing, _shared_start(digests, known))
-    difference = "it ends before the original does"
-    if agreeing < len(digests):
-        line = found.statements[agreeing].line
-        difference = f"line {line} differs from the original: {lines[line - 1]}"
-    return Copy(difference=difference, unusual_values=_unusual_values(versions, found))
+    return _edited_copy(versions, found, lines, split_statements(text, DIGESTED))
 
 
 def _known_copy(
     version: dict[str, Any], followed: dict[str, Any], found: Fingerprint, lines: list[str]
 ) -> Copy:
     """A file of that version. `followed` is the version that the port follows."""
-    function = version["function"]
-    ports_names = dict(zip(version["outputs"], OUTPUT_NAMES[function], strict=False))
-    if function in SIGNATURES:
-        ports_names["lambda"] = "lambda"
+    ports_names = _ports_names(version)
     is_portable = [name in ports_names for name in found.outputs]
     usual_printing = version["printing"].split()
     printing = [line for line, digest, *_ in found.printing if digest not in usual_printing]
     return Copy(
         version=version.get("version"),
-        defaults=_stated_defaults(version, followed, found.statements),
+        defaults=_stated_defaults(version, followed, dict(enumerate(found.statements))),
         outputs=tuple(ports_names.get(name, name) for name in found.outputs),
         portable=[*is_portable, False].index(False),
         own_printing=f"line {printing[0]}: {lines[printing[0] - 1]}" if printing else "",
     )
+
+
+def _ports_names(version: dict[str, Any]) -> dict[str, str]:
+    """For each of a version's variables that the port can return."""
+    function = version["function"]
+    names = dict(zip(version["outputs"], OUTPUT_NAMES[function], strict=False))
+    return names | {"lambda": "lambda"} if function in SIGNATURES else names
+
+
+def _edited_copy(
+    versions: list[dict[str, Any]], found: Fingerprint, lines: list[str], code: list[Statement]
+) -> Copy:
+    """Other code, as far as the nearest version helps to read it."""
+    digests = [statement.digest for statement in found.statements]
+    agreeing = max(_shared_start(digests, version["digests"].split()) for version in versions)
+    difference = "it ends before the original does"
+    if agreeing < len(digests):
+        line = found.statements[agreeing].line
+        difference = f"line {line} differs from the original: {lines[line - 1]}"
+    matches = [(version, _counterparts(version, found.statements)) for version in versions]
+    nearest, counterparts = max(matches, key=lambda match: len(match[1]))
+    is_recognisable = 2 * len(counterparts) > len(nearest["digests"].split())
+    readable = _without_overridden(counterparts, found.statements, code) if is_recognisable else {}
+    names = names_in(token for statement in code for token in statement.tokens)
+    return Copy(
+        version=nearest.get("version") if is_recognisable else None,
+        defaults=_stated_defaults(nearest, versions[0], readable),
+        difference=difference,
+        outputs=_edited_outputs(nearest, found.outputs, names),
+        unusual_values=_unusual_values(versions, found),
+    )
+
+
+def _counterparts(version: dict[str, Any], statements: list[Digest]) -> dict[int, Digest]:
+    """The statements that a file shares with a version, by their places in that version."""
+    digests = [statement.digest for statement in statements]
+    matcher = difflib.SequenceMatcher(None, version["digests"].split(), digests, autojunk=False)
+    return {
+        place + k: statements[own + k]
+        for place, own, size in matcher.get_matching_blocks()
+        for k in range(size)
+    }
+
+
+def _without_overridden(
+    shared: dict[int, Digest], digests: list[Digest], code: list[Statement]
+) -> dict[int, Digest]:
+    """A default cannot be read if an edited line sets its variable too."""
+    edited_lines = {digest.line for digest in set(digests).difference(shared.values())}
+    unsure = {statement.tokens[0] for statement in code if statement.line in edited_lines}
+    return {place: found for place, found in shared.items() if found.variable not in unsure}
+
+
+def _edited_outputs(version: dict[str, Any], own: list[str], names: set[str]) -> tuple[str, ...]:
+    """An edited copy's outputs, under the port's names where it has them. Its code uses `names`.
+
+    A new name stands for the usual output in its place only if the code no longer has that one's
+    variable, which was therefore renamed. The first output is never left without a counterpart.
+    """
+    usual = OUTPUT_NAMES[version["function"]]
+    if "varargout" in own or not own:
+        return usual
+    ports_names = {name: name for name in usual} | _ports_names(version)
+    outputs = [ports_names.get(name, name) for name in own]
+    for place, (variable, name) in enumerate(zip(version["outputs"], usual, strict=False)):
+        is_free = place < len(own) and own[place] not in ports_names and name not in outputs
+        if is_free and (place == 0 or variable not in names):
+            outputs[place] = name
+    return tuple(outputs)
 
 
 def _unusual_values(versions: list[dict[str, Any]], found: Fingerprint) -> tuple[str, ...]:
@@ -133,9 +195,12 @@ def _versions(more_versions: str | None) -> list[dict[str, Any]]:
 
 
 def _stated_defaults(
-    version: dict[str, Any], followed: dict[str, Any], found: list[Digest]
+    version: dict[str, Any], followed: dict[str, Any], found: dict[int, Digest]
 ) -> tuple[Default, ...]:
-    """The values in a file of that version. `followed` is the version that the port follows."""
+    """The values in a file's statements, which come by their places in that version.
+
+    `followed` is the version that the port follows.
+    """
 
     def place(entry: dict[str, Any]) -> tuple[str, str | None, bool]:
         return entry["setting"], entry.get("preset"), entry.get("when") == "large"
@@ -143,6 +208,8 @@ def _stated_defaults(
     usual = {place(entry): entry["value"] for entry in followed["defaults"]}
     defaults = []
     for entry in version["defaults"]:
+        if entry["statement"] not in found:
+            continue
         value = found[entry["statement"]].value
         assert value is not None  # its digest is that of a default
         setting, preset, is_for_large = place(entry)

@@ -1,0 +1,67 @@
+"""Runs the probes on the original, in stages, until they show why a call differs."""
+
+from collections.abc import Callable, Sequence
+
+from ..bridge.original import Original
+from ..calls.call import Outputs
+from ..matlab.tables import SIGNATURES, port_has_output
+from .cases import Case
+from .grader import cause_of
+from .probes import CONTROLS, EARLY, MOVED, stopped_after, tracks, variations, without_B
+from .verdict import DIFFERS, IDENTICAL, compare
+
+# The cheapest first. Only the last two run to the end, but see `_wanted`.
+_STAGES = (
+    (*stopped_after(2), *CONTROLS),
+    (*stopped_after(8), *stopped_after(32)),
+    stopped_after(128),
+    ("again", MOVED[0]),
+    MOVED[1:],
+)
+
+
+def needs_probes(case: Case, ours: Outputs) -> bool:
+    """Whether it is a call of a known solver on which the port, with those outputs, differs."""
+    is_known_solver = case.func in SIGNATURES and not case.unknown_code
+    return is_known_solver and compare(ours, case.shared_outputs).verdict != IDENTICAL
+
+
+def with_probes(
+    original: Original,
+    cases: Sequence[Case],
+    ours: Sequence[Outputs],
+    on_call: Callable[[int], None] | None = None,
+) -> list[Case]:
+    """The cases of one function, each with the probes that it needs. `ours` has the port's outputs.
+
+    Each stage is one session of the engine, for all the cases that are still without a cause.
+    """
+    cases = list(cases)
+    unsettled = [k for k, case in enumerate(cases) if needs_probes(case, ours[k])]
+    variants = {k: variations(cases[k].call()) for k in unsettled}
+    for stage in _STAGES:
+        wanted = [
+            (k, name)
+            for k in unsettled
+            for name in _wanted(stage, cases[k], ours[k])
+            if name in variants[k] and name not in cases[k].probes
+        ]
+        runs = original.run([variants[k][name] for k, name in wanted], on_call)
+        for (k, name), run in zip(wanted, runs, strict=True):
+            shared = {n: v for n, v in run.outputs.items() if port_has_output(cases[k].func, n)}
+            cases[k] = cases[k]._replace(probes={**cases[k].probes, name: without_B(shared)})
+        unsettled = [k for k in unsettled if not _is_settled(cases[k], ours[k])]
+    return cases
+
+
+def _wanted(stage: Sequence[str], case: Case, ours: Outputs) -> Sequence[str]:
+    """Another solution is excused only if the original gives it again, so that run comes early."""
+    is_other_solution = compare(ours, case.shared_outputs).verdict == DIFFERS
+    return (*stage, "again") if stage is _STAGES[1] and is_other_solution else stage
+
+
+def _is_settled(case: Case, ours: Outputs) -> bool:
+    """Whether the cause is accepted, or the two part at once, which no later probe could excuse."""
+    if cause_of(case, ours).is_harmless:
+        return True
+    return not tracks(variations(case.call(), case.defaults), case.probes, EARLY[0])

@@ -1,0 +1,119 @@
+"""Replays a case's file on the port, as a row for the terminal, JSON and the page."""
+
+import os
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..bridge.remote import Run
+from ..common.types import Array, PathLike
+from ..errors import one_line
+from .cases import read_case
+from .grader import grade_others, grade_port, refusal
+from .verdict import DIFFERS, IDENTICAL, VERDICTS, Comparison, as_matrix, iterations
+
+UNREADABLE = "unreadable"
+
+
+class Replay(NamedTuple):
+    """The grade of one case."""
+
+    case: str
+    verdict: str
+    passed: bool = False
+    func: str = ""
+    expect: str = IDENTICAL
+    difference: float | None = None
+    iterations: int | None = None
+    recorded_iterations: int | None = None
+    recorded_with: str = ""
+    message: str = ""
+    call: str = ""
+    cause: str | None = None
+    evidence: str = ""  # for the cause
+    seconds: float | None = None
+    recorded_seconds: float | None = None
+    profile: Array | None = None  # for a mismatch, row norms: ours, theirs, the difference
+
+
+def replay(path: PathLike, bridged: Run | None = None) -> Replay:
+    """Grade one case, with a cause if it is not identical. No file makes this raise.
+
+    `bridged` is what an engine got for it from the port. By default the port is run here.
+    """
+    name = os.fspath(path)
+    try:
+        case = read_case(path)
+    except (ValueError, TypeError, OSError, MemoryError) as error:
+        return Replay(name, UNREADABLE, message=one_line(error).removeprefix(f"{name}: "))
+    known = Replay(
+        name,
+        DIFFERS,
+        func=case.func,
+        expect=case.expect,
+        recorded_with=case.recorded_with,
+        recorded_iterations=iterations(case.outputs),
+        call=case.call_text(),
+        recorded_seconds=case.seconds,
+    )
+    if bridged:
+        if bridged.failure:
+            return known._replace(message=f"in the engine, {bridged.failure}")
+        ours, seconds = bridged.outputs, bridged.seconds
+        check = grade_others(case, ours)
+    else:
+        try:
+            start = time.perf_counter()
+            ours = case.on_port()
+            seconds = time.perf_counter() - start
+        except (ValueError, TypeError, MemoryError) as error:
+            cause, evidence, _ = refusal(case)
+            message = f"the port refuses this call: {one_line(error)}"
+            return known._replace(message=message, cause=cause, evidence=evidence)
+        check = grade_port(case, ours)
+    comparison = Comparison(check.verdict, check.differences)
+    known = known._replace(
+        verdict=check.verdict,
+        passed=check.passed,
+        difference=comparison.largest,
+        iterations=iterations(ours),
+        seconds=seconds,
+    )
+    if check.verdict == IDENTICAL:
+        return known
+    return known._replace(
+        message=comparison.not_equal,
+        cause=check.cause,
+        evidence=check.evidence,
+        profile=_profile(ours, case.outputs),
+    )
+
+
+def _profile(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> Array | None:
+    if "X" not in theirs:
+        return None
+    X = as_matrix(ours["X"])
+    reference = np.nan_to_num(as_matrix(theirs["X"]), posinf=0, neginf=0)
+    if X.shape != reference.shape:
+        return None
+    return np.array([np.hypot.reduce(np.abs(A), axis=1) for A in (X, reference, X - reference)])
+
+
+def totals(replays: Sequence[Replay]) -> dict[str, int]:
+    """How many cases got each verdict."""
+    return {kind: sum(r.verdict == kind for r in replays) for kind in (*VERDICTS, UNREADABLE)}
+
+
+def total_line(replays: Sequence[Replay]) -> str:
+    """The verdicts in one sentence."""
+    counts = ", ".join(f"{count} {kind}" for kind, count in totals(replays).items() if count)
+    return f"{sum(r.passed for r in replays)} of {len(replays)} cases as expected: {counts}"
+
+
+def columns(replay: Replay) -> tuple[str, str, str]:
+    """The verdict, the difference and both iteration counts, as a table shows them."""
+    counts = ("-" if n is None else str(n) for n in (replay.iterations, replay.recorded_iterations))
+    difference = "-" if replay.difference is None else f"{replay.difference:.1e}"
+    return replay.verdict, difference, " / ".join(counts)
