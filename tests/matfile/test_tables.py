@@ -1,6 +1,10 @@
+import numpy as np
 import pytest
+from helpers import ROOT, assert_close
 
-from tsbl_port import MatFileError, TsblWarning, load_mat
+from tsbl_port import MatFileError, TsblWarning, load_mat, save_mat
+
+EXPORTS = ROOT / "tests" / "matfile" / "exports"
 
 
 def read(here, text, name="t.csv"):
@@ -36,6 +40,7 @@ def read(here, text, name="t.csv"):
         "clock,a,b\n2020-01-02 10:00:00.000,1.5,-2\n2020-01-02 10:00:00.004,3,4.25\n",
         "10:00:00 1.5 -2\n10:00:01 3 4.25\n",
         '"a" "b"\n"r1" 1.5 -2\n"r2" 3 4.25\n',
+        "time (s) ch 1 ch 2\n0 1.5 -2\n0.1 3 4.25\n",
         "name,type,1,2\nFp1,EEG,1.5,-2\nFp2,EEG,3,4.25\n",
     ],
 )
@@ -130,3 +135,54 @@ def test_a_first_column_that_ticks_and_stays_is_pointed_out(here, header):
 
 def test_columns_named_after_their_samples_are_all_data(here):
     assert read(here, "time_1,time_2,time_3\n1,2,3\n4,5,7\n") == [[1, 2, 3], [4, 5, 7]]
+
+
+@pytest.mark.parametrize(
+    ("name", "truth"),
+    [
+        ("comment.txt", "A"),
+        ("title.txt", "A"),
+        ("bracket_names.csv", "counts"),
+        ("row_labels.csv", "A"),
+        ("repeated_index.csv", "A"),
+        ("clock_for_each.tsv", "A"),
+        ("settings_above.csv", "A"),
+        ("settings_beside.csv", "A"),
+        ("spaced_complex.txt", "Z"),
+    ],
+)
+def test_names_and_titles_that_invite_a_wrong_guess(name, truth):
+    (matrix,) = load_mat(EXPORTS / name).values()
+    assert_close(matrix, load_mat(EXPORTS / "truth.mat")[truth], 1e-12)
+
+
+def test_a_dead_channel_is_named():
+    with pytest.warns(TsblWarning, match=r"column 4 \(d\) is empty"):
+        matrix = load_mat(EXPORTS / "dead_channel.csv")["dead_channel"]
+    assert_close(matrix, load_mat(EXPORTS / "truth.mat")["A"], 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("2 2 7\n1.5 -2\n3 4.25\n", "line 1 .* taken for a title"),
+        ("250,12\na,b\n1.5,-2\n3,4.25\n", "line 1 .* taken for a title"),
+        ("1.5,-2\n3,4.25\nEnd of data\n", "line 3 .* left out"),
+        ("1.5,,-2\n3,,4.25\n", "column 2 is empty"),
+        ("a,b,c\n1.5,2V,-2\n3,4V,4.25\n", r"column 2 \(b\) holds text"),
+        ("a,1.5,-2\n%RH,5,6\nc,3,4.25\n", "line 2 .* taken for a comment"),
+        ("a,1.5,-2\nmax,3,4.25\n", "named like a total, but is none"),
+    ],
+)
+def test_a_second_honest_reading_gets_a_warning(here, text, words):
+    with pytest.warns(TsblWarning, match=words):
+        assert read(here, text) == [[1.5, -2], [3, 4.25]]
+
+
+def test_the_commands_name_all_that_was_left_out(here, tsbl):
+    save_mat("head.mat", {"Phi": np.random.default_rng(0).normal(size=(12, 30))})
+    for command in (["info"], ["run", "-o", "out.mat"]):
+        printed = tsbl(*command, EXPORTS / "settings_above.csv", "--phi-file", "head.mat")[1]
+        assert "left out of the table's numbers: lines 1 to 4, column 1 (TIME)" in printed
+    printed = tsbl("info", EXPORTS / "title.txt", "--phi-file", EXPORTS / "repeated_index.csv")[1]
+    assert "repeated_index.csv: left out of the table's numbers: line 1, column 1" in printed

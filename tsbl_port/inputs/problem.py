@@ -95,6 +95,7 @@ class ProblemReader:
         self._shared_values: dict[str, Any] = {}  # of the options whose @NAME is in its file
         self._covariance: noise.Covariance | None = None  # from a file of its own
         self._channel_file: brainstorm.ChannelFile | None = None  # for all inputs
+        self._shared_notes: list[Diagnostic] = []  # on how those files were read
 
     def open_shared(
         self,
@@ -109,10 +110,16 @@ class ProblemReader:
             with naming(noise_cov_file), MatFile(os.fspath(noise_cov_file), self.limits) as file:
                 path = self._variables().get("noise_cov") or noise.find_covariance(file)
                 self._covariance = noise.read_covariance(file, path)
+                self._note_shared(file)
             self.options.pop("noise_cov", None)
         if phi_file is not None:
             with naming(phi_file), MatFile(os.fspath(phi_file), self.limits) as file:
                 self._take_dictionary(file)
+                self._note_shared(file)
+
+    def _note_shared(self, file: MatFile) -> None:
+        name = os.path.basename(file.path)
+        self._shared_notes += [note._replace(text=f"{name}: {note.text}") for note in file.notes]
 
     def read(self, file: MatFile, taken: Sequence[str] = ()) -> FileProblem:
         """The problem in an open file. The `taken` paths are neither Phi nor Y."""
@@ -126,7 +133,7 @@ class ProblemReader:
         dictionary = self._dictionaries.get(paths.phi)
         dictionary = dictionary or read_dictionary(file, paths.phi, point_count)
         recordings = read_recordings(file, paths.y)
-        notes: list[Diagnostic] = []
+        notes = [*self._shared_notes, *file.notes]
         channel_file = self._channel_file
         if channel_file is None and recordings[0].is_from_brainstorm:
             channel_file = brainstorm.channel_file_of(file, notes)

@@ -86,7 +86,7 @@ def _text_reader(stream: IO[bytes], head: bytes, size: int, path: str, limits: L
     text = text.rstrip(b"\x1a")  # DOS's end of file
     if (line_end := re.search(rb"\r*\n|\r", text)) and line_end[0] != b"\n":
         text = text.replace(line_end[0], b"\n")
-    if _OCTAVE_TEXT.search(text):
+    if (b"name:" in text or b"Octave" in text) and _OCTAVE_TEXT.search(text):  # which is slower
         return OctaveTextReader(text, limits)
     return PlainTextReader(text, limits, path)
 

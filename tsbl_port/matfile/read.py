@@ -11,6 +11,7 @@ from typing import IO, Any
 from ..common import checks
 from ..common.types import PathLike
 from ..errors import MatFileError
+from ..errors.diagnostics import Diagnostic
 from .detect import open_reader
 from .model import Limits, damaged
 
@@ -49,6 +50,7 @@ class MatFile:
         self.headers = self._reader.headers
         # A text table's names of its rows or columns, each list with its axis.
         self.table_names: list[tuple[list[str], int]] = getattr(self._reader, "names", [])
+        self.notes: list[Diagnostic] = getattr(self._reader, "notes", [])  # what it left out
 
     def __enter__(self) -> MatFile:
         return self

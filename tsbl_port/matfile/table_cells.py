@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ..errors import MatFileError, warn
@@ -11,59 +11,85 @@ from ..errors import MatFileError, warn
 _ERROR = r"#(?:N/[ADB]|NV|I/T|[\w/¡¿ ]{2,14}?(?<![a-z ])[!?])|Err:\d+"
 _ERROR_CELL = re.compile(rf"{_ERROR}|#+")
 _STARTS_WITH_ERROR = re.compile(rf"(?:{_ERROR})(?:[\s,;]|$)|#+[,;\t]\s*[-+\d#]")
-_MISSING = re.compile(r"|-+|\?|n/?a|null|none|missing", re.IGNORECASE)
-_WORD_OR_DATE = re.compile(r"[^\W\deE]|^[eE]|\d:\d|\d+([-/.])\d+\1\d|^[=*_~]+$")
+_MISSING = re.compile(r"-|\?|n/?a|null|none|missing", re.IGNORECASE)
+_WORD_OR_DATE = re.compile(
+    r"[^\W\deE]|^[eE]|\d:\d|\d{4}([-/.])\d+\1\d|^\d\d?([-/.])\d\d?\2\d\d|^[-=*_~]+$"
+)
 # After numbers, but not the % of 50% or the # of an error.
 _TRAILING_COMMENT = re.compile(
     rf"(?:(?<=[\s,;])%|%(?= *[^\s,;\"\d+-])|(?<![,;\t])(?!{_ERROR})#+(?=.*\w))[^\"]*$"
 )
-_SPACED_IMAGINARY = re.compile(r"(?<=[\d.]) *([-+]) +(?=[\d.][\d.,]*(?:[eE][-+]?\d+)?[ij]\b)")
+_SPACED_IMAGINARY = re.compile(r"(?<=[\d.]) *([-+ ]) *(?=-?[\d.][\d.,]*(?:[eE][-+]?\d+)?[ij]\b)")
 _QUOTED = re.compile(r'"[^"]*"')
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _SEPARATORS = (";", "\t", ",", " ")  # in the order in which they win a tie
 ONE_COLUMN = "\n"  # the separator of a table whose commas are decimal marks
 _JUDGED_LINES = 5
+_JUDGED_CHARACTERS = 2000  # of each
+
+# The kinds of cells.
+NUMBER = "n"
+WORD = "w"  # or a date, or a time of day
+DAMAGED = "x"  # an error, a mark for a missing value, or a broken number
+EMPTY = " "
 
 
 class Row(NamedTuple):
+    """A line of the file. `kinds` has a letter for each cell, up to the last that is not empty."""
+
     line: int
+    text: str
     cells: list[str]  # none for a blank line
+    values: list[float | complex | None]
+    kinds: str
+    is_comment: bool
+    is_spaced: bool  # white space parts its cells, and so would the words of a sentence
+
+    @property
+    def pattern(self) -> str:
+        """Which of its cells are numbers."""
+        return self.kinds.replace(WORD, EMPTY).replace(DAMAGED, EMPTY).rstrip()
+
+    @property
+    def label(self) -> str:
+        """Its first cell that is not empty, if that is a word."""
+        return next(filter(None, self.cells)) if self.kinds.lstrip()[:1] == WORD else ""
+
+    def __str__(self) -> str:
+        return f"line {self.line} ({self.text.strip()[:30]!r})"
 
 
-class Cells(NamedTuple):
-    """A text's rows, the comment lines above the first of them, and what separates the cells."""
-
-    rows: list[Row]
-    comments: list[str]
-    separator: str
-
-
-def cells_of(text: str) -> Cells:
-    lines: list[tuple[int, str]] = []
-    comments = []
-    has_numbers = False
-    for position, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
-        start = line.lstrip()
-        if start[:1] in ("%", "#") and not _STARTS_WITH_ERROR.match(start):
-            if not has_numbers:
-                comments.append(start.lstrip("%#").strip())
-            continue
-        is_numeric = start[:1] in tuple("+-.(0123456789")
-        has_numbers |= is_numeric
-        if is_numeric and ("%" in line or "#" in line):
-            line = _TRAILING_COMMENT.sub("", line)
-        if "i" in line or "j" in line:
-            line = _SPACED_IMAGINARY.sub(r"\1", line)
-        lines.append((position, line))
-    separator = _separator([line for _, line in lines], comments)
-    return Cells(
-        [Row(position, split(line, separator)) for position, line in lines], comments, separator
-    )
+def rows_of(lines: Iterable[tuple[int, str]]) -> tuple[list[Row], str]:
+    """The rows of some numbered lines, and what separates their cells."""
+    cleaned = [(number, line, *_without_marks(line)) for number, line in lines]
+    separator = _separator([(text, is_comment) for _, _, text, is_comment in cleaned])
+    rows = []
+    for number, line, text, is_comment in cleaned:
+        cells = split(text, separator)
+        values = list(map(as_number, cells))
+        kinds = "".join(
+            NUMBER if v is not None else kind_of(c) for c, v in zip(cells, values, strict=True)
+        )
+        rows.append(Row(number, line, cells, values, kinds.rstrip(), is_comment, separator == " "))
+    return rows, separator
 
 
-def _separator(lines: Sequence[str], comments: Sequence[str]) -> str:
-    """The one that parts the numbers of the last lines best."""
-    last = [line for line in lines if re.search(r"\d", line)][-_JUDGED_LINES:]
+def _without_marks(line: str) -> tuple[str, bool]:
+    """A line without a comment's mark or a comment after numbers, and whether it is a comment."""
+    start = line.lstrip()
+    if start[:1] in ("%", "#") and not _STARTS_WITH_ERROR.match(start):
+        return start.lstrip("%#").lstrip(" "), True
+    if start[:1] in tuple("+-.(0123456789") and ("%" in line or "#" in line):
+        line = _TRAILING_COMMENT.sub("", line)
+    if "i" in line or "j" in line:
+        line = _SPACED_IMAGINARY.sub(lambda sign: sign[1].strip() or "+", line)
+    return line, False
+
+
+def _separator(lines: Sequence[tuple[str, bool]]) -> str:
+    """The one that parts the numbers of the last lines best. Each line says if it is a comment."""
+    with_digits = [text for text, is_comment in lines if not is_comment and re.search(r"\d", text)]
+    last = [text[:_JUDGED_CHARACTERS] for text in with_digits[-_JUDGED_LINES:]]
     unquoted = _QUOTED.sub("", "".join(last))
     present = [mark for mark in _SEPARATORS if mark in unquoted] or [","]
 
@@ -75,21 +101,21 @@ def _separator(lines: Sequence[str], comments: Sequence[str]) -> str:
         return sum(count for count in counts if count > 1) + sum(c != c.strip(",") for c in cells)
 
     separator = min(present, key=lambda mark: (unread(mark), _splits_nothing(last, mark)))
-    return ONE_COLUMN if separator == "," and _has_decimal_commas(lines, comments) else separator
+    return ONE_COLUMN if separator == "," and _has_decimal_commas(lines) else separator
 
 
 def _splits_nothing(lines: Sequence[str], separator: str) -> bool:
     return all(sum(map(bool, split(line, separator))) < 2 for line in lines) and separator != ";"
 
 
-def _has_decimal_commas(lines: Sequence[str], comments: Sequence[str]) -> bool:
+def _has_decimal_commas(lines: Sequence[tuple[str, bool]]) -> bool:
     """Whether lines such as 0,05 are one column of numbers, and no pairs of whole ones."""
-    filled = [line.strip() for line in lines if line.strip(" \t,")]
-    numbers = [line for line in filled if re.match(r"[-+]?\d", line)]
-    if not all(re.fullmatch(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?", line) for line in numbers):
+    filled = [(text.strip(), is_comment) for text, is_comment in lines if text.strip(" \t,")]
+    numbers = [text for text, is_comment in filled if not is_comment and re.match(r"[-+]?\d", text)]
+    if not numbers or not all(re.fullmatch(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?", n) for n in numbers):
         return False
-    above = [*comments, *filled[: filled.index(numbers[0])]] if numbers else []
-    names = split(above[-1], ",") if above else []
+    above = filled[: filled.index((numbers[0], False))]
+    names = split(above[-1][0], ",") if above else []
     if len(names) == 2 and all(names) and all("," in line for line in numbers):
         return False
     if any(re.search(r"^-0,|,0\d", line) for line in numbers):  # no whole number is written so
@@ -136,19 +162,28 @@ def as_number(cell: str) -> float | complex | None:
         return None
 
 
-def is_text(cell: str) -> bool:
-    """A word, a date or a time, and no number, damaged number or mark for a missing one."""
+def kind_of(cell: str) -> str:
+    """Of a cell that is no number."""
+    if not cell:
+        return EMPTY
     is_mark = _ERROR_CELL.fullmatch(cell) or _MISSING.fullmatch(cell)
-    return bool(_WORD_OR_DATE.search(cell)) and not is_mark and as_number(cell) is None
+    return WORD if _WORD_OR_DATE.search(cell) and not is_mark else DAMAGED
 
 
 def check_decimal_marks(rows: Sequence[Row], separator: str) -> None:
     """Refuse commas that may as well group thousands."""
-    commas = [(row.line, cell) for row in rows for cell in row.cells if "," in cell]
-    if not commas:
+    if not any("," in "".join(row.cells) for row in rows):
         return
-    has_points = any("." in cell for row in rows for cell in row.cells)
-    if has_points or (separator != ";" and all(_GROUPED.fullmatch(cell) for _, cell in commas)):
+    numbers = [
+        (row.line, cell)
+        for row in rows
+        for cell, kind in zip(row.cells, row.kinds, strict=False)
+        if kind == NUMBER
+    ]
+    commas = [(line, cell) for line, cell in numbers if "," in cell]
+    has_points = any("." in cell for _, cell in numbers)
+    may_be_groups = separator != ";" and all(_GROUPED.fullmatch(cell) for _, cell in commas)
+    if commas and (has_points or may_be_groups):
         line, cell = commas[0]
         raise MatFileError(
             f"line {line} has {cell!r}, and this file does not show whether it uses decimal commas "

@@ -1,182 +1,201 @@
-"""The third stage of reading a text table: the names above and beside its numbers.
+"""The last stage of reading a text table: the names around its numbers, and what is no data.
 
-Where there are names, they decide which columns are data.
+A name alone never removes numbers. A column goes only if its name is a clock's or a counter's, and
+its values agree.
 """
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
+from ..common.types import Array
 from ..errors import warn
-from .table_block import Block
-from .table_cells import Row, as_number, is_text, split
+from .table_cells import Row, as_number
 
-_UNIT = r"(\s*[(\[/].*|[ _.](in[ _])?(s|sec|secs|seconds|ms|us|µs|no\.?|nr\.?|number|index))?"
+_UNIT = r"(\s*[(\[/][^\d].*|[ _.](in[ _])?(s|sec|secs|seconds|ms|us|µs|no\.?|nr\.?|number|index))?"
+_TIME = r"(elapsed[ _]?)?(times?|zeit|temps|time[ _]?stamps?|latency)|date[ _]?(time)?|t|x_value"
 _CLOCK = re.compile(
-    rf"(elapsed[ _]?)?(times?|zeit|temps|time[ _]?stamps?|seconds|latency){_UNIT}", re.IGNORECASE
+    rf"({_TIME}|m?s|sec|seconds?|samples?|frames?|sequence|counter|epoch|trial){_UNIT}", re.I
 )
-# These may name a channel too, so their column must also rise, or be of whole numbers.
-_MAYBE_CLOCK = re.compile(rf"(t|time[\W_].*|sec|ms|samples?|frames?){_UNIT}", re.IGNORECASE)
-_INDEX = re.compile(
-    rf"|unnamed: \d+|#|(index|idx|row|id|no\.?|nr\.?|ch|chan|channels?|sensors?){_UNIT}",
-    re.IGNORECASE,
-)
-_CORNER = re.compile(
-    r"((ch|chan|channel|sensor|electrode|antenna|mic|microphone|element|lead)s?[ _]?)?"
-    r"(names?|labels?|id)?([/\\].*)?",
-    re.IGNORECASE,
-)
+_NUMBERED_CLOCK = re.compile(
+    rf"({_TIME})([\W_].*|\d+)|.*[ _]time{_UNIT}", re.I
+)  # or a sample's name
+_COUNTER = re.compile(rf"#|(index|idx|row|id|no\.?|nr\.?){_UNIT}", re.I)
+_UNNAMED = re.compile(r"|Unnamed: \d+")  # the second is what pandas makes of the first
+_CHANNEL = r"(ch|chan|channel|sensor|electrode|antenna|mic|microphone|element|lead)s?"
+_CHANNEL_COUNTER = re.compile(rf"{_CHANNEL}{_UNIT}", re.I)
+_CORNER = re.compile(rf"({_CHANNEL}[ _]?)?(names?|labels?|id)?([/\\].*)?", re.I)
 NO_CHANNEL = re.compile(
     r"(markers?|events?|triggers?|trig|stim|stimulus|status|annotations?|comments?|notes?|labels?"
     r"|condition|epoch|counter)([ _]?(id|code|type|name|value|\d+))?",
-    re.IGNORECASE,
+    re.I,
 )
+_MOST_HEADER_LINES = 3
+_BEYOND_CHANCE = 8  # random values rise in 1 of 40,320 such runs
+_UNIX_TIMES = 1e9  # and up
 
 
-class Layout(NamedTuple):
-    """The rows and columns of the matrix, and the lists of names along its axes 0 and 1."""
-
-    rows: list[Row]
-    columns: list[int]
-    names: list[tuple[list[str], int]]
+def is_corner(cell: str) -> bool:
+    """Whether it is empty, or a name that stands over labels, an index or a clock."""
+    return any(names.fullmatch(cell) for names in (_CORNER, _CLOCK, _COUNTER, _UNNAMED))
 
 
-def layout_of(block: Block, comments: Sequence[str], separator: str) -> Layout:
-    body = block.body
-    above = [row.cells for row in block.headings]
-    if _is_header_of_numbers(body, block.columns):
-        above.append(body[0].cells)
-        body = body[1:]
-    is_labelled = all(is_text(cell) for cell in _column(body, block.columns.start))
-    headers = _fitting(above, block.columns, is_labelled)
-    if not headers:  # np.savetxt puts the header behind a #
-        spelt = [split(line, mark) for line in comments[-2:] for mark in {separator, ",", " "}]
-        headers = _fitting([cells for cells in spelt if all(cells)], block.columns, is_labelled)
-
-    columns = []
-    names = []
-    beside = _columns_beside(body, block.columns, headers)
-    for column in block.columns:
-        if column not in beside:
-            columns.append(column)
-        elif not columns and beside[column] and all(cells := _column(body, column)):
-            names.append((cells, 0))
-    names += [([header[column] for column in columns], 1) for header in headers]
-    return Layout(body, columns, names)
+def is_header_of_numbers(block: list[Row]) -> bool:
+    """Whether the first of some labelled rows gives each column a time, an angle or a number."""
+    if len(block) < 2 or not block[1].label or block[0].pattern != block[1].pattern:
+        return False
+    top, *rows = (np.array([v for v in row.values if v is not None]) for row in block[:4])
+    corner = block[0].cells[block[1].cells.index(block[1].label)]
+    is_named = is_corner(corner)
+    rises = not np.iscomplexobj(top) and np.all(np.diff(top) > 0)
+    signs = (
+        len(top) > 1 and _is_whole(top) and not any(map(_is_whole, rows)),
+        top[0] == 0 and all(row[0] for row in rows) and (is_named or not _is_whole(rows[0])),
+        ticks(top) and not ticks(rows[0]),
+        len(top) >= _BEYOND_CHANCE and not np.all(np.diff(rows[0].real) > 0),
+    )
+    is_header = not corner or (rises and any(signs)) or (is_named and signs[0])
+    is_sure = rises and (not corner or (is_named and any(signs)))
+    if not is_sure and (is_header or (is_named and rises)):
+        reading = "a header, and not as data" if is_header else "data, and not as a header"
+        warn(f"{block[0]} could head the rows under it. It was read as {reading}")
+    return bool(is_header)
 
 
-def _column(rows: Sequence[Row], column: int) -> list[str]:
-    return [row.cells[column] if column < len(row.cells) else "" for row in rows if any(row.cells)]
+def headers_of(above: list[Row], block: list[Row], first_column: Array | None) -> list[list[str]]:
+    """The lines above the block that have a name for each of its cells.
 
-
-def _fitting(lines: list[list[str]], columns: range, is_labelled: bool) -> list[list[str]]:
-    """The lines that have a name for each column. The first may lack one, as R writes tables."""
-    headers = []
-    for cells in lines:
-        if len(cells) == columns.stop - 1 and all(cells) and (is_labelled or len(cells) > 2):
-            cells = ["", *cells] if is_labelled else [*cells, ""]
-        names = cells[columns.start : columns.stop]
-        if len(names) == len(columns) and 2 * sum(map(bool, names)) >= len(names):
-            headers.append(cells)
+    `first_column` has the block's, if that holds numbers. np.savetxt puts its header behind a #.
+    """
+    width = max(len(row.kinds) for row in block)
+    margin = min(len(row.kinds) - len(row.kinds.lstrip()) for row in block)
+    is_quoted = block[0].text.startswith('"') and not block[0].text.rstrip().endswith('"')
+    has_row_names = first_column is None or is_quoted or _numbers_the_rows(first_column)
+    headers: list[list[str]] = []
+    for row in ([row for row in above if not row.is_comment] or above)[::-1][:_MOST_HEADER_LINES]:
+        cells = _as_names(row.cells) if row.is_spaced and len(row.cells) > width else row.cells
+        if len(cells) == width - 1 and has_row_names and not headers:
+            cells = ["", *cells]  # as R writes it, with no name for the column of row names
+        fits = len(cells) == width or (len(cells) >= width - 1 and not row.is_spaced)
+        is_filled = 2 * sum(map(bool, cells[margin:width])) >= width - margin
+        is_setting = bool(headers) and (row.pattern or len(cells) < len(headers[0]) - 1)
+        if fits and is_filled and not is_setting:
+            headers.insert(0, [*cells, ""])
     return headers
 
 
-def _is_header_of_numbers(body: list[Row], columns: range) -> bool:
-    """Whether the first row gives each column a time, an angle or a number.
+def _as_names(words: list[str]) -> list[str]:
+    """A number, or a unit in brackets, belongs to the word before it."""
+    names = re.split(r"\n(?![(\[]|\d+$)", "\n".join(words), flags=re.MULTILINE)
+    return [name.replace("\n", " ") for name in names]
 
-    The rows under it then have labels or an index, and its own first cell is neither.
+
+def clock_columns(values: Array, names: dict[int, list[str]], is_spaced: bool) -> dict[int, bool]:
+    """The clocks and counters among the columns of numbers, each with whether it names the rows.
+
+    `names` has each such column's cells in the headers. With `is_spaced`, a header may as well be
+    a sentence.
     """
-    if len(body) < 2 or len(columns) < 2:
-        return False
-    top = body[0].cells[columns.start : columns.stop]
-    labels = _column(body[1:], columns.start)
-    has_labels = all(map(is_text, labels))
-    if len(top) == len(columns) - 1 and _values(top) is not None:
-        return has_labels and len(labels) > 1
-    is_name = [is_text(cell) for cell in body[1].cells[columns.start : columns.stop]]
-    first_value = max(1, [*is_name, False].index(False))
-    corner, values = top[0] if top else "", _values(top[first_value:])
-    if values is None or as_number(corner) is not None:
-        return False
-    is_corner = any(names.fullmatch(corner) for names in (_CORNER, _CLOCK, _INDEX))
-    if not has_labels:
-        return is_corner and _is_index(labels) and all(a < b for a, b in pairwise(values))
-    if is_corner:
-        return True
-    second = _values(body[1].cells[columns.start + first_value : columns.stop])
-    if second is None or not ticks(values) or ticks(second) or np.all(second == second.round()):
-        return False
-    warn(f"line {body[0].line} ({corner}) rises in even steps, so it was read as a header")
-    return True
-
-
-def _columns_beside(body: list[Row], columns: range, headers: list[list[str]]) -> dict[int, bool]:
-    """The columns that are no data, each with whether it could name the rows."""
-    beside = {}
-    counters = {}
-    for column in columns:
-        names = [header[column] for header in headers]
-        first = body[0].cells[column : column + 1]
-        is_named_so = any(
-            pattern.fullmatch(name)
-            for name in names[:2]
-            for pattern in (_CLOCK, _MAYBE_CLOCK, _INDEX, NO_CHANNEL)
-        )
-        if not is_named_so and first and as_number(first[0]) is not None:
+    numbered = {k for k, own in names.items() if any(map(_NUMBERED_CLOCK.fullmatch, own))}
+    if 2 * len(numbered) > len(names):  # they name the samples
+        numbered = set()
+    found: dict[int, bool] = {}
+    for position, (k, own) in enumerate(names.items()):
+        column = values[:, k].real
+        is_leading = position == len(found)
+        is_unnamed = is_leading and bool(own) and all(map(_UNNAMED.fullmatch, own))
+        is_clock = k in numbered or any(map(_CLOCK.fullmatch, own))
+        is_counter = any(map(_COUNTER.fullmatch, own))
+        is_channel = any(map(_CHANNEL_COUNTER.fullmatch, own)) and _is_whole(column)
+        if not (is_unnamed or is_clock or is_counter or is_channel) or values[:, k].imag.any():
             continue
-        cells = _column(body, column)
-        if _holds_no_data(cells, names):
-            beside[column] = True
-        elif any(map(_CLOCK.fullmatch, names)) and _values(cells) is not None:
-            counters[column] = False
-        elif column - columns.start == len(beside) + len(counters):  # only names precede it
-            if names and _INDEX.fullmatch(names[0]) and _is_index(cells):
-                counters[column] = True
-            elif any(map(_MAYBE_CLOCK.fullmatch, names)) and _rises(cells):
-                counters[column] = False
-    # "time 1" and "time 2" name the samples, and a table of nothing but counters is its own data.
-    numbered = sum(bool(_MAYBE_CLOCK.fullmatch(headers[0][k])) for k in columns) if headers else 0
-    if numbered <= max(2, len(columns) / 2) and len(beside) + len(counters) < len(columns):
-        beside |= counters
-    return beside if len(beside) < len(columns) else {}
+        if (is_unnamed and _is_whole(column)) or _surely_counts(column, is_spaced):
+            found[k] = not is_clock
+        elif is_unnamed or _may_count(column) or (k == 0 and not is_clock and _are_ids(values, k)):
+            is_left_out = _is_likely_to_count(values, k, any("time" in n.lower() for n in own))
+            if is_left_out:
+                found[k] = not is_clock
+            outcome = "was left out" if is_left_out else "was read as data"
+            warn(f"column {k + 1} ({own[0]}) could be a clock or a counter, or not. It {outcome}")
+    if len(found) == len(names):  # a table of nothing but counters is its own data
+        return {k: found[k] for k in list(found)[:-1] if not any(names[k])}
+    return found
 
 
-def _holds_no_data(cells: list[str], names: list[str]) -> bool:
-    """Words, times of day or markers, with or without gaps."""
-    if _values(cells) is not None:
-        return False
-    if any(map(NO_CHANNEL.fullmatch, names)):
-        return True
-    has_text = any(map(is_text, cells)) and len(cells) + len(names) > 1
-    return has_text and not any(as_number(cell) is not None for cell in cells)
+def _surely_counts(column: Array, is_spaced: bool) -> bool:
+    """Whether it rises, perhaps starting again, or numbers the rows, as no chance would have it."""
+    steps = np.diff(column)
+    rises = np.count_nonzero(steps > 0)
+    new_starts = column[1:][steps < 0]
+    if len(column) < 3:
+        return bool(not len(new_starts) and (not is_spaced or column[0] == 0))
+    if len(new_starts):
+        repeats = np.count_nonzero(column == column.min()) > 1 and rises > len(new_starts)
+        has_epochs = repeats and np.all(new_starts == column.min()) and steps.all()
+        is_shuffled = _numbers_the_rows(column) or (len(column) > 4 and ticks(np.sort(column)))
+        return bool(has_epochs or is_shuffled)
+    is_by_one = _is_whole(column) and steps.max() == 1
+    is_exact = ticks(column) and (len(column) > 3 or np.ptp(steps) < 1e-6 * steps[0])
+    return bool(is_by_one or is_exact or rises >= _BEYOND_CHANCE - 1 or column[0] > _UNIX_TIMES)
 
 
-def _values(cells: Sequence[str]) -> np.ndarray | None:
-    """The cells as real numbers, if they all are."""
-    values = [as_number(cell) for cell in cells]
-    return np.array(values) if all(isinstance(value, float) for value in values) else None
+def _may_count(column: Array) -> bool:
+    """Whether it rises, but for a few steps, as a clock with jitter or uneven epochs does."""
+    steps = np.diff(column[~np.isnan(column)])
+    most_falls = len(steps) // 5 if len(steps) >= _BEYOND_CHANCE else 0
+    return bool(column.any() and np.count_nonzero(steps < 0) <= most_falls)
 
 
-def _rises(cells: Sequence[str]) -> bool:
-    values = _values(cells)
-    return values is not None and bool(np.all(np.diff(values) > 0))
+def _is_likely_to_count(values: Array, k: int, is_named_time: bool) -> bool:
+    """Of a column in doubt: it is long, or nearly even, or the only one of whole numbers."""
+    column = values[:, k].real
+    steps = np.diff(column)
+    is_nearly_even = (k == 0 or is_named_time) and len(steps) > 2 and steps.max() < 2 * steps.min()
+    is_long = len(column) > 2 * _BEYOND_CHANCE and _may_count(column)
+    starts_at_zero = k == 0 and column[0] == 0 and _may_count(column)
+    return bool(is_nearly_even or is_long or starts_at_zero or _are_ids(values, k))
 
 
-def _is_index(cells: Sequence[str]) -> bool:
-    """Rising numbers, or distinct whole ones in any order."""
-    values = _values(cells)
-    if values is None:
-        return False
-    is_whole = np.all(values == values.round()) and len(set(values)) == len(values)
-    return bool(is_whole) or _rises(cells)
+def _are_ids(values: Array, k: int) -> bool:
+    """Whether a column has distinct whole numbers, and the next one fractions."""
+    column = values[:, k]
+    is_distinct = len(np.unique(column)) == len(column)
+    return is_distinct and _is_whole(column) and not _is_whole(values[:, k + 1 : k + 2])
 
 
-def ticks(values: np.ndarray) -> bool:
+def _numbers_the_rows(column: Array) -> bool:
+    """Whether it holds 0, 1, 2 and so on, or the same from 1, in some order."""
+    return any(np.array_equal(np.sort(column), first + np.arange(len(column))) for first in (0, 1))
+
+
+def _is_whole(values: Array) -> bool:
+    return bool(np.all(values == values.round()))
+
+
+def ticks(values: Array) -> bool:
     """Whether three or more real numbers rise in even steps, up to the rounding of their text."""
     if len(values) < 3 or np.iscomplexobj(values) or not np.isfinite(values).all():
         return False
     steps = np.diff(values)
     return bool(steps.min() > 0 and np.ptp(steps) <= 0.03 * steps.mean())
+
+
+def are_markers(cells: Sequence[str]) -> bool:
+    """Whether a column could hold events: its numbers, if any, are a few whole ones."""
+    codes = np.array([value for value in map(as_number, set(cells)) if value is not None])
+    return _is_whole(codes) and 2 * len(codes) <= len(cells)
+
+
+def is_no_channel(names: Sequence[str]) -> bool:
+    """Whether a column of text has a name that says what it is."""
+    return any(NO_CHANNEL.fullmatch(name) or _CLOCK.fullmatch(name) for name in names)
+
+
+def is_total(row: Array, data: Array) -> bool:
+    """Whether it is, as far as its digits show, a sum or the like of each column of the data."""
+    totals = [
+        reduce(data, axis=0) for reduce in (np.sum, np.mean, np.median, np.min, np.max, np.std)
+    ]
+    totals += [np.std(data, axis=0, ddof=len(data) > 1), len(data)]
+    return any(np.allclose(row, total, 0.02, 0.005 * np.abs(data).max()) for total in totals)
