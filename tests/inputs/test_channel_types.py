@@ -215,3 +215,40 @@ def test_a_saved_result_with_windows_has_a_batchs_variables(here):
     assert {k: v.shape for k, v in own.items()} == {k: v.shape for k, v in batch.items()}
     with pytest.raises(ValueError, match="window"):
         run_batch("in.mat", "batch.mat", window=0)
+
+
+COMPENSATION = np.eye(20) + np.pad(RNG.normal(size=(17, 3)) / 3, ((0, 3), (17, 0)))
+HALF_EXTERNAL = np.eye(20) - np.eye(20)[4] / 2
+
+
+@pytest.mark.parametrize("T", [COMPENSATION, HALF_EXTERNAL], ids=["CTF", "reference"])
+@pytest.mark.parametrize("status", [1, 2])
+def test_an_operator_that_is_no_projector_is_applied_once(here, T, status):
+    save_channels("channel.mat", [OPERATOR | {"Components": T, "Status": status}])
+    save_mat("cov.mat", {"NoiseCov": np.eye(20)})
+    recording = {"F": T @ P.Y if status == 2 else P.Y, "ChannelFlag": np.ones(20)}
+    problem = load(recording, {"Gain": P.Phi}, noise_cov_file="cov.mat")
+    assert_close(problem.Phi, T @ P.Phi, 1e-12)
+    assert_close(problem.Y, T @ P.Y, 1e-12)
+    assert_close(problem.noise_cov, T @ T.T if status == 1 else np.eye(20), 1e-12)
+
+
+@pytest.mark.parametrize("statuses", [(1, 1), (1, 2), (2, 1), (2, 2)], ids=str)
+@pytest.mark.parametrize("is_first", [True, False])
+@pytest.mark.parametrize("lost", ["none", "bad", "no lead field"])
+def test_operators_beside_projectors_and_lost_channels(here, statuses, is_first, lost):
+    entries = [(OPERATOR | {"Components": COMPENSATION}, COMPENSATION), (SSP, WITHOUT_BLINKS)]
+    entries = entries if is_first else entries[::-1]
+    save_channels(
+        "channel.mat", [e | {"Status": s} for (e, _), s in zip(entries, statuses, strict=True)]
+    )
+    F = P.Phi @ P.X
+    for (_, matrix), status in zip(entries, statuses, strict=True):
+        F = matrix @ F if status == 2 else F
+    flags, Gain = np.ones(20), P.Phi.copy()
+    flags[18] = -1 if lost == "bad" else 1
+    Gain[18] *= np.nan if lost == "no lead field" else 1
+    problem = load({"F": F, "ChannelFlag": flags}, {"Gain": Gain})
+    assert_close(problem.Phi @ P.X, problem.Y, 1e-9)
+    if lost == "none" and statuses != (1, 2):  # which is not the order that the data went through
+        assert_close(problem.Phi, entries[1][1] @ entries[0][1] @ P.Phi, 1e-9)

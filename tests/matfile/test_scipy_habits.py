@@ -131,3 +131,20 @@ def test_results_are_saved_as_a_batch_stores_them(here):
         assert load_mat("one.mat").keys() == stored[name].keys()
     save_mat("one.mat", results["tmsbl"])
     assert load_mat("one.mat")["count"] == results["tmsbl"].count
+
+
+def test_text_from_pandas_is_a_cell_and_a_range_is_doubles(here):
+    pd = pytest.importorskip("pandas")
+    names = ["Fp1", "µ", "Cz"]
+    texts = {
+        "columns": pd.DataFrame(columns=names).columns,
+        "series": pd.Series(names, dtype="string"),
+        "array": pd.array(names),
+        "objects": pd.Series(names, dtype=object),
+        "categories": pd.Series(names, dtype="category"),
+    }
+    save_mat("a.mat", texts | {"gap": pd.Series(["a", None]), "r": range(1, 4), "none": range(0)})
+    loaded = load_mat("a.mat")
+    assert all(loaded[key].dtype == object and list(loaded[key].flat) == names for key in texts)
+    assert list(loaded["gap"].flat) == ["a", ""] and not loaded["none"].size
+    assert loaded["r"].dtype == float and loaded["r"].tolist() == [[1], [2], [3]]

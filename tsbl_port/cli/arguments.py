@@ -72,8 +72,8 @@ def add_problem_flags(parser: argparse.ArgumentParser, functions: str) -> None:
     group.add_argument(
         "--reference",
         choices=("average", "none"),
-        help="whether to take the mean over the channels out of Phi and Y (default: over "
-        "those that are known to be EEG)",
+        help="whether to take the mean over all channels, but for MEG beside EEG, out of Phi and Y "
+        "(default: over those that are known to be EEG)",
     )
     group.add_argument(
         "--set",

@@ -4,6 +4,10 @@
 with 1 are still to be applied. Either way, the data differ from the model only in the directions
 that the projectors remove. Taking those out of Phi and of Y makes the two agree, whichever
 projectors came first and whichever channels have been dropped since.
+
+The same list may hold operators that are no projectors, such as CTF's compensation or a reference
+that is partly external. They remove nothing, and applying one twice would be wrong. So Phi gets
+each, and the data only those that they still lack.
 """
 
 import glob
@@ -22,6 +26,7 @@ from ..matfile.model import Limits, cell_of, is_cell, leaves
 from ..matfile.read import MatFile, naming
 from .align import Aligned
 from .channel_types import ELECTRODE_TYPES, ChannelTypes, canonical_type
+from .dictionaries import Dictionary
 from .labels import Labels, listed, texts_of
 from .paths import resolve
 from .recordings import Recording
@@ -31,18 +36,20 @@ _ROUNDING = 1e-5  # in an operator of norm 1 that may have been stored in single
 _SETTING = Setting("channel_file", "FILE")
 
 
-class Projector(NamedTuple):
+class Operator(NamedTuple):
     comment: str
-    operator: Array  # N x N
+    matrix: Array  # N x N
+    is_in_data: bool
+    is_projector: bool = True
 
 
 class ChannelFile(NamedTuple):
-    """`projectors` has the active ones, in the order in which they are applied."""
+    """`operators` has the active ones, in the order in which they are applied."""
 
     name: str
     labels: list[str]
     types: list[str]
-    projectors: list[Projector]
+    operators: list[Operator]
 
     def describing(self, recording: Recording) -> Recording:
         """The recording, with these names and types."""
@@ -57,8 +64,35 @@ class ChannelFile(NamedTuple):
             is_from_toolbox=True,
         )
 
-    def projection(self, aligned: Aligned, electrodes: Array | None) -> Callable[[Any], Any]:
-        """What multiplies an array of the channels in use by the projectors.
+    def _product(self, is_in_data: bool, start: int = 0) -> Array:
+        """Of the operators from `start` on that are no projectors, and are in the data or not."""
+        product = np.eye(len(self.labels))
+        for operator in self.operators[start:]:
+            if not operator.is_projector and operator.is_in_data == is_in_data:
+                product = operator.matrix @ product
+        return product
+
+    def _modelled(self, aligned: Aligned, dictionary: Dictionary) -> Array:
+        """The channels that are not in use, though Gain has a row for each."""
+        N = len(self.labels)
+        if len(dictionary.Phi) != N or not np.array_equal(aligned.rows, aligned.channels[:, 0]):
+            return np.empty(0, int)
+        return np.setdiff1d(np.arange(N), np.r_[aligned.rows, dictionary.bad_rows].astype(int))
+
+    def with_applied_operators(self, aligned: Aligned, dictionary: Dictionary) -> Aligned:
+        """Give Phi those that are no projectors and that the data have been through."""
+        if all(operator.is_projector or not operator.is_in_data for operator in self.operators):
+            return aligned
+        used = aligned.channels[:, 0]
+        dropped = self._modelled(aligned, dictionary)
+        applied = self._product(is_in_data=True)[used]
+        Phi = _times(applied[:, used], aligned.Phi)
+        return aligned._replace(Phi=Phi + _times(applied[:, dropped], dictionary.Phi[dropped]))
+
+    def projection(
+        self, aligned: Aligned, dictionary: Dictionary, electrodes: Array | None
+    ) -> Callable[[Any], Any]:
+        """What multiplies an array of the channels in use by the projectors and pending operators.
 
         The groups of `electrodes` are about to be averaged. Their references go now, since a
         projector would spread them unevenly over the channels.
@@ -70,24 +104,39 @@ class ChannelFile(NamedTuple):
             )
         used = aligned.channels[:, 0]
         identity = np.eye(len(self.labels))
+        applied = self._product(is_in_data=True)[used]
+        pending = self._product(is_in_data=False)[np.ix_(used, used)]
         product = identity
-        removed = []
-        for _, operator in self.projectors:
-            product = operator @ product
-            removed.append(_span(identity - operator)[used])
+        removed = []  # each as directions of the data as they were stored
+        for k, operator in enumerate(self.operators):
+            if operator.is_projector:
+                since = self._product(is_in_data=True, start=k)
+                product = _carried(operator.matrix, self._product(False, k) @ since) @ product
+                if operator.is_in_data or np.array_equal(pending, identity[np.ix_(used, used)]):
+                    removed.append(_span(since @ (identity - operator.matrix))[used])
+        # What an operator has mixed into the data from a channel without a lead field is unknown.
+        unknown = np.delete(applied, np.r_[used, self._modelled(aligned, dictionary)], axis=1)
+        removed.append(unknown[:, unknown.any(axis=0)])
         if electrodes is not None:
-            removed += [np.c_[electrodes == group] for group in set(electrodes[electrodes > 0])]
+            groups = set(electrodes[electrodes > 0])
+            removed += [applied[:, used] @ np.c_[electrodes == group] for group in groups]
+        removed = [pending @ directions for directions in removed]
         span = _span(np.hstack(removed))
         product = product[np.ix_(used, used)]
-        return partial(
-            _times, _without_rounding(product - (product @ span) @ span.T, product, removed)
-        )
+        P = _without_rounding(product - (product @ span) @ span.T, product, removed)
+        return partial(_times, P @ pending)
 
     def notice(self) -> Diagnostic:
-        comments = listed([projector.comment for projector in self.projectors])
+        comments = listed([operator.comment for operator in self.operators])
         return notice(
             f"applied the projectors of {self.name} ({comments}) to Phi, Y and any noise_cov"
         )
+
+
+def _carried(P: Array, T: Array) -> Array:
+    """The projector that does after the operator T what P does before it."""
+    identity = np.eye(len(P))
+    return P if np.array_equal(T, identity) else identity - T @ (identity - P) @ np.linalg.pinv(T)
 
 
 def _span(A: Array) -> Array:
@@ -157,21 +206,23 @@ def _contents(file: MatFile) -> ChannelFile:
     ]
     stored = file.load(["Projector"])["Projector"] if "Projector" in file.headers else np.empty(0)
     try:
-        projectors = _active_projectors(stored, len(labels))
+        operators = _active_operators(stored, len(labels))
     except (KeyError, IndexError, TypeError, ValueError) as error:
         raise MatFileError(f"its Projector is not as Brainstorm writes one: {error}") from None
-    return ChannelFile(os.path.basename(file.path), labels, types, projectors)
+    return ChannelFile(os.path.basename(file.path), labels, types, operators)
 
 
-def _active_projectors(stored: Any, N: int) -> list[Projector]:
+def _active_operators(stored: Any, N: int) -> list[Operator]:
     """All signal-space projections act together, in the place of the first of them."""
-    projectors: list[Projector] = []
-    vectors: list[tuple[str, Array]] = []
+    operators: list[Operator] = []
+    vectors: list[tuple[str, Array, bool]] = []
     place = 0
     for entry in _entries(stored):
         components = np.asarray(dense(entry["Components"]), float)
-        if np.ravel(entry["Status"]).tolist() not in ([1], [2]) or not components.size:
+        status = np.ravel(entry["Status"]).tolist()
+        if status not in ([1], [2]) or not components.size:
             continue
+        is_in_data = status == [2]
         comment = "".join(texts_of(entry.get("Comment", ""))) or "unnamed"
         if len(components) != N or not np.isfinite(components).all():
             raise ValueError(f"{comment!r} has no finite row for each of the {N} channels")
@@ -180,21 +231,24 @@ def _active_projectors(stored: Any, N: int) -> list[Projector]:
             texts_of(entry.get("SingVal", "")) + texts_of(entry.get("Method", ""))
         ).upper()
         if "REF" in kind or not is_marked.size:
-            if np.abs(components @ components - components).max() > _ROUNDING:
-                raise ValueError(f"{comment!r} is no projection")
-            projectors.append(Projector(comment, components))
+            if components.shape != (N, N):
+                raise ValueError(f"{comment!r} is not {N}x{N}")
+            is_projector = np.abs(components @ components - components).max() <= _ROUNDING
+            operators.append(Operator(comment, components, is_in_data, is_projector))
         elif is_marked.any() and "ICA" in kind:
-            projectors.append(Projector(comment, _without_components(components.T, is_marked)))
+            matrix = _without_components(components.T, is_marked)
+            operators.append(Operator(comment, matrix, is_in_data))
         elif is_marked.any():
             if not vectors:
-                place = len(projectors)
-            vectors.append((comment, components[:, is_marked]))
+                place = len(operators)
+            vectors.append((comment, components[:, is_marked], is_in_data))
     if vectors:
-        comments, columns = zip(*vectors, strict=True)
+        comments, columns, are_in_data = zip(*vectors, strict=True)
         U = np.hstack(columns)
         span = _span(U / (np.linalg.norm(U, axis=0) + 1e-300))
-        projectors.insert(place, Projector(", ".join(comments), np.eye(N) - span @ span.T))
-    return projectors
+        matrix = np.eye(N) - span @ span.T
+        operators.insert(place, Operator(", ".join(comments), matrix, any(are_in_data)))
+    return operators
 
 
 def _entries(stored: Any) -> list[dict[str, Any]]:

@@ -12,13 +12,17 @@ from .labels import are_mostly_electrodes, match, texts_of
 from .paths import fields_beside, sibling
 
 EEG = "eeg"
+MEG = "meg"
 # Each has a reference of its own. Only Brainstorm's channel file gives the last two.
 ELECTRODE_TYPES = (EEG, "brainstorm's ecog", "brainstorm's seeg")
 _UNKNOWN = ""
 _OTHER = "other"
 _TYPE_FIELDS = ("chantype", "chanlocs.type", "ch_types", "Channel.Type", "hdr.chantype")
+_EEGLAB_REFERENCE = ("chanlocs.type", "REF")  # elsewhere, that may be a reference coil of MEG
 _EEG_NAME = re.compile(r"eeg[ _:-]?\w", re.IGNORECASE)
-_OTHER_NAME = re.compile(r"meg|m[lrz][cfopt]\d\d|[hv]?eog|e[ckm]g|sti\b|misc|resp", re.IGNORECASE)
+_MEG_NAME = re.compile(r"meg|m[lrz][cfopt]\d\d", re.IGNORECASE)
+_MEG_TYPE = re.compile(r"(ref[ _]?)?(meg|mag|grad|planar)")
+_OTHER_NAME = re.compile(r"[hv]?eog|e[ckm]g|sti\b|misc|resp", re.IGNORECASE)
 
 
 class ChannelTypes(NamedTuple):
@@ -42,6 +46,8 @@ def canonical_type(name: str) -> str:
     name = name.strip().lower()
     if name in ("", "unknown"):
         return _UNKNOWN
+    if _MEG_TYPE.match(name):
+        return MEG
     return EEG if name in ("eeg", "eeg ref", "scalp") else _OTHER
 
 
@@ -52,8 +58,15 @@ def types_beside(file: MatFile, path: str) -> ChannelTypes:
         return [texts_of(value) for value in sibling(file, path, *names)]
 
     by_name: dict[str, str] = {}
-    in_order = [list(map(canonical_type, types)) for types in texts(*_TYPE_FIELDS)]
-    for sensors, kind in (("elec", EEG), ("grad", _OTHER)):
+    in_order = [
+        [
+            EEG if (field, name.upper()) == _EEGLAB_REFERENCE else canonical_type(name)
+            for name in types
+        ]
+        for field in _TYPE_FIELDS
+        for types in texts(field)
+    ]
+    for sensors, kind in (("elec", EEG), ("grad", MEG)):
         for names in texts(f"{sensors}.label", f"cfg.{sensors}.label"):
             by_name |= dict.fromkeys(names, kind)
             if not sibling(file, path, "label"):
@@ -83,7 +96,7 @@ def types_of_rows(sides: Sequence[Side], is_faint: Array) -> Array:
     for side in sides:
         for stated in _stated_types(side):
             fill(np.array([*stated, _UNKNOWN], object)[side.channels])
-    fill([_OTHER if faint else _UNKNOWN for faint in is_faint])
+    fill([MEG if faint else _UNKNOWN for faint in is_faint])
     for side in sides:
         if side.labels:
             names = np.array([*side.labels, ""], object)[side.channels]
@@ -107,4 +120,6 @@ def _stated_types(side: Side) -> list[Sequence[str]]:
 def _type_by_name(name: str) -> str:
     if _EEG_NAME.match(name):
         return EEG
+    if _MEG_NAME.match(name):
+        return MEG
     return _OTHER if _OTHER_NAME.match(name) else _UNKNOWN

@@ -88,6 +88,13 @@ class Rivals:
         must_stop = is_chance and was_guessed and best not in self.products
         return Diagnostic(Severity.ERROR if must_stop else Severity.WARNING, text)
 
+    def is_same_problem(self, pair: Found) -> bool:
+        """Whether a pair's Y is only a twin of the chosen one, or some columns of Phi."""
+        if pair.phi == self.choice.phi:
+            with contextlib.suppress(ValueError, TypeError, MemoryError):
+                return _is_part_of_problem(self.sample(pair)[1], *self.sample(self.choice))
+        return False
+
     def _is_better(self, pair: Found, Phi: Array, Y: Array) -> bool:
         """Whether a pair is another problem, and clearly as good as the chosen Phi and Y."""
         own = self.fits[self.choice]

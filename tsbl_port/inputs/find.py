@@ -13,6 +13,7 @@ from ..errors.diagnostics import Setting
 from ..matfile.read import MatFile
 from . import names, toolboxes
 from .catalogue import Entry, entries, entry_of
+from .labels import labels_beside
 from .names import CONVENTIONAL, DOUBTFUL, EXACT, OWN, OWN_IN_STRUCT, RULED_OUT, UNNAMED
 from .paths import load_matrix, sibling
 
@@ -46,6 +47,8 @@ class Finder:
     """Takes the best-named pair that fits, and stops at a tie.
 
     `rivals` then lists the other pairs that fit, and `guessed` the roles that no name settled.
+    A name of one letter is only a hint: `passed_over` has the pairs with a variable that
+    fits in such a one's place, or with a hint that was not followed.
     Structs and cells are read only if the top level lacks Phi or Y.
     """
 
@@ -55,22 +58,35 @@ class Finder:
         self._has_bands = has_bands  # whether a named Phi may have a third axis
         self._entries: dict[str, Entry] = {}
         self.rivals: list[Found] = []
+        self._shared: Mapping[str, tuple[int, ...]] = {}
         self.guessed: list[str] = []
+        self.passed_over: list[Found] = []
 
-    def problem(self, phi: str | None, y: str | None, rows: Mapping[str, int] = {}) -> Found:
-        """Complete the paths not given. `rows` has the heights of another file's dictionaries."""
-        if y and phi and len(rows) < 2:
+    def problem(
+        self,
+        phi: str | None,
+        y: str | None,
+        shared: Mapping[str, tuple[int, ...]] = {},
+        is_phi_hint: bool = False,
+    ) -> Found:
+        """Complete the paths not given.
+
+        `shared` has the shapes of another file's dictionaries, of which `phi` is the best named.
+        `is_phi_hint` says that only a one-letter name speaks for it.
+        """
+        if y and phi and len(shared) < 2:
             return Found(phi, y)
         self._list_entries([role for role, given in (("Phi", phi), ("Y", y)) if not given])
+        self._shared = shared
         y_ranks = self._ranks_by_name("Y", y)
-        if rows:
-            phi_ranks = {path: EXACT if path == phi else UNNAMED for path in rows}
+        if shared:
+            phi_ranks = {path: EXACT if path == phi else UNNAMED for path in shared}
         else:
             phi_ranks = self._ranks_by_name("Phi", phi)
-        pairs = self._fitting_pairs(phi_ranks, y_ranks, rows, is_one_given=bool(phi or y))
+        pairs = self._fitting_pairs(phi_ranks, y_ranks, is_one_given=bool(phi or y))
 
         # Only now are values read, and only of the variables that are in some pair.
-        phi_paths = {pair.phi for pair in pairs} - rows.keys()
+        phi_paths = {pair.phi for pair in pairs} - shared.keys()
         y_paths = {pair.y for pair in pairs}
         phi_seen = {path: self._rank_by_values("Phi", path, phi_ranks[path]) for path in phi_paths}
         y_seen = {path: self._rank_by_values("Y", path, y_ranks[path]) for path in y_paths}
@@ -81,8 +97,17 @@ class Finder:
             if max(phi_rank, y_rank) < RULED_OUT:
                 order[pair] = _Order(min(phi_rank, y_rank), phi_rank, y_rank)
 
-        first = min(order.values(), default=None)
-        best = [pair for pair in order if order[pair] == first]
+        hints = {
+            "phi": {
+                p for p, rank in phi_ranks.items() if rank < UNNAMED and (is_phi_hint or not phi)
+            },
+            "y": {p for p, rank in y_ranks.items() if rank < UNNAMED and not y},
+        }
+        hints = {role: set(filter(names.is_hint, paths)) for role, paths in hints.items()}
+        overruled = self._overruled(order.keys(), hints)
+        open_pairs = [pair for pair in order if overruled.isdisjoint(pair._asdict().items())]
+        first = min((order[pair] for pair in open_pairs), default=None)
+        best = [pair for pair in open_pairs if order[pair] == first]
         if len(best) == 2 and best[0] == best[1][::-1]:
             best = [pair for pair in best if self._is_right_way_round(pair)]
         if len(best) != 1:
@@ -90,6 +115,11 @@ class Finder:
             raise self._tie(best, order, has_named_phi)
         (chosen,) = best
         self.rivals = sorted(order.keys() - {chosen}, key=lambda pair: (order[pair], pair))
+        for rival in self.rivals:
+            role, ours, theirs = _difference(chosen, rival)
+            if (role, theirs) in overruled or (ours in hints.get(role, ()) and self._fits(rival)):
+                self.passed_over.append(rival)
+        self.rivals = [pair for pair in self.rivals if pair in open_pairs or self._fits(pair)]
         is_only_variable = len(self._file.headers) == len(self._entries) == 1
         if not is_only_variable:
             ranks = {"Phi": order[chosen].phi, "Y": order[chosen].y}
@@ -100,25 +130,60 @@ class Finder:
         self,
         phi_ranks: Mapping[str, float],
         y_ranks: Mapping[str, float],
-        rows: Mapping[str, int],
         is_one_given: bool,
     ) -> dict[Found, tuple[float, float]]:
         """The pairs whose shapes fit, or whose names are too telling to pass over, with ranks."""
         pairs = {}
         for (phi, phi_rank), (y, y_rank) in product(phi_ranks.items(), y_ranks.items()):
             are_spelt_alike = _plain(phi).lower() == _plain(y).lower()
-            if not rows and are_spelt_alike and (is_one_given or phi == y):
+            if not self._shared and are_spelt_alike and (is_one_given or phi == y):
                 continue  # one variable cannot be both
-            N = rows.get(phi) or self._entries[phi].header.shape[0]
             worse_path = phi if phi_rank > y_rank else y
             worse_rank = max(phi_rank, y_rank)
-            is_all_there_is = len(self._entries) == 1 and (phi_rank == EXACT or len(rows) == 1)
-            if N in self._entries[y].header.shape or worse_rank < CONVENTIONAL or is_all_there_is:
+            is_all_there_is = len(self._entries) == 1 and (
+                phi_rank == EXACT or len(self._shared) == 1
+            )
+            if self._fits(Found(phi, y)) or worse_rank < CONVENTIONAL or is_all_there_is:
                 pairs[Found(phi, y)] = (phi_rank, y_rank)
             elif worse_rank == CONVENTIONAL and len(worse_path) > 1:  # labels may yet match them
                 ranks = (DOUBTFUL, y_rank) if worse_path == phi else (phi_rank, DOUBTFUL)
                 pairs[Found(phi, y)] = ranks
         return pairs
+
+    def _shape_of_Phi(self, pair: Found) -> tuple[int, ...]:
+        return self._shared.get(pair.phi) or self._entries[pair.phi].header.shape
+
+    def _fits(self, pair: Found) -> bool:
+        return self._shape_of_Phi(pair)[0] in self._entries[pair.y].header.shape
+
+    def _overruled(
+        self, pairs: Collection[Found], hints: Mapping[str, set[str]]
+    ) -> set[tuple[str, str]]:
+        """The one-letter names, each with its role, that give way to another variable that fits."""
+        overruled = set()
+        hinted = [pair for pair in pairs if pair.phi in hints["phi"] or pair.y in hints["y"]]
+        for pair, rival in product(hinted, filter(self._fits, pairs)):
+            role, ours, _ = _difference(pair, rival)
+            if ours not in hints.get(role, ()):
+                continue
+            has_use = any(self._fits(other) for other in pairs if getattr(other, role) == ours)
+            has_labels = labels_beside(self._file, pair.y, self._entries[pair.y].header.shape)
+            if not (has_use or has_labels) or (
+                role == "phi" and self._acts_on_sources(pair, rival)
+            ):
+                overruled.add((role, ours))
+        return overruled
+
+    def _acts_on_sources(self, pair: Found, rival: Found) -> bool:
+        """Whether Phi is rather an operator, such as a Laplacian, on the rival's columns."""
+        N, M = self._shape_of_Phi(rival)[:2]
+        if self._shape_of_Phi(pair) != (M, M) or N >= M:
+            return False
+        # In Y's own file, the wide matrix may as well be the true X, transposed.
+        return bool(self._shared) or (
+            self._entries[pair.phi].is_plain
+            and names.looks_like_differences(1.0 * load_matrix(self._file, pair.phi))
+        )
 
     def dictionaries(self, phi: str | None) -> list[str]:
         """The path of Phi in a file that needs no Y, followed by those of its rivals."""
@@ -249,6 +314,12 @@ class Finder:
         ]
         contents = ", ".join([self._file.contents(), *nested[:_MOST_LISTED]])
         return NotFoundError(f"{cause}. Pass {flags}", contents)
+
+
+def _difference(pair: Found, other: Found) -> tuple[str, str, str]:
+    """The one role in which two pairs differ, with the path of each. Empty if there is no one."""
+    roles = [role for role in zip(Found._fields, pair, other, strict=True) if role[1] != role[2]]
+    return roles[0] if len(roles) == 1 else ("", "", "")
 
 
 def _has_even_columns(A: Array) -> bool:

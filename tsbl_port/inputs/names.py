@@ -75,6 +75,12 @@ def rank(path: str, role: str, shape: tuple[int, ...]) -> float | None:
     return UNNAMED_ROW if shape[0] == 1 else UNNAMED
 
 
+def is_hint(path: str) -> bool:
+    """Whether the name is one letter, which users give to anything. Y is the toolbox's own."""
+    name = re.sub(r"\{[^}]*\}|\([^)]*\)", "", path).rpartition(".")[2]
+    return len(name) == 1 and name != "Y"
+
+
 def _names_something_else(words: list[str], shape: tuple[int, ...]) -> bool:
     """Whether the name is one for positions, a covariance or an axis, and the shape suits that."""
     # In pos_data the first word only qualifies the data; in data_pos the last word counts.
@@ -128,3 +134,8 @@ def looks_like_indices(value: Any) -> bool:
     if value.dtype.kind == "c" or not min(value.shape) <= 8 < max(value.shape):
         return False
     return bool(np.all((value >= 1) & (value == np.round(value))))
+
+
+def looks_like_differences(value: Any) -> bool:
+    """Most rows sum to zero, as those of a Laplacian do."""
+    return bool(np.median(np.abs(value.sum(axis=1))) <= 1e-9 * np.abs(value).max())

@@ -16,13 +16,14 @@ from ..errors.diagnostics import Diagnostic, Setting, notice
 from ..matfile.model import Limits, leaves
 from ..matfile.read import MatFile, naming
 from . import axes as layout
-from . import brainstorm, evidence, noise, reference, toolboxes
+from . import brainstorm, evidence, names, noise, reference, toolboxes
 from .align import Aligned, align, present_channels
 from .dictionaries import Dictionary, read_dictionary
 from .find import Finder, Found
 from .paths import factors, load_matrix, spelled, split_path
 from .recordings import read_recordings
 
+_MOST_NAMED = 6  # of the variables that fit in the place of a one-letter name
 _SAMPLE_COLUMNS = 256  # of Y, at most, when the data are asked about a pair
 
 
@@ -92,6 +93,7 @@ class ProblemReader:
         self.has_bands = has_bands
         self.dictionary: Dictionary | None = None  # one Phi for all inputs
         self._dictionaries: dict[str, Dictionary] = {}  # it and its rivals in its file, by path
+        self._is_phi_hint = False  # whether only a one-letter name speaks for that one
         self._shared_values: dict[str, Any] = {}  # of the options whose @NAME is in its file
         self._covariance: noise.Covariance | None = None  # from a file of its own
         self._channel_file: brainstorm.ChannelFile | None = None  # for all inputs
@@ -126,8 +128,8 @@ class ProblemReader:
         if self.y is None:
             toolboxes.refuse_spm_header(file)
         finder = Finder(file, [*self._variables().values(), *taken], self.has_bands)
-        heights = {path: len(known.Phi) for path, known in self._dictionaries.items()}
-        paths = finder.problem(self.phi, self.y, heights)
+        shapes = {path: known.Phi.shape for path, known in self._dictionaries.items()}
+        paths = finder.problem(self.phi, self.y, shapes, self._is_phi_hint)
         options = self._option_values(file)
         point_count = _point_count(options.get("positions"))
         dictionary = self._dictionaries.get(paths.phi)
@@ -152,16 +154,19 @@ class ProblemReader:
         elif is_faint.any():
             notes.append(noise.mixed_units_warning(is_faint))
 
-        electrodes = reference.electrodes_of(dictionary, recordings, aligned, is_faint)
         is_averaged = self.reference == "average"
+        electrodes = reference.electrodes_of(dictionary, recordings, aligned, is_faint, is_averaged)
         if self.reference is None:
             is_one_workspace = self.dictionary is None and _parent(paths.phi) == _parent(paths.y)
             is_averaged = reference.needs_average(
                 dictionary, recordings, aligned, electrodes, is_one_workspace, notes
             )
         groups = electrodes.groups if is_averaged else None
-        if channel_file and channel_file.projectors:
-            aligned = _transformed(aligned, options, channel_file.projection(aligned, groups))
+        if channel_file and channel_file.operators:
+            aligned = channel_file.with_applied_operators(aligned, dictionary)
+            aligned = _transformed(
+                aligned, options, channel_file.projection(aligned, dictionary, groups)
+            )
             notes.append(channel_file.notice())
         if groups is not None:
             aligned = _transformed(
@@ -173,7 +178,7 @@ class ProblemReader:
             aligned=aligned,
             options=options,
             electrodes=groups,
-            choice=self._notes_on_choice(paths, finder.guessed),
+            choice=self._notes_on_choice(finder, rivals),
             notes=notes,
             is_guess=bool(finder.guessed),
             rivals=rivals,
@@ -190,14 +195,17 @@ class ProblemReader:
                 self._shared_values[name] = _read_option(file, name, path, is_shared=True)
         point_count = _point_count(self._shared_values.get("positions"))
         finder = Finder(file, self._variables().values(), self.has_bands)
+        is_given = self.phi is not None
         self.phi, *rivals = finder.dictionaries(self.phi)
         self.dictionary = read_dictionary(file, self.phi, point_count)
+        self._is_phi_hint = not is_given and names.is_hint(self.phi)
+        may_not_fit = self._is_phi_hint and not self.dictionary.labels
         self._dictionaries = {self.phi: self.dictionary}
         N, M = self.dictionary.Phi.shape[:2]
         for path in (*rivals, *_products(self.phi, finder.bases(M))):
             with contextlib.suppress(ValueError, TypeError, MemoryError):  # then it is no rival
                 rival = read_dictionary(file, path, point_count)
-                if len(rival.Phi) == N:
+                if len(rival.Phi) == N or may_not_fit:
                     self._dictionaries[path] = rival
 
     def _option_values(self, file: MatFile) -> dict[str, Any]:
@@ -214,13 +222,23 @@ class ProblemReader:
             options["noise_cov"] = self._covariance
         return options
 
-    def _notes_on_choice(self, paths: Found, guessed: list[str]) -> list[Diagnostic]:
-        if paths.phi in ("Phi", self.phi) and paths.y in ("Y", self.y):
+    def _notes_on_choice(self, finder: Finder, rivals: evidence.Rivals) -> list[Diagnostic]:
+        paths = rivals.choice
+        others = [
+            str(Setting(role, path, is_from_file=True))
+            for pair in finder.passed_over[:_MOST_NAMED]
+            if not rivals.is_same_problem(pair)
+            for role, path in pair._asdict().items()
+            if path != getattr(paths, role)
+        ]
+        if paths.phi in ("Phi", self.phi) and paths.y in ("Y", self.y) and not others:
             return []
         note = f"took Phi = {paths.phi}, Y = {paths.y}"
-        if guessed:
-            flags = " and ".join(str(Setting(role.lower())) for role in guessed)
+        if finder.guessed:
+            flags = " and ".join(str(Setting(role.lower())) for role in finder.guessed)
             note += f", a guess from shapes alone (confirm it with {flags})"
+        if others:
+            note += f"; a one-letter name is only a hint, so it could also be {' or '.join(others)}"
         return [notice(note)]
 
     def _rivals(

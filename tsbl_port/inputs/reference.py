@@ -15,7 +15,7 @@ from ..common.types import Array
 from ..errors.diagnostics import Diagnostic, Setting, notice, warning
 from ..matfile.model import cell_of, is_cell, leaves
 from .align import Aligned, present_channels
-from .channel_types import ELECTRODE_TYPES, Side, types_of_rows
+from .channel_types import ELECTRODE_TYPES, MEG, Side, types_of_rows
 from .dictionaries import Dictionary
 from .labels import listed
 from .recordings import Recording
@@ -34,9 +34,16 @@ class Electrodes(NamedTuple):
 
 
 def electrodes_of(
-    dictionary: Dictionary, recordings: list[Recording], aligned: Aligned, is_faint: Array
+    dictionary: Dictionary,
+    recordings: list[Recording],
+    aligned: Aligned,
+    is_faint: Array,
+    is_asked: bool,
 ) -> Electrodes:
-    """Those that either side knows to be electrodes. Faint rows are MEG's, beside EEG's."""
+    """Those that either side knows to be electrodes. Faint rows are MEG's, beside EEG's.
+
+    If the user has asked for the average, it is over all channels but those known to be MEG.
+    """
     if np.count_nonzero(~is_faint) <= 2:  # one or two large rows are no EEG
         is_faint = np.zeros_like(is_faint)
     sides = [Side(dictionary.types, dictionary.labels, len(dictionary.Phi), aligned.rows)]
@@ -49,6 +56,8 @@ def electrodes_of(
     for number, name in enumerate(ELECTRODE_TYPES, 1):
         if np.count_nonzero(types == name) > 1:
             groups[types == name] = number
+    if is_asked and groups.any():
+        groups[(groups == 0) & (types != MEG) & ~is_faint] = groups[groups > 0].min()
     return Electrodes(groups, True) if groups.any() else Electrodes(1 * ~is_faint, False)
 
 

@@ -43,7 +43,7 @@ def save_mat(
         The file, named exactly so.
     variables : mapping, or a result
         Values of the kinds that `load_mat` or ``scipy.io.loadmat`` returns. Python numbers and
-        lists of them become doubles, vectors become columns, other lists become cells, and None
+        lists or ranges of them become doubles, vectors columns, other lists cells, and None
         becomes ``[]``. Masked entries become NaN, and a DataFrame a struct of its columns.
         A result of a solver, of `recover` or of `locate` gives the variables that `run_batch`
         stores, with 1-based indices. As one of the values, a solver's gives a cell of its outputs,
@@ -141,7 +141,11 @@ def writable(name: str, value: Any) -> Any:
             f"{name} is a function handle or an object that SciPy has not decoded, which save_mat "
             "cannot store. Leave it out"
         )
-    array = _from_python(value)
+    array = _from_python(list(value) if isinstance(value, range) else value)
+    if array.dtype == object and hasattr(value, "isna"):  # a Series, an Index or an array of pandas
+        items = np.where(np.asarray(value.isna()), "", array)
+        if all(isinstance(item, str) for item in items.flat):
+            return _writable_array(name, items)
     if array.dtype == object and not isinstance(value, list | tuple | np.ndarray):
         raise _cannot_store(name, getattr(value, "dtype", type(value).__name__))
     return _writable_array(name, array)
