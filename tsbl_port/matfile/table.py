@@ -22,7 +22,7 @@ from .table_cells import (
     kind_of,
     rows_of,
 )
-from .table_columns import Columns, columns_of, kept_columns, with_middle
+from .table_columns import Columns, columns_of, distinct_shapes, kept_columns, with_middle
 
 
 class Table:
@@ -83,7 +83,9 @@ class Table:
         names = self._names_of(column)
         if any(map(naming.NO_CHANNEL.fullmatch, names)) and naming.are_markers(cells):
             return
-        kinds = {kind_of(cell) if as_number(cell) is None else NUMBER for cell in set(cells)}
+        kinds = {
+            kind_of(cell) if as_number(cell) is None else NUMBER for cell in distinct_shapes(cells)
+        }
         if NUMBER in kinds or (DAMAGED in kinds and WORD not in kinds):
             raise refusal(self._block, column)
         title = self._title_of(column)

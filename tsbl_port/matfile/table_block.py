@@ -145,7 +145,8 @@ class _Run:
         """Whether it has an error or a gap. Under a header, a word or a cut is damage too."""
         kinds = self._kinds(row)
         if is_under_header and NUMBER in kinds:
-            return not row.label or bool(self._last.label)
+            is_setting = row.label and not re.search(r"\d", row.label) and not self._last.label
+            return not is_setting
         if WORD in kinds:
             return False
         return DAMAGED in kinds or (EMPTY in kinds.rstrip() and not _heads_columns(row))

@@ -90,6 +90,8 @@ def _separator(lines: Sequence[tuple[str, bool]]) -> str:
     """The one that parts the numbers of the last lines best. Each line says if it is a comment."""
     with_digits = [text for text, is_comment in lines if not is_comment and re.search(r"\d", text)]
     last = [text[:_JUDGED_CHARACTERS] for text in with_digits[-_JUDGED_LINES:]]
+    words = [len(re.findall(r"[^\W\d]{2,}", text)) for text in last]
+    last = [text for text, count in zip(last, words, strict=True) if count <= words[-1]]  # no title
     unquoted = _QUOTED.sub("", "".join(last))
     present = [mark for mark in _SEPARATORS if mark in unquoted] or [","]
 
@@ -125,6 +127,11 @@ def _has_decimal_commas(lines: Sequence[tuple[str, bool]]) -> bool:
         warn(
             f"lines such as {numbers[0]!r} were read as numbers with decimal commas. If they are "
             "two columns, put a line with two names above them"
+        )
+    elif not names and len(numbers) > 2 and all(re.match(r"-?\d,\d{3}", line) for line in numbers):
+        warn(
+            f"lines such as {numbers[0]!r} were read as two whole numbers. If they have decimal "
+            "commas, save them with points"
         )
     return is_likely
 

@@ -1,8 +1,8 @@
 """The third stage of reading a text table: the block's cells as columns of numbers and of text."""
 
-import io
+from collections.abc import Container
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,9 @@ from ..common.types import Array
 from .model import Budget
 from .table_cells import NUMBER, Row
 
-_CHUNK_BYTES = 2**20
+_CHUNK_BYTES = 2**18
+_DIGITS_AS_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
+_MOST_DIGITS = 16
 
 
 class Columns(NamedTuple):
@@ -49,18 +51,13 @@ def with_middle(
     values[position + count :] = ends.values[position:]
     texts = {k: cells[:position] for k, cells in ends.texts.items()}
     edges = sorted({0, width, *texts, *(k + 1 for k in texts)})
-    fields = [
-        (f"{a}", object) if a in texts else (f"{a}", values.dtype, (b - a,))
-        for a, b in pairwise(edges)
-    ]
-    delimiter = None if separator == " " else separator
+    spans = list(pairwise(edges))
     start = middle.start
     row = position
     while start < middle.stop:
         stop = text.index(b"\n", min(start + _CHUNK_BYTES, middle.stop - 1)) + 1
-        lines = io.StringIO(text[start:stop].decode(errors="replace"))
-        chunk = np.loadtxt(lines, fields, None, delimiter, ndmin=1, quotechar='"')
-        for a, b in pairwise(edges):
+        chunk = _parsed(text[start : stop - 1], separator, spans, texts.keys(), values.dtype)
+        for a, b in spans:
             if a in texts:
                 texts[a] += [cell.strip(' "') for cell in chunk[f"{a}"]]
             else:
@@ -70,6 +67,30 @@ def with_middle(
     if row != position + count:
         raise ValueError("some lines are blank")
     return Columns(values, {k: cells + ends.texts[k][position:] for k, cells in texts.items()})
+
+
+def _parsed(
+    text: bytes, separator: str, spans: list[tuple[int, int]], with_text: Container[int], dtype: Any
+) -> Array:
+    """A record for each line, with a field for each span of columns, named after its first."""
+
+    def parsed_as(number: Any) -> Array:
+        fields = [
+            (f"{a}", object) if a in with_text else (f"{a}", number, (b - a,)) for a, b in spans
+        ]
+        delimiter = None if separator == " " else separator
+        return np.loadtxt(lines, fields, None, delimiter, ndmin=1, quotechar='"')
+
+    lines = text.decode(errors="replace").split("\n")
+    # Whole numbers are parsed several times faster as such, if they have few enough digits.
+    shapes = text.translate(_DIGITS_AS_ZERO, b"-")
+    are_whole = not shapes.translate(None, b"0,;\t \n") and b"0" * _MOST_DIGITS not in shapes
+    return parsed_as(np.int64 if are_whole else dtype)
+
+
+def distinct_shapes(cells: list[str]) -> set[str]:
+    """The cells with 0 for every digit, which leaves their kinds, and few of a column of dates."""
+    return set("\n".join(cells).encode().translate(_DIGITS_AS_ZERO).decode().split("\n"))
 
 
 def kept_columns(values: Array, kept: list[int]) -> Array:

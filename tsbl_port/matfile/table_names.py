@@ -14,7 +14,9 @@ from ..errors import warn
 from .table_cells import Row, as_number
 
 _UNIT = r"(\s*[(\[/][^\d].*|[ _.](in[ _])?(s|sec|secs|seconds|ms|us|µs|no\.?|nr\.?|number|index))?"
-_TIME = r"(elapsed[ _]?)?(times?|zeit|temps|time[ _]?stamps?|latency)|date[ _]?(time)?|t|x_value"
+_TIME = (
+    r"(elapsed[ _]?)?(times?|zeit|temps|time[ _]?stamps?|latency)|date[ _]?(time)?|t|x[ _]?value"
+)
 _CLOCK = re.compile(
     rf"({_TIME}|m?s|sec|seconds?|samples?|frames?|sequence|counter|epoch|trial){_UNIT}", re.I
 )
@@ -137,7 +139,8 @@ def _surely_counts(column: Array, is_spaced: bool) -> bool:
         return bool(has_epochs or is_shuffled)
     is_by_one = _is_whole(column) and steps.max() == 1
     is_exact = ticks(column) and (len(column) > 3 or np.ptp(steps) < 1e-6 * steps[0])
-    return bool(is_by_one or is_exact or rises >= _BEYOND_CHANCE - 1 or column[0] > _UNIX_TIMES)
+    is_steady = rises >= _BEYOND_CHANCE - 1 and np.std(steps) < steps.mean() / 2
+    return bool(is_by_one or is_exact or is_steady or column[0] > _UNIX_TIMES)
 
 
 def _may_count(column: Array) -> bool:
@@ -152,7 +155,7 @@ def _is_likely_to_count(values: Array, k: int, is_named_time: bool) -> bool:
     column = values[:, k].real
     steps = np.diff(column)
     is_nearly_even = (k == 0 or is_named_time) and len(steps) > 2 and steps.max() < 2 * steps.min()
-    is_long = len(column) > 2 * _BEYOND_CHANCE and _may_count(column)
+    is_long = len(column) >= _BEYOND_CHANCE and _may_count(column)
     starts_at_zero = k == 0 and column[0] == 0 and _may_count(column)
     return bool(is_nearly_even or is_long or starts_at_zero or _are_ids(values, k))
 
