@@ -65,4 +65,4 @@ jobs:
       - run: python -m tsbl_port bridge build/bridge
       - uses: matlab-actions/run-command@v2
         with:
-          command: addpath('.ci', 'build/bridge'); check_bridge('matlab_ref')
+          command: addpath('.ci', 'build/bridge'); check_bridge('matlab_ref'); check_random()

@@ -39,7 +39,12 @@ def check_call(request: Request, most: int) -> None:
         raise ValueError(f"called with too many outputs; it has {most}")
     if len(arguments) < 2:
         raise ValueError("not enough input arguments")
-    for k, value in enumerate(arguments, 1):
+    check_arguments(request)
+
+
+def check_arguments(request: Request) -> None:
+    """Refuse those that could not be sent."""
+    for k, value in enumerate(request.arguments, 1):
         if isinstance(value, Other):
             raise TypeError(f"argument {k} is a {value.class_name}, not numbers or text")
 

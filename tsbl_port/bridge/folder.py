@@ -38,20 +38,24 @@ def write_folder(
     recording: bool = False,
     protocol: str = PROTOCOL,
     leaving: Collection[str] = (),
+    has_random_numbers: bool = False,
 ) -> None:
     """Write it all, or nothing if a file that is not ours is in the way.
 
     `protocol` tells the worker who may answer. The functions in `leaving` get no method file, so
-    that a script's own ones answer.
+    that a script's own ones answer. Random numbers need the worker, even while `recording`.
     """
     here = Path(__file__).parent
     handler = "tsbl_keep" if recording else "tsbl_call"
     names = [name for name in OUTPUT_NAMES if name not in leaving]
     files = {f"@{c}/{name}.m": _stub(name, handler) for c in _CLASSES for name in names}
-    helpers = ["tsbl_own", "tsbl_in_octave"] + ([] if recording else ["tsbl_worker"])
+    has_worker = has_random_numbers or not recording
+    helpers = ["tsbl_own", "tsbl_in_octave"]
+    helpers += ["tsbl_call", "tsbl_worker"] * has_worker + ["tsbl_random"] * has_random_numbers
     files |= {f"{name}.m": (here / f"{name}.m").read_bytes() for name in (handler, *helpers)}
     if not recording:
         files |= {f"{name}.m": _stub(name, handler) for name in _OWN}
+    if has_worker:
         # Data and not code, so that no path needs quoting.
         libraries = os.environ.get("LD_LIBRARY_PATH", "")  # which this Python may need
         lines = [_MARK, sys.executable, str(here / "keeper.py"), protocol, libraries]

@@ -2,13 +2,17 @@
 
 import os
 import re
+import shutil
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ..errors import UsageError, warn
 from . import engine as engines
+from . import random_numbers
 from .finding import OCTAVE, find_engine
 from .source import outline_of, read_source
+from .workspace import check_target, gather
 
 # A first call locks it, so that "clear all" leaves it defined.
 _LOCKING = "\nif ~mislocked(), mlock(); return; end;"
@@ -22,9 +26,20 @@ end
 
 
 class Script:
-    """A script, or a function file that is to be called with the arguments as text."""
+    """A script, or a function file that is to be called with the arguments as text.
 
-    def __init__(self, file: str, engine: str | None, arguments: Sequence[str] = ()) -> None:
+    With `matlab_random`, Octave gives it MATLAB's random numbers. `workspace` is the file that gets
+    its final variables, if it succeeds.
+    """
+
+    def __init__(
+        self,
+        file: str,
+        engine: str | None,
+        arguments: Sequence[str] = (),
+        matlab_random: bool = False,
+        workspace: str | None = None,
+    ) -> None:
         self.path = Path(os.path.abspath(file))
         self._arguments = arguments
         if not self.path.is_file():
@@ -36,10 +51,21 @@ class Script:
         self._is_function = outline.is_function_file
         local_functions = self._functions[1:] if self._is_function else self._functions
         self.defines = {function.name for function in local_functions}
+        self.needs_random_numbers = matlab_random and self.engine.kind == OCTAVE
+        self._workspace = workspace
+        if workspace and self._is_function:
+            raise UsageError(
+                f"{file} is a function, whose variables are gone when it returns, so --workspace "
+                "would save nothing. End it with MATLAB's own save, which serves as well"
+            )
+        if workspace:
+            check_target(workspace)
 
     def command(self, *flags: str) -> list[str]:
         """The words of a `tsbl script` command that runs it again, with those flags."""
         words = ["tsbl", "script", str(self.path), *flags]
+        if self.needs_random_numbers:
+            words.append("--matlab-random")
         if self.engine.given:
             words += ["--engine", self.engine.given]
         return [*words, "--", *self._arguments] if self._arguments else words
@@ -63,6 +89,13 @@ class Script:
             if os.pathsep in str(folder):  # a path cannot hold its own separator
                 path[number] = scratch / str(number)
                 path[number].symlink_to(folder)
+        if self.needs_random_numbers:
+            first = f"{random_numbers.definitions(self.defines)}{first}"
+        if self._workspace:
+            shutil.copy(Path(__file__).with_name("tsbl_save.m"), own)
+            (variables := scratch / "variables").mkdir()
+            environment = environment | {"TSBL_VARIABLES": str(variables)}
+            first += "\natexit('tsbl_save');"  # which a script's own exit does not pass by
         if self.engine.kind == OCTAVE:
             _write(own / "PKG_ADD", f"1; {self._local_functions()}\n{first}\n")
         else:
@@ -71,11 +104,19 @@ class Script:
         if self._is_function:
             start = own / "tsbl_start.m"
             _write(start, f"words = argv(); {self._name(own)}(words{{:}});\n")
+        elif self._workspace and self.engine.kind != OCTAVE:
+            _write(own / "tsbl_start.m", f"{start.stem}; tsbl_save();\n")
+            start = own / "tsbl_start.m"
         words = {f"TSBL_ARGUMENT_{k}": word for k, word in enumerate(self._arguments, 1)}
         environment = environment | words | {"TSBL_ARGUMENTS": str(len(words))}
-        return engines.run(
+        status = engines.run(
             self.engine, start, path, environment, arguments=self._arguments, **streams
         )
+        if self._workspace and status:
+            warn(f"the script failed, so {self._workspace} was not written")
+        elif self._workspace:
+            gather(variables, self._workspace)
+        return status
 
     def _name(self, own: Path) -> str:
         """A name that reaches this file: its own, or else that of a copy."""

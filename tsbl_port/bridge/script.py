@@ -19,7 +19,12 @@ def run_on_port(script: Script, protocol: str) -> int:
     with scratch_folder() as name:
         bridge = Path(name, "bridge")
         unsure = [] if protocol.endswith(wire.ALWAYS_PORT) else _left_alone(script, "answers")
-        write_folder(bridge, protocol=protocol, leaving={*script.defines, *unsure})
+        write_folder(
+            bridge,
+            protocol=protocol,
+            leaving={*script.defines, *unsure},
+            has_random_numbers=script.needs_random_numbers,
+        )
         notes = Path(name, "tally")
         notes.touch()
         # The worker loads while the script does. The first call reports it if that failed.
@@ -57,7 +62,13 @@ def run_on_original(script: Script, folders: list[Path], calls: Path, quiet: boo
     """Run it as it is, and leave a file in `calls` for each call. `quiet` frees standard output."""
     with scratch_folder() as name:
         leaving = {*script.defines, *_left_alone(script, "is not recorded, but answers")}
-        write_folder(recorder := Path(name, "recorder"), recording=True, leaving=leaving)
+        recorder = Path(name, "recorder")
+        write_folder(
+            recorder,
+            recording=True,
+            leaving=leaving,
+            has_random_numbers=script.needs_random_numbers,
+        )
         stdout = sys.__stderr__ if quiet else None
         environment = {"TSBL_CASES": str(calls), "TSBL_SCRATCH": name}
         return script.run(Path(name), [*folders, recorder], environment, stdout=stdout)

@@ -9,7 +9,7 @@ from ..common.resources import one_blas_thread, using_cores
 from ..common.types import Array
 from ..errors import collecting_warnings, one_line
 from ..errors.diagnostics import speaking_to
-from . import tally, wire
+from . import random_numbers, tally, wire
 from .answers import Request
 from .referee import OWN, Referee
 
@@ -52,6 +52,8 @@ class Session:
             reply = self._reply(request)
         except Exception as error:
             reply = ["error", one_line(error)]
+        if name in random_numbers.FUNCTIONS:  # no call of the toolbox
+            return reply
         if reply[0] == OWN:
             self._tally.note(tally.Answer(tally.FILE, name, str(file)))
         else:
@@ -76,6 +78,8 @@ class Session:
 
     def _reply(self, request: Request) -> list[Any]:
         """One of several parallel engines gets one thread, as the others have the other cores."""
+        if request.name in random_numbers.FUNCTIONS:
+            return random_numbers.random_reply(request)
         with (
             speaking_to("matlab"),
             collecting_warnings() as warnings,

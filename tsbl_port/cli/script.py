@@ -3,6 +3,7 @@
 examples:
   tsbl script demo.m
   tsbl script sub/study.m -- subject01 --fast
+  tsbl script study.m --matlab-random --workspace study.mat
   tsbl script demo.m --toolbox ~/TMSBL_code --record cases/ --report report.html
 
 The script's output and exit status are passed on. The port answers for your own copy of a function
@@ -32,6 +33,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "words", nargs="*", metavar="ARG", help="text for argv(), or for a function file's inputs"
     )
+    parser.add_argument(
+        "--matlab-random",
+        action="store_true",
+        help="in Octave, have rand, randn, randi, randperm and rng give MATLAB's numbers",
+    )
+    parser.add_argument(
+        "--workspace",
+        type=path,
+        metavar="FILE.mat",
+        help="save the script's final variables, as for compare_workspace",
+    )
     add_answering_flags(parser)
     parser.add_argument(
         "--toolbox", type=path, metavar="DIR", help="the folder with the original's code"
@@ -54,7 +66,10 @@ def execute(arguments: argparse.Namespace) -> int:
     if arguments.record and (arguments.always_port or arguments.keep_numbers):
         flag = "--always-port" if arguments.always_port else "--keep-numbers"
         raise UsageError(f"--record runs the original, so it does not go with {flag}")
-    file = Script(arguments.file, arguments.engine, [*arguments.words, *arguments.passed_on])
+    words = [*arguments.words, *arguments.passed_on]
+    file = Script(
+        arguments.file, arguments.engine, words, arguments.matlab_random, arguments.workspace
+    )
     with collecting_warnings() as warnings:
         try:
             if arguments.record:

@@ -72,7 +72,7 @@ def save_mat(
             f"variables must be a dict of values or a result, got {checks.describe(variables)}"
         )
     prepared = {
-        _checked(name): writable(name, value)
+        checked_name(name): writable(name, value)
         for name, value in variables.items()
         if name not in _SCIPY_KEYS
     }
@@ -103,7 +103,7 @@ def write_prepared(
         write_v7(file, variables, remark, compress)
 
 
-def _checked(name: Any) -> str:
+def checked_name(name: Any) -> str:
     if not (isinstance(name, str) and _NAME.fullmatch(name)):
         raise ValueError(
             f"{name!r} is not a MATLAB name: a letter, then up to 62 letters, digits or underscores"
@@ -122,7 +122,7 @@ def writable(name: str, value: Any) -> Any:
     if type(value) in (int, float):
         return np.array([[value]], float)
     if isinstance(value, Mapping):
-        return {_checked(key): writable(f"{name}.{key}", item) for key, item in value.items()}
+        return {checked_name(key): writable(f"{name}.{key}", item) for key, item in value.items()}
     if sparse.issparse(value):
         return _writable_sparse(value)
     if np.ma.isMaskedArray(value):
@@ -180,7 +180,7 @@ def _writable_array(name: str, array: Array) -> Any:
     if array.dtype.names == ():  # neither library writes a struct array without fields
         return cell_of(({} for _ in range(array.size)), array.shape)
     if array.dtype.names is not None:
-        struct = np.empty(array.shape, [(_checked(key), object) for key in array.dtype.names])
+        struct = np.empty(array.shape, [(checked_name(key), object) for key in array.dtype.names])
         for key in array.dtype.names:
             struct[key] = _field_as_cell(f"{name}.{key}", array[key], array.shape)
         return struct
