@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .matlab.functions import MFOCUSS, MSBL, TMSBL, TSBL, tMFOCUSS
     from .matlab.perfsupp import perfSupp
     from .problems.generator import Problem, make_problem
+    from .problems.matlab_random import MatlabRandom
     from .problems.scores import mse, support_failed
     from .recovery.front import recover
     from .recovery.result import Recovery
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from .sources.result import Sources
     from .validation.recorded import load_cases
     from .validation.toolbox import Toolbox
+    from .validation.workspace import compare_workspace
 
 _HOMES = {
     "TMSBL": "matlab.functions",
@@ -52,6 +54,8 @@ _HOMES = {
     "Sources": "sources.result",
     "Toolbox": "validation.toolbox",
     "load_cases": "validation.recorded",
+    "MatlabRandom": "problems.matlab_random",
+    "compare_workspace": "validation.workspace",
 }
 
 __all__ = [
@@ -61,11 +65,13 @@ __all__ = [
     "TSBL",
     "LoadedProblem",
     "MatFileError",
+    "MatlabRandom",
     "Problem",
     "Recovery",
     "Sources",
     "Toolbox",
     "TsblWarning",
+    "compare_workspace",
     "load_cases",
     "load_mat",
     "load_problem",

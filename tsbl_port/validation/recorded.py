@@ -77,7 +77,7 @@ class RecordedCall:
 def load_cases(path: PathLike | None = None) -> list[RecordedCall]:
     """Read recorded calls of the original toolbox, in the order in which they were made.
 
-    Seeds do not carry over from MATLAB, so this is how Python gets the same random problems.
+    Each has its own inputs, so they show which call of a study is the first to differ.
 
     Parameters
     ----------

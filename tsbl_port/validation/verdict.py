@@ -18,7 +18,7 @@ SAME_SOLUTION_MEANS = (
     "differs, as when rounding decides the moment to stop."
 )
 
-_IDENTICAL_WITHIN = 1e-8
+IDENTICAL_WITHIN = 1e-8
 _SAME_WITHIN = 1e-5
 _EXACT = ("gamma_ind", "ind", "count")
 
@@ -40,7 +40,7 @@ class Comparison(NamedTuple):
         return [
             name
             for name, difference in self.differences.items()
-            if difference > (0 if name in _EXACT else _IDENTICAL_WITHIN)
+            if difference > (0 if name in _EXACT else IDENTICAL_WITHIN)
         ]
 
     @property

@@ -1,0 +1,90 @@
+"""`tsbl script` with --matlab-random and --workspace."""
+
+import os
+
+import numpy as np
+import pytest
+from helpers import ROOT
+from stand_ins import TOOLBOX
+
+from tsbl_port import MatlabRandom, compare_workspace, load_mat
+
+RECORDING = ("--toolbox", TOOLBOX, "--record", "cases")
+SAVING = ("--workspace", "w.mat")
+
+
+@pytest.mark.parametrize("flags", [(), RECORDING], ids=["on the port", "recorded"])
+def test_a_script_gets_matlabs_numbers(script, flags):
+    code = """
+        first = rand; clear all; close all; addpath(pwd);
+        a = randn(2, 3); b = randi([-4, 9], 1, 5, 'int32'); c = randperm(7); d = randperm(9, 3);
+        normest(magic(4)); s = rng; e = rand(size(a)); rng(s); f = rand(2, 3, 'double');
+        before = rng(42, 'twister'); draw = @randn; g = arrayfun(@(k) draw(), 1:3);
+        rand('twister', 3); h = rand(2, 1, 2); rng default; k = randn(0, 2); m = rand;
+        X = MFOCUSS(a, a(:, 1), 1e-4);
+    """
+    done = script(code, "--matlab-random", *SAVING, *flags)
+    assert done.returncode == 0 and "warning" not in done.stderr and "rand" not in done.stderr
+    rng = MatlabRandom()
+    ours = {"m": rng.rand(), "a": rng.randn(2, 3), "b": rng.randi([-4, 9], 1, 5)}
+    ours |= {"c": rng.randperm(7), "d": rng.randperm(9, 3), "e": rng.rand(2, 3)}
+    ours |= {"f": ours["e"], "g": MatlabRandom(42).randn(1, 3), "h": MatlabRandom(3).rand(2, 1, 2)}
+    check = compare_workspace("w.mat", ours | {"k": [], "before": {"Type": "twister", "Seed": 0}})
+    assert check.passed and len(check.differences) == 11 and not any(check.differences.values())
+    assert load_mat("w.mat")["b"].dtype == np.int32
+
+
+def test_what_it_cannot_serve_is_an_error_that_names_the_cause(script):
+    calls = {
+        "randn('state', 0)": "'state'",
+        "rand('seed', 1)": "'seed'",
+        "x = rand('twister')": "'twister'",
+        "rand(2, 'single')": "'single'",
+        "randn(2, 'like', 1i)": "'like'",
+        "rng(1, 'philox')": "'philox'",
+        "rng('v5normal')": "'v5normal'",
+        "rng(-1)": "seed",
+        "sprandn(5, 5, 0.5)": "sprand",
+        "randperm(2, 3)": "k must be",
+    }
+    code = "".join(
+        f"try, {call}; disp('served'); catch e, disp(e.message); end\n" for call in calls
+    )
+    lines = script(f"{code}printf('%.17g', rand)", "--matlab-random").stdout.splitlines()
+    assert all(words in line for words, line in zip(calls.values(), lines, strict=False)), lines
+    assert float(lines[len(calls)]) == MatlabRandom().rand()
+
+
+def test_a_new_worker_goes_on_with_the_stream(script):
+    done = script("rand; tsbl_call; printf('%.17g', rand)", "--matlab-random")
+    assert float(done.stdout) == MatlabRandom().rand(1, 2)[0, 1]
+
+
+def test_the_hosted_check_of_the_numbers_passes_on_them(script):
+    done = script(f"addpath('{ROOT / '.ci'}'); check_random();", "--matlab-random")
+    assert done.returncode == 0 and "agree" in done.stdout, done.stderr
+
+
+def test_a_variable_that_cannot_be_saved_costs_only_itself(script):
+    code = """
+        f = @sin; map = containers.Map(); save = 1:3; names = {'µ', struct('a', {1, 2})};
+        global g; g = eye(2); value = sparse(2, 2, 1i); cd ..; exit(0);
+    """
+    done = script(code, *SAVING)
+    assert done.returncode == 0 and "w.mat lacks f, map, which" in done.stderr
+    ours = {"save": [1, 2, 3], "names": ["µ", [{"a": 1}, {"a": 2}]], "g": np.eye(2)}
+    check = compare_workspace("w.mat", ours | {"value": [[0, 0], [0, 1j]]})
+    assert check.passed and len(check.differences) == 4
+
+
+def test_only_our_own_file_is_replaced_and_only_on_success(script, here):
+    assert script("x = 1;", *SAVING).returncode == script("x = 2;", *SAVING).returncode == 0
+    done = script("x = 3; error('no')", *SAVING)
+    assert done.returncode == 1 and "was not written" in done.stderr
+    assert load_mat("w.mat")["x"] == 2
+    done = script("x = 4; save -v7 w.mat x; x = 5;", *SAVING)
+    assert done.returncode == 1 and "left alone" in done.stderr and load_mat("w.mat")["x"] == 4
+    done = script("mkdir ran;", *SAVING)
+    assert done.returncode == 1 and not os.path.exists("ran")
+    done = script("function main\nx = 1;\nend", "--workspace", "other.mat")
+    assert done.returncode == 2 and "is a function" in done.stderr
