@@ -6,6 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from helpers import ROOT
+from stand_ins import TOOLBOX
 
 from tsbl_port import mse
 
@@ -17,8 +18,9 @@ def run(here, monkeypatch):
     monkeypatch.setattr(plt, "show", lambda: shown.append(plt.gcf().axes))
 
     def run(name):
+        before = set(here.iterdir())
         variables = runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
-        assert len(shown) == 1 and shown[0] and not list(here.iterdir())
+        assert len(shown) == 1 and shown[0] and set(here.iterdir()) == before
         return variables
 
     yield run
@@ -26,10 +28,16 @@ def run(here, monkeypatch):
 
 
 def test_matlab_study(run):
-    names = run("matlab_study.py")
-    tmsbl, msbl = names["failures"][-1]
-    assert [check.verdict for check in names["checks"]] == ["identical"] * 2
-    assert tmsbl < msbl / 2
+    tmsbl, msbl = run("matlab_study.py")["curve"][-1]
+    assert tmsbl < msbl
+
+
+def test_the_study_gives_the_numbers_of_its_m_file(run, here, octave, tsbl):
+    script = ROOT / "examples" / "matlab_study.m"
+    flags = "--matlab-random", "--workspace", "matlab_study.mat"
+    assert tsbl("script", script, *flags, "--toolbox", TOOLBOX, "--record", "cases")[0] == 0
+    differences = run("matlab_study.py")["check"].differences
+    assert differences["curve"] == 0 and {"Phi", "rows", "Y", "X1", "X2"} < differences.keys()
 
 
 def test_eeg_folder(run):

@@ -28,7 +28,7 @@ BORROWED = {
 }
 # Where a file of the repository is in the manual.
 PLACES = {source: page for page, source in BORROWED.items()} | {
-    f"examples/{path.name}": f"examples.md#{path.stem}" for path in EXAMPLES
+    f"examples/{path.name}": f"examples.md#{path.stem}" for path in (ROOT / "examples").iterdir()
 }
 
 
@@ -58,6 +58,8 @@ def examples_page() -> str:
         title = (ast.get_docstring(ast.parse(source)) or "").splitlines()[0]
         sections.append(f"## {path.stem}\n\n{title}\n\n![{title}](figures/{path.stem}.png)")
         sections.append(f"```python\n{source}```")
+        if (original := path.with_suffix(".m")).exists():
+            sections.append(f"```matlab\n{original.read_text(encoding='utf-8')}```")
     return "\n\n".join(sections)
 
 
