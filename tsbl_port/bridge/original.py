@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ..calls.call import Call
 from ..matlab.tables import port_has_output
-from .copies.versions import identify
+from .copies.versions import Copy, identify
 from .finding import Engine
 from .remote import RemoteCall, Run, run_calls
 
@@ -31,6 +31,18 @@ def the_copy(toolbox: str, func: str) -> Path:
     if found[0].with_name("tsbl_call.m").exists():
         raise FileNotFoundError(f"{toolbox} holds the port's bridge, not the original")
     return found[0]
+
+
+def portable_copy(toolbox: str, func: str) -> Copy:
+    """The toolbox's copy of a function. Raises ValueError if its code was edited."""
+    file = the_copy(toolbox, func)
+    copy = identify(file)
+    if reason := copy.objection(1):
+        raise ValueError(
+            f"the port cannot stand in for {file}: {reason}. Leave the toolbox out for the "
+            "published code, and use compare to see what the edit changes"
+        )
+    return copy
 
 
 def code_folders(root: Path) -> list[Path]:

@@ -1,6 +1,6 @@
 """Solves every problem of a MATLAB variable, with the outputs as a file and MATLAB get them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,15 +8,14 @@ import numpy as np
 from ..common.types import Array
 from ..inputs.align import present_channels
 from ..inputs.reference import without_absent_channels
-from ..matfile.results import stored_form
+from ..matfile.results import as_doubles, stored_form
 from ..stacks import layout
 from ..stacks.driver import Part, Problems
 from ..stacks.layout import Outputs
-from .table import Function
 
 
 def solve_all(
-    function: Function,
+    function: Callable[..., Any],
     Phi: Any,
     Y: Any,
     options: Mapping[str, Any],
@@ -39,15 +38,19 @@ def solve_all(
 
 
 def solve_one(
-    function: Function,
+    function: Callable[..., Any],
     Phi: Any,
     Y: Any,
     options: Mapping[str, Any],
     electrodes: Array | None = None,
 ) -> Outputs:
-    """One call's outputs. Masked channels of Y are left out, and are zero in the outputs."""
+    """One call's outputs, and whether it `converged` if it says so.
+
+    Masked channels of Y are left out, and are zero in the outputs.
+    """
     if not np.ma.isMaskedArray(Y):
-        return stored_form(function(Phi, Y, **options))
+        result = function(Phi, Y, **options)
+        return stored_form(result) | as_doubles({"converged": getattr(result, "converged", None)})
     Phi, measured, noise_cov = without_absent_channels(Phi, Y, options.get("noise_cov"), electrodes)
     if noise_cov is not None:
         options = {**options, "noise_cov": noise_cov}

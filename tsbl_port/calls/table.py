@@ -1,7 +1,8 @@
 """The table of functions: a row for each that can be asked for by name."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import tsbl_port
 
@@ -17,7 +18,8 @@ from ..sources import options as locate_options
 from ..sources import result as sources
 
 
-class Function(NamedTuple):
+@dataclass(frozen=True)
+class Function:
     """What the fronts must know of a function."""
 
     name: str

@@ -8,11 +8,12 @@ import numpy as np
 from ..common import checks, scaling
 from ..common.resources import using_cores
 from ..common.sharing import identity
+from ..errors import collecting_warnings
 from ..matfile.indices import as_indices
 from ..solvers.base import Settings, Solution, solver_named
-from ..stacks.driver import Problems
+from ..stacks.driver import Part, Problems
 from ..stacks.layout import Outputs, pages_last
-from ..stacks.pages import checked_pages, is_stack
+from ..stacks.pages import checked_pages, is_stack, options_of_page, varies_by_page
 from . import messages
 from .options import canonical, pair_up, parse
 from .results import check_nargout, first_outputs
@@ -55,19 +56,28 @@ def call(
     pages = checked_pages(Phi, Y)
     given = read_options(function, required, pairs, keywords)
     N, M = pages[0].Phi.shape
-    settings = signature.settings(given, N, M, pages[0].Y.shape[1])
+    L = pages[0].Y.shape[1]
+    settings = signature.settings(options_of_page(given, 0, len(pages)), N, M, L)
     size_of_Phi = None if is_stack(Phi) else scaling.root_mean_square(pages[0].Phi)
     solver = _Solver(function, given, settings, size_of_Phi)
+
+    def solve_page(part: Part) -> Outputs:
+        if not varies_by_page(given):
+            return solver.outputs(pages[part.page])
+        with collecting_warnings():  # the first page's settings have given the same ones
+            own = signature.settings(problems.options_for(part, given), N, M, L)
+        return solver._replace(settings=own).outputs(pages[part.page])
+
     with using_cores(given.get("threads")):
         if is_stack(Y):
             problems = Problems(np.asanyarray(Y))
-            in_turn = bool(given.get("print"))
-            solved = problems.solve(lambda part: solver.outputs(pages[part.page]), in_turn)
+            solved = problems.solve(solve_page, in_turn=bool(given.get("print")))
             outputs = problems.nested(solved, pages_last)
         else:
             outputs = solver.outputs(pages[0])
     result = signature.result(*[outputs[name] for name in signature.result._fields])
     result.noise_variance = outputs["noise_variance"]
+    result.converged = outputs["converged"]
     return first_outputs(result, nargout)
 
 
@@ -114,7 +124,7 @@ class _Solver(NamedTuple):
 def _in_callers_terms(
     solution: Solution, M: int, scale: scaling.Scale | None, is_vector: bool
 ) -> Outputs:
-    support, mu, gamma, _, lam, count, *_ = solution
+    support, mu, gamma, _, lam, count, converged, *_ = solution
     if scale:
         factors = scale.rows(support)
         with np.errstate(over="ignore"):
@@ -131,4 +141,5 @@ def _in_callers_terms(
         "gamma_est": gamma_est,
         "count": count,
         "noise_variance": lam,
+        "converged": converged,
     }

@@ -59,7 +59,8 @@ def TMSBL(
         Options as in MATLAB: ``name, value, name, value, ...``, in any letter case.
     nargout : int, optional
         Return only the first outputs; 1 gives the bare X. By default all come, as a named tuple,
-        whose attribute `noise_variance` has the final lambda.
+        which also has the final lambda as `noise_variance`, whether it `converged`, and for a
+        stack each page's own result as ``page(k)``.
     **options
         The same options as keywords:
 
@@ -157,7 +158,8 @@ def TSBL(
         Options as in MATLAB: ``name, value, name, value, ...``, in any letter case.
     nargout : int, optional
         Return only the first outputs; 1 gives the bare X. By default all come, as a named tuple,
-        whose attribute `noise_variance` has the final lambda.
+        which also has the final lambda as `noise_variance`, whether it `converged`, and for a
+        stack each page's own result as ``page(k)``.
     **options
         The same options as keywords:
 
@@ -278,7 +280,8 @@ def MSBL(
         Options as in MATLAB: ``name, value, name, value, ...``, in any letter case.
     nargout : int, optional
         Return only the first outputs; 1 gives the bare X. By default all come, as a named tuple,
-        whose attribute `noise_variance` has the final lambda.
+        which also has the final lambda as `noise_variance`, whether it `converged`, and for a
+        stack each page's own result as ``page(k)``.
     **options
         The same options as keywords:
 
@@ -376,7 +379,8 @@ def MFOCUSS(
         Options as in MATLAB: ``name, value, name, value, ...``, in any letter case.
     nargout : int, optional
         Return only the first outputs; 1 gives the bare X. By default all come, as a named tuple,
-        whose attribute `noise_variance` has the final lambda.
+        which also has the final lambda as `noise_variance`, whether it `converged`, and for a
+        stack each page's own result as ``page(k)``.
     **options
         The same options as keywords:
 
@@ -476,7 +480,8 @@ def tMFOCUSS(
         Options as in MATLAB: ``name, value, name, value, ...``, in any letter case.
     nargout : int, optional
         Return only the first outputs; 1 gives the bare X. By default all come, as a named tuple,
-        whose attribute `noise_variance` has the final lambda.
+        which also has the final lambda as `noise_variance`, whether it `converged`, and for a
+        stack each page's own result as ``page(k)``.
     **options
         The same options as keywords:
 

@@ -27,11 +27,22 @@ class AddedOption:
 
 
 def variances(name: str, value: Any) -> Array:
-    """A vector of real numbers that are not negative."""
+    """Real numbers that are not negative: a vector, or a column for each page of a stack."""
     array = checks.numeric_array(name, value)
-    if array.dtype.kind == "c" or array.size != max(array.shape, default=1) or np.any(array < 0):
+    is_vector = array.size == max(array.shape, default=1)
+    if array.dtype.kind == "c" or not (is_vector or array.ndim == 2) or np.any(array < 0):
         raise ValueError(f"{name} must be a vector of numbers >= 0, got {checks.describe(array)}")
-    return array.ravel()
+    return array.ravel() if is_vector else array
+
+
+def noise_variance(name: str, value: Any) -> float | Array:
+    """A number that is not negative, or a vector with one for each page of a stack."""
+    value = checks.unwrap(value)
+    if isinstance(value, list | tuple) or hasattr(value, "shape"):
+        array = checks.numeric_array(name, value)
+        if array.size > 1 and array.size in array.shape:
+            return variances(name, array)
+    return checks.number(name, value)
 
 
 def iteration_limit(name: str, value: Any) -> float:

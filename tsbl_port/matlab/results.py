@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from ..common.checks import whole_number
+from ..common.sharing import identity
 from ..common.types import Array
 from ..matfile.results import Storable, as_doubles
 from .guard import Guarded
@@ -38,17 +39,45 @@ class _Scores(NamedTuple):
     ind: Array
 
 
+def _from_zero(indices: Array) -> Any:
+    if indices.dtype == object:
+        return [of_page.ravel() - 1 for of_page in indices.flat]
+    return indices.ravel() - 1
+
+
 class _Solved(Guarded, Storable):
-    """`noise_variance` is the final lambda. It is no output, so unpacking leaves it out."""
+    """A solver's outputs, with two attributes that unpacking leaves out.
+
+    `noise_variance` is the final lambda. `converged` is False if `max_iters` ended the iteration.
+    For a stack each is 1 x T.
+    """
 
     noise_variance: Any = None
+    converged: Any = None
+
+    def page(self: Any, k: int) -> Any:
+        """What page k of a stack would return from a call of its own. Pages count from 0."""
+        if self.X.ndim != 3:
+            raise ValueError("this is the result of one problem, so it has no pages")
+        M, L, T = self.X.shape
+        k = whole_number("k", k, -T, T - 1)
+        outputs = [
+            self.X[:, :, k].copy(),
+            self.gamma_ind[0, k].copy(),
+            self.gamma_est[:, [k]],
+            int(self.count[0, k]),
+        ]
+        for B in self[4:]:  # if the function returns it. Only a stack of identities is read-only
+            outputs.append(B[:, :, k].copy() if B.flags.writeable else identity(L, M))
+        page = type(self)(*outputs)
+        page.noise_variance = float(self.noise_variance[0, k])
+        page.converged = None if self.converged is None else bool(self.converged[0, k])
+        return page
 
     @property
     def support(self: Any) -> Any:
         """The active rows, 0-based. For a stack, a list with those of each page."""
-        if self.gamma_ind.dtype == object:
-            return [indices.ravel() - 1 for indices in self.gamma_ind.flat]
-        return self.gamma_ind.ravel() - 1
+        return _from_zero(self.gamma_ind)
 
     def _stored(self: Any) -> dict[str, Array]:
         return as_doubles({**self._asdict(), "noise_variance": self.noise_variance})
@@ -75,9 +104,9 @@ class SupportScore(Guarded, Storable, _Scores):
         self._refuse()
 
     @property
-    def support(self) -> Array:
-        """The selected rows, 0-based."""
-        return self.ind.ravel() - 1
+    def support(self) -> Any:
+        """The selected rows, 0-based. For a stack, a list with those of each page."""
+        return _from_zero(self.ind)
 
     def _stored(self) -> dict[str, Array]:
         return as_doubles(self._asdict())

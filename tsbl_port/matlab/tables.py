@@ -9,7 +9,8 @@ import numpy as np
 from ..common import checks
 from ..errors import warn
 from ..solvers.base import Correlation, Settings
-from .options import AddedOption, Table, iteration_limit, threshold, variances
+from ..stacks.pages import options_of_page
+from .options import AddedOption, Table, iteration_limit, noise_variance, threshold, variances
 from .results import Result, SupportScore, TMSBLResult, TSBLResult
 
 Options = Mapping[str, Any]
@@ -49,8 +50,9 @@ _COMMON: Table = {
     "print": partial(checks.whole_number, high=2),
     "gamma_init": AddedOption(
         variances,
-        "array_like, (M,), default all 1",
-        "The gammas to start from, in the units of gamma_est. A zero starts a row as pruned.",
+        "array_like, (M,) or (M, T), default all 1",
+        "The gammas to start from, in the units of gamma_est. A zero starts a row as pruned. "
+        "A stack may have a column for each page, and likewise a lambda for each.",
     ),
     "normalize": AddedOption(
         checks.flag,
@@ -66,7 +68,7 @@ _COMMON: Table = {
     ),
 }
 _NOISE: Table = {
-    "lambda": checks.number,
+    "lambda": noise_variance,
     "learn_lambda": checks.flag,
     "enhance_lambda": checks.flag,
 }
@@ -156,7 +158,8 @@ class Signature(NamedTuple):
     solver: str  # as "module:function"
 
     def settings(self, given: Options, N: int, M: int, L: int) -> Settings:
-        """What the options amount to, for a problem of that size."""
+        """What the options amount to, for one problem of that size."""
+        given = options_of_page(given, 0, 1)
         if (size := np.size(given.get("gamma_init", 1))) not in (1, M):
             raise ValueError(f"gamma_init has {size} entries, but Phi has {M} columns")
         return self.rules(given, N, M, L)
@@ -166,7 +169,7 @@ class Signature(NamedTuple):
         return {name: row for name, row in self.options.items() if isinstance(row, AddedOption)}
 
 
-_FOCUSS: Table = {"lambda": checks.number, "p": partial(checks.number, high=2), **_COMMON}
+_FOCUSS: Table = {"lambda": noise_variance, "p": partial(checks.number, high=2), **_COMMON}
 _SOLVE_FOCUSS = "tsbl_port.solvers.toolbox:solve_focuss"
 
 SIGNATURES = {
@@ -197,7 +200,7 @@ SIGNATURES = {
     ),
     "MSBL": Signature(
         ("lambda", "learn_lambda"),
-        {"lambda": checks.number, "learn_lambda": checks.flag, **_COMMON},
+        {"lambda": noise_variance, "learn_lambda": checks.flag, **_COMMON},
         _msbl,
         Result,
         "tsbl_port.solvers.toolbox:solve_msbl",

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any, Literal, overload
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -18,21 +20,43 @@ def _pair(X: ArrayLike, X_true: ArrayLike) -> tuple[Array, Array]:
         raise ValueError("X_true must be an array with at least one non-zero row")
     if estimate.shape[:1] != truth.shape[:1] or estimate.size != truth.size:
         raise ValueError(f"X has shape {estimate.shape}, but X_true has shape {truth.shape}")
-    return estimate.reshape(len(truth), -1), truth.reshape(len(truth), -1)
+    return estimate, truth
 
 
-def mse(X: ArrayLike, X_true: ArrayLike) -> float:
+def _pages(estimate: Array, truth: Array) -> list[tuple[Array, Array]]:
+    """The pairs of M x L matrices. Anything but a stack is one page."""
+    if estimate.ndim != 3:
+        return [(estimate.reshape(len(truth), -1), truth.reshape(len(truth), -1))]
+    if estimate.squeeze().shape != truth.squeeze().shape:
+        raise ValueError(f"X has shape {estimate.shape}, but X_true has shape {truth.shape}")
+    truth = truth.reshape(estimate.shape)
+    if len(empty := np.flatnonzero(~truth.any(axis=(0, 1)))):
+        raise ValueError(f"page {empty[0] + 1} of X_true, counting from 1, has no non-zero row")
+    return list(zip(estimate.transpose(2, 0, 1), truth.transpose(2, 0, 1), strict=True))
+
+
+@overload
+def mse(X: ArrayLike, X_true: ArrayLike, *, per_page: Literal[False] = False) -> float: ...
+@overload
+def mse(X: ArrayLike, X_true: ArrayLike, *, per_page: Literal[True]) -> Array: ...
+def mse(X: ArrayLike, X_true: ArrayLike, *, per_page: bool = False) -> float | Array:
     """The paper's mean square error, |X - X_true|^2 / |X_true|^2.
 
     Parameters
     ----------
-    X, X_true : array_like, (M, L)
+    X, X_true : array_like, (M, L) or (M, L, T)
         The estimate and the truth.
+    per_page : bool
+        Give the error of each page of a stack. By default the norms are those of all pages.
 
     Returns
     -------
-    float
+    float, or ndarray of (T,) with `per_page`
         0 for an exact estimate, and 1 for X = 0.
+
+    See Also
+    --------
+    support_failed : The paper's other measure.
 
     Examples
     --------
@@ -40,16 +64,22 @@ def mse(X: ArrayLike, X_true: ArrayLike) -> float:
     0.5
     """
     estimate, truth = _pair(X, X_true)
+    if checks.flag("per_page", per_page):
+        return np.array([_relative_error(*page) for page in _pages(estimate, truth)])
+    return _relative_error(estimate.reshape(truth.shape), truth)
+
+
+def _relative_error(estimate: Array, truth: Array) -> float:
     return float(np.sum(np.abs(estimate - truth) ** 2) / np.sum(np.abs(truth) ** 2))
 
 
-def support_failed(X: ArrayLike, X_true: ArrayLike, *, exact: bool = False) -> bool:
+def support_failed(X: ArrayLike, X_true: ArrayLike, *, exact: bool = False) -> Any:
     """Whether a trial counts toward the paper's failure rate.
 
     Parameters
     ----------
-    X, X_true : array_like, (M, L)
-        The estimate, and the truth with its K non-zero rows.
+    X, X_true : array_like, (M, L) or (M, L, T)
+        The estimate, and the truth with its K non-zero rows. Each page of a stack is a trial.
     exact : bool
         By default a trial fails unless the true rows are the K largest of X, the paper's rule
         with noise. `exact` is its rule without: X must have no other rows either. Rows under
@@ -57,8 +87,13 @@ def support_failed(X: ArrayLike, X_true: ArrayLike, *, exact: bool = False) -> b
 
     Returns
     -------
-    bool
-        True for a failure.
+    bool, or ndarray of (T,) for a stack
+        True for a failure. The mean over a stack is its failure rate.
+
+    See Also
+    --------
+    mse : The paper's other measure.
+    perfSupp : The toolbox's own score.
 
     Examples
     --------
@@ -68,6 +103,11 @@ def support_failed(X: ArrayLike, X_true: ArrayLike, *, exact: bool = False) -> b
     True
     """
     estimate, truth = _pair(X, X_true)
+    failures = [_has_failed(*page, exact) for page in _pages(estimate, truth)]
+    return np.array(failures) if estimate.ndim == 3 else failures[0]
+
+
+def _has_failed(estimate: Array, truth: Array, exact: bool) -> bool:
     norms = np.linalg.norm(estimate, axis=1)
     is_source = truth.any(axis=1)
     weakest = norms[is_source].min()

@@ -16,7 +16,7 @@ from ..common.sharing import sharing
 from ..errors import collecting_warnings, report
 from ..errors.diagnostics import Diagnostic, tally
 from ..matfile.model import is_cell
-from .pages import naming_errors, page_name
+from .pages import naming_errors, options_of_page, page_name
 
 Value = TypeVar("Value")
 
@@ -28,6 +28,7 @@ class Part(NamedTuple):
 
     Y: Any
     page: int  # from 0, within its recording
+    pages: int  # of that recording
     columns: slice
     name: str  # for messages; empty if there is no other part
 
@@ -37,11 +38,18 @@ class Problems:
 
     `variable` is the name that Y has in MATLAB or in a file. Y may then be a cell, and messages
     index it as MATLAB does. If `is_wideband`, a third axis holds the frequencies of one problem.
+    `matrix` is what other messages call it.
     """
 
     def __init__(
-        self, Y: Any, window: int | None = None, variable: str = "", is_wideband: bool = False
+        self,
+        Y: Any,
+        window: int | None = None,
+        variable: str = "",
+        is_wideband: bool = False,
+        matrix: str = "Y",
     ) -> None:
+        self._matrix = matrix
         self._Y = Y
         self._window = window
         self._variable = variable
@@ -66,14 +74,15 @@ class Problems:
                 yield from self._parts_of(item, f"{in_cell}{{{position}}}")
             return
         has_pages = self._has_pages(Y)
-        for page, matrix in enumerate(Y.transpose(2, 0, 1) if has_pages else [Y]):
+        matrices = Y.transpose(2, 0, 1) if has_pages else [Y]
+        for page, matrix in enumerate(matrices):
             for span in self._spans(Y):
                 name = self._name(in_cell, page if has_pages else None, span)
-                yield Part(matrix[:, span], page, span, name)
+                yield Part(matrix[:, span], page, len(matrices), span, name)
 
     def _name(self, in_cell: str, page: int | None, span: slice) -> str:
         if not self._variable:
-            names = [] if page is None else [page_name(page)]
+            names = [] if page is None else [page_name(page, self._matrix)]
             if self._window:
                 names.append(f"window {span.start // self._window + 1}")
             return ", ".join(names)
@@ -84,7 +93,8 @@ class Problems:
         return f"{self._variable}{in_cell}{index}" if in_cell or index else ""
 
     def options_for(self, part: Part, options: Mapping[str, Any]) -> Mapping[str, Any]:
-        """A shorter last window takes the leading block of an L x L matrix."""
+        """Its page's own options. A shorter window takes the leading block of an L x L matrix."""
+        options = options_of_page(options, part.page, part.pages)
         window = self._window
         length = part.columns.stop - part.columns.start
         if not window or length == window:

@@ -28,7 +28,7 @@ PER_SOURCE_OUTPUTS = (
     "runners_up",
 )
 _ALONG_TIME = ("X", "X_std", "outliers", "residual")
-_RAGGED = ("gamma_ind", "support", *PER_SOURCE_OUTPUTS)  # their sizes differ between problems
+_RAGGED = ("gamma_ind", "support", "ind", *PER_SOURCE_OUTPUTS)  # their sizes differ by problem
 _DENSE_BYTES = 2**28
 
 

@@ -1,13 +1,22 @@
 """Checks a stack as Python's callers give it: Y as N x L x T, with one Phi or one for each page."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from ..common import checks
 from ..errors.diagnostics import current_front
+
+
+def refuse_stack(what: str, name: str, value: Any, one_page: str) -> None:
+    """For a function that takes one problem. `one_page` shows how to write page k."""
+    if is_stack(value) and np.shape(value)[2] > 1:
+        raise ValueError(
+            f"{what} takes one page, but {name} is a stack of {np.shape(value)[2]}. "
+            f"Give it each in turn, as {one_page}"
+        )
 
 
 def is_stack(Y: Any) -> bool:
@@ -53,10 +62,41 @@ def _check_shapes(Phi: tuple[int, ...], Y: tuple[int, ...]) -> None:
         )
 
 
-def page_name(page: int) -> str:
+def varies_by_page(options: Mapping[str, Any]) -> list[str]:
+    """The options that have a value for each page: a vector `lambda`, a matrix `gamma_init`."""
+    names = []
+    if getattr(options.get("lambda"), "size", 1) > 1:
+        names.append("lambda")
+    shape = getattr(options.get("gamma_init"), "shape", ())
+    if len(shape) == 2 and min(shape) > 1:
+        names.append("gamma_init")
+    return names
+
+
+def options_of_page(options: Mapping[str, Any], page: int, pages: int) -> Mapping[str, Any]:
+    """The options with that page's value of each that varies. A matrix Y counts as one page."""
+    for name in varies_by_page(options):
+        values = options[name]
+        if name == "lambda":
+            is_vector = values.size in values.shape
+            own = values.ravel() if is_vector else np.empty(0)
+            found = f"{values.size} values" if is_vector else checks.describe(values)
+            wanted = "a number"
+        else:
+            own = values.T
+            found = f"{len(own)} columns"
+            wanted = "a vector"
+        if len(own) != pages:
+            each = f", or one for each of Y's {pages} pages" if pages > 1 else ", as Y is no stack"
+            raise ValueError(f"{name} must be {wanted}{each}, but it has {found}")
+        options = {**options, name: own[page].item() if name == "lambda" else own[page]}
+    return options
+
+
+def page_name(page: int, matrix: str = "Y") -> str:
     """Of a page that counts from 0, as a message gives it."""
-    index = f"Y(:,:,{page + 1})" if current_front() == "matlab" else f"Y[:, :, {page}]"
-    return f"page {page + 1}, {index}"
+    index = f"(:,:,{page + 1})" if current_front() == "matlab" else f"[:, :, {page}]"
+    return f"page {page + 1}, {matrix}{index}"
 
 
 @contextlib.contextmanager

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..common.types import PathLike
 from ..matfile.read import naming
+from ..stacks.pages import refuse_stack
 from .cases import Case, find_cases, read_case, reference_folder
 from .grader import Check, grade_others
 from .outputs import NamedOutputs
@@ -69,6 +70,7 @@ class RecordedCall:
             values = outputs if isinstance(outputs, tuple) else (outputs,)
             given = dict(zip(self.outputs._fields, values, strict=False))
         given = {name: value for name, value in given.items() if value is not None}
+        refuse_stack("case.check", "X", given.get("X"), "result.page(k)")
         if self._case.shared_outputs and given.keys().isdisjoint(self._case.shared_outputs):
             raise ValueError(f"none of these outputs was recorded in {self.path}")
         return grade_others(self._case, given)

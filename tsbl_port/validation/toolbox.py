@@ -11,18 +11,17 @@ from numpy.typing import ArrayLike
 
 import tsbl_port
 
-from ..bridge.copies.defaults import overrides_for, with_overrides
-from ..bridge.copies.versions import Copy, identify
+from ..bridge.copies.defaults import WithDefaults
+from ..bridge.copies.versions import Copy
 from ..bridge.finding import find_engine
-from ..bridge.original import Original, the_copy
+from ..bridge.original import Original, portable_copy, the_copy
 from ..bridge.script import toolbox_folders
 from ..calls.call import Call, as_single, is_single, named_outputs
-from ..calls.table import FUNCTIONS
 from ..common import checks, scaling
 from ..common.types import PathLike
 from ..matlab.results import check_nargout, first_outputs
 from ..matlab.tables import OUTPUT_NAMES, SIGNATURES
-from ..stacks.pages import checked_pages
+from ..stacks.pages import refuse_stack
 from .grader import Check
 from .outputs import NamedOutputs
 from .side_by_side import SideBySide
@@ -94,7 +93,7 @@ class Toolbox:
 
     def perfSupp(self, *arguments: Any, nargout: int | None = None, **named: Any) -> Any:
         """`tsbl_port.perfSupp`, with this copy's outputs."""
-        copy = self._copy("perfSupp")
+        copy = portable_copy(self.folder, "perfSupp")
         result = tsbl_port.perfSupp(*arguments, **named)
         return _as_copy_returns(copy, result, result._asdict(), nargout)
 
@@ -114,6 +113,10 @@ class Toolbox:
             With `passed`, `verdict`, `cause`, and the outputs of the `port` and the `original`.
         """
         func = checks.choice("func", func, OUTPUT_NAMES)
+        for name, value in zip(
+            ("Phi", "Y") if func in SIGNATURES else "X", arguments, strict=False
+        ):
+            refuse_stack("compare", name, value, f"{name}[:, :, k]")
         file = the_copy(self.folder, func)
         original = Original(file, self.folder, find_engine(self._engine), self._timeout)
         if func not in SIGNATURES:
@@ -125,25 +128,12 @@ class Toolbox:
         call = Call.of(func, arguments, **options)
         return SideBySide(original, for_both_sides(call)).check()
 
-    def _copy(self, func: str) -> Copy:
-        file = the_copy(self.folder, func)
-        copy = identify(file)
-        if reason := copy.objection(1):
-            raise ValueError(
-                f"the port cannot stand in for {file}: {reason}. Use tsbl_port.{func} for the "
-                "published code, and compare() to see what the edit changes"
-            )
-        return copy
-
     def _solve(
         self, func: str, Phi: Any, Y: Any, arguments: Sequence[Any], options: dict[str, Any]
     ) -> Any:
-        copy = self._copy(func)
+        copy = portable_copy(self.folder, func)
         nargout = options.pop("nargout", None)
-        first_Phi, first_Y, _ = checked_pages(Phi, Y)[0]  # their sizes choose defaults
-        call = Call.of(func, (first_Phi, first_Y, *arguments), **options)
-        call = with_overrides(call, overrides_for(copy, call))
-        result = FUNCTIONS[func](Phi, Y, **call.options)
+        result = WithDefaults(func, copy)(Phi, Y, *arguments, **options)
         return _as_copy_returns(copy, result, named_outputs(result), nargout)
 
 

@@ -1,12 +1,15 @@
 """Makes the port use the defaults that a user's copy states."""
 
 from collections.abc import Mapping
-from typing import TypeAlias
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ...calls.call import Call
+from ...calls.table import FUNCTIONS
 from ...matlab.tables import SIGNATURES, TMSBL_PRESETS, is_large, spelt_out
+from ...stacks.pages import checked_pages, options_of_page
 from .versions import Copy, Default
 
 # Settings that take the place of the port's defaults or preset. matrix_reg is a multiple of I.
@@ -76,6 +79,21 @@ def with_overrides(call: Call, overrides: Overrides) -> Call:
         learns_B = options.get("learn_B", L < 10)
         options["matrix_reg"] = multiple * np.eye(L) if learns_B else np.zeros((1, 1))
     return call._replace(options=options)
+
+
+@dataclass(frozen=True)
+class WithDefaults:
+    """One of the five solvers, which runs with a copy's defaults."""
+
+    func: str
+    copy: Copy
+
+    def __call__(self, Phi: Any, Y: Any, *arguments: Any, **options: Any) -> Any:
+        pages = checked_pages(Phi, Y)
+        call = Call.of(self.func, (pages[0].Phi, pages[0].Y, *arguments), **options)
+        first_page = call._replace(options=options_of_page(call.options, 0, len(pages)))
+        call = with_overrides(call, overrides_for(self.copy, first_page))
+        return FUNCTIONS[self.func](Phi, Y, **call.options)
 
 
 def shown(overrides: Overrides) -> str:

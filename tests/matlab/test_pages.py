@@ -1,0 +1,81 @@
+"""Each page of a stack may have its own settings, result and score."""
+
+import numpy as np
+import pytest
+from helpers import assert_same
+from stand_ins import TOOLBOX, edited_toolbox
+
+import tsbl_port
+from tsbl_port import TMSBL, Toolbox, load_cases, make_problem, mse, perfSupp, support_failed
+
+PHI = make_problem(15, 40).Phi
+TRUTH = np.dstack([make_problem(15, 40, 3, 3, seed=seed).X for seed in range(3)])
+Y = np.einsum("nm,mlt->nlt", PHI, TRUTH) + 0.01 * np.random.default_rng(0).normal(size=(15, 3, 3))
+SOLVERS = {"TMSBL": {}, "TSBL": {}, "MSBL": {"learn_lambda": 1}, "MFOCUSS": {}, "tMFOCUSS": {}}
+
+
+@pytest.mark.parametrize("normalize", [0, 1])
+@pytest.mark.parametrize("name", SOLVERS)
+def test_a_page_is_its_own_call_with_its_own_lambda_and_gammas(name, normalize):
+    solve = getattr(tsbl_port, name)
+    options = {**SOLVERS[name], "normalize": normalize}
+    lambdas = [1e-4, 1e-3, 1e-2]
+    start = solve(PHI, Y, lambda_=lambdas, max_iters=5, **options)
+    assert start.converged.tolist() == [[False] * 3]
+    stack = solve(PHI, Y, lambda_=[lambdas], gamma_init=start.gamma_est, **options)
+    for k, lam in enumerate(lambdas):
+        own = solve(PHI, Y[:, :, k], lambda_=lam, gamma_init=start.gamma_est[:, k], **options)
+        assert type(stack.page(k)) is type(own)
+        assert_same(stack.page(k)._asdict(), own._asdict())
+        assert_same(vars(stack.page(k - 3)), vars(own))
+
+
+def test_converged_is_exact_at_the_last_iteration():
+    count = TMSBL(PHI, Y[:, :, 0]).count
+    assert TMSBL(PHI, Y[:, :, 0], max_iters=count).converged is True
+    assert TMSBL(PHI, Y[:, :, 0], max_iters=count - 1).converged is False
+
+
+def test_a_toolbox_takes_a_lambda_for_each_page(here):
+    mine = Toolbox(edited_toolbox(here, ("= 1e-3", "= 5e-3")))
+    stack = mine.TMSBL(PHI, Y, lambda_=[1e-4, 1e-3, 1e-2])
+    assert stack.page(2) == mine.TMSBL(PHI, Y[:, :, 2], lambda_=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: TMSBL(PHI, Y, lambda_=[1, 2]), "each of Y's 3 pages, but it has 2 values"),
+        (lambda: TMSBL(PHI, Y, lambda_=[1, -2, 3]), ">= 0"),
+        (lambda: TMSBL(PHI, Y[:, :, 0], lambda_=[1, 2, 3]), "Y is no stack"),
+        (lambda: TMSBL(PHI, Y, gamma_init=np.ones((3, 40))), "it has 40 columns"),
+        (lambda: TMSBL(PHI, Y, gamma_init=np.ones((39, 3))), "39 entries"),
+        (lambda: TMSBL(PHI, Y).page(3), "from -3 to 2"),
+        (lambda: TMSBL(PHI, Y[:, :, 0]).page(0), "no pages"),
+        (lambda: support_failed(TRUTH, TRUTH[:, :, 0]), "X_true has shape"),
+        (lambda: perfSupp(TRUTH, [[1], [2]], "firstLargest", 3), "it has 2 lists"),
+        (lambda: perfSupp(TRUTH, np.array([[1, 2, 3]]), "firstLargest", 3), "could be"),
+        (lambda: perfSupp(TRUTH, [[1], [2], [41]], "firstLargest", 3), r"X\[:, :, 2\]"),
+        (lambda: Toolbox(TOOLBOX).compare("TMSBL", PHI, Y), "takes one page"),
+        (lambda: load_cases()[0].check(TMSBL(PHI, Y)), "takes one page"),
+    ],
+)
+def test_what_does_not_fit_the_pages_is_refused(call, cause):
+    with pytest.raises(ValueError, match=cause):
+        call()
+
+
+def test_scores_go_page_by_page():
+    X = TRUTH * [1, 2, 1]
+    X[:, :, 2] = TRUTH[:, :, 0]
+    assert support_failed(X, TRUTH).tolist() == [False, False, True]
+    errors = [0, 1, mse(X[:, :, 2], TRUTH[:, :, 2])]
+    assert mse(X, TRUTH, per_page=True) == pytest.approx(errors)
+    assert mse(X, TRUTH) == pytest.approx(np.sum((X - TRUTH) ** 2) / np.sum(TRUTH**2))
+    rows = [np.flatnonzero(TRUTH[:, 0, k]) + 1 for k in range(3)]
+    own = [perfSupp(X[:, :, k], rows[k], "firstLargest", 3) for k in range(3)]
+    for true_index in (rows, np.column_stack(rows)):
+        score = perfSupp(X, true_index, "firstLargest", 3)
+        assert score.F.tolist() == [[page.F for page in own]]
+        assert np.array_equal(score.support[1], own[1].support)
+    assert perfSupp(X, rows[0], "firstLargest", [3, 3, 1]).P[0, 2] == 1
