@@ -40,6 +40,12 @@ def test_the_study_gives_the_numbers_of_its_m_file(run, here, octave, tsbl):
     assert differences["curve"] == 0 and {"Phi", "rows", "Y", "X1", "X2"} < differences.keys()
 
 
+def test_failure_rates(run):
+    rates = run("failure_rates.py")["rates"]
+    assert all(curve[0] > 0.5 > curve[-1] for curve in rates.values())
+    assert len((ROOT / "examples" / "failure_rates.py").read_text().splitlines()) < 30
+
+
 def test_eeg_folder(run):
     names = run("eeg_folder.py")
     assert np.linalg.norm(names["found"] - names["truths"], axis=1).max() < 5

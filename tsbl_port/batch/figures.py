@@ -1,13 +1,17 @@
 """The figures that a summary gives for one result."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from ..common.checks import unwrap
 from ..common.scaling import energy
 from ..common.types import Array
 from ..inputs.reference import average_referenced
 from ..matfile.model import leaves
+from ..matlab.tables import SIGNATURES
+from ..recovery.methods import METHODS
 from ..stacks.layout import Outputs
 
 
@@ -34,9 +38,46 @@ def relative_residual(Phi: Any, Y: Any, outputs: Outputs, electrodes: Array | No
     return (misfit / total) ** 0.5 if total else 0.0
 
 
-def counts(outputs: Outputs) -> tuple[int, int | None]:
-    """Distinct rows and total iterations; for `locate`, the most sources in one problem."""
+def of_solves(outputs: Outputs, record: Mapping[str, Any]) -> dict[str, Any]:
+    """The columns that come from a result alone, over all of its problems.
+
+    Those are its distinct rows, the total of iterations, the means of the noise variance and of
+    convergence, and how many reached max_iters. `locate` has only the most sources in one problem.
+    """
     if "positions" in outputs:
-        return max(map(len, leaves(outputs["positions"]))), None
-    rows = {row for found in leaves(outputs["gamma_ind"]) for row in found.ravel().tolist()}
-    return len(rows), int(sum(count.sum() for count in leaves(outputs["count"])))
+        return {"rows_found": max(map(len, leaves(outputs["positions"])))}
+    counts = _all(outputs["count"])
+    if "converged" in outputs or "converged" in record:
+        converged = _all(outputs.get("converged", record.get("converged")))
+    else:  # stored by version 0.4.0 or earlier
+        converged = counts < _max_iters(record)
+    found = {
+        "rows_found": len(set(_all(outputs["gamma_ind"]).tolist())),
+        "iterations": int(counts.sum()),
+        "converged": float(converged.mean()),
+        "reached_max_iters": int(np.sum(converged == 0)) if _has_max_iters(record) else 0,
+    }
+    if "noise_variance" in outputs:
+        found["noise_variance"] = float(_all(outputs["noise_variance"]).mean())
+    return found
+
+
+def _all(output: Any) -> Array:
+    return np.concatenate([np.ravel(array) for array in leaves(output)])
+
+
+def _has_max_iters(record: Mapping[str, Any]) -> bool:
+    if record["func"] in SIGNATURES:
+        return True
+    method = _options(record).get("method", "auto")
+    return method in METHODS and "max_iters" in METHODS[method].options
+
+
+def _max_iters(record: Mapping[str, Any]) -> float:
+    defaults = SIGNATURES[record["func"]].settings({"lambda": 0.0}, 1, 1, 1)
+    return float(unwrap(_options(record).get("max_iters", defaults.max_iters)))
+
+
+def _options(record: Mapping[str, Any]) -> Mapping[str, Any]:
+    options = record.get("options")
+    return options if isinstance(options, dict) else {}

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ import numpy as np
 from .. import errors
 from ..calls.stored import solve_one
 from ..common import checks
-from ..common.atomic import is_blank, remove_partial_files
+from ..common.atomic import check_replaceable, is_blank, remove_partial_files
+from ..common.plotting import PNG_MARK, save_figure
 from ..common.progress import Progress
 from ..common.resources import all_cores, cores_for_a_solve, one_blas_thread
 from ..common.types import PathLike
@@ -21,14 +23,16 @@ from ..errors.diagnostics import Diagnostic, Severity
 from ..inputs.problem import is_variable
 from ..matfile.model import Limits
 from ..matfile.read import DEFAULT_LIMITS
-from . import summary
+from . import means, preparation, summary
 from .cluster import SchedulerLost
-from .job import Job, Outcome
+from .job import Job, Jobs
 from .lock import claiming
+from .outcome import Outcome
 from .plan import Task, is_one_file, plan, refuse_clashes
 from .pool import leave_if_starting_worker, run_tasks
 from .record import SUMMARY
 from .request import Request, make_request
+from .sweep import as_list
 
 
 def run_batch(
@@ -52,6 +56,10 @@ def run_batch(
     channel_file: PathLike | None = None,
     max_bytes: float = DEFAULT_LIMITS.max_bytes,
     max_depth: int = DEFAULT_LIMITS.max_depth,
+    sweep: Mapping[str, Any] | None = None,
+    truth: str | None = None,
+    keep: str | Iterable[str] = (),
+    toolbox: PathLike | None = None,
 ) -> list[Outcome]:
     """Solve the problem in each input file and save the results. Calling it again resumes.
 
@@ -85,7 +93,7 @@ def run_batch(
     force : bool
         Redo results that are current.
     plot : bool
-        Save a PNG beside each result.
+        Save a PNG beside each result, and for a sweep ``sweep.png``.
     progress : bool
         Show progress, failures and warnings on standard error.
     channel_file : path, optional
@@ -95,12 +103,24 @@ def run_batch(
         Refuse a variable that would take more memory than this; by default 16 GiB.
     max_depth : int
         Refuse a variable that nests more deeply than this.
+    sweep : mapping, optional
+        Several values for each of some options, as in ``{'noise': ['small', 'mild']}``. Every
+        combination is solved, into a subfolder of its name. `func` and `window` may be swept too.
+    truth : str, optional
+        The variable with the true X, against which each result is scored.
+    keep : str or iterable of str
+        Variables of the input, each a number or text, to copy into the summary.
+    toolbox : path, optional
+        Your own copy of the MATLAB toolbox, whose defaults then apply, as with `Toolbox`.
 
     Returns
     -------
     list of named tuples
-        The rows of the summary: ``input, status, rows_found, iterations, residual, seconds,
-        message``. A file that fails gets the status 'failed', and raises nothing.
+        The rows of the summary, which unpack as ``input, status, rows_found, iterations, residual,
+        seconds, message``. Each also has the attributes `func`, `noise_variance`, `converged`,
+        `mse` and `support_failed`; the dicts `swept` and `kept`; `reached_max_iters`, a count of
+        solves; and `replaced`, which says what differed in a result that it replaced.
+        A file that fails gets the status 'failed', and raises nothing.
         If ``summary.csv`` cannot be written, they come with a warning.
 
     Raises
@@ -124,19 +144,21 @@ def run_batch(
     if not names or not output:
         raise UsageError("inputs and output must not be empty")
     limits = Limits(max_bytes, max_depth).checked()
-    request = make_request(
-        func,
-        options or {},
-        limits,
+    request_for = partial(
+        make_request,
+        limits=limits,
         phi=phi,
         y=y,
         axes=axes,
         reference=reference,
         noise_cov_file=noise_cov_file,
     )
-    recovers_window = request.reader.options.pop("window", None)  # it would not stack its results
-    window = recovers_window if window is None else window
-    window = None if window is None else checks.whole_number("window", window, 1)
+    combinations = preparation.checked_combinations(
+        func, options or {}, window, sweep or {}, request_for
+    )
+    keep = list(dict.fromkeys(as_list(keep or ())))
+    preparation.check_paths(truth, keep, combinations)
+    copies = [preparation.copy_of(toolbox, each.request.function.name) for each in combinations]
     threads = cores_for_a_solve() if jobs is None else checks.whole_number("jobs", jobs, 1)
     jobs = all_cores() if jobs is None else threads
     if plot:
@@ -144,33 +166,46 @@ def run_batch(
 
     files = (phi_file, noise_cov_file, channel_file)
     shared = {os.path.realpath(file) for file in files if file is not None}
-    tasks, empty_inputs, report = _tasks_and_report(names, output, shared)
-    request.reader.open_shared(phi_file, noise_cov_file, channel_file)
+    subfolders = [combination.folder for combination in combinations]
+    tasks, empty_inputs, report = _tasks_and_report(names, output, shared, subfolders)
+    picture = os.path.join(output, means.PICTURE) if plot and sweep else None
+    if picture:
+        check_replaceable(picture, PNG_MARK)
+    combinations = preparation.with_shared_files(combinations, files)
 
-    job = Job(request, window, force, plot, threads=threads if len(tasks) == 1 else 1)
+    threads = threads if len(tasks) == 1 else 1
+    work = [
+        Job(combination, copy, truth, keep, force, plot, threads)
+        for combination, copy in zip(combinations, copies, strict=True)
+    ]
     outcomes = [Outcome(name, "failed", message="no .mat file was found") for name in empty_inputs]
-    with Progress(len(tasks), "files", progress and report is not None) as bar:
+    unit = "results" if sweep else "files"
+    with Progress(len(tasks), unit, progress and report is not None) as bar:
         for outcome in outcomes:
             bar.say(f"{outcome.input}: {outcome.message}")
         if tasks:
             with _writing_to(output, tasks, report):
-                outcomes += _run(job, tasks, jobs, scheduler, bar)
+                outcomes += _run(work, tasks, jobs, scheduler, bar)
                 if report:
-                    _summarise(report, outcomes)
+                    _summarise(report, outcomes, truth is not None, keep)
+                if picture and (figure := means.draw(outcomes)):
+                    save_figure(figure, picture)
     return outcomes
 
 
 def _tasks_and_report(
-    names: list[str], output: str, shared: set[str]
+    names: list[str], output: str, shared: set[str], subfolders: list[str]
 ) -> tuple[list[Task], list[str], str | None]:
     """The tasks, the inputs in which nothing was found, and the summary's path, if it gets one."""
     if is_one_file(names, output):
+        if any(subfolders):
+            raise UsageError(f"{output} names one file, but a sweep has many. Give a folder")
         task = Task(names[0], os.path.realpath(names[0]), os.path.realpath(output), is_named=True)
         refuse_clashes([task], {task.source, *shared})
         return [task], [], None
     if os.path.lexists(output) and not os.path.isdir(output):
         raise UsageError(f"{output} is a file. Give a folder, or a name that ends in .mat")
-    tasks, empty_inputs = plan(names, output, shared)
+    tasks, empty_inputs = plan(names, output, shared, subfolders)
     return tasks, empty_inputs, os.path.join(output, SUMMARY)
 
 
@@ -190,9 +225,9 @@ def _writing_to(output: str, tasks: list[Task], report: str | None) -> Iterator[
                 remove_partial_files(folder, None if report else tasks[0].target)
 
 
-def _summarise(report: str, outcomes: list[Outcome]) -> None:
+def _summarise(report: str, outcomes: list[Outcome], has_truth: bool, keep: list[str]) -> None:
     try:
-        summary.write(report, outcomes)
+        summary.write(report, outcomes, has_truth, keep)
     except OSError as error:
         is_stale = os.path.isfile(report) and not is_blank(report)
         stale = " The one there is of an earlier run." if is_stale else ""
@@ -201,34 +236,36 @@ def _summarise(report: str, outcomes: list[Outcome]) -> None:
 
 
 def _run(
-    job: Job, tasks: list[Task], jobs: int, scheduler: str | None, bar: Progress
+    work: Sequence[Job], tasks: list[Task], jobs: int, scheduler: str | None, bar: Progress
 ) -> list[Outcome]:
+    def failed(task: Task, message: str) -> Outcome:
+        return work[task.combination].outcome(task, "failed", message=message)
+
+    def crashed(task: Task) -> Outcome:
+        cause = "its worker process died, perhaps for lack of memory. Try it with fewer jobs"
+        return failed(task, cause)
+
     if scheduler is None and min(jobs, len(tasks)) > 1:
-        _load_kernels(job.request)
+        for job in work:
+            _load_kernels(job.request)
     outcomes: dict[int, Outcome] = {}
     said = set()
     lost = ""
     try:
-        with contextlib.closing(run_tasks(job, tasks, jobs, scheduler, _crashed)) as finished:
+        with contextlib.closing(run_tasks(Jobs(work), tasks, jobs, scheduler, crashed)) as finished:
             for position, outcome in finished:
                 outcomes[position] = outcome
-                if outcome.status == "failed" or outcome.message not in said:
-                    said.add(outcome.message)
-                    if outcome.message:
-                        bar.say(f"{outcome.input}: {outcome.message}")
+                news = (outcome.message, outcome.input if outcome.status == "failed" else None)
+                if outcome.message and news not in said:
+                    said.add(news)
+                    label = work[tasks[position].combination].combination.label
+                    name = f"{outcome.input} ({label})" if label else outcome.input
+                    bar.say(f"{name}: {outcome.message}")
                 bar.advance()
     except SchedulerLost as error:
         lost = str(error)
         bar.say(lost)
-    return [
-        outcomes.get(k) or Outcome(task.name, "failed", message=lost)
-        for k, task in enumerate(tasks)
-    ]
-
-
-def _crashed(task: Task) -> Outcome:
-    message = "its worker process died, perhaps for lack of memory. Try it with fewer jobs"
-    return Outcome(task.name, "failed", message=message)
+    return [outcomes.get(k) or failed(task, lost) for k, task in enumerate(tasks)]
 
 
 def _load_kernels(request: Request) -> None:

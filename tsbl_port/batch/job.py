@@ -1,14 +1,18 @@
 """Takes one input file to one result file."""
 
+import contextlib
 import os
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from ..bridge.copies.defaults import WithDefaults, edited_defaults
+from ..bridge.copies.versions import Copy
 from ..calls.stored import solve_all
 from ..common.atomic import replacing
 from ..common.resources import using_cores
@@ -20,6 +24,7 @@ from ..errors.diagnostics import (
     Setting,
     Severity,
     current_front,
+    notice,
     speaking_to,
     warning,
 )
@@ -28,82 +33,114 @@ from ..inputs.problem import FileProblem
 from ..matfile.model import leaves
 from ..matfile.read import MatFile
 from ..matfile.write import writable, write_prepared
+from ..matlab.tables import SIGNATURES
 from ..stacks.layout import Outputs
-from . import figures
+from . import figures, scoring
+from .changes import differences
+from .outcome import Outcome
+from .picture import draw_result
 from .plan import Task
-from .record import LOCATIONS, RECORD, SIGNATURE, current_outputs, fingerprint, make_record
+from .record import LOCATIONS, RECORD, SIGNATURE, earlier_result, fingerprint, make_record
 from .request import Request
+from .sweep import Combination
 
 _UNEXPLAINED = 0.5  # a relative residual that noise alone gives below about 5 dB
 
 
-class Outcome(NamedTuple):
-    """What happened to one input: a row of the summary."""
-
-    input: str
-    status: Literal["done", "skipped", "ignored", "failed"]
-    rows_found: int | None = None  # distinct rows, over all of the file's problems
-    iterations: int | None = None
-    residual: float | None = None
-    seconds: float = 0.0
-    message: str = ""
-
-
 @dataclass
 class Job:
-    """What is done to every input. Calling it never raises: a failure is an outcome."""
+    """What is done to every input for one combination. It never raises: a failure is an outcome."""
 
-    request: Request
-    window: int | None = None
+    combination: Combination
+    copy: Copy | None = None  # of the toolbox, whose defaults apply
+    truth: str | None = None
+    keep: Sequence[str] = ()
     force: bool = False
     plot: bool = False
     threads: int = 1
     front: Front = field(default_factory=current_front)  # for workers, which have none
 
+    @property
+    def request(self) -> Request:
+        return self.combination.request
+
     def __call__(self, task: Task) -> Outcome:
         start = time.perf_counter()
+        kept: dict[str, Any] = {}
         try:
-            with speaking_to(self.front):
-                outcome = self._process(task)
+            with speaking_to(self.front), collecting_warnings() as notes, self._open(task) as file:
+                if reason := _why_ignored(file, task):
+                    return self.outcome(task, "ignored", message=reason)
+                kept = scoring.kept_values(file, self.keep)
+                outcome = self._process(task, file, notes, start)
+            message = "; ".join(map(str, dict.fromkeys(notes)))
+            return outcome._replace(kept=kept, message=message)
         except Exception as error:
             show_traceback()
-            outcome = Outcome(
-                task.name, "failed", message=one_line(error).removeprefix(f"{task.source}: ")
-            )
-        return outcome._replace(seconds=time.perf_counter() - start)
+            message = one_line(error).removeprefix(f"{task.source}: ")
+            seconds = time.perf_counter() - start
+            return self.outcome(task, "failed", message=message, seconds=seconds, kept=kept)
 
-    def _process(self, task: Task) -> Outcome:
-        reader = self.request.reader
+    def outcome(self, task: Task, status: Any, **values: Any) -> Outcome:
+        """A row of this combination."""
+        swept = self.combination.swept
+        return Outcome(task.name, status)._replace(
+            func=self.request.function.name, swept=swept, **values
+        )
+
+    def _open(self, task: Task) -> MatFile:
         if not task.is_named and os.path.exists(task.source) and not _is_stored(task.source):
             raise MatFileError("this is a pipe or a device, and reading it might never end")
-        with collecting_warnings() as notes, MatFile(task.source, reader.limits) as file:
-            if RECORD in file.headers:
-                if task.is_named:
-                    raise MatFileError("this is a result of tsbl run, not an input")
-                return Outcome(task.name, "ignored", message="a result of tsbl run")
-            if is_channel_file(file) and not task.is_named:
-                return Outcome(task.name, "ignored", message="Brainstorm's channel file")
-            problem = reader.read(file)
-            notes += problem.all_notes
-            digest = self._fingerprint(problem)
-            stored = current_outputs(task.target, None if self.force else digest)
-            outputs = stored or self._solve(problem)
-            residual = figures.relative_residual(
-                problem.Phi, problem.Y, outputs, problem.electrodes
+        return MatFile(task.source, self.request.reader.limits)
+
+    def _process(self, task: Task, file: MatFile, notes: list[Diagnostic], start: float) -> Outcome:
+        problem = self._read(file)
+        notes += problem.all_notes
+        if self._defaults:
+            notes.append(notice(f"your copy of the toolbox has {self._defaults}"))
+        digest = self._fingerprint(problem)
+        earlier = earlier_result(task.target, None if self.force else digest)
+        outputs = earlier.outputs or self._solve(problem)
+        residual = figures.relative_residual(problem.Phi, problem.Y, outputs, problem.electrodes)
+        notes += _doubts(problem, outputs, residual)
+        record = earlier.record
+        replaced = ""
+        if not earlier.outputs:
+            record = make_record(
+                self.request, problem, task.source, self.combination.window, digest
             )
-            notes += _doubts(problem, outputs, residual)
-        if not stored:
-            locations = problem.dictionary.locations
-            if locations is not None and "X" in outputs:
-                outputs[LOCATIONS] = 1.0 * locations[:, None]
-            record = make_record(self.request, problem, task.source, self.window, digest)
-            _write(task.target, {**outputs, RECORD: writable(RECORD, record)})
+            record["seconds"] = time.perf_counter() - start
+            if self._defaults:
+                record["toolbox_defaults"] = self._defaults
+            if self.request.function.name in SIGNATURES:  # `load` must add no such variable
+                record["converged"] = outputs.pop("converged")
+            _write(task.target, outputs, record, problem.dictionary.locations)
+            if replaced := differences(earlier.record, record):
+                notes.append(notice(f"replaced an earlier result: {replaced}"))
         if self.plot:
-            _draw(task, problem, outputs, is_new=not stored)
-        rows_found, iterations = figures.counts(outputs)
-        status: Literal["done", "skipped"] = "skipped" if stored else "done"
-        message = "; ".join(map(str, dict.fromkeys(notes)))
-        return Outcome(task.name, status, rows_found, iterations, residual, message=message)
+            draw_result(task, problem, outputs, is_new=not earlier.outputs)
+        trials = scoring.scores(file, self.truth, outputs["X"]) if self.truth else {}
+        return self.outcome(
+            task,
+            "skipped" if earlier.outputs else "done",
+            residual=residual,
+            seconds=np.asarray(record.get("seconds", time.perf_counter() - start)).item(),
+            replaced=replaced,
+            _trials=trials,
+            **figures.of_solves(outputs, record),
+            **{name: float(values.mean()) for name, values in trials.items()},
+        )
+
+    def _read(self, file: MatFile) -> FileProblem:
+        """The truth is no candidate for Phi or Y, unless there is no problem without it."""
+        if self.truth and self.truth not in ("Phi", "Y"):
+            with contextlib.suppress(ValueError):
+                return self.request.reader.read(file, taken=[self.truth])
+        return self.request.reader.read(file)
+
+    @cached_property
+    def _defaults(self) -> str:
+        return edited_defaults(self.copy) if self.copy else ""
 
     @cached_property
     def _dictionary_fingerprint(self) -> str:
@@ -118,24 +155,44 @@ class Job:
         options = chain.from_iterable(
             (name, value) for name, value in problem.options.items() if name != "threads"
         )
-        extras = [
+        extras: list[Any] = [
             value for value in (reader.axes, problem.dictionary.locations) if value is not None
         ]
-        return fingerprint(
-            self.request.function.name, self.window, Phi, problem.Y, *options, *extras
-        )
+        if self._defaults:
+            extras.append(self._defaults)
+        window = self.combination.window
+        return fingerprint(self.request.function.name, window, Phi, problem.Y, *options, *extras)
 
     def _solve(self, problem: FileProblem) -> Outputs:
+        function = self.request.function
         with using_cores(self.threads):
             return solve_all(
-                self.request.function,
+                WithDefaults(function.name, self.copy) if self.copy else function,
                 problem.Phi,
                 problem.Y,
                 problem.options,
-                self.window,
+                self.combination.window,
                 problem.paths.y,
                 problem.electrodes,
             )
+
+
+@dataclass
+class Jobs:
+    """The job of each combination, so that one pool of workers serves a whole sweep."""
+
+    jobs: Sequence[Job]
+
+    def __call__(self, task: Task) -> Outcome:
+        return self.jobs[task.combination](task)
+
+
+def _why_ignored(file: MatFile, task: Task) -> str:
+    if RECORD in file.headers:
+        if task.is_named:
+            raise MatFileError("this is a result of tsbl run, not an input")
+        return "a result of tsbl run"
+    return "Brainstorm's channel file" if is_channel_file(file) and not task.is_named else ""
 
 
 def _is_stored(path: str) -> bool:
@@ -164,44 +221,13 @@ def _doubts(problem: FileProblem, outputs: Outputs, residual: float) -> list[Dia
     return warnings
 
 
-def _write(target: str, variables: dict[str, Any]) -> None:
+def _write(target: str, outputs: Outputs, record: dict[str, Any], locations: Array | None) -> None:
+    variables = dict(outputs)
+    if locations is not None and "X" in outputs:
+        variables[LOCATIONS] = 1.0 * locations[:, None]
+    variables[RECORD] = writable(RECORD, record)
     folder = os.path.dirname(target)
     if not os.path.isdir(folder):
         os.makedirs(folder, exist_ok=True)
     with replacing(target) as temporary:
         write_prepared(temporary, variables, remark=SIGNATURE)
-
-
-def _draw(task: Task, problem: FileProblem, outputs: Outputs, is_new: bool) -> None:
-    """Plot the file's first trial beside its result."""
-    from ..common.plotting import save_figure
-    from ..recovery.plot import draw
-    from ..sources import plot as sources
-    from ..sources.front import checked_grid
-
-    def first(name: str) -> Array | None:
-        value = next(leaves(outputs[name])) if name in outputs else None
-        return np.atleast_3d(value)[:, :, 0] if isinstance(value, np.ndarray) else None
-
-    path = f"{os.path.splitext(task.target)[0]}.png"
-    has_plot = not is_new and os.path.exists(path)
-    if has_plot and os.path.getmtime(path) >= os.path.getmtime(task.target):
-        return
-    if "positions" in outputs:
-        grid = checked_grid(problem.options["positions"], problem.Phi.shape[1])
-        save_figure(sources.draw(_first_sources(outputs, grid), first=1), path)
-    else:
-        B = first("B_est" if "B_est" in outputs else "B")
-        save_figure(draw(np.asarray(first("X")), first("X_std"), B, task.name, first_row=1), path)
-
-
-def _first_sources(outputs: Outputs, grid: Array) -> Any:
-    """The `Sources` of a file's first problem. Results of earlier releases lack some fields."""
-    from ..sources.result import STORED_NAMES, Sources
-
-    fields = {name: next(leaves(outputs[name])) for name in STORED_NAMES if name in outputs}
-    if "echo_of" in fields:
-        fields["echo_of"] = fields["echo_of"].ravel().astype(int) - 1
-    if "spectrum" in fields:
-        fields["spectrum"] = fields["spectrum"][:, 0]
-    return Sources(grid=grid, **fields)

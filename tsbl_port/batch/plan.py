@@ -3,7 +3,7 @@
 import glob
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import PurePath
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ class Task(NamedTuple):
     source: str
     target: str
     is_named: bool = False  # the only input, so it cannot be passed over
+    combination: int = 0  # of a sweep
 
 
 def is_one_file(inputs: list[str], output: str) -> bool:
@@ -100,19 +101,22 @@ def _result_name(relative: str) -> str:
     return relative if relative.lower().endswith(".mat") else f"{os.path.splitext(relative)[0]}.mat"
 
 
-def plan(inputs: list[str], output: str, shared: set[str]) -> tuple[list[Task], list[str]]:
+def plan(
+    inputs: list[str], output: str, shared: set[str], subfolders: Sequence[str] = ("",)
+) -> tuple[list[Task], list[str]]:
     """The tasks of a batch, and the folders and globs in which nothing was found.
 
     `shared` has the real paths of the files that serve all inputs, which are no inputs themselves.
+    Each input gets a task in each of the `subfolders`, which are a sweep's combinations.
     """
     folder = os.path.join(os.path.realpath(output), "")
     seen: set[str] = set()
-    tasks: list[Task] = []
+    files = []
     empty_inputs = []
 
     def listed(given: str, endings: tuple[str, ...]) -> list[tuple[str, str, str]]:
-        files = ((os.path.realpath(name), name, inside) for name, inside in _expand(given, endings))
-        return [file for file in files if not (file[0].startswith(folder) and is_ours(file[0]))]
+        found = ((os.path.realpath(name), name, inside) for name, inside in _expand(given, endings))
+        return [file for file in found if not (file[0].startswith(folder) and is_ours(file[0]))]
 
     def is_ours(source: str) -> bool:
         return source == folder + SUMMARY or is_result(source)
@@ -126,9 +130,14 @@ def plan(inputs: list[str], output: str, shared: set[str]) -> tuple[list[Task], 
             entry = os.path.join(os.path.realpath(os.path.dirname(name)), os.path.basename(name))
             if entry not in seen and (source not in shared or inputs == [name]):
                 seen.add(entry)
-                tasks.append(Task(name, source, folder + _result_name(relative)))
+                files.append((name, source, _result_name(relative)))
         if not found:
             empty_inputs.append(given)
+    tasks = [
+        Task(name, source, folder + os.path.join(subfolder, result), combination=position)
+        for position, subfolder in enumerate(subfolders)
+        for name, source, result in files
+    ]
     refuse_clashes(tasks, {task.source for task in tasks} | shared)
     return tasks, empty_inputs
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -78,14 +78,21 @@ def is_result(path: str) -> bool:
         return False
 
 
-def current_outputs(path: str, digest: str | None) -> dict[str, Any] | None:
-    """The outputs stored at `path` if they have this fingerprint, else None.
+class Earlier(NamedTuple):
+    """What is at a result's path. Both parts are empty if nothing is."""
+
+    record: dict[str, Any]
+    outputs: dict[str, Any]  # only if they are current
+
+
+def earlier_result(path: str, digest: str | None) -> Earlier:
+    """The record stored at `path`, and the outputs too if they have this fingerprint.
 
     Raises if a file is there that must not be replaced: one without the record, one that the
     user has added variables to, or one of a later format.
     """
     if not os.path.lexists(path):
-        return None
+        return Earlier({}, {})
     if not os.path.isfile(path) and os.path.exists(path):
         raise not_ours(path)
     try:
@@ -94,13 +101,13 @@ def current_outputs(path: str, digest: str | None) -> dict[str, Any] | None:
             outputs = {*FUNCTIONS[record["func"]].stored, LOCATIONS}
             if record["format_version"].item() <= FORMAT_VERSION:
                 if record["fingerprint"] == digest:
-                    return file.load(outputs.intersection(file.headers))
+                    return Earlier(record, file.load(outputs.intersection(file.headers)))
                 if outputs.issuperset(file.headers.keys() - {RECORD}):
-                    return None
+                    return Earlier(record, {})
     except DamagedFileError:
         check_replaceable(path, SIGNATURE)
-        return None
+        return Earlier({}, {})
     except (ValueError, LookupError, TypeError, AttributeError, IsADirectoryError):
         if is_blank(path):
-            return None
+            return Earlier({}, {})
     raise not_ours(path)

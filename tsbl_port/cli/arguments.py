@@ -5,11 +5,18 @@ import contextlib
 import math
 import os
 import re
+import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from ..common.progress import printable
+
 if TYPE_CHECKING:
     from ..batch.request import Request
+
+
+# The flags that take several words, and what such a word looks like.
+_LISTS = {"--set": r"(?s)\w+=.*", "--sweep": r"(?s)\w+=.*", "--keep": r"\w[\w.,(){}]*(?<!\.mat)"}
 
 
 def natural(text: str) -> int:
@@ -30,26 +37,46 @@ def amount(text: str) -> float:
 
 
 def setting(text: str) -> tuple[str, Any]:
-    """NAME=VALUE, where the value is a number, true or false, [1 0; 0 1], or a word."""
+    """NAME=VALUE."""
     name, equals, value = (part.strip() for part in text.partition("="))
     if not (name and equals and value):
         raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
-    if value.lower() in ("true", "false"):
-        return name, value.lower() == "true"
+    return name, _value(value)
+
+
+def swept_setting(text: str) -> tuple[str, list[Any]]:
+    """NAME=VALUE,VALUE,..."""
+    name, equals, listed = (part.strip() for part in text.partition("="))
+    values = separated(listed)
+    if not (name and equals and all(values)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE,VALUE,...")
+    return name, [_value(value) for value in values]
+
+
+def separated(text: str) -> list[str]:
+    """The parts between commas. A comma within brackets belongs to its part."""
+    return [part.strip() for part in re.split(r",(?![^\[({]*[\])}])", text)]
+
+
+def _value(text: str) -> Any:
+    """A number, true or false, [1 0; 0 1], or a word."""
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
     with contextlib.suppress(ValueError):
-        if value[0] + value[-1] == "[]":
-            rows = value[1:-1].split(";")
-            return name, [[float(x) for x in re.split(r"[\s,]+", row.strip())] for row in rows]
-        return name, float(value)
-    return name, value.strip("'\"")
+        if text[0] + text[-1] == "[]":
+            rows = text[1:-1].split(";")
+            return [[float(x) for x in re.split(r"[\s,]+", row.strip())] for row in rows]
+        return float(text)
+    return text.strip("'\"")
 
 
 def with_one_setting_a_flag(words: Sequence[str]) -> list[str]:
     """Spell ``--set a=1 b=2`` as two flags. argparse's own lists would swallow a file name too."""
     spelt: list[str] = []
     for word in words:
-        if spelt[-2:-1] == ["--set"] and re.match(r"\w+=", word) and not os.path.lexists(word):
-            spelt.append("--set")
+        flag = "".join(spelt[-2:-1])
+        if flag in _LISTS and re.fullmatch(_LISTS[flag], word) and not os.path.lexists(word):
+            spelt.append(flag)
         spelt.append(word)
     return spelt
 
@@ -127,7 +154,7 @@ def request_of(arguments: argparse.Namespace) -> "Request":
 
     return make_request(
         arguments.func,
-        options_of(arguments),
+        last_values(arguments, arguments.options),
         Limits(arguments.max_bytes, arguments.max_depth),
         phi=arguments.phi,
         y=arguments.y,
@@ -187,10 +214,13 @@ def add_worker_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def options_of(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The --set values, in an order in which the last of a name wins whatever its letter case."""
-    options: dict[str, Any] = {}
-    for name, value in arguments.options:
-        options.pop(name, None)
-        options[name] = value
-    return options
+def last_values(arguments: argparse.Namespace, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """The values of --set or --sweep by name, with a warning for each that is given twice."""
+    from ..batch.sweep import last_of_each
+    from ..errors import collecting_warnings
+
+    with collecting_warnings() as warnings:
+        values = last_of_each(pairs)
+    for warning in warnings:
+        print(printable(f"{arguments.prog}: {warning}"), file=sys.stderr)
+    return values

@@ -4,6 +4,7 @@ examples:
   tsbl run data.mat -o result.mat --set noise=mild
   tsbl run recordings/ 'more/**/*.mat' -o results/ --phi-file leadfield.mat --window 5
   tsbl run data.mat -o result.mat --func MSBL --set lambda=1e-3 learn_lambda=0
+  tsbl run data/ -o out/ --sweep noise=small,mild max_iters=200,2000 --truth Wgen --keep SNR
 
 Inputs may be .mat, EEGLAB's .set, .npz, .npy, .csv or .tsv. Without --phi and --y, variables
 are taken by their conventional names; 'tsbl info FILE' shows which.
@@ -22,13 +23,18 @@ from .arguments import (
     add_problem_flags,
     add_shared_file_flags,
     add_worker_flags,
-    options_of,
+    last_values,
     path,
     positive,
+    separated,
+    swept_setting,
 )
 
 if TYPE_CHECKING:
-    from ..batch.job import Outcome
+    from ..batch.outcome import Outcome
+
+
+_MOST_CHANGES = 10  # kinds of them; the summary has all
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -46,12 +52,39 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_shared_file_flags(parser)
     parser.add_argument("--window", type=positive, metavar="L", help="solve L columns at a time")
     parser.add_argument("--force", action="store_true", help="redo results that are current")
-    parser.add_argument("--plot", action="store_true", help="save a PNG beside each result")
+    parser.add_argument(
+        "--plot", action="store_true", help="save a PNG beside each result, and one of a sweep"
+    )
+    parser.add_argument(
+        "--toolbox", type=path, metavar="DIR", help="use the defaults of your copy of the toolbox"
+    )
+    experiment = parser.add_argument_group("an experiment")
+    experiment.add_argument(
+        "--sweep",
+        type=swept_setting,
+        action="append",
+        default=[],
+        metavar="NAME=A,B",
+        help="solve every combination of these values, each into a subfolder. One or several "
+        "options, func or window, as in noise=small,mild max_iters=200,2000",
+    )
+    experiment.add_argument(
+        "--truth", metavar="NAME", help="the true X, which adds mse and support_failed"
+    )
+    experiment.add_argument(
+        "--keep",
+        type=separated,
+        action="extend",
+        default=[],
+        metavar="NAME",
+        help="one or several numbers or texts of the input, to copy into the summary",
+    )
     add_problem_flags(parser, "TMSBL, TSBL, MSBL, MFOCUSS, tMFOCUSS, recover or locate")
     add_worker_flags(parser)
 
 
 def execute(arguments: argparse.Namespace) -> int:
+    from ..batch import means
     from ..batch.files import run_batch
     from ..batch.plan import is_one_file
     from ..batch.record import SUMMARY
@@ -62,7 +95,7 @@ def execute(arguments: argparse.Namespace) -> int:
             arguments.inputs,
             arguments.output,
             func=arguments.func,
-            options=options_of(arguments),
+            options=last_values(arguments, arguments.options),
             phi=arguments.phi,
             y=arguments.y,
             phi_file=arguments.phi_file,
@@ -78,19 +111,34 @@ def execute(arguments: argparse.Namespace) -> int:
             progress=True,
             max_bytes=arguments.max_bytes,
             max_depth=arguments.max_depth,
+            sweep=last_values(arguments, arguments.sweep),
+            truth=arguments.truth,
+            keep=arguments.keep,
+            toolbox=arguments.toolbox,
         )
     for diagnostic in diagnostics:
         print(printable(f"tsbl run: {diagnostic}"), file=sys.stderr)
     if is_one_file(arguments.inputs, arguments.output):
         return _show_one(outcomes[0], arguments.output)
     is_unwritten = any(diagnostic.severity is Severity.ERROR for diagnostic in diagnostics)
-    return _show_batch(outcomes, os.path.join(arguments.output, SUMMARY), is_unwritten)
+    status = _show_batch(outcomes, os.path.join(arguments.output, SUMMARY), is_unwritten)
+    if arguments.sweep or arguments.truth:
+        for line in means.table(outcomes, has_truth=bool(arguments.truth)):
+            print(printable(line))
+    return status
 
 
 def _show_batch(outcomes: "list[Outcome]", report: str, is_unwritten: bool) -> int:
     """Print the totals. If the summary could not be written, print each outcome too."""
     statuses = Counter(outcome.status for outcome in outcomes)
     counts = ", ".join(f"{count} {status}" for status, count in sorted(statuses.items()))
+    changes = Counter(outcome.replaced for outcome in outcomes if outcome.replaced)
+    for change, count in changes.most_common(_MOST_CHANGES):
+        print(printable(f"{count} replaced: {change}"))
+    if changes:
+        counts = counts.replace(" done", f" done ({changes.total()} replaced)")
+    if stopped := sum(outcome.reached_max_iters for outcome in outcomes):
+        counts += f"; {stopped} {'solve' if stopped == 1 else 'solves'} reached max_iters"
     if is_unwritten:
         for outcome in outcomes:
             print(printable(f"{outcome.input}: {outcome.status}"))
@@ -109,5 +157,11 @@ def _show_one(outcome: "Outcome", output: str) -> int:
         found = f"{outcome.rows_found} sources"
     else:
         found = f"{outcome.rows_found} rows, {outcome.iterations} iterations"
-    print(f"{printable(output)} {state}: {found}, relative residual {outcome.residual:.3g}")
+    figures = [found, f"relative residual {outcome.residual:.3g}"]
+    if outcome.mse is not None:
+        figures += [f"mse {outcome.mse:.4g}", f"support_failed {outcome.support_failed:.4g}"]
+    figures += [f"{name} {value}" for name, value in outcome.kept.items() if value is not None]
+    if stopped := outcome.reached_max_iters:
+        figures.append(f"{stopped} {'solve' if stopped == 1 else 'solves'} reached max_iters")
+    print(printable(f"{output} {state}: {', '.join(figures)}"))
     return 0

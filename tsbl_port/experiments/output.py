@@ -11,11 +11,11 @@ import numpy as np
 from ..common.atomic import check_replaceable, write_marked
 from ..common.plotting import PNG_MARK, new_figure, save_figure
 from ..common.types import Array
+from ..problems.intervals import mean_interval, rate_interval
 from .figures import FIGURES, Curve, Figure
 from .runner import Scored
 from .trials import MEASURES
 
-_Z = 1.96
 _COLUMNS = ("figure", "panel", "curve", "x", "trials", "noise_variance_told")
 _CSV_MARK = ",".join(_COLUMNS).encode()
 _LABELS = {
@@ -38,14 +38,7 @@ _STYLES = {
 def interval(scores: Array, measure: str) -> tuple[float, float, float]:
     """The mean with its 95% interval: Wilson's for a rate, else from the standard error."""
     values = scores[:, MEASURES.index(measure)]
-    n = len(values)
-    mean = float(values.mean())
-    if measure == "failure_rate":
-        centre = (mean + _Z**2 / (2 * n)) / (1 + _Z**2 / n)
-        half = _Z * np.sqrt(mean * (1 - mean) / n + _Z**2 / (4 * n * n)) / (1 + _Z**2 / n)
-        return mean, min(mean, max(centre - half, 0.0)), max(mean, min(centre + half, 1.0))
-    half = _Z * mean * (values / mean).std(ddof=1) / np.sqrt(n) if n > 1 and mean else 0.0
-    return mean, max(mean - half, 0.0), mean + half
+    return rate_interval(values) if measure == "failure_rate" else mean_interval(values)
 
 
 def check_free(folder: Path, number: int) -> None:

@@ -1,6 +1,7 @@
 """Gets one problem out of a file: finds Phi and Y, reads them, and aligns them."""
 
 import contextlib
+import copy
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -118,6 +119,19 @@ class ProblemReader:
             with naming(phi_file), MatFile(os.fspath(phi_file), self.limits) as file:
                 self._take_dictionary(file)
                 self._note_shared(file)
+
+    def sharing_files(self, opened: "ProblemReader") -> "ProblemReader":
+        """This reader, with the shared files as another has read them. Both `need` the same."""
+        reader = copy.copy(opened)
+        reader.options = dict(self.options)
+        if opened._covariance:
+            reader.options.pop("noise_cov", None)
+        return reader
+
+    @property
+    def need(self) -> tuple[Any, ...]:
+        """What decides how the shared files are read, beside the settings of the whole batch."""
+        return self.has_bands, *self._variables().items()
 
     def _note_shared(self, file: MatFile) -> None:
         name = os.path.basename(file.path)

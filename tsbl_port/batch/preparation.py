@@ -1,0 +1,91 @@
+"""Checks a batch's settings, and reads what serves all inputs, before anything is solved."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ..bridge.copies.versions import Copy
+from ..bridge.original import portable_copy
+from ..common import checks
+from ..common.types import PathLike
+from ..errors import UsageError, warn
+from ..errors.diagnostics import Setting
+from ..inputs.paths import split_path
+from ..inputs.problem import ProblemReader
+from ..matlab.options import canonical
+from ..matlab.tables import SIGNATURES
+from .request import Request
+from .sweep import Combination, combination_of, distinct, every_choice, last_of_each
+
+
+def checked_combinations(
+    func: str,
+    options: Mapping[str, Any],
+    window: int | None,
+    sweep: Mapping[str, Any],
+    request_for: Callable[[str, Mapping[str, Any]], Request],
+) -> list[Combination]:
+    """Every one, checked as far as it can be without the data. Without a sweep there is one."""
+    choices = every_choice(sweep)
+    swept = {canonical(name) for name in sweep}
+    options = last_of_each(options.items())
+    also_set = [*options, *["window"] * (window is not None), *["func"] * (func != "TMSBL")]
+    for name in also_set:
+        if canonical(name) in swept:
+            warn(f"{name} is given twice, and only the sweep's values count")
+    combinations = []
+    for choice in choices:
+        chosen = {canonical(name): value for name, value in choice.items()}
+        own_func = chosen.pop("func", func)
+        own_window = chosen.pop("window", window)
+        request = request_for(own_func, {**options, **chosen})
+        recovers_window = request.reader.options.pop("window", None)  # it would not stack results
+        own_window = recovers_window if own_window is None else own_window
+        try:
+            own_window = (
+                None if own_window is None else checks.whole_number("window", own_window, 1)
+            )
+        except (ValueError, TypeError) as error:
+            if "window" in swept:
+                raise UsageError(str(error)) from None
+            raise
+        combinations.append(combination_of(request, own_window, choice))
+    return distinct(combinations)
+
+
+def check_paths(truth: str | None, keep: list[str], combinations: list[Combination]) -> None:
+    for path in keep if truth is None else [truth, *keep]:
+        if not isinstance(path, str):
+            raise UsageError(f"truth and keep take names of variables, got {checks.describe(path)}")
+        try:
+            split_path(path)
+        except ValueError as error:
+            raise UsageError(str(error)) from None
+    if truth and any(each.request.function.name == "locate" for each in combinations):
+        raise UsageError(f"locate returns no X, so it cannot be scored by {Setting('truth')}")
+
+
+def copy_of(toolbox: PathLike | None, func: str) -> Copy | None:
+    if toolbox is None:
+        return None
+    if func not in SIGNATURES:
+        raise UsageError(f"{func} is no function of the toolbox, so leave {Setting('toolbox')} out")
+    return portable_copy(os.fspath(toolbox), func)
+
+
+def with_shared_files(
+    combinations: list[Combination], files: tuple[PathLike | None, ...]
+) -> list[Combination]:
+    """Read the files that serve all inputs. A sweep holds one dictionary, and not one for each."""
+    opened: dict[Any, ProblemReader] = {}
+    ready = []
+    for combination in combinations:
+        function, reader = combination.request
+        need = reader.need
+        if need in opened:
+            reader = reader.sharing_files(opened[need])
+        else:
+            reader.open_shared(*files)
+            opened[need] = reader
+        ready.append(combination._replace(request=Request(function, reader)))
+    return ready

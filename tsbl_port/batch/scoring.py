@@ -1,0 +1,85 @@
+"""Reads what an input says about its own result: the true X, and values for the summary."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..common import checks
+from ..common.types import Array
+from ..errors import one_line, warn
+from ..inputs.paths import EachElement, load_matrix, resolve
+from ..matfile.model import header_of, is_cell, leaves
+from ..matfile.read import MatFile
+from ..problems.scores import mse, support_failed
+
+
+def scores(file: MatFile, path: str, X: Any) -> dict[str, Array]:
+    """The `mse` and `support_failed` of each trial. If they cannot be had, a warning says why."""
+    try:
+        pairs = _paired(list(leaves(X)), _truths(file, path))
+        return {
+            "mse": np.concatenate([mse(*pair, per_page=True) for pair in pairs]),
+            "support_failed": np.concatenate([support_failed(*pair) for pair in pairs]),
+        }
+    except (ValueError, TypeError, MemoryError) as error:
+        warn(f"no score against the truth {path}: {_cause(error, file)}")
+        return {}
+
+
+def _truths(file: MatFile, path: str) -> list[Array]:
+    """One array, or one for each element of a cell or a struct array."""
+    value = resolve(file, path)
+    if isinstance(value, EachElement):
+        paths = value.paths
+    elif is_cell(value):
+        paths = [f"{path}{{{k + 1}}}" for k in range(value.size)]
+    else:
+        return [checks.numeric_array(path, load_matrix(file, path))]
+    return [truth for own in paths for truth in _truths(file, own)]
+
+
+def _paired(estimates: list[Array], truths: list[Array]) -> list[tuple[Array, Array]]:
+    """Each estimate and its truth, both as M x L x T."""
+    if len(estimates) != len(truths):  # one side may be a cell of trials, and the other a stack
+        estimates = _trials(estimates)
+        truths = _trials(truths)
+    if len(estimates) != len(truths):
+        raise ValueError(f"it has {len(truths)} trials, and X has {len(estimates)}")
+    pairs = []
+    for estimate, truth in zip(estimates, truths, strict=True):
+        if estimate.squeeze().shape != truth.squeeze().shape:
+            shapes = checks.shape_text(truth.shape), checks.shape_text(estimate.shape)
+            raise ValueError(f"its shape is {shapes[0]}, and that of X is {shapes[1]}")
+        stack = np.atleast_3d(estimate)
+        pairs.append((stack, truth.reshape(stack.shape)))
+    return pairs
+
+
+def _trials(arrays: list[Array]) -> list[Array]:
+    return [trial for array in arrays for trial in np.moveaxis(np.atleast_3d(array), 2, 0)]
+
+
+def kept_values(file: MatFile, paths: Iterable[str]) -> dict[str, Any]:
+    """The number or text at each path. Anything else gives None, and a warning."""
+    kept = {}
+    for path in paths:
+        try:
+            kept[path] = _number_or_text(load_matrix(file, path))
+        except (ValueError, TypeError, MemoryError) as error:
+            warn(f"{path} is not kept: {_cause(error, file)}")
+            kept[path] = None
+    return kept
+
+
+def _number_or_text(value: Any) -> Any:
+    if getattr(value, "dtype", None) == np.float32 and value.size == 1:
+        return float(str(value.flat[0]))  # 0.1, and not the double nearest to single(0.1)
+    item = checks.unwrap(value)
+    if not isinstance(item, str | int | float | complex):
+        raise ValueError(f"it is a {header_of(value)}, and not one number or a line of text")
+    return item
+
+
+def _cause(error: Exception, file: MatFile) -> str:
+    return one_line(error).removeprefix(f"{file.path}: ")
