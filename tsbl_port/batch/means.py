@@ -13,6 +13,7 @@ from .sweep import label_of, value_text
 
 PICTURE = "sweep.png"
 _FIGURES = ("mse", "support_failed", "residual", "iterations", "converged", "seconds")
+_MOST_TICKS = 6  # at the swept numbers themselves
 _AXIS_LABELS = {"mse": "MSE", "support_failed": "failure rate", "residual": "relative residual"}
 
 
@@ -109,27 +110,31 @@ def _interval(rows: Sequence[Outcome], figure: str) -> tuple[float, float, float
 def _draw_panel(
     axis: Any, figure: str, option: str, curves: dict[str, list[list[Outcome]]]
 ) -> None:
+    from matplotlib.transforms import offset_copy
+
     given = [rows[0].swept[option] for groups in curves.values() for rows in groups]
     is_numeric = all(map(_is_number, given))
-    names = list(dict.fromkeys(map(value_text, given)))
+    names = dict.fromkeys(map(value_text, given))
+    place = {name: float(name) if is_numeric else k for k, name in enumerate(names)}
+    if is_numeric and 0 < 10 * min(given) <= max(given):
+        axis.set_xscale("log")
     means = []
     for rank, (label, groups) in enumerate(curves.items()):
-        values = [rows[0].swept[option] for rows in groups]
-        if is_numeric:
-            x = np.array(values, float)
-        else:  # side by side at each name, so that the intervals do not hide each other
-            shift = 0.4 * (rank + 0.5 - len(curves) / 2) / len(curves)
-            x = np.array([names.index(value_text(value)) + shift for value in values])
+        x = np.array([place[value_text(rows[0].swept[option])] for rows in groups])
         order = np.argsort(x)
         mean, low, high = np.array([_interval(rows, figure) for rows in groups])[order].T
         means += mean[np.isfinite(mean)].tolist()
         style = "os^Dv"[rank // 10 % 5] + ("-" if is_numeric else "")
-        axis.errorbar(x[order], mean, [mean - low, high - mean], fmt=style, capsize=3, label=label)
+        drawn = axis.errorbar(x[order], mean, [mean - low, high - mean], fmt=style, label=label)
+        # A few points to the side, so that the intervals do not hide each other.
+        shift = min(5, 20 / len(curves)) * (rank + 0.5 - len(curves) / 2)
+        for artist in drawn.get_children():
+            artist.set_transform(offset_copy(axis.transData, axis.figure, shift, units="points"))
     if not is_numeric:
-        axis.set_xticks(range(len(names)), [_as_typed(name) for name in names])
         axis.set_xlim(-0.5, len(names) - 0.5)
-    elif 0 < 10 * min(given) <= max(given):
-        axis.set_xscale("log")
+    if not is_numeric or len(names) <= _MOST_TICKS:
+        axis.set_xticks(list(place.values()), [_as_typed(name) for name in names])
+        axis.set_xticks([], minor=True)
     if figure != "support_failed" and 0 < 10 * min(means, default=0) <= max(means):
         axis.set_yscale("log")  # an interval that reaches zero then runs off the bottom
     axis.set(xlabel=option, ylabel=_AXIS_LABELS[figure])

@@ -148,6 +148,8 @@ def _show_batch(outcomes: "list[Outcome]", report: str, is_unwritten: bool) -> i
 
 
 def _show_one(outcome: "Outcome", output: str) -> int:
+    from ..batch.sweep import value_text
+
     if outcome.message:
         print(printable(f"{outcome.input}: {outcome.message}"), file=sys.stderr)
     if outcome.status == "failed":
@@ -160,7 +162,8 @@ def _show_one(outcome: "Outcome", output: str) -> int:
     figures = [found, f"relative residual {outcome.residual:.3g}"]
     if outcome.mse is not None:
         figures += [f"mse {outcome.mse:.4g}", f"support_failed {outcome.support_failed:.4g}"]
-    figures += [f"{name} {value}" for name, value in outcome.kept.items() if value is not None]
+    kept = {name: value for name, value in outcome.kept.items() if value is not None}
+    figures += [f"{name} {value_text(value)}" for name, value in kept.items()]
     if stopped := outcome.reached_max_iters:
         figures.append(f"{stopped} {'solve' if stopped == 1 else 'solves'} reached max_iters")
     print(printable(f"{output} {state}: {', '.join(figures)}"))
