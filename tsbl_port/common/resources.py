@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors.diagnostics import Setting
+from . import cgroups
 
 _cores: ContextVar[int | None] = ContextVar("cores", default=None)
 _LIMITS = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
@@ -21,7 +22,9 @@ _WORTH_ASKING = 2**29  # bytes
 
 def all_cores() -> int:
     """The number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    if sys.platform != "linux":
+        return os.cpu_count() or 1
+    return int(min(len(os.sched_getaffinity(0)), cgroups.most_cores()))
 
 
 def cores_for_a_solve() -> int:
@@ -91,19 +94,16 @@ one_blas_thread = _OneBlasThread()
 
 
 def _free_bytes() -> float:
-    """The least that the system or a container's limit allows, as far as they tell."""
+    """The least that the system or a container's or a job's limit allows, as far as they tell."""
     if sys.platform == "win32":
         return _free_bytes_on_windows()
-    limits = [float("inf")]
+    limits = [cgroups.most_bytes()]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with contextlib.suppress(OSError, IndexError):
         limits.append(
             1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0])
         )
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
     return min(limits)
 
 
