@@ -1,6 +1,7 @@
 """No accident to the compile cache makes a later process run the wrong code, or crash."""
 
 import shutil
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -76,3 +77,22 @@ def test_an_entry_with_a_zeroed_block_or_another_signature_is_compiled_again(run
     middle = len(content) // 2
     real.write_bytes(content[:middle] + bytes(512) + content[middle + 512 :])
     assert [run("complex"), run("float"), run("float")] == ["compiled", "compiled", "cached"]
+
+
+def test_without_sources_the_digest_follows_the_bytecode(tmp_path):
+    """As in a frozen application, whose modules are bytecode in an archive."""
+    ignore = shutil.ignore_patterns("__pycache__")
+    package = shutil.copytree(ROOT / "tsbl_port", tmp_path / "source/tsbl_port", ignore=ignore)
+
+    def digest(seed):
+        with zipfile.PyZipFile(tmp_path / "frozen.zip", "w") as archive:
+            archive.writepy(package)
+        code = "import tsbl_port.jit.sources as s; print(s.__file__[-4:], s.source_digest())"
+        return python(code, tmp_path, PYTHONPATH="frozen.zip", PYTHONHASHSEED=seed)
+
+    first = digest("1")
+    assert first.startswith(".pyc") and digest("2") == first
+    kernel = package / "kernels/loop.py"
+    kernel.write_text(kernel.read_text().replace("w.count += 1", "w.count += 2"))
+    shutil.rmtree(package / "kernels/__pycache__")
+    assert digest("1") != first

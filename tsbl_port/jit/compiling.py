@@ -2,13 +2,11 @@
 
 import contextlib
 import functools
-import hashlib
 import importlib
 import inspect
 import os
 import warnings
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any, cast
 
 import numba
@@ -18,11 +16,11 @@ from ..errors import TsblWarning
 from . import rules
 from .events import announcing
 from .primitives import Function, primitive
+from .sources import compiled_modules, source_digest
 
 # "reassoc" and "contract" vectorise sums. NaN and Inf keep their meaning.
 FAST_MATH = ("reassoc", "contract", "nsz")
 _FIRST_UNTESTED_NUMBA = "0.69"
-_COMPILED = ("jit", "linalg", "kernels", "solvers", "recovery/auto")
 
 _kernels: dict[Callable[..., Any], bool] = {}  # each with whether it is inlined
 _registered_publicly: set[Callable[..., Any]] = set()
@@ -44,17 +42,6 @@ def _public_options() -> dict[str, Any]:
 
 def _quick_options() -> dict[str, Any]:
     return {**_public_options(), "no_cfunc_wrapper": True, "no_rewrites": True}
-
-
-def _sources() -> list[Path]:
-    package = Path(__file__).parent.parent
-    return sorted(path for folder in _COMPILED for path in (package / folder).glob("*.py"))
-
-
-@functools.cache
-def _source_digest() -> str:
-    """Numba watches only a function's own file, and would miss a change in a callee."""
-    return hashlib.sha256(b"".join(path.read_bytes() for path in _sources())).hexdigest()
 
 
 def kernel(function: Function, inline: bool = False, is_for_complex: bool = False) -> Function:
@@ -120,10 +107,8 @@ def entry_point(function: Function) -> Function:
 
 def compile_all(dtype: str) -> Iterator[str]:
     """Compile every entry point for that kind of data, by its annotations, and yield its name."""
-    package = Path(__file__).parent.parent
-    for path in _sources():
-        name = ".".join(path.relative_to(package.parent).with_suffix("").parts)
-        importlib.import_module(name.removesuffix(".__init__"))
+    for module in compiled_modules():
+        importlib.import_module(module.name)
     for function in _entry_points:
         workspace, *others = (p.annotation for p in inspect.signature(function).parameters.values())
         _compile(function, (workspace.numba_type(dtype), *(numba.typeof(k()) for k in others)))
@@ -174,7 +159,7 @@ def _compile_quickly(function: Callable[..., Any], signature: tuple[Any, ...]) -
     from .internals import EntryCompiler, collector_paused, typing_remembered
 
     dispatcher = numba.njit(nogil=True, pipeline_class=EntryCompiler, **_quick_options())(function)
-    attach_cache(dispatcher, _source_digest(), is_quick=True)
+    attach_cache(dispatcher, source_digest(), is_quick=True)
     with collector_paused(), typing_remembered():
         dispatcher.compile(signature)
     return dispatcher
@@ -188,7 +173,7 @@ def _compile_publicly(function: Callable[..., Any], signature: tuple[Any, ...]) 
         from .cache import attach_cache
 
         dispatcher = numba.njit(nogil=True, **_public_options())(function)
-        attach_cache(dispatcher, _source_digest(), is_quick=False)
+        attach_cache(dispatcher, source_digest(), is_quick=False)
         dispatcher.compile(signature)
         return dispatcher
     return numba.njit(signature, nogil=True, **_public_options())(function)
