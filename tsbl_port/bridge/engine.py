@@ -20,9 +20,14 @@ _GRACE_SECONDS = 1.0
 _IN_MATLAB = "cd(getenv('TSBL_FOLDER')); addpath(getenv('TSBL_PATH')); eval(getenv('TSBL_SCRIPT'))"
 
 
-def scratch_folder() -> "tempfile.TemporaryDirectory[str]":
-    """On Windows, a process that outlives the engine can hold it. That must not lose a result."""
-    return tempfile.TemporaryDirectory(prefix="tsbl-", ignore_cleanup_errors=True)
+@contextlib.contextmanager
+def scratch_folder() -> Iterator[str]:
+    """A temporary folder, by the real path that the engine can see too.
+
+    On Windows, a process that outlives the engine can hold it. That must not lose a result.
+    """
+    with tempfile.TemporaryDirectory(prefix="tsbl-", ignore_cleanup_errors=True) as folder:
+        yield os.path.realpath(folder)
 
 
 def run(

@@ -6,6 +6,7 @@ a script's ``exist('TMSBL', 'file')``, so that it never added its own copy to th
 """
 
 import os
+import platform
 import sys
 from collections.abc import Collection
 from pathlib import Path
@@ -17,6 +18,7 @@ from ..matlab.tables import OUTPUT_NAMES
 from .wire import PROTOCOL
 
 _MARK = "Written by tsbl_port"
+_ARCH = "/usr/bin/arch"
 _CLASSES = (*NUMERIC_CLASSES, "char", "string", "struct", "cell", "function_handle")
 _OWN = {
     "recover": "result = recover(Phi, Y, name, value, ...) returns a struct; see docs/recover.md.",
@@ -30,6 +32,11 @@ def _stub(name: str, handler: str) -> bytes:
         f"function varargout = {name}(varargin)\n%{name} {usage}\n%   {_MARK}.\n"
         f"varargout = {handler}('{name}', varargin, nargout);\nend\n"
     ).encode()
+
+
+def _arch() -> tuple[str, str]:
+    """On a Mac: the program that chooses a child's processor, and this Python's processor."""
+    return (_ARCH, platform.machine()) if sys.platform == "darwin" else ("", "")
 
 
 def write_folder(
@@ -58,7 +65,7 @@ def write_folder(
     if has_worker:
         # Data and not code, so that no path needs quoting.
         libraries = os.environ.get("LD_LIBRARY_PATH", "")  # which this Python may need
-        lines = [_MARK, sys.executable, str(here / "keeper.py"), protocol, libraries]
+        lines = [_MARK, sys.executable, str(here / "keeper.py"), protocol, libraries, *_arch()]
         files["tsbl_worker.txt"] = os.fsencode("\n".join(lines))
     outdated = [Path(folder, f"{name}.m") for name in (*OUTPUT_NAMES, "tsbl_pipe")]
     for path in (*(Path(folder, name) for name in files), *outdated):

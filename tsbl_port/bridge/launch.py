@@ -1,5 +1,6 @@
 """Starts a user's file as MATLAB would, from the current folder, and without touching it."""
 
+import contextlib
 import os
 import re
 import shutil
@@ -8,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import UsageError, warn
+from ..errors.diagnostics import Setting
 from . import engine as engines
 from . import random_numbers
-from .finding import OCTAVE, find_engine
-from .source import outline_of, read_source
+from .finding import MATLAB, OCTAVE, Engine, find_engine
+from .source import LIVE_SCRIPT, P_CODE, outline_of, read_source
 from .workspace import check_target, gather
 
 # A first call locks it, so that "clear all" leaves it defined.
@@ -23,6 +25,33 @@ for k = 1:numel(words)
 end
 end
 """
+_ONLY_FOR_MATLAB = {LIVE_SCRIPT: "a live script", P_CODE: "P-code"}
+_BY_PRECEDENCE = (LIVE_SCRIPT, P_CODE, ".m")  # among the files of one name in one folder
+_IS_FUNCTION = """function answer = tsbl_is_function(name)
+try
+    nargin(name);
+    answer = true;
+catch
+    answer = false;
+end
+end
+"""
+
+
+def _engine_for(file: Path, given: str | None) -> Engine:
+    """The engine that was asked for, or by default one that can run the file."""
+    kind = _ONLY_FOR_MATLAB.get(file.suffix.lower())
+    if kind and given is None:
+        with contextlib.suppress(FileNotFoundError):
+            return find_engine(MATLAB)
+    engine = find_engine(given)
+    if kind and engine.kind == OCTAVE:
+        remedy = "save it as a .m file" if kind == "a live script" else "run its .m file"
+        raise UsageError(
+            f"Octave cannot run {kind}, and {file.name} is that. Run it in MATLAB, with "
+            f"{Setting('engine', MATLAB)}, or {remedy}"
+        )
+    return engine
 
 
 class Script:
@@ -44,7 +73,7 @@ class Script:
         self._arguments = arguments
         if not self.path.is_file():
             raise FileNotFoundError(f"there is no script {file}")
-        self.engine = find_engine(engine)
+        self.engine = _engine_for(self.path, engine)
         self._text = read_source(self.path)
         outline = outline_of(self._text)
         self._functions, self._outside = outline
@@ -100,13 +129,7 @@ class Script:
             _write(own / "PKG_ADD", f"1; {self._local_functions()}\n{first}\n")
         else:
             _write(own / "argv.m", _ARGV)
-        start = self.path if self.engine.kind == OCTAVE else own / f"{self._name(own)}.m"
-        if self._is_function:
-            start = own / "tsbl_start.m"
-            _write(start, f"words = argv(); {self._name(own)}(words{{:}});\n")
-        elif self._workspace and self.engine.kind != OCTAVE:
-            _write(own / "tsbl_start.m", f"{start.stem}; tsbl_save();\n")
-            start = own / "tsbl_start.m"
+        start = self._start(own)
         words = {f"TSBL_ARGUMENT_{k}": word for k, word in enumerate(self._arguments, 1)}
         environment = environment | words | {"TSBL_ARGUMENTS": str(len(words))}
         status = engines.run(
@@ -118,12 +141,43 @@ class Script:
             gather(variables, self._workspace)
         return status
 
+    def _start(self, own: Path) -> Path:
+        """The script that the engine is given. One that is not the user's goes into `own`."""
+        if self.engine.kind == OCTAVE and not self._is_function:
+            return self.path
+        name = self._name(own)
+        as_function = f"words = argv(); {name}(words{{:}});"
+        code = as_function if self._is_function else f"{name};"
+        if self.path.suffix == P_CODE and self._arguments:  # only MATLAB can tell which it is
+            _write(own / "tsbl_is_function.m", _IS_FUNCTION)
+            code = f"if tsbl_is_function('{name}'), {as_function} else, {code} end"
+        if self._workspace:
+            code += "\ntsbl_save();"
+        _write(own / "tsbl_start.m", f"{code}\n")
+        return own / "tsbl_start.m"
+
+    def _is_reached_by_name(self) -> bool:
+        """The current folder outranks the script's own, and within a folder the ending decides."""
+        name = self.path.stem
+        if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
+            return False
+        endings = (".m",) if self.engine.kind == OCTAVE else _BY_PRECEDENCE
+        files = (Path(place, name + end) for place in (".", self.path.parent) for end in endings)
+        first = next(filter(Path.exists, files), None)
+        return first is not None and first.samefile(self.path)
+
     def _name(self, own: Path) -> str:
         """A name that reaches this file: its own, or else that of a copy."""
-        rival = Path(self.path.name)
-        is_hidden = rival.exists() and not rival.samefile(self.path)
-        if re.fullmatch(r"[A-Za-z]\w*\.m", self.path.name, re.ASCII) and not is_hidden:
+        if self._is_reached_by_name():
             return self.path.stem
+        if self.path.suffix.lower() == P_CODE:
+            raise UsageError(
+                f"MATLAB runs P-code only by its name, and {self.path.stem} does not lead to "
+                f"{self.path}. Run it from its own folder, with no live script of that name there"
+            )
+        if self.path.suffix.lower() == LIVE_SCRIPT:
+            shutil.copy(self.path, own / f"tsbl_main{LIVE_SCRIPT}")
+            return "tsbl_main"
         text = self._text
         if self._is_function:
             main = self._functions[0]

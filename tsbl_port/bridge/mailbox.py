@@ -6,7 +6,8 @@ Replies are numbered from 1, and a request has the number of the first reply tha
 - `reply-N` is whole once it exists, since it appears by renaming.
 
 The worker removes a request once it is answered, with the replies that came before it. `keeper`
-has the folder's other files, and `wire` the messages' form.
+has the folder's other files, and `wire` the messages' form. A cleaner of old temporary files may
+take any of them while the engine is idle, so each is made again when it is missed.
 """
 
 import contextlib
@@ -16,6 +17,7 @@ import threading
 import time
 from typing import IO, Any
 
+from ..common.atomic import patiently, rename
 from ..common.resources import all_cores
 from . import wire
 from .keeper import wait_for_exit
@@ -23,6 +25,7 @@ from .keeper import wait_for_exit
 # Each sleep is this share of the wait so far, which keeps both the delay and the load small.
 _SLEEP_SHARE = 1 / 30
 _LONGEST_SLEEP = 0.025
+_ATTEMPTS = 100  # at a reply, which gives the keeper time to make the folder again
 _SPIN_SECONDS = 1e-3  # before the first sleep, unless that would starve an engine on the same core
 
 
@@ -41,43 +44,69 @@ class Mailbox:
         """Wait for the next request."""
         path = f"{self._prefix}request-{self._next}"
         self._remove_spent()
-        self._partial = self._partial or self._new_partial()
-        with open(path, "rb", opener=_making) as request:
-            self._wait_for_size(request, 8)
-            self._wait_for_size(request, wire.size_of(request.peek(8)[:8]))
-            self._spent = [path, *self._replies]
-            self._replies = []
-            return wire.read(request) or []
+        while True:
+            try:
+                self._partial = self._partial or self._new_partial()
+                with patiently(lambda: open(path, "rb", opener=_making)) as request:
+                    self._wait_for_size(request, 8)
+                    self._wait_for_size(request, wire.size_of(request.peek(8)[:8]))
+                    self._spent = [path, *self._replies]
+                    self._replies = []
+                    return wire.read(request) or []
+            except FileNotFoundError:  # a cleaner took the file, or the folder
+                time.sleep(_LONGEST_SLEEP)
 
     def _wait_for_size(self, file: IO[bytes], size: int) -> None:
+        """Raises FileNotFoundError if the file's name no longer leads to it."""
         started = time.perf_counter()
-        while os.fstat(file.fileno()).st_size < size:
+        while (status := os.fstat(file.fileno())).st_size < size:
             waited = time.perf_counter() - started
+            if waited > _LONGEST_SLEEP and not _is_still_at(file.name, status):
+                raise FileNotFoundError(file.name)
             if waited >= self._spin_seconds:
                 time.sleep(min(waited * _SLEEP_SHARE + 1e-6, _LONGEST_SLEEP))
 
     def send(self, *values: Any) -> None:
         """Raises OSError if the disk is full. No part of the message is then left."""
+        message = wire.encode(values)
+        path = f"{self._prefix}reply-{self._next}"
+        for attempts_left in reversed(range(_ATTEMPTS)):
+            try:
+                rename(self._written(message), path)
+                break
+            except FileNotFoundError:  # a cleaner took the file, or the folder
+                if not attempts_left:
+                    raise
+                time.sleep(_LONGEST_SLEEP)
+        self._replies.append(path)
+        self._next += 1
+
+    def _written(self, message: bytes) -> str:
+        """The name of a file that holds it."""
         partial, self._partial = self._partial or self._new_partial(), None
         try:
             with partial:
-                partial.write(wire.encode(values))
+                partial.write(message)
         except OSError:
             self._spent.append(partial.name)
             self._remove_spent()
             raise
-        path = f"{self._prefix}reply-{self._next}"
-        os.rename(partial.name, path)
-        self._replies.append(path)
-        self._next += 1
+        return partial.name
 
     def _new_partial(self) -> IO[bytes]:
-        return open(f"{self._prefix}partial", "wb")
+        return patiently(lambda: open(f"{self._prefix}partial", "wb"))
 
     def _remove_spent(self) -> None:
         while self._spent:
             with contextlib.suppress(OSError):  # on Windows, the engine may not have closed it
                 os.unlink(self._spent.pop())
+
+
+def _is_still_at(path: str, status: os.stat_result) -> bool:
+    try:
+        return os.path.samestat(os.stat(path), status)
+    except OSError as error:  # one that is only held is still there
+        return not isinstance(error, FileNotFoundError)
 
 
 def _making(path: str, flags: int) -> int:

@@ -26,7 +26,7 @@ def run_on_port(script: Script, protocol: str) -> int:
             has_random_numbers=script.needs_random_numbers,
         )
         notes = Path(name, "tally")
-        notes.touch()
+        notes.mkdir()
         # The worker loads while the script does. The first call reports it if that failed.
         first = "try, tsbl_call('start'); end"
         status = script.run(Path(name), [bridge], {tally.VARIABLE: str(notes)}, first)

@@ -1,17 +1,35 @@
 """Reads a user's .m file, and finds its functions and the statements that stand outside them."""
 
 import re
+import zipfile
+import zlib
 from pathlib import Path
 from typing import NamedTuple
 
 from .scanner import CLOSERS, OPENERS, SCRIPTS, Statement, split_statements
 
+LIVE_SCRIPT = ".mlx"
+P_CODE = ".p"
 _ATTRIBUTES = frozenset("( , ) Input Output Repeating".split())  # of an `arguments` block
 
 
 def read_source(file: Path) -> str:
-    """The text of a file, as `decode_source` gives it."""
-    return decode_source(file.read_bytes())
+    """The text of a file, as `decode_source` gives it. P-code has none."""
+    if file.suffix.lower() == P_CODE:
+        return ""
+    return decode_source(
+        _live_code(file) if file.suffix.lower() == LIVE_SCRIPT else file.read_bytes()
+    )
+
+
+def _live_code(file: Path) -> bytes:
+    """A live script is a zip, whose document has the code in CDATA sections."""
+    try:
+        with zipfile.ZipFile(file) as archive:
+            document = archive.read("matlab/document.xml")
+    except (zipfile.BadZipFile, KeyError, zlib.error):  # MATLAB will say what is wrong with it
+        return b""
+    return b"\n".join(re.findall(rb"(?s)<!\[CDATA\[(.*?)]]>", document))
 
 
 def decode_source(content: bytes) -> str:

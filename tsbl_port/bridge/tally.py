@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import time
 from collections import Counter
 from collections.abc import Collection, Iterator
 from itertools import islice
@@ -12,13 +13,11 @@ from ..errors.shell import command_line
 from ..matlab.tables import OUTPUT_NAMES
 from .launch import Script
 
-VARIABLE = "TSBL_TALLY"  # in the environment: the file that the workers append to
+VARIABLE = "TSBL_TALLY"  # in the environment: the folder of the workers' notes
 PORT = "port"
 FILE = "file"
 NO_COPY = "no-copy"  # the port, with no file to check
-_MOST_FOLDERS = (
-    2000  # searched for a copy under the script's folder, which may be a whole home folder
-)
+_MOST_FOLDERS = 2000  # searched for a copy under the script's folder, which may be a home folder
 
 
 class Answer(NamedTuple):
@@ -30,12 +29,17 @@ class Answer(NamedTuple):
 
 
 class Tally:
-    """A worker's notes. Each is written at once, since a worker ends by being killed."""
+    """A worker's notes. Each is written at once, since a worker ends by being killed.
+
+    Each worker has its own file, as two that append to one lose entries on Windows.
+    """
 
     def __init__(self) -> None:
         self._descriptor: int | None
+        flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
         try:
-            self._descriptor = os.open(os.environ[VARIABLE], os.O_WRONLY | os.O_APPEND)
+            name = f"{time.time_ns()}-{os.urandom(8).hex()}"  # so that they sort by age
+            self._descriptor = os.open(os.path.join(os.environ[VARIABLE], name), flags, 0o600)
         except (KeyError, OSError):  # it is not run by `tsbl script`
             self._descriptor = None
 
@@ -45,10 +49,19 @@ class Tally:
                 os.write(self._descriptor, os.fsencode(" ".join(answer)) + b"\0")
 
 
-def closing_lines(tally: Path, script: Script) -> Iterator[str]:
+def read_answers(folder: Path) -> list[Answer]:
+    """The notes of all workers. What a full disk has torn or a cleaner has taken is left out."""
+    answers = []
+    for file in sorted(folder.glob("*")):
+        with contextlib.suppress(OSError):
+            entries = [os.fsdecode(entry).split(" ", 2) for entry in file.read_bytes().split(b"\0")]
+            answers += [Answer(*entry) for entry in entries[:-1] if len(entry) == 3]
+    return answers
+
+
+def closing_lines(folder: Path, script: Script) -> Iterator[str]:
     """Any advice, and last the count of the calls."""
-    entries = os.fsdecode(tally.read_bytes()).split("\0")[:-1]
-    answers = [Answer(*entry.split(" ", 2)) for entry in entries]
+    answers = read_answers(folder)
     unchecked = [a.function for a in answers if a.who == NO_COPY and a.function in OUTPUT_NAMES]
     unchecked = list(dict.fromkeys(unchecked))
     for copy in _copies_under(script.path.parent, unchecked):

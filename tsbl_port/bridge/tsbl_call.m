@@ -70,13 +70,14 @@ function numbers = exchange(worker, number, request)
 count = numel(request);
 if count
     file = fopen(sprintf('%srequest-%d', worker.folder, number), 'a');  % it may exist, empty
+    if file < 0
+        file = tsbl_worker('open', worker, number);
+    end
     if file >= 0
         written = fwrite(file, [count; request], 'double');
         if fclose(file) || written <= count
             tsbl_worker('full', worker);
         end
-    elseif exist([worker.folder, 'alive'], 'file')
-        tsbl_worker('full', worker);
     end
 end
 name = sprintf('%sreply-%d', worker.folder, number);

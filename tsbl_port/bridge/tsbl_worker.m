@@ -8,6 +8,8 @@ switch action
         result = start();
     case 'stop'
         stop(worker);
+    case 'open'  % the file of request NUMBER, if the first attempt failed; or else -1
+        result = open_patiently(worker, number);
     case 'full'
         report_full_disk(worker);
 end
@@ -35,7 +37,7 @@ if worker.in_octave
     worker.is_parallel = str2double(getenv('TSBL_ENGINE')) ~= worker.owner;
 else
     worker.owner = feature('getpid');
-    worker.is_parallel = exist('getCurrentTask', 'file') && ~isempty(getCurrentTask());
+    worker.is_parallel = is_worker_of_a_pool();
 end
 
 % Every path goes through the environment, so that the shell sees only the text below.
@@ -43,21 +45,60 @@ setenv('TSBL_PYTHON', lines{2});
 setenv('TSBL_KEEPER', lines{3});
 setenv('TSBL_PROTOCOL', lines{4});
 setenv('TSBL_LIBRARIES', lines{5});
+setenv('TSBL_ARCH', lines{6});
+setenv('TSBL_MACHINE', lines{7});
 setenv('TSBL_MAILBOX', worker.folder);
 setenv('TSBL_OWNER', sprintf('%d', worker.owner));
 if ispc()
     command = '@"%TSBL_PYTHON%" -P "%TSBL_KEEPER%" 2>&1';
-else  % MATLAB's own libraries would take the place of Python's
+else
+    % MATLAB's own libraries would take the place of Python's. On a Mac, a Python that MATLAB
+    % starts under Rosetta would be x86-64 too, unless the program arch says otherwise.
     command = ['/bin/sh -c ''unset LD_LIBRARY_PATH LD_PRELOAD DYLD_LIBRARY_PATH ', ...
         'DYLD_FRAMEWORK_PATH; test -z "$TSBL_LIBRARIES" || export LD_LIBRARY_PATH="$TSBL_LIBRARIES"; ', ...
-        'exec "$TSBL_PYTHON" -P "$TSBL_KEEPER" 2>&1 </dev/null'''];
+        'exec ${TSBL_ARCH:+"$TSBL_ARCH" "-$TSBL_MACHINE"} "$TSBL_PYTHON" -P "$TSBL_KEEPER" 2>&1 </dev/null'''];
 end
 [status, said] = system(command);
-if status
+codes = regexp(said, 'folder:([\d\s]+)end', 'tokens', 'once');
+if status || isempty(codes)
     error('tsbl_port:worker', 'The tsbl_port worker could not start. %s', last_part(said));
 end
+bytes = uint8(sscanf(codes{1}, '%d').');
+if worker.in_octave
+    worker.folder = char(bytes);
+else
+    worker.folder = native2unicode(bytes, 'UTF-8');
+end
+setenv('TSBL_MAILBOX', worker.folder);
 % Looking for a reply without a pause would starve a worker that has no core of its own.
 worker.spins = 100 * (isempty(strfind(said, 'one core')) && ~worker.is_parallel);
+end
+
+function answer = is_worker_of_a_pool()
+% getCurrentTask takes a licence of the parallel toolbox. So it is asked only in a process that a
+% scheduler has started, or that holds such a licence already.
+answer = false;
+try %#ok<TRYNC> a wrong no costs only speed
+    may_ask = ~isempty([getenv('PARALLEL_SERVER_DECODE_FUNCTION'), getenv('MDCE_DECODE_FUNCTION')]);
+    if ~may_ask
+        held = license('inuse');
+        may_ask = ~isempty(strfind(lower([held.feature, ' ']), 'distrib_comp'));
+    end
+    answer = may_ask && ~isempty(getCurrentTask());
+end
+end
+
+function file = open_patiently(worker, number)
+% Windows may hold the file for a moment, and the keeper needs one to make a lost folder again.
+started = tic();
+file = -1;
+while file < 0 && toc(started) < 3
+    pause(0.02);
+    file = fopen(sprintf('%srequest-%d', worker.folder, number), 'a');
+end
+if file < 0 && ~isempty(content([worker.folder, 'alive']))
+    report_full_disk(worker);
+end
 end
 
 function stop(worker)
@@ -73,7 +114,7 @@ name = sprintf('%sreply-%d', worker.folder, number);
 interrupted = onCleanup(@() stop_unless_answered(worker, name));  % as by Ctrl-C
 started = tic();
 next_look = 0.1;
-beat = [];
+beat = '';
 silent_looks = 0;
 file = fopen(name, 'r');
 while file < 0
@@ -84,9 +125,10 @@ while file < 0
         last_beat = beat;
         beat = content([worker.folder, 'alive']);
         silent_looks = (silent_looks + 1) * isequal(beat, last_beat);
-        if isempty(beat) || silent_looks > 100
+        if silent_looks > 100 || (isempty(beat) && silent_looks > 10)  % a cleaner's gap is shorter
             report_death(worker);
         end
+        check_reply(worker, number, name);
     end
     pause(min(waited / 20, 0.02));
     file = fopen(name, 'r');
@@ -94,11 +136,8 @@ end
 end
 
 function stop_unless_answered(worker, name)
-file = fopen(name, 'r');
-if file < 0
+if ~is_there(name)
     stop(worker);
-else
-    fclose(file);
 end
 end
 
@@ -112,6 +151,28 @@ if file >= 0
     if written < bytes
         report_full_disk(worker);
     end
+end
+end
+
+function check_reply(worker, number, name)
+% If the worker has gone on to the next message, this reply was removed before it was read.
+next = sprintf('-%d', number + 1);
+has_gone_on = is_there([worker.folder, 'request', next]) || is_there([worker.folder, 'reply', next]);
+if has_gone_on && ~is_there(name)
+    pause(3);  % unless Windows only holds it
+    if ~is_there(name)
+        stop(worker);
+        error('tsbl_port:worker', 'The reply %s was removed. The next call starts afresh.', name);
+    end
+end
+end
+
+function answer = is_there(name)
+% EXIST may answer from a cache.
+file = fopen(name, 'r');
+answer = file >= 0;
+if answer
+    fclose(file);
 end
 end
 

@@ -28,7 +28,10 @@ if TYPE_CHECKING:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", type=path, metavar="FILE.m", help="the script; it runs in the current folder"
+        "file",
+        type=path,
+        metavar="FILE.m",
+        help="the script, or for MATLAB also a .mlx or .p; it runs in the current folder",
     )
     parser.add_argument(
         "words", nargs="*", metavar="ARG", help="text for argv(), or for a function file's inputs"

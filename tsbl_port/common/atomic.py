@@ -2,12 +2,38 @@
 
 import contextlib
 import os
+import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 from .types import PathLike
 
+Value = TypeVar("Value")
+
 _SUFFIX = ".tsbl-partial"
+_PATIENCE = 3.0  # seconds
+
+
+def patiently(action: Callable[[], Value]) -> Value:
+    """Do it, and try again for a few seconds while permission is refused.
+
+    On Windows and its network shares, scanners and indexers hold each new file for a moment.
+    """
+    start = time.monotonic()
+    while True:
+        try:
+            return action()
+        except PermissionError:
+            waited = time.monotonic() - start
+            if waited > _PATIENCE:
+                raise
+            time.sleep(0.002 + waited / 10)
+
+
+def rename(source: PathLike, target: PathLike) -> None:
+    """Move a file, in the place of any that is there."""
+    patiently(lambda: os.replace(source, target))
 
 
 def _prefix(path: PathLike) -> str:
@@ -28,9 +54,9 @@ def replacing(path: PathLike, *, sync: bool = False) -> Iterator[str]:
     try:
         yield temporary
         if sync:
-            with open(temporary, "r+b") as written:
+            with patiently(lambda: open(temporary, "r+b")) as written:
                 os.fsync(written.fileno())
-        os.replace(temporary, path)
+        rename(temporary, path)
     except BaseException as error:
         with contextlib.suppress(OSError):
             os.unlink(temporary)

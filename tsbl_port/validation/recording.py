@@ -16,6 +16,7 @@ from ..bridge.copies.versions import identify
 from ..bridge.finding import Engine
 from ..bridge.original import Original, version_of
 from ..calls.call import Call
+from ..common.atomic import rename
 from ..common.progress import Progress
 from ..errors import one_line, warn
 from ..matfile.read import load_mat
@@ -90,7 +91,7 @@ class RecordingSession:
             with contextlib.suppress(FileExistsError):
                 target.touch(exist_ok=False)  # claims the name against another run
                 break
-        os.replace(path, target)
+        rename(path, target)
         self.cases[target] = original.resolve()
 
     def probe(self, engine: Engine, timeout: float) -> None:

@@ -1,6 +1,6 @@
 function s = stand_in_options(s, pairs)
 % Part of a STAND-IN for the tests.
 for k = 1:2:numel(pairs)
-    s.(lower(pairs{k})) = pairs{k + 1};
+    s.(lower(char(pairs{k}))) = pairs{k + 1};
 end
 end
