@@ -15,8 +15,8 @@ jobs:
     runs-on: ubuntu-latest
     timeout-minutes: 60
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       - run: .ci/run
@@ -29,8 +29,8 @@ jobs:
     runs-on: ${{ matrix.os }}
     timeout-minutes: 60
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.13"
       - if: runner.os == 'macOS'
@@ -47,22 +47,27 @@ jobs:
         os: [ubuntu-latest, windows-latest, macos-latest]
         release: [latest]
         include:
-          - os: ubuntu-22.04
+          - os: ubuntu-24.04
             release: R2021a
     runs-on: ${{ matrix.os }}
     timeout-minutes: 45
     env:
       MLM_LICENSE_TOKEN: ${{ secrets.MLM_LICENSE_TOKEN }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.13"
-      - uses: matlab-actions/setup-matlab@v2
+      - uses: matlab-actions/setup-matlab@v3
         with:
           release: ${{ matrix.release }}
       - run: python -m pip install -e .
       - run: python -m tsbl_port bridge build/bridge
-      - uses: matlab-actions/run-command@v2
+      - run: python .ci/check_engine.py prepare build/engine
+      - uses: matlab-actions/run-command@v3
         with:
           command: addpath('.ci', 'build/bridge'); check_bridge('matlab_ref'); check_random()
+      - uses: matlab-actions/run-command@v3
+        with:
+          command: addpath(fullfile(pwd, '.ci')); check_engine('build/engine')
+      - run: python .ci/check_engine.py grade build/engine
