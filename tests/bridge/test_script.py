@@ -338,8 +338,8 @@ def test_stored_folders_still_answer(data, here, octave, version):
         file.read_text().replace("PYTHON", sys.executable).replace("PACKAGE", str(ROOT))
     )
     printed = octave(
-        "addpath b; load data.mat; [~, ~, ~, n] = TMSBL(Phi, Y); disp(n); disp(lastwarn);"
-        "addpath lib; [~, ~, ~, n] = TMSBL(Phi, Y); disp(n)"
+        "addpath b; load data.mat; said = evalc('[~, ~, ~, n] = TMSBL(Phi, Y);'); disp(n);"
+        "disp(said); addpath lib; [~, ~, ~, n] = TMSBL(Phi, Y); disp(n)"
     )
     assert (printed.split()[-1] == "7") == (version > 1)  # the copy's own limit
     assert int(printed.split()[0]) == TMSBL(data.Phi, data.Y).count

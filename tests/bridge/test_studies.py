@@ -88,3 +88,9 @@ def test_only_our_own_file_is_replaced_and_only_on_success(script, here):
     assert done.returncode == 1 and not os.path.exists("ran")
     done = script("function main\nx = 1;\nend", "--workspace", "other.mat")
     assert done.returncode == 2 and "is a function" in done.stderr
+
+
+def test_the_stream_outlasts_a_reload_of_the_bridge(script):
+    code = """first = rand; munlock tsbl_random; clear all; close all; reset(0); clear functions;
+        addpath(pwd); second = rand; printf('%.15f', second)"""
+    assert script(code, "--matlab-random").stdout == f"{MatlabRandom().rand(1, 2)[0, 1]:.15f}"

@@ -5,9 +5,11 @@ is one for each class that the arguments can have. There is no plain ``TMSBL.m``
 a script's ``exist('TMSBL', 'file')``, so that it never added its own copy to the path.
 """
 
+import contextlib
 import os
 import platform
 import sys
+import time
 from collections.abc import Collection
 from pathlib import Path
 
@@ -18,6 +20,7 @@ from ..matlab.tables import OUTPUT_NAMES
 from .wire import PROTOCOL
 
 _MARK = "Written by tsbl_port"
+_AGE_SECONDS = 3
 _ARCH = "/usr/bin/arch"
 _CLASSES = (*NUMERIC_CLASSES, "char", "string", "struct", "cell", "function_handle")
 _OWN = {
@@ -73,5 +76,9 @@ def write_folder(
     for name, content in files.items():
         Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
         write_bytes(Path(folder, name), content)
+        # Octave 10 reads a function again, and so loses its worker, if it was written in the same
+        # second in which it was first read.
+        with contextlib.suppress(OSError):
+            os.utime(Path(folder, name), (time.time(), time.time() - _AGE_SECONDS))
     for path in outdated:  # of a folder of an earlier format
         path.unlink(missing_ok=True)

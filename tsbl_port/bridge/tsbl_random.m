@@ -1,9 +1,9 @@
 function outputs = tsbl_random(name, inputs, wanted)
 %TSBL_RANDOM Answer rand, randn, randi, randperm or rng as MATLAB would. Written by tsbl_port.
 %   The numbers come from the worker. SETTINGS is the struct that rng returns.
-persistent settings
+%   It is kept with the root object, where neither "clear all" nor a reload of this file loses it.
+settings = getappdata(0, 'tsbl_random');
 if isempty(settings)
-    mlock;  % so that "clear all" does not start the stream again
     settings = seeded(0);
 end
 if is_for_octave(name)
@@ -25,6 +25,7 @@ else
     settings.State = uint32(reply{2}(:));
     outputs = {cast(reply{1}, class_name)};
 end
+setappdata(0, 'tsbl_random', settings);
 end
 
 function settings = seeded(seed)
