@@ -1,3 +1,5 @@
+import re
+
 import mne
 import numpy as np
 import pytest
@@ -119,3 +121,12 @@ def test_messages_name_n_dipoles(head):
     evoked.data = evoked.data[np.r_[np.random.default_rng(0).permutation(64), 127:63:-1]]
     with pytest.warns(TsblWarning, match="n_dipoles"):
         locate_dipoles(evoked, head[2], cov)
+
+
+def test_runners_up_are_named_in_the_log(head):
+    evoked, cov = recording(head)
+    with mne.utils.catch_logging(verbose="info") as log:
+        (found,) = locate_dipoles(evoked, head[2], cov, n_dipoles=1)
+    first = re.search(r"runner-up at \((.*?)\) mm", log.getvalue())[1]
+    other = PLACES[np.argmax(np.linalg.norm(PLACES - found.pos[0], axis=1))]
+    assert np.linalg.norm(np.array(first.split(","), float) / 1000 - other) < 0.025

@@ -66,6 +66,7 @@ def test_a_noisy_Y_of_low_rank_is_not_taken_for_noiseless(fault):
         assert np.sort(found.positions[:, 0]) == pytest.approx(angles, abs=0.3)
 
 
+@pytest.mark.filterwarnings("ignore:Y has under 8 columns")
 def test_a_tapered_echo_is_not_a_pair_that_cancels():
     grid, rng = np.arange(-30, 30.1, 0.25), np.random.default_rng(0)
     ripple = np.convolve(gaussian(rng, 69), np.hanning(6), "valid") / 12
@@ -191,6 +192,7 @@ def test_frequencies_in_batches_and_the_bridge(here, script):
     assert done.stdout == "-20 36 2 20 5 2 1 "
 
 
+@pytest.mark.filterwarnings("ignore:Y has under 8 columns")
 def test_real_ultrasound(shared):
     data = load_mat(shared("real/ultrasound_wall.mat"))
     found = [locate(data["Phi"], shot, data["grid_mm"]) for shot in data["shots"].T]

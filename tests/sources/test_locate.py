@@ -20,6 +20,7 @@ def snapshots(seed, L, noise, angles=ANGLES, rank=3, gains=1):
 
 
 @pytest.mark.parametrize(("L", "rank"), [(1, 3), (6, 3), (50, 3), (50, 1)])
+@pytest.mark.filterwarnings("ignore:Y has under 8 columns")
 def test_sources_between_the_points_strongest_first(L, rank):
     Y, waves = snapshots(0, L, 0.01, rank=rank)
     found = locate(1e-6 * steering(GRID), 1e3 * Y, GRID)
@@ -157,6 +158,7 @@ def test_free_orientations(kind):
         assert_close(found.waveforms, waves, 0.03)
 
 
+@pytest.mark.filterwarnings("ignore:Y has under 8 columns")
 def test_a_plane_whose_axes_have_different_units():
     def field(points):
         phases = np.mgrid[:6, :6].reshape(2, -1).T @ (points / [100, 1e-3]).T
@@ -170,6 +172,7 @@ def test_a_plane_whose_axes_have_different_units():
     assert np.allclose(found.positions, places, rtol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:Y has under 8 columns")
 def test_a_grid_that_cannot_be_interpolated_says_so():
     p = make_problem(K=3, snr=30, spread=6)
     with pytest.warns(TsblWarning, match="too coarse"):

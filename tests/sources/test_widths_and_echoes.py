@@ -92,6 +92,7 @@ def test_an_echo_names_its_source_and_comes_last():
     assert [text.get_text() for text in legend.texts] == ["source 0", "source 1", "2: echo of 0"]
 
 
+@pytest.mark.filterwarnings("ignore:Y has under 8 columns")
 def test_few_columns_show_no_echo():
     assert locate(steering(GRID), talkers_and_an_echo(4), GRID).echo_of.tolist() == [-1, -1, -1]
 

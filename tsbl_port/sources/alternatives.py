@@ -15,7 +15,8 @@ MOST_RUNNERS_UP = 3
 _HOPELESS = 3.0  # a source that would lower the log evidence by more was not passed over
 _SAME_SOURCE = 0.7  # two fields with a larger squared cosine stand for one source
 _SAME_FIELD = 0.999
-_APART = 0.9  # midway between two places of one field, the likeness is under this
+_NEARLY_SAME_FIELD = 0.9  # a grid point this like a source may lie beside its twin
+_APART = 0.995  # midway between two places of one field, the likeness is under this
 _LEAST_GAP = 2.5  # in the grid's spacings, between a source and a distant place
 _MOST_TWINS_TRIED = 30
 
@@ -55,14 +56,14 @@ def twin(field: Field, scanner: Scanner, source: Source) -> Array | None:
     """A distant position with the same field as the source, if there is one."""
     position = source.place.position
     cosines = scanner.shares_explained(source.column[:, :, None])
-    nodes = np.flatnonzero(cosines > _APART)
+    nodes = np.flatnonzero(cosines > _NEARLY_SAME_FIELD)
     gaps = field.gaps(position, field.points[nodes])
     nodes = nodes[np.linalg.norm(gaps, axis=1) > _LEAST_GAP * source.place.spacing]
     for node in nodes[np.argsort(-cosines[nodes])][:_MOST_TWINS_TRIED]:
-        midway = field.at(position + field.gaps(position, field.points[node]) / 2)
-        if _fitted(midway, source.column)[1] < _APART:
-            place = _moved_toward(field, field.at(field.points[node]), source.column)
-            if _fitted(place, source.column)[1] > _SAME_FIELD:
+        place = _moved_toward(field, field.at(field.points[node]), source.column)
+        if _fitted(place, source.column)[1] > _SAME_FIELD:
+            midway = field.at(position + field.gaps(position, place.position) / 2)
+            if _fitted(midway, source.column)[1] < _APART:
                 return place.position
     return None
 

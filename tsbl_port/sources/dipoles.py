@@ -38,7 +38,8 @@ def locate_dipoles(
     list of mne.Dipole
         In `locate`'s order, like those of ``mne.beamformer.rap_music``. Each stands still, in head
         coordinates, with a signed amplitude in Am. ``gof`` is that of all of them together, and
-        ``conf`` has the 95% limits of the position.
+        ``conf`` has the 95% limits of the position. Places that were passed over, `locate`'s
+        ``runners_up``, are named in MNE's log at the level 'info'.
 
     Examples
     --------
@@ -80,6 +81,13 @@ def locate_dipoles(
     grid = forward["source_rr"]
     channels = [f"channel {name}" for name in names]
     found = narrowband(located(Phi[None], Y[None], grid, W[None], n_dipoles, channels, "n_dipoles"))
+
+    for position in found.runners_up:
+        x, y, z = 1000 * position
+        mne.utils.logger.info(
+            f"locate_dipoles passed over a runner-up at ({x:.1f}, {y:.1f}, {z:.1f}) mm. "
+            "A larger n_dipoles may take it in"
+        )
 
     L = len(evoked.times)
     khi2 = np.sum((W @ found.residual) ** 2, axis=0)

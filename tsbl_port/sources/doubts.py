@@ -10,7 +10,7 @@ from ..common.types import Array
 from ..errors import warn
 from .alternatives import twin
 from .count import WEAK_SHARE
-from .echoes import NO_ECHO
+from .echoes import LEAST_COLUMNS, NO_ECHO
 from .field import Field
 from .likelihood import Fit, Likelihood
 from .peaks import Scanner
@@ -50,6 +50,16 @@ def warn_of_count(
                 f"Y holds a signal far above its noise that {len(found)} sources leave "
                 f"unexplained. Check that Phi belongs to Y, or pass {count_name}"
             )
+
+
+def warn_of_few_columns(count: int, L: int, count_name: str) -> None:
+    """So few cannot show whether the sources' waveforms are independent."""
+    if count > 1 and L < LEAST_COLUMNS:
+        warn(
+            f"Y has under {LEAST_COLUMNS} columns, so the count of {count} is unsure: one source "
+            "can come back as several, if Phi is not exact or it has echoes. "
+            f"Pass {count_name} if you know it"
+        )
 
 
 def _is_filtered_noise(residual: Array) -> bool:

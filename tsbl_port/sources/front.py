@@ -63,7 +63,8 @@ def locate(
     >>> def steering(degrees):
     ...     return np.exp(1j * np.pi * np.outer(range(16), np.sin(np.radians(degrees))))
     >>> grid = np.arange(-90, 91)
-    >>> locate(steering(grid), steering([-20.3, 5.6]) @ [2, 1j], grid).positions.round(2).tolist()
+    >>> Y = steering([-20.3, 5.6]) @ [2, 1j]
+    >>> locate(steering(grid), Y, grid, n_sources=2).positions.round(2).tolist()
     [[-20.3], [5.6]]
     """
     Phi = checks.dictionary(Phi) if hasattr(Phi, "matmat") else checks.numeric_array("Phi", Phi)

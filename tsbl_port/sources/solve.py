@@ -66,6 +66,7 @@ def located(
         result = _with_alternatives(result, scene, likelihood, scanner, found)
         if wanted is None:
             doubts.warn_of_count(likelihood, fit, result, scene.white_Y, count_name)
+            doubts.warn_of_few_columns(len(result), Y.shape[2], count_name)
         doubts.warn_of_twins(likelihood.field, scanner, fit.sources[len(faulty) :])
     doubts.warn_of_sensors(Y, Y - result.residual.transpose(2, 0, 1), scene.dead, faulty, names)
     doubts.warn_of_coarse_grid(result.on_grid)
@@ -101,16 +102,32 @@ def _final_sources(
     return fit.sources, normal_equations(likelihood, fit.sources, weights).H
 
 
-def _ranked(A: Array, Y: Array, x: Array, is_independent: Array) -> tuple[Array, Array]:
+def _waveform_noise(A: Array, Y: Array, pseudoinverse: Array) -> Array:
+    """The covariance sigma^2 (A* A)^-1 (F x K x K) of the least-squares waveforms' errors.
+
+    sigma^2 is each frequency's mean square residual, for fields A (F x N x K) and Y (F x N x L).
+    """
+    _, N, K = A.shape
+    residual = Y - A @ (pseudoinverse @ Y)
+    variances = np.sum(np.abs(residual) ** 2, axis=(1, 2)) / (max(N - K, 1) * Y.shape[2])
+    return variances[:, None, None] * (pseudoinverse @ adjoint(pseudoinverse))
+
+
+def _ranked(
+    A: Array, Y: Array, x: Array, noise: Array, is_independent: Array
+) -> tuple[Array, Array]:
     """The order of the sources, and in that order, whose echo each is.
 
     First comes the source that explains most of Y (F x N x L) on its own, and echoes come last.
-    A has their fields (F x N x K), and x their waveforms (F x K x L).
+    A has their fields (F x N x K), x their waveforms (F x K x L), and `noise` is the covariance
+    of those (F x K x K).
     """
     norms = np.linalg.norm(A, axis=1)[:, :, None] + 1e-300
     alone = np.sum(np.abs(adjoint(A) @ Y / norms) ** 2, axis=(0, 2))
     by_strength = np.argsort(-alone, kind="stable")
-    origins = echo_of((x * norms)[:, by_strength], np.flatnonzero(is_independent[by_strength]))
+    noise = (norms * noise * adjoint(norms))[:, by_strength][:, :, by_strength]
+    independent = np.flatnonzero(is_independent[by_strength])
+    origins = echo_of((x * norms)[:, by_strength], independent, noise)
     echoes_last = np.argsort(origins != NO_ECHO, kind="stable")
     new_index = np.argsort(echoes_last)
     origins = np.where(origins == NO_ECHO, NO_ECHO, new_index[origins])
@@ -139,7 +156,8 @@ def _result(scene: Scene, likelihood: Likelihood, found: Found) -> Sources:
     is_independent = np.isin(
         range(len(signals)), [] if likelihood.is_exact(fit) else found.independent
     )
-    order, origins = _ranked(A[:, :, real], scene.white_Y, x[:, real], is_independent[real])
+    noise = _waveform_noise(A, scene.white_Y, pseudoinverse)[:, real, real]
+    order, origins = _ranked(A[:, :, real], scene.white_Y, x[:, real], noise, is_independent[real])
     order += faulty_count
     sources = [signals[k] for k in order]
     waveforms = x[:, order] * (scene.Y_units / scene.Phi_units)[:, None, None]
