@@ -37,7 +37,7 @@ def panels(ax: Any, widths: Sequence[float], title: str, managed: bool) -> list[
     if ax is None:
         figure = new_figure(sum(widths), 3.9, managed)
         figure.suptitle(title, parse_math=False)
-        return list(figure.subplots(1, len(widths), width_ratios=widths))
+        return list(figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0])
     given = list(np.ravel(ax))
     if not (given and all(hasattr(axes, "errorbar") for axes in given)):
         raise TypeError(f"ax must be matplotlib's Axes, or several, got {type(ax).__name__}")

@@ -101,6 +101,8 @@ class Recovery(Storable):
     def plot(self, path: PathLike | None = None, *, ax: Any = None) -> Any:
         """Draw the row norms, the strongest waveforms with 95% bands, and B.
 
+        A single column is drawn as one signal, with its band.
+
         Parameters
         ----------
         path : str or path, optional
