@@ -127,6 +127,7 @@ def test_auto_is_exact_without_noise(kind):
 
 
 @pytest.mark.parametrize("kind", [{"snr": 25, "K": 12}, {"snr": 10, "K": 7}, {"snr": 20, "L": 12}])
+@pytest.mark.filterwarnings("ignore:the sparse fit needs")
 def test_auto_beats_every_preset(kind):
     problems = [make_problem(seed=seed, **kind) for seed in range(20)]
     presets = [
@@ -137,6 +138,7 @@ def test_auto_beats_every_preset(kind):
 
 
 @mostly_noise
+@pytest.mark.filterwarnings("ignore:the sparse fit needs")
 def test_auto_does_not_give_up_on_many_sources_in_strong_noise():
     problems = [make_problem(L=2, K=5, snr=5, seed=seed) for seed in range(60)]
     large = np.mean([mse(TMSBL(p.Phi, p.Y, noise="large").X, p.X) for p in problems])
@@ -158,6 +160,7 @@ def test_intervals_and_noise_level_are_calibrated(kind):
 
 @pytest.mark.parametrize("L", [1, 4, 20])
 @mostly_noise
+@pytest.mark.filterwarnings("ignore:the sparse fit needs")
 def test_pure_noise_gives_next_to_nothing(L, problem):
     noises = np.random.default_rng(0).normal(size=(20, 25, L))
     sizes = [len(recover(problem.Phi, V).support) for V in noises]
@@ -256,6 +259,7 @@ def test_meg_has_a_strong_row_near_each_source(shared):
         assert np.linalg.norm(1e3 * meg["pos"][rows] - source, axis=1).min() < 20
 
 
+@pytest.mark.filterwarnings("ignore:the sparse fit needs")
 def test_radar_reflector_from_all_snapshots(shared):
     radar = load_mat(shared("real/radar_doa.mat"), ["Phi", "Y", "theta_deg"])
     assert radar["theta_deg"][0, strongest(recover(radar["Phi"], radar["Y"]).X, 1)] == 2

@@ -12,11 +12,10 @@ from numpy.typing import ArrayLike
 from ..common import checks
 from ..common.progress import Progress
 from ..common.resources import using_cores
-from ..errors import warn
 from ..solvers.base import Solution, sparsified
 from ..stacks.driver import Part, Problems
 from ..stacks.pages import checked_pages, is_stack
-from .auto.constants import UNEXPLAINED
+from .doubts import warn_of_fit
 from .methods import METHODS, Scaled
 from .options import OPTIONS, check_fit, explaining_wrong_calls
 from .result import Recovery, join_pages, join_windows
@@ -177,22 +176,13 @@ def _solve(
     if problem.Y.any() and problem.Phi.any():
         lam = None if known is None else min(known / unit / unit, 1e30)
         watch = observe if bar or callback else None
-        scaled = Scaled(problem.Phi, problem.Y, problem.prior_norms, lam, options)
+        scaled = Scaled(problem.Phi, problem.Y, problem.prior_norms, lam, options, problem.constant)
         solution = METHODS[method].solve(scaled, watch)
     else:  # nothing to explain, or nothing to explain it with
         solution = sparsified(np.zeros((1, L), problem.Y.dtype), 0, 0, True)
         solution = solution._replace(lam=float(np.mean(np.abs(problem.Y) ** 2)))
     result = problem.recovery(method, solution, is_vector)
-    if method == "auto" and (left := problem.unexplained(solution)) > UNEXPLAINED:
-        warn(
-            f"the fit leaves {left:.0%} of Y's energy unexplained. Y may be mostly noise, or Phi "
-            "may not be its dictionary"
-        )
-    if result.regime == "sparse" and len(problem.unobserved):
-        warn(
-            f"{len(problem.unobserved)} rows of X were not observed, since their columns of Phi "
-            f"are zero (the first is row {problem.unobserved[0] + 1}, counting from 1). They are "
-            "left at zero, with an X_std as large as a source"
-        )
+    if method == "auto":
+        warn_of_fit(problem, solution)
     is_told = known is not None and result.noise_variance is not None
     return replace(result, noise_variance=known) if is_told else result

@@ -32,6 +32,7 @@ class Scaled(NamedTuple):
     norms: Array  # those that Phi's columns had
     lam: float | None  # the scaled noise variance, if it is known
     options: Options
+    constant: Array | None = None  # an X of ones, in the scaled units
 
 
 class Method(NamedTuple):
@@ -108,7 +109,10 @@ def _noise_alone(problem: Scaled) -> Settings:
 
 def _auto_settings(problem: Scaled) -> Settings:
     return _noise_alone(problem)._replace(
-        learn_lambda=problem.lam is None, correlation="full", column_norms=problem.norms
+        learn_lambda=problem.lam is None,
+        correlation="full",
+        column_norms=problem.norms,
+        constant=problem.constant,
     )
 
 

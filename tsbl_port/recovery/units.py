@@ -18,7 +18,8 @@ class ScaledProblem:
     """Whitened data with unit columns and a mean square of 0.1, with or without [Phi, I].
 
     `prior_norms` says how large each scaled row of X is if X is of one size in the caller's units.
-    `unobserved` lists the rows whose column of Phi is zero.
+    `constant` is such an X of ones, with no faulty channel. `unobserved` lists the rows whose
+    column of Phi is zero.
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class ScaledProblem:
         norms[self.unobserved] = typical
         self.prior_norms = norms / typical
         self.prior_norms[M:] = 1.0
+        self.constant = np.where(np.arange(len(norms)) < M, self.prior_norms, 0.0)
 
     def unexplained(self, solution: Solution) -> float:
         """The share of Y's energy that a solution leaves."""

@@ -33,6 +33,7 @@ class Settings(NamedTuple):
     p: float = 0.8  # FOCUSS's norm
     gamma_init: Array | None = None  # one for each row, or for all; None stands for 1
     column_norms: Array | None = None  # those that Phi had before it was scaled
+    constant: Array | None = None  # an X of ones, in the scaled units
 
 
 class Solution(NamedTuple):

@@ -50,6 +50,7 @@ def test_mixtures_of_smooth_positive_spectra():
 
 
 @pytest.mark.filterwarnings("ignore:the fit leaves")  # a hiss is like noise
+@pytest.mark.filterwarnings("ignore:the sparse fit needs")
 def test_short_frames_of_speech(shared):
     frames = load_mat(shared("real/speech.mat"))["speech"].T.reshape(-1, 64).astype(float)
     loudness = np.linalg.norm(frames, axis=1)
@@ -65,6 +66,7 @@ def test_short_frames_of_speech(shared):
 
 
 @pytest.mark.filterwarnings("ignore:the fit leaves")
+@pytest.mark.filterwarnings("ignore:the sparse fit needs")
 def test_a_close_case_is_averaged_and_its_error_bars_show_the_doubt():
     weights = []
     covered = []

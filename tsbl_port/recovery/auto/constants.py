@@ -101,6 +101,15 @@ ROWS_PER_COMPONENT = 3
 GRID_COHERENCE = 0.9
 # ... which a sample of this many shows.
 COHERENCE_SAMPLE = 32
+# An offset smaller than the signal costs the model nothing. A larger one gets a term of its own if
+# that gains this much log-likelihood, which chance does once in some thousand.
+OFFSET_LEAD = 8.0
+# The deviation of what is left of that constant, over the signal's. It is broad by a wide margin.
+OFFSET_DEVIATION = 3.0
+# A first row this many times the rest of Y puts that rest under the first noise level ...
+LARGE_FIRST_ROW = 100.0
+# ... so the fit is repeated with it at this size, where it still stands out.
+SMALL_FIRST_ROW = 3.0
 
 # ---- The dense fit.
 
@@ -149,6 +158,8 @@ SOME_ORDER = 15.0
 FLAT_LEAD = 15.0
 # The signal-to-noise ratios on which a support's likelihood is maximised, 2 dB apart.
 SNR_GRID = np.geomspace(1e-3, 1e12, 70)
+# A support of over this share of N rows may not be the only one that fits, unless it is exact.
+CROWDED = 0.5
 
 # A fit warns if it leaves over this share of Y's energy. A right fit at 0 dB leaves half.
 UNEXPLAINED = 2 / 3

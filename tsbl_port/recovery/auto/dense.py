@@ -8,6 +8,7 @@ With W = Phi D^1/2 C S^1/2 and a noise level nu, the measurements have
 
     cov(Y) = G kron B,    G = W W* + nu I.
 
+An offset adds a a' to the rows' covariance, and (Phi a) (Phi a)* to G, for the `constant` a.
 B is profiled out. The envelopes are found by Fisher scoring on the marginal likelihood, and then
 integrated out by Laplace's method.
 """
@@ -35,6 +36,7 @@ class DenseProblem(NamedTuple):
     weight: float  # of a component in the log-likelihood: 1/2 if real, 1 if complex
     learns_B: bool  # otherwise B is a multiple of I
     noise_variance: float | None  # of the components, if it is known
+    constant: Array | None = None  # M: the deviation of a term that all rows share, if there is one
 
 
 class Layout(NamedTuple):
@@ -149,6 +151,9 @@ class DenseFit:
             s = s * np.exp(self._envelopes[1].values)
             W *= np.sqrt(s)
         G = W @ W.conj().T
+        if self.problem.constant is not None:
+            u = Phi @ self.problem.constant
+            G += np.outer(u, u.conj())
         G.flat[:: N + 1] += self.nu + constants.RELATIVE_RIDGE * G.trace().real
         G_inverse, log_det = inverse_and_log_det(G)
         Z = G_inverse @ Y
@@ -285,8 +290,12 @@ class DenseFit:
     def posterior_mean(self, Y: Array) -> Array:
         """D^1/2 C S^1/2 W* G^-1 Y, for any Y (N x any) of this model."""
         d, s, W, G_inverse = self.marginal[:4]
-        coefficients = ((G_inverse @ Y).conj().T @ W).conj() * np.sqrt(s)
-        return (self._times_C_transposed(coefficients) * np.sqrt(d)).T
+        Z = G_inverse @ Y
+        coefficients = (Z.conj().T @ W).conj() * np.sqrt(s)
+        mean = (self._times_C_transposed(coefficients) * np.sqrt(d)).T
+        if (a := self.problem.constant) is not None:
+            mean += np.outer(a, (self.problem.Phi @ a).conj() @ Z)
+        return mean
 
     def posterior_variance(self) -> Array:
         """Of each row, for B = 1: the diagonal of D (C S C' - V* G^-1 V), with V = W S^1/2 C'."""
@@ -298,7 +307,11 @@ class DenseFit:
                 rows_of_C = self._times_C(np.eye(min(N, M - start), M, start))
                 prior[start : start + N] = rows_of_C**2 @ s
         V = self._times_C_transposed(W * np.sqrt(s))
-        return d * np.maximum(prior - _column_products(V, G_inverse @ V), 1e-9 * prior)
+        floor = 1e-9 * prior
+        if (a := self.problem.constant) is not None:
+            prior = prior + a**2 / d
+            V = V + np.outer(self.problem.Phi @ a, a / np.sqrt(d))
+        return d * np.maximum(prior - _column_products(V, G_inverse @ V), floor)
 
 
 def _threshold(variances: Array, share: float) -> float:

@@ -14,6 +14,7 @@ from .constants import MOST_STEPS, STEPS_PER_LOOK, STEPS_PER_STAGE
 from .correlation import correlation_of
 from .dense import DenseFit, DenseProblem, Layout
 from .envelopes import Shape
+from .grids import is_fine_grid
 from .model import Assumptions, Reporter
 
 
@@ -22,6 +23,7 @@ class Part(NamedTuple):
 
     fit: DenseFit
     basis: Array  # components x L
+    gain: float = 0.0  # in log evidence, over the envelopes that all components share
 
 
 def could_be_dense(Phi: Array, observed: Array) -> bool:
@@ -32,10 +34,7 @@ def could_be_dense(Phi: Array, observed: Array) -> bool:
     N, M = Phi.shape
     if min(N, len(observed)) < constants.FINEST_SPACING or M > constants.WIDEST * N:
         return False
-    some = observed[:: 1 + len(observed) // constants.COHERENCE_SAMPLE]
-    coherence = np.abs(Phi[:, some].conj().T @ Phi)
-    coherence[coherence > constants.SAME_COLUMN] = 0
-    return bool(np.median(coherence.max(axis=1)) < constants.GRID_COHERENCE)
+    return not is_fine_grid(Phi)
 
 
 class DenseRegime:
@@ -43,10 +42,17 @@ class DenseRegime:
 
     The rough model has S = I, and a part of its own in each row's log D. The smooth one has both
     envelopes. They see Y (N x L) through at most N components of unit power.
+    With a `constant`, which is an X of ones, each column may have an offset.
     """
 
     def __init__(
-        self, Phi: Array, Y: Array, column_powers: Array, assumed: Assumptions, report: Reporter
+        self,
+        Phi: Array,
+        Y: Array,
+        column_powers: Array,
+        assumed: Assumptions,
+        report: Reporter,
+        constant: Array | None = None,
     ) -> None:
         L = Y.shape[1]
         self._Y = Y
@@ -62,7 +68,11 @@ class DenseRegime:
             components, self._basis = _whitened(Y, self._fixed_B)
             weight *= L / components.shape[1]
         noise = self._relative_noise(self._basis)
-        self.problem = DenseProblem(Phi, components, column_powers, weight, learns_B, noise)
+        if constant is not None:  # scaled as `typical_variances` scales the rows
+            constant = constant * constants.OFFSET_DEVIATION * np.sqrt(len(Y) / column_powers.sum())
+        self.problem = DenseProblem(
+            Phi, components, column_powers, weight, learns_B, noise, constant
+        )
         self._has_compared = False
         self.order_gain = 0.0  # the log evidence that is owed to the order of the rows
 
@@ -145,10 +155,14 @@ class DenseRegime:
         rows = rows[self.problem.Phi[:, rows].any(axis=0)][: len(self._Y) - 1]
         return Solution(rows, mu[rows], powers[rows], None, constants.FIRST_NOISE, 0, False)
 
-    def posterior(self) -> Solution:
-        """Of all rows. Each principal component of B gets envelopes and noise of its own."""
+    @cached_property
+    def _own_parts(self) -> list[Part]:
+        """A fit of each principal component of B, with envelopes and noise of its own.
+
+        There are none unless B is learned for several. The best model must have been chosen.
+        """
         if not self.problem.learns_B or len(self._basis) == 1:
-            return with_alias_variance(self.problem.Phi, self._posterior(None))
+            return []
         root_of_B = np.linalg.cholesky(self.best.marginal.B).conj().T @ self._basis
         parts = []
         for axis in np.linalg.svd(root_of_B, full_matrices=False)[2]:
@@ -156,16 +170,26 @@ class DenseRegime:
             size = np.sqrt(np.mean(np.abs(y) ** 2))
             basis = size * axis[None]
             fit = self.best.of_one_component(y / size, self._relative_noise(basis))
+            at_shared_envelopes = fit.marginal.log_likelihood
             self._run(fit, STEPS_PER_LOOK)
-            parts.append(Part(fit, basis))
-        return with_alias_variance(self.problem.Phi, self._posterior(parts))
+            parts.append(Part(fit, basis, fit.evidence[-1] - at_shared_envelopes))
+        return parts
+
+    def gain_by_own_envelopes(self) -> float:
+        """The log evidence gained if each component has its own envelopes, as in `posterior`."""
+        self.log_evidence()
+        return max(0.0, sum(part.gain for part in self._own_parts))
+
+    def posterior(self) -> Solution:
+        """Of all rows."""
+        return with_alias_variance(self.problem.Phi, self._posterior(self._own_parts))
 
     def _posterior(self, own_parts: list[Part] | None) -> Solution:
         """From those fits, or from the shared one. What they leave of Y goes by the shared one."""
         shared = self.best
         N, L = self._Y.shape
         parts = own_parts or [Part(shared, self._basis)]
-        rest = self._Y - sum(fit.problem.Y @ basis for fit, basis in parts)
+        rest = self._Y - sum(fit.problem.Y @ basis for fit, basis, _ in parts)
         mu = shared.posterior_mean(rest)
         variance = np.zeros(mu.shape)
         if np.abs(rest).max() > constants.NEGLIGIBLE_REST:
@@ -173,7 +197,7 @@ class DenseRegime:
             variance += np.outer(shared.posterior_variance(), levels)
         noises = []
         flat_tail = np.zeros(L)  # the variance of rows that would look just like the noise
-        for fit, basis in parts:
+        for fit, basis, _ in parts:
             levels = np.einsum(
                 "kl,kl->l", basis.conj(), fit.marginal.B @ basis
             ).real  # B's diagonal

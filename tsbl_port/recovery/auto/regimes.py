@@ -42,9 +42,19 @@ class Weighing(NamedTuple):
         if search.exact:
             return 0.0
         lead = self._dense_lead()
+        if lead < constants.CLEAR_LEAD and self._is_crowded():
+            # The sparse evidence gives each component its own noise level. With so many rows that
+            # lets it mimic spectra which differ between the components, so the dense model gets
+            # that freedom too.
+            lead = self._dense_lead(bonus=self.dense.gain_by_own_envelopes())
         weight = float(expit(lead / constants.TEMPERATURE))
         is_negligible = min(weight, 1 - weight) < constants.LEAST_WEIGHT
         return float(round(weight)) if is_negligible else weight
+
+    def _is_crowded(self) -> bool:
+        """Whether the sparse fit takes over half as many rows as Phi has."""
+        rows = len(self.search.finish().solution.support)
+        return rows > constants.CROWDED * len(self.search.Y)
 
     def _can_skip_sparse_search(self) -> bool:
         """Whether a support that costs little settles it: it fits exactly, or far worse."""
@@ -70,8 +80,8 @@ class Weighing(NamedTuple):
         start = self.dense.strongest_rows()
         return start._replace(support=np.searchsorted(self.observed, start.support))
 
-    def _dense_lead(self) -> float:
-        """The dense log evidence, less the sparse one. Pure noise counts as sparse."""
+    def _dense_lead(self, bonus: float = 0.0) -> float:
+        """The dense log evidence and the bonus, less the sparse one. Pure noise is sparse."""
         problem = self.dense.problem
         least_lead = constants.TEMPERATURE * np.log(constants.LEAST_WEIGHT)
         missing = constants.MISSING_SPARSE_EVIDENCE * problem.Y.shape[1]
@@ -80,7 +90,7 @@ class Weighing(NamedTuple):
         for rows, gamma, log_prior in averages.likely_supports(self.search.chains[0]):
             likelihood = support_log_likelihood(problem, self.observed[rows], gamma)
             sparse = max(sparse, likelihood + log_prior + missing)
-            lead = self.dense.log_evidence(goal=sparse + least_lead) - sparse
+            lead = self.dense.log_evidence(goal=sparse + least_lead) + bonus - sparse
             if lead < least_lead:
                 break
         return lead

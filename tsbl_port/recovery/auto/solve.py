@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ...common.resources import one_blas_thread
+from ...common.scaling import energy
 from ...common.types import Array
 from ...solvers.base import Correlation, Observer, Settings, Solution, is_identity
 from ...solvers.driver import shortened
 from ..whitening import to_full_rank
-from . import constants, regimes, working_sets
+from . import constants, offsets, regimes, working_sets
 from .aliases import with_aliases_merged
 from .components import Components
 from .dense_regime import DenseRegime, could_be_dense
@@ -22,22 +23,39 @@ def solve(Phi: Array, Y: Array, settings: Settings, observer: Observer | None) -
 
     Phi (N x M) has unit or zero columns, and Y has a mean square of 0.1.
     """
-    correlation = settings.correlation
-    lam = None if settings.learn_lambda else settings.lam
-    norms = np.ones(Phi.shape[1]) if settings.column_norms is None else settings.column_norms
     report = Reporter(observer, [0])
     with one_blas_thread:  # the matrices are small, and the result must not depend on the cores
         Phi, Y = to_full_rank(Phi, Y)
-        run = _AutoCall(Phi, Y, norms, correlation, lam, report)
-        is_learned = isinstance(correlation, str) and not is_identity(correlation)
-        if is_learned and Y.shape[1] > constants.MOST_COLUMNS:
-            solution = run.in_components()
-        else:
-            try:
-                solution = run.in_time()
-            except ColouredNoise:
-                solution = run.in_components()
+        solution = _fit(Phi, Y, settings, report)
+        smaller = offsets.with_small_first_row(Phi, Y)
+        if smaller and not _is_exact(Phi, Y, solution):
+            settings = settings._replace(lam=settings.lam / smaller.unit**2)
+            report = report.through(smaller.restored)
+            solution = smaller.restored(_fit(Phi, smaller.Y, settings, report))
     return solution._replace(count=report.tally[0])
+
+
+def _is_exact(Phi: Array, Y: Array, solution: Solution) -> bool:
+    residual = Y - Phi[:, solution.support] @ solution.mu
+    return solution.dense_weight == 0 and energy(residual) <= constants.EXACT**2 * energy(Y)
+
+
+def _fit(Phi: Array, Y: Array, settings: Settings, report: Reporter) -> Solution:
+    correlation = settings.correlation
+    lam = None if settings.learn_lambda else settings.lam
+    norms = np.ones(Phi.shape[1]) if settings.column_norms is None else settings.column_norms
+    run = _AutoCall(Phi, Y, norms, correlation, lam, report)
+    is_learned = isinstance(correlation, str) and not is_identity(correlation)
+    if is_learned and Y.shape[1] > constants.MOST_COLUMNS:
+        solution = run.in_components()
+    else:
+        try:
+            solution = run.in_time()
+        except ColouredNoise:
+            solution = run.in_components()
+    if settings.constant is None:
+        return solution
+    return run.with_any_offset(solution, settings.constant)
 
 
 class _AutoCall:
@@ -61,6 +79,7 @@ class _AutoCall:
         has_gaps = len(self._observed) <= min(N, M - 1)
         most_exact_rows = N // 2 if has_gaps else N - 1
         self._assumed = Assumptions(correlation, lam, len(self._observed), most_exact_rows)
+        self._report_of_all_rows = report
         self._report = report.through(self._among_all_rows)
         self._dense = None
         if could_be_dense(Phi, self._observed):
@@ -101,6 +120,26 @@ class _AutoCall:
             return parts.finished(self._Phi, fit, correlation, lam)
 
         return self._average(parts.Y, assumed, self._report.through(parts.restored), finished)
+
+    def with_any_offset(self, solution: Solution, constant: Array) -> Solution:
+        """The dense posterior with an offset, if Y has one that no sparse solution accounts for."""
+        if self._dense is None:
+            return solution
+        Phi = self._dense.problem.Phi
+        supports = [solution.support[:0]]
+        if solution.dense_weight <= 0.5:
+            supports.append(solution.support)
+        if not all(offsets.stands_out(Phi, self._Y, constant, rows) for rows in supports):
+            return solution
+        centred = offsets.centred(Phi, self._Y, constant)
+        lam = self._assumed.lam
+        if not centred.Y.any():
+            return centred.alone(lam)
+        assumed = self._assumed._replace(lam=lam and lam / centred.unit**2)
+        report = self._report_of_all_rows.through(centred.restored)
+        dense = DenseRegime(Phi, centred.Y, self._norms**2, assumed, report, constant)
+        dense.log_evidence()
+        return centred.restored(dense.posterior())
 
     def _average(
         self,
