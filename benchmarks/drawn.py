@@ -131,3 +131,38 @@ def compressible(seed: int, number: int, may_be_recorded: bool = True) -> Drawn:
     field = "complex" if np.iscomplexobj(x) else "real"
     title = f"{name}, {field}, {sensing}, {basis_name}, {N}x{M}, L = {L}"
     return Drawn(title, A @ basis, A @ x, basis.conj().T @ x)
+
+
+def with_offset(seed: int, number: int, may_be_recorded: bool = True) -> tuple[Drawn, Drawn]:
+    """A compressible problem with a mean of zero, and with up to 10,000 deviations added."""
+    rng = np.random.default_rng([seed, 4, number])
+    name, x = _signal(rng, may_be_recorded)
+    x = x - x.mean(axis=0)
+    M, L = x.shape
+    sensing = rng.choice(list(_SENSING))
+    A = _SENSING[sensing](rng, round(M * rng.uniform(0.3, 0.7)), M)
+    basis_name = rng.choice(["DFT" if np.iscomplexobj(x) else "DCT", "no basis"], p=[0.3, 0.7])
+    basis = {"DFT": dft, "DCT": signals.dct, "no basis": np.eye}[basis_name](M)
+    size = log_uniform(rng, 1, 1e4)
+    raw = x + size * x.std() * rng.uniform(0.5, 1.5, L)
+    title = f"{name}, {sensing}, {basis_name}, {len(A)}x{M}, L = {L}, offset {size}"
+    centred, shifted = (Drawn(title, A @ basis, A @ z, basis.conj().T @ z) for z in (x, raw))
+    return centred, shifted
+
+
+def crowded(seed: int, number: int) -> Drawn:
+    """A sparse X with N / 3 to 0.8 N rows, as in the paper. Half have a binary Phi and X > 0."""
+    rng = np.random.default_rng([seed, 5, number])
+    N = log_uniform(rng, 20, 80)
+    M = round(N * rng.uniform(2, 5))
+    L = log_uniform(rng, 3, 24)
+    K = round(N * rng.uniform(1 / 3, 0.8))
+    snr = rng.choice([15, 25, 40])
+    beta = rng.choice([0, 0.5, 0.9])
+    is_positive = rng.random() < 0.5
+    Phi = signals.binary_rows(rng, N, M) if is_positive else rng.standard_normal((N, M))
+    rows = lfilter([1], [1, -beta], rng.standard_normal((K, L + 50)))[:, 50:]
+    X = np.zeros((M, L))
+    X[rng.permutation(M)[:K]] = np.abs(rows) if is_positive else rows
+    title = f"{'positive' if is_positive else 'Gaussian'}, {N}x{M}, L = {L}, K = {K}"
+    return Drawn(f"{title}, beta = {beta}, {snr} dB", Phi, with_noise(rng, Phi @ X, snr), X)

@@ -63,6 +63,25 @@ def array(seed: Any, most_sensors: int = 64) -> tuple[str, Scene]:
     return title, Scene(steering(places, grid), Y, grid[:, None], truth[:, None], tolerance)
 
 
+def small_array(seed: Any) -> tuple[str, Scene]:
+    """One or two independent sounds on a ring of 4 to 6 microphones, a few cm wide, in noise."""
+    rng = np.random.default_rng(seed)
+    N = int(rng.choice([4, 4, 5, 6]))
+    radius = rng.uniform(0.025, 0.05)
+    offsets = radius * scenes.directions(np.arange(N) * 360 / N)
+    truth = rng.uniform(20, 150) + np.array([0, rng.uniform(40, 120)])[: rng.choice([1, 2, 2, 2])]
+    bins = np.linspace(32, 118, rng.choice([8, 16, 32])).astype(int)  # 1 to 3.7 kHz
+    L = log_uniform(rng, 30, 300)
+    snr = int(rng.choice([-3, 0, 5]))
+    waveforms = gaussian(rng, (len(truth), L, len(bins)), True)
+    Y = np.einsum("nkf,klf->nlf", scenes.far_field(offsets, truth, bins), waveforms)
+    Y += 10 ** (-snr / 20) * gaussian(rng, Y.shape, True)
+    grid = np.arange(0.0, 360, 2)
+    title = f"ring of {N}, {200 * radius:.0f} cm wide, K = {len(truth)}, F = {len(bins)}, L = {L}"
+    scene = Scene(scenes.far_field(offsets, grid, bins), Y, grid[:, None], truth[:, None], 10.0)
+    return f"{title}, {snr} dB", scene
+
+
 def _sounds(rng: np.random.Generator, K: int, rate: int) -> tuple[Array, str]:
     """K x samples at uneven levels: noise, or speech, and a description."""
     is_speech = rng.random() < 0.5

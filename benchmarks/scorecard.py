@@ -39,11 +39,13 @@ Score = dict[str, Any]  # of one problem. Every part's has a title, an error and
 NO_ERROR = 1e-12  # smaller relative squared errors differ only by rounding
 
 
-def _error(estimate: Any, X: Any) -> float:
-    return max(float(np.sum(np.abs(estimate - X) ** 2) / np.sum(np.abs(X) ** 2)), NO_ERROR)
+def _error(estimate: Any, X: Any, signal: Any = None) -> float:
+    """The squared error, over the energy of the signal, which is by default X."""
+    energy = np.sum(np.abs(X if signal is None else signal) ** 2)
+    return max(float(np.sum(np.abs(estimate - X) ** 2) / energy), NO_ERROR)
 
 
-def _recovered(problem: drawn.Drawn) -> Score:
+def _recovered(problem: drawn.Drawn, signal: Any = None) -> Score:
     started = time.perf_counter()
     with warnings.catch_warnings(record=True) as seen:
         warnings.simplefilter("always")
@@ -52,7 +54,7 @@ def _recovered(problem: drawn.Drawn) -> Score:
     return {
         "title": problem.title,
         "seconds": time.perf_counter() - started,
-        "error": _error(result.X, problem.X),
+        "error": _error(result.X, problem.X, signal),
         "is_dense": result.regime == "dense",
         "coverage": float(np.mean(np.abs(result.X - problem.X) <= radius * result.X_std)),
         "warned": bool(seen),
@@ -61,7 +63,14 @@ def _recovered(problem: drawn.Drawn) -> Score:
 
 def score_sparse(seed: int, number: int, **limits: Any) -> Score:
     """The oracle is least squares on the true support, and the rival is told K."""
-    problem = drawn.sparse(seed, number, **limits)
+    return _against_true_support(drawn.sparse(seed, number, **limits))
+
+
+def score_crowded(seed: int, number: int) -> Score:
+    return _against_true_support(drawn.crowded(seed, number))
+
+
+def _against_true_support(problem: drawn.Drawn) -> Score:
     _, Phi, Y, X = problem
     support = np.flatnonzero(X.any(axis=1))
     pursued = rivals.matching_pursuit(Phi, Y, len(support))
@@ -82,6 +91,12 @@ def score_compressible(seed: int, number: int, **limits: Any) -> Score:
         "oracle": min(_error(rivals.told_the_variances(Phi, Y, X, basis), X) for basis in bases),
         "rival": min(_error(rivals.least_squares_on(Phi, Y, pursued[:K]), X) for K in sizes),
     }
+
+
+def score_offset(seed: int, number: int, **limits: Any) -> Score:
+    """The error is over the signal's own energy. The oracle is `recover` without the offset."""
+    centred, raw = drawn.with_offset(seed, number, **limits)
+    return _recovered(raw, centred.X) | {"oracle": _recovered(centred)["error"]}
 
 
 def score_scene(title: str, scene: scenes.Scene) -> Score:
@@ -112,6 +127,10 @@ def score_scene(title: str, scene: scenes.Scene) -> Score:
 
 def score_locate(seed: int, number: int) -> Score:
     return score_scene(*drawn_scenes.scene(seed, number))
+
+
+def score_small_array(seed: int, number: int) -> Score:
+    return score_scene(*drawn_scenes.small_array([seed, 6, number]))
 
 
 def _share(scores: list[Score], holds: Callable[[Score], bool]) -> float:
@@ -148,6 +167,14 @@ def compressible_totals(scores: list[Score]) -> dict[str, float]:
     }
 
 
+def offset_totals(scores: list[Score]) -> dict[str, float]:
+    return {
+        "Error over that without the offset, geometric mean": _ratio(scores, "oracle"),
+        "Share with over 1.5 times that": _share(scores, lambda s: s["error"] > 1.5 * s["oracle"]),
+        "Coverage of 95% intervals, mean": float(np.mean([s["coverage"] for s in scores])),
+    }
+
+
 def locate_totals(scores: list[Score]) -> dict[str, float]:
     totals = {
         "Share with the count and the places right": _share(scores, lambda s: not s["error"]),
@@ -174,7 +201,10 @@ PARTS = {
     "solvers": Part(faithfulness.score, faithfulness.totals, 560),
     "sparse": Part(score_sparse, sparse_totals, 400),
     "compressible": Part(score_compressible, compressible_totals, 300),
+    "crowded": Part(score_crowded, sparse_totals, 120),
+    "offsets": Part(score_offset, offset_totals, 120),
     "locate": Part(score_locate, locate_totals, 240),
+    "small-arrays": Part(score_small_array, locate_totals, 80),
 }
 
 

@@ -35,6 +35,18 @@ def test_compressible_signals(scorecard):
     assert totals["Coverage of 95% intervals, mean"] > 0.82
 
 
+def test_offsets(scorecard):
+    scores = [scorecard.score_offset(7, number, may_be_recorded=False) for number in range(12)]
+    totals = scorecard.offset_totals(scores)
+    assert totals["Error over that without the offset, geometric mean"] < 1.3
+    assert totals["Coverage of 95% intervals, mean"] > 0.82
+
+
+def test_small_arrays_in_strong_noise(scorecard):
+    totals = scorecard.locate_totals([scorecard.score_small_array(7, n) for n in range(10)])
+    assert totals["Share with the count and the places right"] > 0.85
+
+
 def test_only_an_error_that_has_doubled_is_listed(scorecard):
     theirs = [{"error": 0.1}, {"error": 0.1}]
     ours = [{"number": n, "title": "a", "error": e} for n, e in enumerate([0.15, 0.3])]
