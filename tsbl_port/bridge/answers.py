@@ -11,7 +11,7 @@ from ..matlab.options import pair_up
 from .wire import Other
 
 
-class Request(NamedTuple):
+class EngineCall(NamedTuple):
     """A call as the engine sends it."""
 
     name: str
@@ -22,7 +22,7 @@ class Request(NamedTuple):
     is_parallel: bool = False
 
 
-def port_reply(request: Request) -> list[Any]:
+def port_reply(request: EngineCall) -> list[Any]:
     """The port's first outputs, whatever file the call would have reached."""
     name, wanted, arguments, *_ = request
     function = FUNCTIONS[name]
@@ -32,7 +32,7 @@ def port_reply(request: Request) -> list[Any]:
     return ["fields", *chain.from_iterable(_struct_fields(function, *arguments).items())]
 
 
-def check_call(request: Request, most: int) -> None:
+def check_call(request: EngineCall, most: int) -> None:
     """Refuse over `most` outputs, too few arguments, and arguments that could not be sent."""
     _, wanted, arguments, *_ = request
     if wanted > most:
@@ -42,7 +42,7 @@ def check_call(request: Request, most: int) -> None:
     check_arguments(request)
 
 
-def check_arguments(request: Request) -> None:
+def check_arguments(request: EngineCall) -> None:
     """Refuse those that could not be sent."""
     for k, value in enumerate(request.arguments, 1):
         if isinstance(value, Other):

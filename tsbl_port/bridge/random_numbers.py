@@ -8,7 +8,7 @@ from collections.abc import Collection
 from typing import Any
 
 from ..problems.matlab_random import MatlabRandom, set_state, state_of
-from .answers import Request, check_arguments
+from .answers import EngineCall, check_arguments
 
 FUNCTIONS = ("rand", "randn", "randi", "randperm", "rng")
 
@@ -26,7 +26,7 @@ def definitions(leaving: Collection[str]) -> str:
     )
 
 
-def random_reply(request: Request) -> list[Any]:
+def random_reply(request: EngineCall) -> list[Any]:
     """For `rng`, the state of a seed. The others get a state first, and add the next one."""
     check_arguments(request)
     if request.name == "rng":

@@ -10,8 +10,8 @@ from ..common.types import Array
 from ..errors import collecting_warnings, one_line
 from ..errors.diagnostics import speaking_to
 from . import random_numbers, tally, wire
-from .answers import Request
-from .referee import OWN, Referee
+from .answers import EngineCall
+from .routing import OWN, Router
 
 _OUTDATED = (
     "this folder is of an earlier version, so the port answers without checking your own copy of "
@@ -38,7 +38,7 @@ class Session:
         self._format, _, self._mode = protocol.partition(" ")
         self._send = send
         self._printer = _Printer(send)
-        self._referee = Referee(lambda text: send("notice", text), self._mode)
+        self._router = Router(lambda text: send("notice", text), self._mode)
         self._tally = tally.Tally()
         self._is_first = True
 
@@ -62,7 +62,7 @@ class Session:
             self._tally.note(tally.Answer(tally.NO_COPY if lacks_copy else tally.PORT, name, ""))
         return reply
 
-    def _request(self, name: str, flags: Array, *arguments: Any) -> Request:
+    def _request(self, name: str, flags: Array, *arguments: Any) -> EngineCall:
         """A message of any format. Each sends more flags than the one before."""
         if self._format not in wire.FORMATS:
             raise ValueError('this folder is of another version. Run "tsbl bridge" again')
@@ -70,13 +70,13 @@ class Session:
             if self._is_first:
                 self._send("warning", _OUTDATED)
             self._is_first = False
-            return Request(name, int(flags.item()), list(arguments))
+            return EngineCall(name, int(flags.item()), list(arguments))
         wanted, has_singles, is_parallel, *more = flags.ravel().tolist()
         file = wire.path_of(arguments[0], is_in_bytes=all(more)) if arguments[0] else None
         given = list(arguments[1:])
-        return Request(name, int(wanted), given, file, bool(has_singles), bool(is_parallel))
+        return EngineCall(name, int(wanted), given, file, bool(has_singles), bool(is_parallel))
 
-    def _reply(self, request: Request) -> list[Any]:
+    def _reply(self, request: EngineCall) -> list[Any]:
         """One of several parallel engines gets one thread, as the others have the other cores."""
         if request.name in random_numbers.FUNCTIONS:
             return random_numbers.random_reply(request)
@@ -87,7 +87,7 @@ class Session:
             using_cores(1 if request.is_parallel else None),
             one_blas_thread if request.is_parallel else contextlib.nullcontext(),
         ):
-            reply = self._referee.reply(request)
+            reply = self._router.reply(request)
             messages = dict.fromkeys(warning.message for warning in warnings)
         if reply[0] != OWN:
             for message in messages:

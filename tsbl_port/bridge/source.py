@@ -40,7 +40,7 @@ def decode_source(content: bytes) -> str:
     return re.sub(r"\r+\n|\r", "\n", content.removeprefix(b"\xef\xbb\xbf").decode("latin-1"))
 
 
-class Function(NamedTuple):
+class FunctionText(NamedTuple):
     """A function of a file, by offsets into its text."""
 
     name: str
@@ -53,7 +53,7 @@ class Function(NamedTuple):
 class Outline(NamedTuple):
     """A file's outermost functions, and the statements that run if it is a script."""
 
-    functions: list[Function]
+    functions: list[FunctionText]
     outside: list[Statement]
 
     @property
@@ -89,7 +89,7 @@ def _depth_change(tokens: list[str]) -> int:
     return (tokens[0] in OPENERS or validates_arguments) - (tokens[0] in CLOSERS)
 
 
-def _function_at(signature: Statement) -> Function:
+def _function_at(signature: Statement) -> FunctionText:
     """Code may follow a signature on its line, as in ``function f(x) y = x; end``."""
     tokens = signature.tokens
     has_outputs = "=" in tokens and (tokens[1] == "[" or tokens[2] == "=")
@@ -97,4 +97,4 @@ def _function_at(signature: Statement) -> Function:
     has_inputs = tokens[at + 1 : at + 2] == ["("] and ")" in tokens
     last = tokens.index(")") if has_inputs else at
     offsets = signature.offsets
-    return Function(tokens[at], offsets[0], offsets[at], offsets[last] + len(tokens[last]), [])
+    return FunctionText(tokens[at], offsets[0], offsets[at], offsets[last] + len(tokens[last]), [])

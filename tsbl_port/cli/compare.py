@@ -112,7 +112,7 @@ def _compare_live(arguments: argparse.Namespace, call: "Call") -> int:
     from ..bridge.copies.defaults import shown
     from ..bridge.finding import find_engine
     from ..bridge.original import Original, the_copy, version_of
-    from ..validation.parting import parting
+    from ..validation.first_difference import first_difference
     from ..validation.side_by_side import SideBySide
     from ..validation.verdict import iterations
 
@@ -132,7 +132,7 @@ def _compare_live(arguments: argparse.Namespace, call: "Call") -> int:
     where = ""
     if check.cause:
         longest = max(iterations(side) or 1 for side in (both.ours, theirs))
-        where = parting(original, call, both.case.defaults, longest)
+        where = first_difference(original, call, both.case.defaults, longest)
     return _show(check, both.ours, where)
 
 

@@ -38,9 +38,9 @@ def best_count(likelihood: Likelihood, fits: Sequence[Fit], held: int) -> int:
     is_exact = [likelihood.is_exact(fit) for fit in fits]
     for k, fit in enumerate(fits):
         if not is_exact[k] or _is_on_grid(fit, held):
-            is_broken = has_pieces(likelihood, fit, held)
+            is_broken = has_split_source(likelihood, fit, held)
         else:  # Phi is right, so only a source that was not needed for that is in doubt
-            is_broken = any(is_exact[:k]) and has_pieces(likelihood, fit, held, _THE_SAME)
+            is_broken = any(is_exact[:k]) and has_split_source(likelihood, fit, held, _THE_SAME)
         if is_broken:
             scores[k] = -np.inf
     best = fits[int(scores.argmax())]
@@ -56,8 +56,8 @@ def is_better(likelihood: Likelihood, new: Fit, old: Fit, held: int) -> bool:
     """Whether the new fit beats an old one with as many sources, by more than polishing might."""
     is_new_exact = likelihood.is_exact(new)
     is_old_exact = likelihood.is_exact(old)
-    is_new_broken = not is_new_exact and has_pieces(likelihood, new, held)
-    is_old_broken = not is_old_exact and has_pieces(likelihood, old, held)
+    is_new_broken = not is_new_exact and has_split_source(likelihood, new, held)
+    is_old_broken = not is_old_exact and has_split_source(likelihood, old, held)
     # On a coarse grid, the rival of two pieces would be the same two, a little further apart.
     if is_new_broken != is_old_broken and not _is_on_grid(new, held):
         return is_old_broken
@@ -81,7 +81,7 @@ def _weak_source_penalty(likelihood: Likelihood, fit: Fit) -> float:
     return float(_WEAK_PENALTIES * likelihood.penalty * weakness.sum())
 
 
-def has_pieces(likelihood: Likelihood, fit: Fit, held: int, alike: float = _ALIKE) -> bool:
+def has_split_source(likelihood: Likelihood, fit: Fit, held: int, alike: float = _ALIKE) -> bool:
     """Whether two of the sources could be one with a width. Few columns cannot show that."""
     if not likelihood.data.white.any():
         return False

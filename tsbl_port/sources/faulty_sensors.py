@@ -17,7 +17,7 @@ _GROSS = 0.6  # of a typical sensor's signal. A smaller error is one of gain, an
 _SMALL_ARRAY = 32  # in a larger one, a faulty sensor cannot mislead the first fit
 
 
-class Found(NamedTuple):
+class BestFit(NamedTuple):
     """The best fit. The signals of the `faulty` sensors, which it leaves out, lead its sources."""
 
     fit: Fit
@@ -34,19 +34,19 @@ def search(
     most: int,
     wanted: int | None,
     after_fit: Callable[[], None],
-) -> Found:
+) -> BestFit:
     """Search with all sensors, and then without each that is suspect.
 
     Y (F x N x L) is in the likelihood's axes. `sensors` (F x N x sensors) says where each one's own
     signal goes in them.
     """
 
-    def without(faulty: list[int]) -> Found:
+    def without(faulty: list[int]) -> BestFit:
         held = [likelihood.field.outside(sensors[:, :, k]) for k in faulty]
         subspace = Subspace(likelihood, scanner, Y, held)
         greedy = Greedy(likelihood, scanner, subspace, after_fit)
         fit = greedy.run(max(most - len(faulty), wanted or 1), wanted)
-        return Found(fit, faulty, greedy.independent_among(fit), subspace)
+        return BestFit(fit, faulty, greedy.independent_among(fit), subspace)
 
     best = without([])
     directions = sensors / (np.linalg.norm(sensors, axis=1, keepdims=True) + 1e-300)

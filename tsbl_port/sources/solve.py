@@ -13,7 +13,7 @@ from ..errors import warn
 from . import doubts
 from .alternatives import runners_up
 from .echoes import NO_ECHO, echo_of
-from .faulty_sensors import Found, search
+from .faulty_sensors import BestFit, search
 from .fit import deviations, normal_equations, widths
 from .gains import calibrated
 from .likelihood import Fit, Likelihood
@@ -74,7 +74,7 @@ def located(
 
 
 def _with_alternatives(
-    result: Sources, scene: Scene, likelihood: Likelihood, scanner: Scanner, found: Found
+    result: Sources, scene: Scene, likelihood: Likelihood, scanner: Scanner, found: BestFit
 ) -> Sources:
     """With the runners-up and the spatial spectrum."""
     others = runners_up(likelihood, scanner, found.subspace, found.fit)
@@ -142,7 +142,7 @@ def _shares(scene: Scene, pseudoinverse: Array, x: Array) -> Array:
     return lost / (band_weights @ np.sum(np.abs(scene.white_Y) ** 2, axis=(1, 2)))
 
 
-def _result(scene: Scene, likelihood: Likelihood, found: Found) -> Sources:
+def _result(scene: Scene, likelihood: Likelihood, found: BestFit) -> Sources:
     """The fit in the caller's terms. Its first sources stand for the faulty sensors."""
     fit = found.fit
     faulty_count = len(found.faulty)

@@ -59,7 +59,7 @@ def cause_for_perfsupp(arguments: Sequence[Any], theirs: Outputs) -> Cause:
     return Cause(UNEXPLAINED)
 
 
-class Inquiry:
+class Experiments:
     """The experiments on one call of a solver. Each returns its evidence, or None.
 
     `ours` has the port's outputs. The case may have only the first stages of the probes.

@@ -10,7 +10,7 @@ from ..calls.call import Outputs
 from ..errors import one_line
 from ..matlab.tables import SIGNATURES
 from .cases import Case
-from .causes import EDITED_CODE, UNEXPLAINED, Cause, Inquiry, cause_for_perfsupp
+from .causes import EDITED_CODE, UNEXPLAINED, Cause, Experiments, cause_for_perfsupp
 from .outputs import NamedOutputs
 from .verdict import IDENTICAL, Comparison, compare
 
@@ -95,7 +95,7 @@ def cause_of(case: Case, ours: Outputs) -> Cause:
     try:
         if case.func not in SIGNATURES:
             return cause_for_perfsupp(case.inputs, case.shared_outputs)
-        return Inquiry(case, ours).cause()
+        return Experiments(case, ours).cause()
     except (ValueError, TypeError, LookupError, MemoryError) as error:
         return Cause(UNEXPLAINED, f"an experiment failed: {one_line(error)}")
 

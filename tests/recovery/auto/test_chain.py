@@ -8,9 +8,9 @@ from helpers import assert_close
 
 from tsbl_port import make_problem
 from tsbl_port.jit.compiling import entry_point
+from tsbl_port.recovery.auto.approximate import approximate_exp, approximate_log
 from tsbl_port.recovery.auto.chain import Chain, rebuild
 from tsbl_port.recovery.auto.moves import move
-from tsbl_port.recovery.auto.rough import rough_exp, rough_log
 
 
 @entry_point
@@ -63,8 +63,8 @@ def test_supports_are_visited_as_often_as_the_posterior_says():
     assert np.abs(seen - exact / exact.sum()).max() < 0.01
 
 
-def test_rough_functions_are_good_to_a_thousandth():
+def test_approximate_functions_are_good_to_a_thousandth():
     for x in np.geomspace(1e-20, 1e20, 500):
-        assert rough_log(x) == pytest.approx(np.log(x), abs=1e-3)
+        assert approximate_log(x) == pytest.approx(np.log(x), abs=1e-3)
     for x in np.linspace(-25, 0, 100):
-        assert rough_exp(x) == pytest.approx(np.exp(x), rel=2e-3, abs=0)
+        assert approximate_exp(x) == pytest.approx(np.exp(x), rel=2e-3, abs=0)

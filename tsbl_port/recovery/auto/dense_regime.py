@@ -18,7 +18,7 @@ from .grids import is_fine_grid
 from .model import Assumptions, Reporter
 
 
-class Part(NamedTuple):
+class ComponentFit(NamedTuple):
     """A fit of some components of Y. ``fit.problem.Y @ basis`` is their part of Y."""
 
     fit: DenseFit
@@ -156,7 +156,7 @@ class DenseRegime:
         return Solution(rows, mu[rows], powers[rows], None, constants.FIRST_NOISE, 0, False)
 
     @cached_property
-    def _own_parts(self) -> list[Part]:
+    def _own_parts(self) -> list[ComponentFit]:
         """A fit of each principal component of B, with envelopes and noise of its own.
 
         There are none unless B is learned for several. The best model must have been chosen.
@@ -172,7 +172,7 @@ class DenseRegime:
             fit = self.best.of_one_component(y / size, self._relative_noise(basis))
             at_shared_envelopes = fit.marginal.log_likelihood
             self._run(fit, STEPS_PER_LOOK)
-            parts.append(Part(fit, basis, fit.evidence[-1] - at_shared_envelopes))
+            parts.append(ComponentFit(fit, basis, fit.evidence[-1] - at_shared_envelopes))
         return parts
 
     def gain_by_own_envelopes(self) -> float:
@@ -184,11 +184,11 @@ class DenseRegime:
         """Of all rows."""
         return with_alias_variance(self.problem.Phi, self._posterior(self._own_parts))
 
-    def _posterior(self, own_parts: list[Part] | None) -> Solution:
+    def _posterior(self, own_parts: list[ComponentFit] | None) -> Solution:
         """From those fits, or from the shared one. What they leave of Y goes by the shared one."""
         shared = self.best
         N, L = self._Y.shape
-        parts = own_parts or [Part(shared, self._basis)]
+        parts = own_parts or [ComponentFit(shared, self._basis)]
         rest = self._Y - sum(fit.problem.Y @ basis for fit, basis, _ in parts)
         mu = shared.posterior_mean(rest)
         variance = np.zeros(mu.shape)

@@ -11,8 +11,8 @@ import math
 
 from ...jit.compiling import kernel
 from ...jit.lanes import abs2, padded
+from .approximate import approximate_exp, approximate_log
 from .chain import Chain, close_gap, fill, load_column, normal, odds_of_row, uniform, vacate
-from .rough import rough_exp, rough_log
 
 _NO_COLUMN = -1
 
@@ -25,7 +25,7 @@ def _gain(chain: Chain, column: int, gamma: float) -> float:
         ridge = chain.nu[l] / gamma
         room = max(chain.s[l, column], 0.0) + ridge
         fit = abs2(chain.tH[l, column]) / (chain.b[l] * chain.nu[l] * room)
-        total += fit - rough_log(room / ridge)
+        total += fit - approximate_log(room / ridge)
     return chain.weight * total
 
 
@@ -47,13 +47,13 @@ def _score_columns(chain: Chain, slot: int, gamma: float) -> float:
     for l in range(chain.L):
         ridge = chain.nu[l] / gamma
         scale = weight / (chain.b[l] * chain.nu[l])
-        of_none += weight * rough_log(1 + 1 / ridge)
+        of_none += weight * approximate_log(1 + 1 / ridge)
         for i in range(M):
             inverse = 1 / (abs(chain.s[l, i]) + ridge)
             log_odds[i] += scale * inverse * abs2(chain.tH[l, i])
             volume[i] *= (1 + ridge) * inverse
     for i in range(M):
-        log_odds[i] += weight * rough_log(volume[i])
+        log_odds[i] += weight * approximate_log(volume[i])
     for i in range(chain.M, M):
         log_odds[i] = -math.inf
     for k in range(chain.K):
@@ -72,9 +72,9 @@ def _draw_column(chain: Chain, slot: int, gamma: float) -> int:
     for i in range(M):
         if odds[i] > best:
             best = odds[i]
-    total = rough_exp(of_none - best)
+    total = approximate_exp(of_none - best)
     for i in range(M):
-        odds[i] = rough_exp(odds[i] - best)
+        odds[i] = approximate_exp(odds[i] - best)
         total += odds[i]
     remainder = total * uniform(chain)
     for i in range(chain.M):

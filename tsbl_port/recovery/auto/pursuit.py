@@ -41,15 +41,15 @@ def _orthogonal_least_squares(Phi: Array, Y: Array, most: int) -> tuple[Array, A
     span = np.zeros((most, N), Phi.dtype)  # orthonormal rows, conjugated
     residual = Y.copy()
     matches = Y.conj().T @ Phi  # of the residual with each column
-    novelties = np.ones(M)  # each column's energy outside the span
+    energies_outside = np.ones(M)  # each column's energy outside the span
     least_left = constants.EXACT**2 * np.sum(np.abs(Y) ** 2)
     rows: list[int] = []
     left: list[float] = []
     while len(rows) < most and not (left and left[-1] == least_left):
-        is_new = novelties > 1 - constants.SAME_COLUMN
+        is_new = energies_outside > 1 - constants.SAME_COLUMN
         if not is_new.any():
             break
-        gains = np.sum(np.abs(matches) ** 2, axis=0) / np.where(is_new, novelties, np.inf)
+        gains = np.sum(np.abs(matches) ** 2, axis=0) / np.where(is_new, energies_outside, np.inf)
         row = int(np.argmax(np.where(is_new, gains, -1)))
         known = span[: len(rows)]
         direction = Phi[:, row].conj()
@@ -59,7 +59,7 @@ def _orthogonal_least_squares(Phi: Array, Y: Array, most: int) -> tuple[Array, A
         explained = direction @ residual
         residual -= np.outer(direction.conj(), explained)
         matches -= np.outer(explained.conj(), overlaps)
-        novelties -= np.abs(overlaps) ** 2
+        energies_outside -= np.abs(overlaps) ** 2
         span[len(rows)] = direction
         rows.append(row)
         left.append(max(np.sum(np.abs(residual) ** 2), least_left))

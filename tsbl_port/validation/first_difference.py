@@ -6,7 +6,7 @@ from ..calls.call import Call
 from .verdict import compare
 
 
-def parting(original: Original, call: Call, defaults: Overrides, longest: int) -> str:
+def first_difference(original: Original, call: Call, defaults: Overrides, longest: int) -> str:
     """A sentence on where they part, by bisection on max_iters."""
 
     def mismatched_after(count: int) -> list[str]:
@@ -18,14 +18,14 @@ def parting(original: Original, call: Call, defaults: Overrides, longest: int) -
         return compare(ours, {k: v for k, v in run.outputs.items() if k in ours}).mismatched
 
     agreed = 0
-    parted = longest
-    if not (outputs := mismatched_after(parted)):
-        return f"They agree when both get max_iters={parted}, so only that limit differs."
-    while parted - agreed > 1:
-        middle = (agreed + parted) // 2
+    differing = longest
+    if not (outputs := mismatched_after(differing)):
+        return f"They agree when both get max_iters={differing}, so only that limit differs."
+    while differing - agreed > 1:
+        middle = (agreed + differing) // 2
         if found := mismatched_after(middle):
-            parted = middle
+            differing = middle
             outputs = found
         else:
             agreed = middle
-    return f"They first part at iteration {parted} ({', '.join(outputs)})."
+    return f"They first part at iteration {differing} ({', '.join(outputs)})."

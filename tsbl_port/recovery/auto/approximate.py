@@ -7,7 +7,7 @@ _MANTISSA = 2**52
 
 
 @inlined_kernel
-def rough_log(value: float) -> float:
+def approximate_log(value: float) -> float:
     """The exponent, plus a cubic in the mantissa that is continuous across powers of 2."""
     word = bits(value)
     f = (word & (_MANTISSA - 1)) * (1 / _MANTISSA)
@@ -15,7 +15,7 @@ def rough_log(value: float) -> float:
 
 
 @inlined_kernel
-def rough_exp(value: float) -> float:
+def approximate_exp(value: float) -> float:
     """For value <= 0: the 256th power of a series for exp(value / 256)."""
     x = max(value, -200.0) / 256
     x = 1 + x * (1 + x * (1 / 2 + x / 6))

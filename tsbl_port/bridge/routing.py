@@ -11,7 +11,7 @@ from ..calls.table import FUNCTIONS
 from ..errors import one_line
 from ..matlab.tables import OUTPUT_NAMES
 from . import wire
-from .answers import Request, check_call, port_reply
+from .answers import EngineCall, check_call, port_reply
 from .copies.defaults import edited_defaults, overrides_for, with_overrides
 from .copies.faults import Fault, faults_of, faults_of_perfsupp
 from .copies.versions import Copy, identify
@@ -19,7 +19,7 @@ from .copies.versions import Copy, identify
 OWN = "own"  # the reply that leaves a call to the file
 
 
-class Referee:
+class Router:
     """Lets the port answer for a file whose text is that of a known version.
 
     `notify` has the engine print a line after the file's name, unless it has done so before. The
@@ -31,7 +31,7 @@ class Referee:
         self._always_port = mode == wire.ALWAYS_PORT
         self._keeps_numbers = mode == wire.KEEP_NUMBERS
 
-    def reply(self, request: Request) -> list[Any]:
+    def reply(self, request: EngineCall) -> list[Any]:
         """The port's outputs, or the word that leaves the call to the file."""
         file = request.file
         is_copy = file is not None and request.name in OUTPUT_NAMES and file.suffix == ".m"
@@ -61,7 +61,7 @@ class Referee:
         self._say_what_differs(copy, faults)
         return ["outputs", *(outputs[name] for name in copy.outputs[: request.wanted])]
 
-    def _solve(self, request: Request, copy: Copy) -> tuple[Outputs, list[Fault]]:
+    def _solve(self, request: EngineCall, copy: Copy) -> tuple[Outputs, list[Fault]]:
         """The port's outputs under the copy's defaults, and the faults that the call can meet."""
         check_call(request, len(copy.outputs))
         arguments = request.arguments
