@@ -26,7 +26,7 @@ def runners_up(
 ) -> list[Source]:
     """The likeliest sources that the fit lacks.
 
-    Those with a dimension of their own come first, since the evidence also favours Phi's errors.
+    RAP-MUSIC's further picks come first, since a peak of the evidence may be an error of Phi.
     """
     K = len(fit.sources)
     if K + 1 >= likelihood.N:

@@ -12,11 +12,13 @@ _NOISY = 0.5  # of a component that does not stand above the noise, at least thi
 def _signal_rank(singular_values: Array, N: int, L: int) -> tuple[int, float]:
     """How many singular values of an N x L matrix stand above white noise, and its variance.
 
-    The last that passes the edge of the noise counts, since like sources hide each other.
+    If k are signal, the mean of the others estimates the variance, and noise alone would give a
+    largest singular value of about sigma (sqrt(N - k) + sqrt(L - k)). The count goes up to the last
+    value that exceeds this bound, since several equally strong sources inflate the first estimates.
     """
     powers = singular_values**2
     taken = np.arange(len(powers))
-    noise = np.cumsum(powers[::-1])[::-1] / ((N - taken) * (L - taken))  # if so many are signal
+    noise = np.cumsum(powers[::-1])[::-1] / ((N - taken) * (L - taken))  # for each k
     edge = np.sqrt(N - taken) + np.sqrt(L - taken) + 0.5
     count = int(np.flatnonzero(powers > noise * edge**2).max(initial=-1)) + 1
     return count, float(noise[count]) if count < len(powers) else 0.0

@@ -1,8 +1,9 @@
-"""Which fit to prefer, and so how many sources there are.
+"""Model selection: which fit to prefer, and so how many sources there are.
 
-If a fit leaves only white noise, Phi is right and the evidence decides. Otherwise Phi's errors
-mimic sources. They repeat from one component to the next, which the evidence takes for proof. So
-a source's share of Y then has a prior, and one object may not come in pieces.
+If a fit leaves only white noise, Phi is right, and the marginal likelihood (the evidence) decides.
+Otherwise errors in Phi repeat in every component, so the likelihood overstates the support for an
+extra source. Two things then correct it. A prior penalises sources with a small share of Y's
+energy. And a fit is rejected if it has a *split source*: two close sources with one waveform.
 """
 
 from collections.abc import Sequence
@@ -17,11 +18,14 @@ from .source import Source
 from .spread import NEAREST
 from .stencil import adjoint
 
-WEAK_SHARE = 0.06  # of Y's energy. A source with less could be an error of Phi ...
-_WEAK_PENALTIES = 2.5  # ... and pays this many more times what any source pays
-_EXPLAINING = 150.0  # the log prior odds for sources that explain all of Y, beyond chance
+# A source with under this share of Y's energy could be an error of Phi.
+WEAK_SHARE = 0.06
+# Its prior cost is raised by this many times that of an ordinary source.
+_WEAK_PENALTIES = 2.5
+# The log prior odds in favour of a fit that explains all of Y. They grow linearly with the share.
+_EXPLAINING = 150.0
 
-# Two sources are pieces of one object if all of these hold.
+# Two sources are one split source if all of these hold.
 _ALIKE = 0.75  # one's waveform explains this much of the other's
 _THE_SAME = 0.9  # or this much, if the fit leaves only white noise
 _NEAR = 0.15  # they are within this share of the grid's diagonal
@@ -38,10 +42,10 @@ def best_count(likelihood: Likelihood, fits: Sequence[Fit], held: int) -> int:
     is_exact = [likelihood.is_exact(fit) for fit in fits]
     for k, fit in enumerate(fits):
         if not is_exact[k] or _is_on_grid(fit, held):
-            is_broken = has_split_source(likelihood, fit, held)
-        else:  # Phi is right, so only a source that was not needed for that is in doubt
-            is_broken = any(is_exact[:k]) and has_split_source(likelihood, fit, held, _THE_SAME)
-        if is_broken:
+            is_split = has_split_source(likelihood, fit, held)
+        else:  # if no smaller fit is exact, this one needs all its sources
+            is_split = any(is_exact[:k]) and has_split_source(likelihood, fit, held, _THE_SAME)
+        if is_split:
             scores[k] = -np.inf
     best = fits[int(scores.argmax())]
     is_coloured = likelihood.is_coloured(best)
@@ -53,17 +57,17 @@ def best_count(likelihood: Likelihood, fits: Sequence[Fit], held: int) -> int:
 
 
 def is_better(likelihood: Likelihood, new: Fit, old: Fit, held: int) -> bool:
-    """Whether the new fit beats an old one with as many sources, by more than polishing might."""
+    """Whether the new fit is clearly more probable than an old one with as many sources."""
     is_new_exact = likelihood.is_exact(new)
     is_old_exact = likelihood.is_exact(old)
-    is_new_broken = not is_new_exact and has_split_source(likelihood, new, held)
-    is_old_broken = not is_old_exact and has_split_source(likelihood, old, held)
-    # On a coarse grid, the rival of two pieces would be the same two, a little further apart.
-    if is_new_broken != is_old_broken and not _is_on_grid(new, held):
-        return is_old_broken
+    is_new_split = not is_new_exact and has_split_source(likelihood, new, held)
+    is_old_split = not is_old_exact and has_split_source(likelihood, old, held)
+    # On a coarse grid, rejecting a split source would only move its halves further apart.
+    if is_new_split != is_old_split and not _is_on_grid(new, held):
+        return is_old_split
     lead = new.evidence - old.evidence
     if not (is_new_exact or is_old_exact):
-        # Each further frequency adds to the evidence for an error, so it adds to the prior too.
+        # An error of Phi gains likelihood at each frequency, so the prior must grow with them.
         further_frequencies = len(likelihood.data.firsts) - 1
         lead += further_frequencies * _EXPLAINING * (new.explained - old.explained)
     return lead > 0.1
@@ -74,7 +78,11 @@ def _is_on_grid(fit: Fit, held: int) -> bool:
 
 
 def _weak_source_penalty(likelihood: Likelihood, fit: Fit) -> float:
-    """All sources but the strongest pay at each frequency that shows its noise."""
+    """The negative log prior of the fit's weak sources.
+
+    A source's weakness goes from 0 to 1 as its share of Y falls past WEAK_SHARE. Except for the
+    strongest source, it counts once for each frequency whose noise level could be estimated.
+    """
     data = likelihood.data
     weakness = np.sort(1 / (1 + (fit.shares / WEAK_SHARE) ** 4))
     weakness[1:] *= max(1, int(np.count_nonzero(data.white[data.firsts])))
@@ -82,7 +90,10 @@ def _weak_source_penalty(likelihood: Likelihood, fit: Fit) -> float:
 
 
 def has_split_source(likelihood: Likelihood, fit: Fit, held: int, alike: float = _ALIKE) -> bool:
-    """Whether two of the sources could be one with a width. Few columns cannot show that."""
+    """Whether two sources are close and have nearly one waveform, as halves of a wide one would.
+
+    With too few columns to estimate the noise, any two waveforms are alike, and the answer is no.
+    """
     if not likelihood.data.white.any():
         return False
     pairs = map(list, combinations(range(held, len(fit.sources)), 2))

@@ -1,4 +1,8 @@
-"""Finds sensors that do not fit the others. Each is left out by giving it a signal of its own."""
+"""Finds sensors that do not fit the others.
+
+Each is left out by adding a source whose field is 1 at that sensor and 0 elsewhere, which then
+absorbs whatever the sensor records.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -18,7 +22,7 @@ _SMALL_ARRAY = 32  # in a larger one, a faulty sensor cannot mislead the first f
 
 
 class BestFit(NamedTuple):
-    """The best fit. The signals of the `faulty` sensors, which it leaves out, lead its sources."""
+    """The best fit. Its first sources stand for the `faulty` sensors, one for each."""
 
     fit: Fit
     faulty: list[int]

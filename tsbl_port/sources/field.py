@@ -66,7 +66,7 @@ class Field:
         return Source(self.at(self.points[node]), orientation)
 
     def outside(self, column: Array) -> Source:
-        """A signal with that field (F x N), which has no place on the grid."""
+        """A source with that field (F x N) and no position, as stands for a faulty sensor."""
         block = column[:, :, None]
         place = Place(self.points[0], block, block[None][:0], self.points[:0])
         return Source(place, np.ones(1))

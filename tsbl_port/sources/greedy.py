@@ -13,23 +13,24 @@ from .source import Source, likeness
 from .subspace import Subspace
 
 _PEAKS = 3  # tried for each new source
-# So many sources are tried past the best number: one if only noise is left, and otherwise two.
-# Coherent sources pay only together, so more are tried while a component has much of the
-# strongest one's energy left, and the last source removed a fair part of what was left.
+# The search goes on past the best count so far, by 1 if only noise is left, and otherwise by this.
 _PATIENCE = 2
+# Coherent sources may raise the evidence only once all of them are in the fit. So the search goes
+# this much further while both of the next conditions hold.
 _LONG_PATIENCE = 6
-_MUCH = 0.02
-_FAIR_PART = 0.12
+_MUCH = 0.02  # a component's residual has this share of the strongest component's power
+_FAIR_PART = 0.12  # the last source removed this share of the residual
 _FAR_MORE = 0.03  # of Y's energy
 _MANY = 6  # with more independent sources than this, the search starts from them
 _SAME_SOURCE = 0.5  # the squared cosine of a pick's field with that of the source it has become
 
 
 class Greedy:
-    """Keeps the best fit found for each number of sources. All start with the subspace's `held`.
+    """A forward-backward search, which keeps the best fit found for each number of sources.
 
-    The `independent` sources each have a dimension of their own in Y. The result has at least as
-    many, and lacks one of them only if it leaves nothing but white noise.
+    Each fit begins with the subspace's `held` sources, which stand for faulty sensors. The
+    `independent` sources are those that RAP-MUSIC finds in Y's signal subspace. The result has at
+    least as many, and may lack one of them only if its residual is white noise.
     """
 
     def __init__(
@@ -55,7 +56,7 @@ class Greedy:
             self._add(K)
             K += 1
             self._offer_picks(K, wanted)
-            if K <= (wanted or self._leader() + 1):  # swaps are dear, and seldom save a larger fit
+            if K <= (wanted or self._leader() + 1):  # swaps are slow, and seldom save a larger fit
                 self._swap(K)
         for k in range(K, max(min(self.best), min(self._leader(), wanted or K) - 2), -1):
             if self._drop(k) and k <= (wanted or self._leader() + 1) + 1:
@@ -65,7 +66,7 @@ class Greedy:
             return plain
         rough = polished(self._likelihood, fit.sources, 0.01, 30)
         final = polished(self._likelihood, rough.sources, 1e-5, 30)  # with its own noise levels
-        # Left to settle, two sources may merge and cancel.
+        # Refined to convergence, two sources may merge and cancel each other.
         is_sound = final.evidence > fit.evidence - self._likelihood.penalty
         return final if is_sound and self._is_allowed(final) else fit
 
@@ -140,7 +141,7 @@ class Greedy:
             return 1
         if not (np.any(left > _MUCH * likelihood.data.strongest) and before.any()):
             return _PATIENCE
-        if self._leader() == 0:  # a strong signal that is no source at all is the least likely
+        if self._leader() == 0:  # a strong signal is unlikely to have no source
             return _LONG_PATIENCE
         of_all = left.sum() / before.sum()
         of_each = np.mean(left[before > 0] / before[before > 0])
@@ -153,7 +154,7 @@ class Greedy:
         return least + (best_count(self._likelihood, fits, self._held) if fits else 0)
 
     def _offer(self, sources: Sequence[Source]) -> bool:
-        """Polish these sources, and keep them if they are the best of their number."""
+        """Refine these sources' positions, and keep them if they are the best of their number."""
         fit = polished(self._likelihood, sources)
         self._after_fit()
         K = len(sources) - self._held

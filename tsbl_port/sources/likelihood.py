@@ -118,7 +118,7 @@ class Likelihood:
             return points
         evidence = self._as_points(sources, plain, narrowed.Y).evidence
         evidence -= narrowed.cost
-        # A source that must stay on a grid point is sure to have a width, which is part of it.
+        # A source that must stay on a grid point is off its true place, which acts as a width.
         explained = points.explained
         if any(source.place.stencil and source.place.is_on_grid for source in sources):
             explained += narrowed.energies.sum() / self.data.energy
@@ -180,7 +180,11 @@ class Likelihood:
         return float(cost)
 
     def _least_levels(self, misfits: Array) -> Array:
-        """What one component leaves beyond white noise leaks into the others of its frequency."""
+        """A lower bound on each component's noise level, from the squared residuals (C).
+
+        An error of Phi that shows in one component is in the others of its frequency too. So each
+        gets at least a share of the largest residual that white noise does not account for.
+        """
         data = self.data
         most = np.maximum.reduceat(misfits / self.N - 2 * data.edge, data.firsts)[data.band]
         return np.maximum(data.least_level, _SHARED * np.minimum(most, data.powers))
@@ -205,7 +209,7 @@ class Likelihood:
         return bool(np.sum(is_diffuse & is_mostly_noise) >= 2 * len(self.data.firsts))
 
     def is_exact(self, fit: Fit) -> bool:
-        """Whether the strongest components are seen to leave only white noise."""
+        """Whether the strongest components' residuals are no larger than Y's white noise."""
         is_white = fit.residual_variance < _EXACT * self.data.white
         return bool(np.median(is_white[self.data.firsts]))
 

@@ -30,7 +30,7 @@ class Scanner:
         is_seen = observable_orientations(sizes)
         self.frames = axes[:, :, ::-1] * (is_seen / np.where(is_seen, sizes, 1))[:, None]
         grams = adjoint(self.frames) @ grams @ self.frames
-        # The excess keeps a point from scoring on what interpolation leaves of its own source.
+        # This regularises a point beside a fitted source, whose field is nearly in the span.
         self.grams = (1 + 1e-4) * grams + 1e-9 * np.eye(sizes.shape[1])
 
     def peaks(self, sources: Sequence[Source], fit: Fit, count: int) -> list[Source]:
@@ -40,7 +40,7 @@ class Scanner:
         """
         data = self._likelihood.data
         F, P, _, N = self._rows.shape
-        # A strong component of which the fit explains nothing is not noise: it lacks its source.
+        # The fit takes a strong component that it cannot explain for noise, which would hide it.
         signal_share = np.maximum(fit.signal_share, 1 - data.edge / data.powers)
         Y = data.Y.T * np.sqrt(signal_share / fit.residual_variance)
         A = np.array([source.column for source in sources], Y.dtype).reshape(-1, F, N)

@@ -112,7 +112,7 @@ class Spread:
         roots = (roots * np.sqrt(powers)[:, None, :, None]).reshape(F, N, -1)
         span = np.linalg.qr(A)[0]
         roots = roots - span @ (adjoint(span) @ roots)
-        # Half of what is left stays outside Q, or the spread could pass for any noise.
+        # Q gets at most half of the residual's dimensions, or it could model any noise.
         root_of_Q = _leading_root(roots)[:, :, : (N - K) // 2]
         eigenvalues = np.sum(np.abs(root_of_Q) ** 2, axis=1)
         is_nonzero = eigenvalues > 1e-12 * powers.max(axis=1, keepdims=True)

@@ -22,16 +22,26 @@ from .source import Source, likeness
 from .stencil import adjoint
 
 LEAST_MATCH = 0.3  # of a true source, even in a room
-_FALL = 0.55  # one past the true sources, the match is at most this share of theirs
-_ROOM = 8  # that fall means something if half of the dimensions are left, or so many ...
-_LEAST_ROOM = 3  # ... and never with under so many
-_FEW = 6  # larger counts are tried only where Y's powers, in descending order, take a step ...
-_STEP = 2.0  # ... by this factor
-_CLIFF = 10.0  # after such a step, picks need no fall ...
-_NEARLY_EXACT = 0.9  # ... if they have this match
-_CORE = 0.7  # two picks whose fields have a larger squared cosine may be one source ...
-_BEAM = 0.2  # ... or than this, if ...
-_FAINT = 50.0  # ... the weakest dimension has so many times less power than the strongest
+
+# A count of k is accepted if the match of k + 1 picks is at most this share of that of k.
+_FALL = 0.55
+# That test needs dimensions to spare: N - k must be N / 2 or this many, whichever is less,
+_ROOM = 8
+# and at least this many.
+_LEAST_ROOM = 3
+# A count above _FEW is tested only where Y's squared singular values drop by the factor _STEP.
+_FEW = 6
+_STEP = 2.0
+# Where they drop by the factor _CLIFF, a match of _NEARLY_EXACT is accepted without the test.
+_CLIFF = 10.0
+_NEARLY_EXACT = 0.9
+
+# Two picks may be one wide source if their fields' squared cosine is above _CORE. The limit is
+# _BEAM if the weakest dimension has _FAINT times less power than the strongest.
+_CORE = 0.7
+_BEAM = 0.2
+_FAINT = 50.0
+
 _ROUNDING = 1e-7  # of the largest singular value, in single precision
 _SHORTLIST = 100  # points whose best orientation is worked out
 
@@ -65,7 +75,7 @@ class Subspace:
         self.clear = min(self.size, int(np.median(np.bincount(data.band, data.is_clear))))
 
     def independent(self, most: int) -> list[Source]:
-        """The most picks, up to that number, that each have a dimension of their own."""
+        """The most picks, up to that number, whose fields span Y's leading singular vectors."""
         N = self._N
         matches: dict[int, float] = {}
         for k in range(min(self.size, most), 0, -1):
@@ -93,7 +103,7 @@ class Subspace:
         return bool(np.triu(likeness(picks, picks), 1).max() > (_BEAM if is_faint else _CORE))
 
     def picks(self, k: int, least: float = -np.inf, known: Sequence[Source] = ()) -> Picks:
-        """The picks on k dimensions that the `known` sources leave, up to one under `least`."""
+        """The picks on k dimensions, after the `known`. It stops at a match under `least`."""
         scan = _Scan(self._scanner, self._vectors[:, :, :k])
         for source in (*self.held, *known):
             scan.project_off(source.column)

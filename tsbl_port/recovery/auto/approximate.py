@@ -1,4 +1,7 @@
-"""A logarithm and an exponential that vectorise, good to about 0.1%: enough for drawing lots."""
+"""A logarithm and an exponential that vectorise.
+
+They are good to about 0.1%, which is accurate enough for the sampler's proposals.
+"""
 
 from ...jit.compiling import inlined_kernel
 from ...jit.words import bits

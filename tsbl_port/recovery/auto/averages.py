@@ -26,8 +26,8 @@ def inclusion(chains: Sequence[Chain]) -> Array:
 def evidence(*chains: Chain) -> float:
     """An estimate of the log posterior mass that the chains cover.
 
-    It is their mean log posterior plus the entropy of the support. Without the second term, one
-    poor support would beat a great many that are each a little worse.
+    It is their mean log posterior plus the entropy of the support. Without the second term, a
+    chain that is stuck on one support would outrank one that covers many nearly as probable.
     """
     p = inclusion(chains)
     p = p[(p > 0) & (p < 1)]
@@ -36,7 +36,7 @@ def evidence(*chains: Chain) -> float:
 
 
 def close_to_best(chains: Sequence[Chain]) -> list[Chain]:
-    """The chains that deserve a part in the average, the best first."""
+    """The chains whose evidence is near enough to the best to be averaged, the best first."""
     evidences = {chain: evidence(chain) for chain in chains}
     ranked = sorted(chains, key=evidences.__getitem__, reverse=True)
     least = evidences[ranked[0]] - constants.MARGIN

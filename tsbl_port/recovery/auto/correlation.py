@@ -26,7 +26,7 @@ def correlation_of(rows: Array, rule: Correlation, noise: Array | float = 0.0) -
         return None
     powers += 1e-300
     scatter = rows.conj().T @ (rows / powers)
-    # If more than this left the diagonal, the AR(1) coefficient would pass 1.
+    # Subtracting more than this from the diagonal would make the AR(1) coefficient exceed 1.
     most_noise = K - abs(np.trace(scatter, -1)) / (L - 1)
     white = np.clip(np.sum(noise / powers[:, 0]), 0, max(0.9 * most_noise, 0))
 
@@ -36,6 +36,6 @@ def correlation_of(rows: Array, rule: Correlation, noise: Array | float = 0.0) -
     estimate.scatter[:, :L] = scatter - white * np.eye(L)
     _shrink(estimate, K)
     B = estimate.B[:, :L].copy()
-    if white and rule == "full":  # the scatter has lost that much where it had nothing
+    if white and rule == "full":  # K rows span K dimensions, and the others went negative
         B += white / (K - white) * (K - 1) / (K - 1 + L) * np.eye(L)
     return B * (L / np.trace(B).real)

@@ -279,9 +279,9 @@ class DenseFit:
 
     @property
     def optimism(self) -> float:
-        """By what factor the variances are too low, for the envelopes having been fitted to Y.
+        """The factor by which variances are too low, since the envelopes were fitted to this Y.
 
-        The fit gained about as much log-likelihood by chance as the prior and its volume cost.
+        The log-likelihood gained by overfitting is about the prior's penalty plus Occam's factor.
         """
         cost = sum(envelope.penalty for envelope in self._envelopes) + self._log_occam
         for_each_number = cost / (self.problem.weight * self.problem.Y.size)

@@ -89,7 +89,7 @@ class DenseRegime:
         return self.best.best_shape()
 
     def has_order(self) -> bool:
-        """Whether a first look shows that neighbouring rows have something in common."""
+        """Whether, after a few steps, smooth envelopes promise more evidence than flat ones."""
         self._run(self.best, STEPS_PER_LOOK)
         _, gain = self._best_shape
         return gain > constants.SOME_ORDER
@@ -104,7 +104,7 @@ class DenseRegime:
         return self.best.evidence[-1]
 
     def _compare_models(self, goal: float) -> None:
-        """Run the rough model and the smooth one while either can win, and keep the better."""
+        """Fit the rough model and the smooth one, and keep the one of higher evidence."""
         shape, self.order_gain = self._best_shape
         rough = self.best
         if shape != rough.layout.shape:
@@ -133,7 +133,7 @@ class DenseRegime:
             self.best = smooth
 
     def _run(self, fit: DenseFit, steps: int, goal: float = -np.inf) -> bool:
-        """Step until it is steady. False if a further stage at its pace would miss the goal."""
+        """Step until it converges. False if, at its present rate, it would miss the goal."""
         evidence = fit.evidence
         tolerance = max(1, np.sqrt(fit.problem.Y.size) / STEPS_PER_STAGE)
         while len(evidence) < steps:

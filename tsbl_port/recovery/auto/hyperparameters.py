@@ -22,7 +22,7 @@ def _Sigma_diagonal(chain: Chain, l: int, k: int) -> float:
 def colour_cost(chain: Chain) -> float:
     """The negative log prior of the bands' noise levels, which favours white noise.
 
-    Without it, few sensors could not tell a strong component from noise of that very waveform.
+    Without it, and with few sensors, a strong component could be taken for strong noise.
     """
     lowest = chain.colour[0]
     for l in range(chain.L):
@@ -37,7 +37,7 @@ def colour_cost(chain: Chain) -> float:
 def support_log_prior(chain: Chain, K: int) -> float:
     """The log prior of a support of K rows, with Occam's factor for their gammas.
 
-    Each gamma costs the log of how far the data narrow its prior. Without that, a few sources
+    That factor is the ratio of the posterior's width to the prior's. Without that, a few sources
     plus many faint rows that fit the noise would score as well as the sources alone.
     """
     total = -K / 2 * math.log(1 + chain.weight * chain.L * chain.spread * chain.spread)
@@ -149,7 +149,7 @@ def learn_diagonal_B(chain: Chain) -> None:
         for k in range(chain.K):
             variance = chain.b[l] * chain.nu[l] * abs(_Sigma_diagonal(chain, l, k))
             power += (abs2(chain.muH[l, k]) + variance) / chain.gamma[k]
-        # A row stays level with the noise; at zero, no row could claim this component again.
+        # A floor at the noise level: EM could never raise a variance of zero again.
         noise_level = chain.lam * chain.colour[l] / math.exp(chain.centre)
         chain.b[l] = max(power / chain.K, noise_level)
         trace += chain.b[l]
@@ -181,7 +181,7 @@ def shrink_toward_ar1(estimate: Correlations, K: int) -> None:
     """Set B from the scatter of K rows, shrunk toward the AR(1) matrix that fits it.
 
     The AR(1) form counts as L rows, so it prevails where there are too few rows to tell more.
-    One row does not count: it would only confirm itself. The trace is L.
+    One row is not counted, since it was itself estimated under the last B. The trace is L.
     """
     L = estimate.L
     scatter = estimate.scatter

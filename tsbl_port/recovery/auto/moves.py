@@ -98,7 +98,10 @@ def _draw_gamma(chain: Chain, column: int, gamma: float) -> float:
 
 @kernel
 def move(chain: Chain) -> None:
-    """Redraw one of the `slots`, of which K hold a row and the rest are unused."""
+    """One Gibbs step: choose a slot, and draw a row for it, or none, given all the others.
+
+    The support is held in a fixed number of `slots`, of which K have a row and the rest are empty.
+    """
     slot = min(int(uniform(chain) * chain.slots), chain.K)
     is_used = slot < chain.K
     if is_used:

@@ -57,7 +57,7 @@ class Weighing(NamedTuple):
         return rows > constants.CROWDED * len(self.search.Y)
 
     def _can_skip_sparse_search(self) -> bool:
-        """Whether a support that costs little settles it: it fits exactly, or far worse."""
+        """Whether a quickly found support decides: it fits exactly, or far below the dense fit."""
         N, M = self.dense.problem.Phi.shape
         interpolates = len(self.observed) <= N and len(self.observed) < M
         if (N < constants.DENSE_FIRST and not interpolates) or not self.dense.has_order():

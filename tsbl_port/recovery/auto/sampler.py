@@ -82,7 +82,7 @@ def _run(chain: Chain, last_sweep: int, most_moves: int) -> None:
         _start(chain)
     for _ in range(most_moves):
         if chain.moves_left == 0:
-            if not chain.recording:  # room to grow; it must stay fixed while samples count
+            if not chain.recording:  # the number of slots must be constant after the burn-in
                 chain.slots = min(chain.capacity, chain.K + chain.K // 2 + 4)
             chain.moves_left = 2 * chain.slots
         move(chain)

@@ -54,7 +54,7 @@ def _working_set(Phi: Array, Y: Array, support: Array) -> Array:
     size = _working_size(len(Phi))
     span = np.linalg.qr(Phi[:, support])[0]
     residual, s, _ = np.linalg.svd(Y - span @ (span.conj().T @ Y), full_matrices=False)
-    residual *= s / np.hypot(s, 0.1 * s[0] + 1e-300)  # whitened: correlation hides no direction
+    residual *= s / np.hypot(s, 0.1 * s[0] + 1e-300)  # whitened, so weak components count
     in_span = np.sum(np.abs(span.conj().T @ Phi) ** 2, axis=0)
     promise = np.sum(np.abs(residual.conj().T @ Phi) ** 2, axis=0)
     promise /= np.maximum(1 - in_span, 1e-6)
