@@ -10,6 +10,8 @@ from stand_ins import TOOLBOX
 
 from tsbl_port import mse
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def run(here, monkeypatch):

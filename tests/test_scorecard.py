@@ -5,6 +5,8 @@ import importlib
 import pytest
 from helpers import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def scorecard(monkeypatch):

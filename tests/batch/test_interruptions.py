@@ -11,6 +11,8 @@ from helpers import needs_cluster, not_on_windows, python, wait_until, write_pro
 from tsbl_port import TsblWarning, load_mat, run_batch
 from tsbl_port.batch.pool import run_tasks
 
+pytestmark = pytest.mark.slow
+
 NAMES = [f"{k:02}.mat" for k in range(40)]
 KILL = getattr(signal, "SIGKILL", signal.SIGTERM)  # on Windows, no process survives SIGTERM
 SLOW = {"epsilon": 0, "prune_gamma": 0, "max_iters": 30000}

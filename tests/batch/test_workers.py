@@ -8,6 +8,8 @@ from helpers import not_on_windows, python, write_problems
 
 from tsbl_port import make_problem, save_mat
 
+pytestmark = pytest.mark.slow
+
 SPAWNING = """
 import multiprocessing, os, tsbl_port
 multiprocessing.set_start_method("spawn", force=True)

@@ -11,6 +11,8 @@ from tsbl_port.bridge.copies.fingerprint import fingerprint
 from tsbl_port.bridge.copies.versions import identify
 from tsbl_port.bridge.source import read_source
 
+pytestmark = pytest.mark.slow
+
 KNOWN = ROOT / "tsbl_port" / "bridge" / "copies" / "known.json"
 # Small texts, each with the lines, digests and values that the defining script gives.
 STORED = json.loads((ROOT / "tests" / "bridge" / "fingerprints.json").read_text())

@@ -16,6 +16,8 @@ from tsbl_port.bridge.folder import write_folder
 from tsbl_port.bridge.mailbox import Mailbox
 from tsbl_port.common import atomic
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def bridge(here):

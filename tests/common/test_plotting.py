@@ -4,6 +4,8 @@ import pytest
 
 from tsbl_port import locate, recover
 
+pytestmark = pytest.mark.slow
+
 STARTS = {"pdf": b"%PDF", "SVG": b"<?xml", "eps": b"%!PS", "jpg": b"\xff\xd8", "tiff": b"II*"}
 
 

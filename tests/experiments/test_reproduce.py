@@ -12,6 +12,8 @@ from tsbl_port.experiments.output import interval
 from tsbl_port.experiments.store import Store
 from tsbl_port.experiments.trials import SCORED, SEARCH, Block, points, run_block
 
+pytestmark = pytest.mark.slow
+
 
 def failure_rate(figure, label, x, panel="", trials=30):
     (point,) = (

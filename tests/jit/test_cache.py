@@ -7,6 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from helpers import ROOT, not_on_windows, python
 
+pytestmark = pytest.mark.slow
+
 # A small entry point, whose real code gives another answer on complex data.
 KERNEL = """
 from tsbl_port.jit.compiling import entry_point

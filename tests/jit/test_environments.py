@@ -11,6 +11,8 @@ from helpers import ROOT, not_on_windows, python
 
 from tsbl_port.jit.lapack import integer_bits
 
+pytestmark = pytest.mark.slow
+
 SOLVE = """
 import tsbl_port
 from numba.core import event

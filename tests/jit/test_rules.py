@@ -3,6 +3,8 @@
 import pytest
 from helpers import ROOT, python
 
+pytestmark = pytest.mark.slow
+
 MODULE = """import math
 import numpy as np
 from tsbl_port.jit.compiling import entry_point, kernel

@@ -13,6 +13,8 @@ from scipy.io import savemat
 
 from tsbl_port import MatFileError, TsblWarning, load_mat, run_batch, save_mat
 
+pytestmark = pytest.mark.slow
+
 FILES = ROOT / "tests" / "matfile" / "faults"
 # In a process of its own, where a hang or an appetite for memory can be survived.
 CAPPED = """

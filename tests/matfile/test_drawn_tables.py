@@ -11,6 +11,8 @@ from tsbl_port import MatFileError, load_mat
 from tsbl_port.matfile import plain_text, table
 from tsbl_port.matfile.read import MatFile
 
+pytestmark = pytest.mark.slow
+
 
 def test_no_export_is_read_wrongly_without_a_warning(here):
     outcomes = {seed: exports.outcome(load_mat, here, exports.export(seed)) for seed in range(1200)}

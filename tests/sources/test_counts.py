@@ -6,6 +6,8 @@ from scipy.signal import butter, fftconvolve, filtfilt, stft
 
 from tsbl_port import TsblWarning, load_mat, locate, run_batch, save_mat
 
+pytestmark = pytest.mark.slow
+
 GRID = np.arange(-90.0, 90.1, 0.5)
 
 

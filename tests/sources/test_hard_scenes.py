@@ -8,6 +8,8 @@ from scipy.signal import stft
 
 from tsbl_port import TsblWarning, load_mat, locate, run_batch, save_mat
 
+pytestmark = pytest.mark.slow
+
 GRID = np.arange(-90.0, 91)
 
 

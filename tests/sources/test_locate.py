@@ -6,6 +6,8 @@ from helpers import assert_close
 
 from tsbl_port import TsblWarning, load_mat, locate, make_problem, run_batch, save_mat
 
+pytestmark = pytest.mark.slow
+
 GRID, ANGLES = np.arange(-90.0, 91), np.array([-31.37, 4.52, 27.81])
 
 

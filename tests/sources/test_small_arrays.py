@@ -5,6 +5,8 @@ import pytest
 
 from tsbl_port import TsblWarning, locate
 
+pytestmark = pytest.mark.slow
+
 FREQUENCIES = np.linspace(1000, 3700, 16)
 
 

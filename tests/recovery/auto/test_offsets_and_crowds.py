@@ -6,6 +6,8 @@ from scipy.fft import idct
 
 from tsbl_port import TsblWarning, load_mat, make_problem, mse, recover
 
+pytestmark = pytest.mark.slow
+
 M = 160
 BASES = {"none": np.eye(M), "DCT": idct(np.eye(M), norm="ortho", axis=0)}
 
