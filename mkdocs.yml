@@ -2,15 +2,17 @@ site_name: tsbl_port
 site_dir: build/site
 use_directory_urls: false  # so that the pages open from the disk
 exclude_docs: site/
+extra_css: [manual.css]
 hooks: [docs/site/pages.py]
 theme:
   name: material
   font: false
   features: [content.code.copy, navigation.sections]
 markdown_extensions:
+  - pymdownx.arithmatex: {generic: true}  # docs/site/pages.py turns its output into MathML
   - pymdownx.highlight
   - pymdownx.superfences
-  - toc: {permalink: true, toc_depth: 2}
+  - toc: {permalink: true, toc_depth: 3}
 plugins:
   - search
   - mkdocstrings:
@@ -22,6 +24,7 @@ plugins:
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
             extensions: [docs/site/docstrings.py]
             force_inspection: true  # the solvers' docstrings are put together from their tables
+            heading_level: 3
             merge_init_into_class: true
             show_bases: false
             show_root_full_path: false
@@ -33,6 +36,7 @@ validation:
   unrecognized_links: warn
 nav:
   - Start: index.md
+  - Tutorial: tutorial.md
   - Coming from MATLAB:
       - Run your scripts: validation.md
       - Move a study to Python: migration.md

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 
+import matplotlib.pyplot as plt
 import pytest
 from helpers import ROOT, python
 
@@ -47,7 +48,9 @@ def test_a_solver_explains_each_option_and_output_itself(name):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_python_examples_run_and_links_lead_somewhere(page, here):
+def test_python_examples_run_and_links_lead_somewhere(page, here, monkeypatch):
+    plt.switch_backend("agg")
+    monkeypatch.setattr(plt, "show", lambda: plt.close("all"))
     text, names = page.read_text(encoding="utf-8"), {}
     for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(code, names)
@@ -55,6 +58,7 @@ def test_python_examples_run_and_links_lead_somewhere(page, here):
         assert (page.parent / link).exists(), link
 
 
+@pytest.mark.slow
 def test_wheel_holds_every_file_and_validates_outside_the_checkout(here):
     ignore = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "docs", "tests")
     shutil.copytree(ROOT, "source", ignore=ignore)

@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+import html
 import io
 import os
 import re
@@ -10,13 +11,13 @@ from pathlib import Path, PurePosixPath
 from unittest import mock
 
 import matplotlib.pyplot as plt
+from latex2mathml.converter import convert
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
 
 import tsbl_port
 from tsbl_port.cli import build_parser
-from tsbl_port.matlab.tables import OUTPUT_NAMES
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
@@ -30,14 +31,26 @@ BORROWED = {
 PLACES = {source: page for page, source in BORROWED.items()} | {
     f"examples/{path.name}": f"examples.md#{path.stem}" for path in (ROOT / "examples").iterdir()
 }
+API_BY_JOB = {
+    "The toolbox's functions": "TMSBL TSBL MSBL MFOCUSS tMFOCUSS perfSupp",
+    "Moving a study to Python": "MatlabRandom compare_workspace",
+    "Files and folders": "run_batch load_mat save_mat load_problem LoadedProblem",
+    "Checking side by side": "Toolbox load_cases",
+    "Test problems and scores": "make_problem Problem mse support_failed",
+    "The package's own methods": "recover Recovery locate locate_dipoles Sources",
+    "Errors and warnings": "TsblWarning MatFileError",
+}
 
 
 def api_page() -> str:
-    entries = []
-    for name in sorted(tsbl_port.__all__, key=lambda name: name not in OUTPUT_NAMES):
-        entries.append(f"::: {getattr(tsbl_port, name).__module__}.{name}")
-    introduction = "Import each of these from `tsbl_port`. All other names are private."
-    return "\n\n".join(["# Python reference", introduction, *entries])
+    listed = [name for names in API_BY_JOB.values() for name in names.split()]
+    if unlisted := set(tsbl_port.__all__).symmetric_difference(listed):
+        raise ValueError(f"API_BY_JOB and tsbl_port.__all__ differ in {sorted(unlisted)}")
+    parts = ["# Python reference", "Import each of these from `tsbl_port`. All others are private."]
+    for job, names in API_BY_JOB.items():
+        parts.append(f"## {job}")
+        parts += [f"::: {getattr(tsbl_port, name).__module__}.{name}" for name in names.split()]
+    return "\n\n".join(parts)
 
 
 def commands_page() -> str:
@@ -88,7 +101,8 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 
 
 def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
-    """Links are written for the repository, so point them at their places in the manual."""
+    """Links and equations are written for the repository, so adapt them to the manual."""
+    markdown = re.sub(r"(?ms)^```math\n(.*?)\n```$", r"$$\n\1\n$$", markdown)
     name = page.file.src_uri
     folder = PurePosixPath(BORROWED.get(name, f"docs/{name}")).parent
 
@@ -97,3 +111,17 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
         return "](" + PLACES.get(target, target.removeprefix("docs/"))
 
     return re.sub(r"\]\((?!http)([^)#]+)", moved, markdown)
+
+
+def on_page_content(content: str, **_: object) -> str:
+    """Set the equations as MathML, which a browser draws with no script and no network."""
+
+    def as_mathml(found: re.Match[str]) -> str:
+        tag, latex = found.groups()
+        mathml = convert(html.unescape(latex), display="block" if tag == "div" else "inline")
+        mathml = re.sub("<m[io]>&#x0007E;</m[io]>", "<mo>&#x0223C;</mo>", mathml)  # "\sim"
+        return f'<{tag} class="arithmatex">{mathml}</{tag}>'
+
+    return re.sub(
+        r'(?s)<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', as_mathml, content
+    )
