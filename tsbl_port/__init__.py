@@ -7,7 +7,7 @@ Everything public is listed in `__all__`, and loads on first use.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 if TYPE_CHECKING:
     from .batch.files import run_batch
