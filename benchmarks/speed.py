@@ -7,7 +7,6 @@ unless it says otherwise.
 import argparse
 import os
 import tempfile
-import tracemalloc
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -18,7 +17,7 @@ import lags
 import numpy as np
 import peers
 from threadpoolctl import threadpool_limits
-from timing import geometric_mean, in_turn, print_versions, python, table
+from timing import geometric_mean, in_turn, peak_bytes, print_versions, python, table
 
 import tsbl_port
 from tsbl_port import TMSBL, TSBL, make_problem, recover
@@ -200,14 +199,6 @@ def startup() -> Rows:
     yield ["Import and solve once, cached", f"{cached:.2f} s", f"{cached / floor:.1f}x"]
     yield ["The same with an empty cache", f"{cold:.1f} s", f"{cold / floor:.1f}x"]
     yield ["All five solvers, with an empty cache", f"{every:.1f} s", f"{every / floor:.1f}x"]
-
-
-def peak_bytes(task: Callable[[], object]) -> int:
-    tracemalloc.start()
-    task()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def growth() -> Rows:

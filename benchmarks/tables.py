@@ -9,14 +9,13 @@ import json
 import os
 import runpy
 import tempfile
-import tracemalloc
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from timing import in_turn, print_versions, python, table
+from timing import in_turn, peak_bytes, print_versions, python, table
 
 from tsbl_port import load_mat
 
@@ -37,14 +36,6 @@ def outcomes_of(commit: str) -> list[str]:
     path = os.pathsep.join([str(unpacked(commit)), str(HERE)])
     code = "import json, tables; print(json.dumps(tables.outcomes()))"
     return json.loads(python(code, cwd=HERE, env=os.environ | {"PYTHONPATH": path}))
-
-
-def peak_bytes(task: Callable[[], object]) -> int:
-    tracemalloc.start()
-    task()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def large_tables(folder: str) -> Iterator[list[str]]:

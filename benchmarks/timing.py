@@ -4,6 +4,7 @@ import platform
 import subprocess
 import sys
 import time
+import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
 
@@ -32,6 +33,14 @@ def python(code: str, **options: object) -> str:
     """Run code in a new interpreter, and return what it printed."""
     command = [sys.executable, "-c", code]
     return subprocess.run(command, check=True, capture_output=True, text=True, **options).stdout
+
+
+def peak_bytes(task: Callable[[], object]) -> int:
+    tracemalloc.start()
+    task()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def peak_megabytes(code: str) -> float:
