@@ -2,7 +2,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
-from tsbl_port import locate, recover
+from tsbl_port import locate, make_problem, recover
 
 pytestmark = pytest.mark.slow
 
@@ -31,3 +31,10 @@ def test_existing_axes_take_the_panels_in_order(problem):
     assert [axis.get_xlabel() for axis in axes.flat] == ["row (0-based)", "column", "position", ""]
     with pytest.raises(TypeError, match="Axes"):
         recover(problem.Phi, problem.Y).plot(ax=figure)
+
+
+def test_a_single_column_is_drawn_as_a_signal_with_its_band(here):
+    problem = make_problem(L=1, K=3, snr=30)
+    result = recover(problem.Phi, problem.Y)
+    (axis,) = result.plot("a.png").axes
+    assert np.array_equal(axis.lines[0].get_ydata(), result.X[:, 0]) and len(axis.collections) == 1

@@ -94,10 +94,3 @@ def test_an_empty_fit_on_a_fine_grid_points_to_locate(is_grid):
         recover(Phi if is_grid else rng.normal(size=Phi.shape), rng.normal(size=(32, 4)))
     text = str(seen[0].message)
     assert ("locate" in text) == ("correlation='identity'" in text) == is_grid
-
-
-def test_a_single_column_is_drawn_as_a_signal_with_its_band(here):
-    problem = make_problem(L=1, K=3, snr=30)
-    result = recover(problem.Phi, problem.Y)
-    (axis,) = result.plot("a.png").axes
-    assert np.array_equal(axis.lines[0].get_ydata(), result.X[:, 0]) and len(axis.collections) == 1
