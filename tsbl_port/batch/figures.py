@@ -9,7 +9,7 @@ from ..common.checks import unwrap
 from ..common.scaling import energy
 from ..common.types import Array
 from ..inputs.reference import average_referenced
-from ..matfile.model import leaves
+from ..matfile.model import is_cell, leaves
 from ..matlab.tables import SIGNATURES
 from ..recovery.methods import METHODS
 from ..stacks.layout import Outputs
@@ -63,6 +63,8 @@ def of_solves(outputs: Outputs, record: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _all(output: Any) -> Array:
+    if not is_cell(output):
+        return np.ravel(output)
     return np.concatenate([np.ravel(array) for array in leaves(output)])
 
 

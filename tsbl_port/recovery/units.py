@@ -45,7 +45,8 @@ class ScaledProblem:
         norms[self.unobserved] = typical
         self.prior_norms = norms / typical
         self.prior_norms[M:] = 1.0
-        self.constant = np.where(np.arange(len(norms)) < M, self.prior_norms, 0.0)
+        self.constant = self.prior_norms.copy()
+        self.constant[M:] = 0.0
 
     def unexplained(self, solution: Solution) -> float:
         """The share of Y's energy that a solution leaves."""

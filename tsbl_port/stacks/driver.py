@@ -54,7 +54,9 @@ class Problems:
         self._window = window
         self._variable = variable
         self._is_wideband = is_wideband
-        self.parts = list(self._parts_of(Y, ""))
+        self._is_one = not (window or self._is_cell(Y) or self._has_pages(Y))
+        whole = Part(Y, 0, 1, slice(None), "")
+        self.parts = [whole] if self._is_one else list(self._parts_of(Y, ""))
 
     def _is_cell(self, Y: Any) -> bool:
         return bool(self._variable) and is_cell(Y)
@@ -96,8 +98,7 @@ class Problems:
         """Its page's own options. A shorter window takes the leading block of an L x L matrix."""
         options = options_of_page(options, part.page, part.pages)
         window = self._window
-        length = part.columns.stop - part.columns.start
-        if not window or length == window:
+        if not window or (length := part.Y.shape[1]) == window:
             return options
         return {
             name: value[:length, :length]
@@ -141,6 +142,8 @@ class Problems:
         join_cell: Callable[[list[Value], tuple[int, ...]], Value] | None = None,
     ) -> Value:
         """The parts' results as one, in the shape of Y. `join_cell` also gets the cell's shape."""
+        if self._is_one:
+            return solved[0]
         remaining = iter(solved)
 
         def of_page(Y: Any) -> Value:
