@@ -7,10 +7,12 @@ unless it says otherwise.
 import argparse
 import os
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
+from unittest import mock
 
 import baseline
 import lags
@@ -21,7 +23,6 @@ from timing import geometric_mean, in_turn, peak_bytes, print_versions, python, 
 
 import tsbl_port
 from tsbl_port import TMSBL, TSBL, make_problem, recover
-from tsbl_port.matlab.call import call
 from tsbl_port.matlab.tables import SIGNATURES
 from tsbl_port.solvers import toolbox
 
@@ -172,10 +173,10 @@ def overheads() -> Rows:
     solved = toolbox.solve_tmsbl(
         p.Phi, p.Y, SIGNATURES["TMSBL"].settings({"noise": "small"}, 25, 125, 4)
     )
-    front, whole = in_turn(
-        lambda: call("TMSBL", lambda *_: solved, (p.Phi, p.Y), ("noise", "small"), {}, None),
-        lambda: TMSBL(p.Phi, p.Y, "noise", "small"),
-    )
+    solve = partial(TMSBL, p.Phi, p.Y, "noise", "small")
+    (whole,) = in_turn(solve)
+    with mock.patch("tsbl_port.matlab.call.solver_named", lambda _: lambda *_: solved):
+        (front,) = in_turn(solve)
     yield ["Options, checks and outputs, of a 25x125 solve", f"{front / whole:.0%}"]
 
 
@@ -235,6 +236,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
     print_versions()
+    warnings.simplefilter("ignore", tsbl_port.TsblWarning)
     with threadpool_limits(1):
         for section in parser.parse_args().sections or SECTIONS:
             measure, header = SECTIONS[section]
