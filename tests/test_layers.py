@@ -59,6 +59,7 @@ def test_results_pickled_by_the_first_release_load():
     assert "auto" in repr(recovery) and pickle.loads(pickle.dumps(tmsbl)) == tmsbl
 
 
+@pytest.mark.slow
 def test_a_type_checker_knows_the_outputs(here):
     api = pytest.importorskip("mypy.api")
     calls = ["TMSBL(1, 1).count", "MSBL(1, 1, 0, 0, nargout=1)", "perfSupp(1, 1, '', 1, nargout=1)"]

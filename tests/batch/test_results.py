@@ -109,6 +109,7 @@ def test_result_of_format_1_stays_readable_and_current(here):
     assert (outcome.status, outcome.rows_found) == ("skipped", 2)
 
 
+@pytest.mark.slow
 def test_long_recording_gets_a_sparse_identity_or_an_early_refusal(here):
     p = make_problem(L=200_000, M=30, K=3, N=8, snr=20, beta=0)
     stored = solved({"Phi": p.Phi, "Y": 300 * p.Y}, options={"max_iters": 2})

@@ -77,6 +77,7 @@ def test_missing_extra_names_its_install_command(data, tsbl, monkeypatch):
     assert status == 1 and 'pip install ".[cluster]"' in printed
 
 
+@pytest.mark.slow
 @not_on_windows("pseudo-terminals")
 def test_terminal_gets_a_bar_and_one_notice_of_compiling(here):
     import pty

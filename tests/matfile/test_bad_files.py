@@ -168,6 +168,7 @@ def test_text_parser_reads_any_workspace(here, workspace, line_end):
     assert_same(load_mat("a.mat"), workspace)
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(
     workspaces, st.floats(0, 1), st.integers(0, 9), st.binary(max_size=3) | st.just(b"99999999999")

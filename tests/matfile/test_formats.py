@@ -306,6 +306,7 @@ print(load_mat("b.mat")["Y"].sum(), d["s"])
     assert printed.startswith("2.0 MatObject(class_name='string'") and ".[objects]" in printed
 
 
+@pytest.mark.slow
 def test_a_struct_of_very_many_fields_in_version_73(here):
     values = {"s": {f"f{k}": np.empty((0, 0)) for k in range(4100)}}
     save_mat("a.mat", values, version="7.3")

@@ -137,6 +137,7 @@ def test_auto_beats_every_preset(kind):
     assert np.mean([mse(recover(p.Phi, p.Y).X, p.X) for p in problems]) < 0.95 * min(presets)
 
 
+@pytest.mark.slow
 @mostly_noise
 @pytest.mark.filterwarnings("ignore:the sparse fit needs")
 def test_auto_does_not_give_up_on_many_sources_in_strong_noise():

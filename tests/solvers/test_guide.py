@@ -36,6 +36,7 @@ def mackay_in_numpy(Phi, Y, max_iters):
     return oracle.iterate(step, Phi, Y, 1e-3, 1e-3, max_iters=max_iters)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "shape", [(25, 125, 5), (25, 125, 6), (12, 900, 4), (16, 60, 200), (40, 20, 50)], ids=str
 )

@@ -72,6 +72,7 @@ def test_recorded_case_as_the_input(tsbl):
     assert status == 0 and "verdict: identical" in printed and printed.startswith("MSBL(")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("names", "status", "words"),
     [
