@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from .record import options_in
 from .sweep import value_text
 
 # The fields of the record that may differ, as a message names them.
@@ -31,9 +32,8 @@ def differences(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> str:
 
 
 def _settings(record: Mapping[str, Any]) -> dict[str, str]:
-    options = record.get("options")
     fields = {"reference": "none", **record}  # the earliest results lack it, and had none
     settings = {name: fields[field] for field, name in _FIELDS.items() if field in fields}
-    settings |= options if isinstance(options, dict) else {}
+    settings |= options_in(record)
     settings.pop("threads", None)
     return {name: value_text(value) for name, value in settings.items()}

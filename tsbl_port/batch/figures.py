@@ -13,6 +13,7 @@ from ..matfile.model import is_cell, leaves
 from ..matlab.tables import SIGNATURES
 from ..recovery.methods import METHODS
 from ..stacks.layout import Outputs
+from .record import options_in
 
 
 def relative_residual(Phi: Any, Y: Any, outputs: Outputs, electrodes: Array | None) -> float:
@@ -71,15 +72,10 @@ def _all(output: Any) -> Array:
 def _has_max_iters(record: Mapping[str, Any]) -> bool:
     if record["func"] in SIGNATURES:
         return True
-    method = _options(record).get("method", "auto")
+    method = options_in(record).get("method", "auto")
     return method in METHODS and "max_iters" in METHODS[method].options
 
 
 def _max_iters(record: Mapping[str, Any]) -> float:
     defaults = SIGNATURES[record["func"]].settings({"lambda": 0.0}, 1, 1, 1)
-    return float(unwrap(_options(record).get("max_iters", defaults.max_iters)))
-
-
-def _options(record: Mapping[str, Any]) -> Mapping[str, Any]:
-    options = record.get("options")
-    return options if isinstance(options, dict) else {}
+    return float(unwrap(options_in(record).get("max_iters", defaults.max_iters)))

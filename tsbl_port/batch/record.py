@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,6 +66,12 @@ def make_record(
     if problem.aligned.labels:
         record["channel_labels"] = problem.aligned.labels
     return record
+
+
+def options_in(record: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The options that a record holds, whether it was just made or was loaded."""
+    options = record.get("options")
+    return options if isinstance(options, dict) else {}
 
 
 def is_result(path: str) -> bool:
