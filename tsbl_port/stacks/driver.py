@@ -110,7 +110,7 @@ class Problems:
     def solve(self, solve: Callable[[Part], Value], in_turn: bool = False) -> list[Value]:
         """Solve on all cores, or `in_turn`. Warnings are counted, and an error names its part."""
         parts = self.parts
-        if len(parts) == 1 and not parts[0].name:
+        if self._is_one:
             return [solve(parts[0])]
         cores = cores_for_a_solve()
         threads = 1 if in_turn else max(1, min(cores, len(parts)))
