@@ -14,6 +14,7 @@ from .model import Budget, Limits, Reader, damaged
 from .numpy_files import MAGIC, NumpyReader
 from .octave_text import OctaveTextReader
 from .plain_text import PlainTextReader
+from .table_layout import Layout
 
 _RESAVE = "In Octave, load it and save it again with save -v7"
 _FOREIGN = {
@@ -38,7 +39,7 @@ _OCTAVE_TEXT = re.compile(rb"\A\s*# Created by Octave|^[#%] *name:.*\n\s*[#%] *t
 
 
 def open_reader(
-    stream: IO[bytes], path: str, limits: Limits, closing: contextlib.ExitStack
+    stream: IO[bytes], path: str, limits: Limits, layout: Layout, closing: contextlib.ExitStack
 ) -> Reader:
     """The reader for an open file. What it opens in turn is left to `closing`."""
     if stream.read(2) == b"\x1f\x8b":
@@ -65,22 +66,26 @@ def open_reader(
             raise MatFileError(message)
     if read_header(head[:20]):
         return Level4Reader(stream, size, limits)
-    return _text_reader(stream, head, size, path, limits)
+    return _text_reader(stream, head, size, path, limits, layout)
 
 
-def _text_reader(stream: IO[bytes], head: bytes, size: int, path: str, limits: Limits) -> Reader:
+def _text_reader(
+    stream: IO[bytes], head: bytes, size: int, path: str, limits: Limits, layout: Layout
+) -> Reader:
     """For a file of `size` bytes that starts with `head`, and has no binary format's signature."""
-    encoding = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+    marked = (name for mark, name in _MARKS.items() if head.startswith(mark))
+    encoding = layout.encoding or next(marked, None)
     if b"\0" in head and encoding is None and not head.startswith(b"#"):
         if any(head[0::2]) != any(head[1::2]):
+            advice = layout.advice(encoding="utf-16-le" if any(head[0::2]) else "utf-16-be")
             raise MatFileError(
-                "the encoding seems to be UTF-16 without a byte-order mark. Save the file as UTF-8"
+                f"the encoding seems to be UTF-16 without a byte-order mark. Pass {advice}"
             )
         raise MatFileError("this is not a MAT-file of any known version. Save it with save -v7")
     Budget("the text", limits).charge([size // 32])  # a number takes up to 32 characters
     text = stream.read()
     if encoding:
-        text = text.decode(encoding).encode()
+        text = _as_utf8(text, encoding, layout)
     if text.lstrip()[:1] == b"<" or re.search(rb"(?i)<(!doctype html|html)\b", text[:2048]):
         raise MatFileError("this is a web page or XML, not a MAT-file. Download the raw file")
     text = text.rstrip(b"\x1a")  # DOS's end of file
@@ -88,7 +93,19 @@ def _text_reader(stream: IO[bytes], head: bytes, size: int, path: str, limits: L
         text = text.replace(line_end[0], b"\n")
     if (b"name:" in text or b"Octave" in text) and _OCTAVE_TEXT.search(text):  # which is slower
         return OctaveTextReader(text, limits)
-    return PlainTextReader(text, limits, path)
+    return PlainTextReader(text, limits, path, layout)
+
+
+def _as_utf8(text: bytes, encoding: str, layout: Layout) -> bytes:
+    try:
+        return text.decode(encoding).removeprefix("\ufeff").encode()
+    except UnicodeDecodeError as error:
+        if layout.encoding is None:
+            raise
+        raise MatFileError(
+            f"the text is not {encoding} (byte 0x{text[error.start]:02X} at position "
+            f"{error.start}). Name another encoding"
+        ) from None
 
 
 def _inflated(stream: IO[bytes], limits: Limits) -> IO[bytes]:

@@ -5,15 +5,17 @@ from __future__ import annotations
 import contextlib
 import io
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import IO, Any
 
 from ..common import checks
 from ..common.types import PathLike
-from ..errors import MatFileError
+from ..errors import MatFileError, warn
 from ..errors.diagnostics import Diagnostic
 from .detect import open_reader
 from .model import Limits, damaged
+from .plain_text import PlainTextReader
+from .table_layout import GUESSED, Layout, checked_layout
 
 DEFAULT_LIMITS = Limits()
 
@@ -35,7 +37,11 @@ class MatFile:
     """An open file. `headers` lists its variables; each is read when first asked for."""
 
     def __init__(
-        self, path: PathLike, limits: Limits = DEFAULT_LIMITS, stream: IO[bytes] | None = None
+        self,
+        path: PathLike,
+        limits: Limits = DEFAULT_LIMITS,
+        stream: IO[bytes] | None = None,
+        layout: Layout = GUESSED,
     ) -> None:
         """Open the path, unless its `stream` is given. That one is never closed."""
         self.path = os.fspath(path)
@@ -45,7 +51,9 @@ class MatFile:
             if stream is None:
                 stream = closing.enter_context(open(path, "rb", buffering=2**16))
             with _explaining():
-                self._reader = open_reader(stream, self.path, limits, closing)
+                self._reader = open_reader(stream, self.path, limits, layout, closing)
+            if layout.stated and not isinstance(self._reader, PlainTextReader):
+                warn(f"this file is not a text table, so {layout.advice()} does not apply to it")
             self._closing = closing.pop_all()
         self.headers = self._reader.headers
         # A text table's names of its rows or columns, each list with its axis.
@@ -91,6 +99,7 @@ def load_mat(
     path: PathLike | IO[bytes],
     names: str | Iterable[str] | None = None,
     *,
+    table: Mapping[str, Any] | None = None,
     max_bytes: float = DEFAULT_LIMITS.max_bytes,
     max_depth: int = DEFAULT_LIMITS.max_depth,
 ) -> dict[str, Any]:
@@ -104,6 +113,11 @@ def load_mat(
         open.
     names : str or iterable of str, optional
         Read only these variables.
+    table : dict, optional
+        The layout of a text table. What is stated is not guessed, and the rest still is.
+        ``skiprows`` is the number of lines above the data, and ``max_rows`` the number of rows to
+        read. ``usecols`` lists the columns to read, counted from 0. ``delimiter``, ``encoding``
+        and ``decimal`` (``'.'`` or ``','``) describe the text.
     max_bytes, max_depth : int
         Refuse a variable that would take more memory (16 GiB), or nests more deeply (64).
 
@@ -128,8 +142,9 @@ def load_mat(
     ([[1.0, 2.0], [3.0, 4.0]], 'V')
     """
     limits = Limits(max_bytes, max_depth).checked()
+    layout = checked_layout(table)
     name, stream = _name_and_stream(path)
-    with naming(name), MatFile(name, limits, stream) as file:
+    with naming(name), MatFile(name, limits, stream, layout) as file:
         if names is None:
             names = file.headers
         return file.load([names] if isinstance(names, str) else names)
