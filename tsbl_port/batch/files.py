@@ -60,6 +60,9 @@ def run_batch(
     truth: str | None = None,
     keep: str | Iterable[str] = (),
     toolbox: PathLike | None = None,
+    table: Mapping[str, Any] | None = None,
+    phi_table: Mapping[str, Any] | None = None,
+    noise_cov_table: Mapping[str, Any] | None = None,
 ) -> list[Outcome]:
     """Solve the problem in each input file and save the results. Calling it again resumes.
 
@@ -112,6 +115,10 @@ def run_batch(
         Variables of the input, each a number or text, to copy into the summary.
     toolbox : path, optional
         Your own copy of the MATLAB toolbox, whose defaults then apply, as with `Toolbox`.
+    table : dict, optional
+        The layout of each input that is a text table, as `load_mat` takes it.
+    phi_table, noise_cov_table : dict, optional
+        The same for `phi_file` and for `noise_cov_file`, to which `table` does not apply.
 
     Returns
     -------
@@ -152,6 +159,7 @@ def run_batch(
         axes=axes,
         reference=reference,
         noise_cov_file=noise_cov_file,
+        tables={"table": table, "phi_table": phi_table, "noise_cov_table": noise_cov_table},
     )
     combinations = preparation.checked_combinations(
         func, options or {}, window, sweep or {}, request_for

@@ -91,7 +91,7 @@ class Job:
     def _open(self, task: Task) -> MatFile:
         if not task.is_named and os.path.exists(task.source) and not _is_stored(task.source):
             raise MatFileError("this is a pipe or a device, and reading it might never end")
-        return MatFile(task.source, self.request.reader.limits)
+        return self.request.reader.open(task.source)
 
     def _process(self, task: Task, file: MatFile, notes: list[Diagnostic], start: float) -> Outcome:
         problem = self._read(file)

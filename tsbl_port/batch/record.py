@@ -51,6 +51,9 @@ def make_record(
         options["window"] = window
     if request.reader.axes:
         options["axes"] = ",".join(request.reader.axes)
+    for name, layout in request.reader.layouts.items():
+        if layout.stated:
+            options[name] = layout.as_words()
     record = {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,

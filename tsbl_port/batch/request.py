@@ -28,6 +28,7 @@ def make_request(
     axes: str | Iterable[str] | None = None,
     reference: str | None = None,
     noise_cov_file: PathLike | None = None,
+    tables: Mapping[str, Any] | None = None,
 ) -> Request:
     """Check the arguments of `run_batch` that say what to solve. No file is opened."""
     try:
@@ -37,7 +38,7 @@ def make_request(
             raise ValueError(f"{function.name} takes no noise_cov; use {others}")
         options = function.checked_options(options)
         has_bands = function.name == "locate"
-        reader = ProblemReader(options, limits, phi, y, axes, reference, has_bands)
+        reader = ProblemReader(options, limits, phi, y, axes, reference, has_bands, tables)
     except (ValueError, TypeError) as error:
         raise UsageError(str(error)) from None
     return Request(function, reader)

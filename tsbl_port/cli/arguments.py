@@ -16,7 +16,12 @@ if TYPE_CHECKING:
 
 
 # The flags that take several words, and what such a word looks like.
-_LISTS = {"--set": r"(?s)\w+=.*", "--sweep": r"(?s)\w+=.*", "--keep": r"\w[\w.,(){}]*(?<!\.mat)"}
+_LISTS = {
+    **dict.fromkeys(
+        ("--set", "--sweep", "--table", "--phi-table", "--noise-cov-table"), r"(?s)\w+=.*"
+    ),
+    "--keep": r"\w[\w.,(){}]*(?<!\.mat)",
+}
 
 
 def natural(text: str) -> int:
@@ -51,6 +56,26 @@ def swept_setting(text: str) -> tuple[str, list[Any]]:
     if not (name and equals and all(values)):
         raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE,VALUE,...")
     return name, [_value(value) for value in values]
+
+
+def table_setting(text: str) -> tuple[str, Any]:
+    """NAME=VALUE, for the layout of a text table. Columns are listed as in 1,2,5-9."""
+    name, equals, value = text.partition("=")
+    if not (name and equals and value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+    if name in ("skiprows", "max_rows"):
+        return name, natural(value)
+    if name != "usecols":
+        return name, value
+    columns: list[int] = []
+    for part in value.strip("[]").split(","):
+        match = re.fullmatch(r"(-?[0-9]{1,6})|([0-9]{1,6})-([0-9]{1,6})", part.strip())
+        if not match or (match[2] and int(match[2]) > int(match[3])):
+            raise argparse.ArgumentTypeError(
+                f"{text!r} does not list columns, counted from 0, as in usecols=1,2,5-9"
+            )
+        columns += [int(match[1])] if match[1] else range(int(match[2]), int(match[3]) + 1)
+    return name, columns
 
 
 def separated(text: str) -> list[str]:
@@ -112,6 +137,12 @@ def add_problem_flags(parser: argparse.ArgumentParser, functions: str) -> None:
         help="options of the function, one or several, such as noise=mild or lambda=1e-3; "
         "fix_B=@B0 takes the file's variable B0",
     )
+    _add_table_flag(
+        group,
+        "--table",
+        "the layout of inputs that are text tables, where it is not to be guessed: skiprows, "
+        "max_rows, usecols (from 0), delimiter, encoding and decimal, as in skiprows=9 usecols=1-3",
+    )
     limits = parser.add_argument_group("limits on a variable")
     limits.add_argument(
         "--max-bytes",
@@ -127,6 +158,19 @@ def add_problem_flags(parser: argparse.ArgumentParser, functions: str) -> None:
         metavar="N",
         help="levels of nesting (default: 64)",
     )
+
+
+def _add_table_flag(group: argparse._ActionsContainer, flag: str, purpose: str) -> None:
+    group.add_argument(
+        flag, type=table_setting, action="append", default=[], metavar="NAME=VALUE", help=purpose
+    )
+
+
+def tables_of(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The layouts that --table and its kin state, by the names of `run_batch`'s arguments."""
+    from ..inputs.problem import TABLES
+
+    return {name: dict(getattr(arguments, name, ())) for name in TABLES}
 
 
 def add_shared_file_flags(parser: argparse.ArgumentParser) -> None:
@@ -145,6 +189,8 @@ def add_shared_file_flags(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="Brainstorm's channel file, for its projectors (default: the one beside each input)",
     )
+    _add_table_flag(parser, "--phi-table", "as --table, for the --phi-file")
+    _add_table_flag(parser, "--noise-cov-table", "as --table, for the --noise-cov-file")
 
 
 def request_of(arguments: argparse.Namespace) -> "Request":
@@ -161,6 +207,7 @@ def request_of(arguments: argparse.Namespace) -> "Request":
         axes=arguments.axes,
         reference=arguments.reference,
         noise_cov_file=getattr(arguments, "noise_cov_file", None),
+        tables=tables_of(arguments),
     )
 
 

@@ -46,7 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from ..calls.call import Call
     from ..common.checks import check_data
-    from ..matfile.read import MatFile, naming
+    from ..matfile.read import naming
     from ..matlab.tables import SIGNATURES
     from ..validation.cases import Case
     from ..validation.stored import stored_outputs
@@ -55,7 +55,7 @@ def execute(arguments: argparse.Namespace) -> int:
     request = request_of(arguments)
     if (func := request.function.name) not in SIGNATURES:
         raise UsageError(f"{func} has no original to compare with; choose a MATLAB-named --func")
-    with naming(arguments.file), MatFile(arguments.file, request.reader.limits) as file:
+    with naming(arguments.file), request.reader.open(arguments.file) as file:
         if {"func", "inputs", "outputs"} <= file.headers.keys() and not arguments.stored:
             return _recorded_case(arguments)
         if not (arguments.stored or arguments.toolbox):

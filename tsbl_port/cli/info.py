@@ -28,14 +28,14 @@ def execute(arguments: argparse.Namespace) -> int:
     from ..batch.record import RECORD
     from ..errors import collecting_warnings, one_line
     from ..inputs.find import NotFoundError
-    from ..matfile.read import MatFile, naming
+    from ..matfile.read import naming
 
     reader = request_of(arguments).reader
     reader.open_shared(arguments.phi_file, arguments.noise_cov_file, arguments.channel_file)
     with (
         collecting_warnings() as notes,
         naming(arguments.file),
-        MatFile(arguments.file, reader.limits) as file,
+        reader.open(arguments.file) as file,
     ):
         _print_tree(arguments.file, file)
         if RECORD in file.headers:

@@ -28,6 +28,7 @@ from .arguments import (
     positive,
     separated,
     swept_setting,
+    tables_of,
 )
 
 if TYPE_CHECKING:
@@ -115,6 +116,7 @@ def execute(arguments: argparse.Namespace) -> int:
             truth=arguments.truth,
             keep=arguments.keep,
             toolbox=arguments.toolbox,
+            **tables_of(arguments),
         )
     for diagnostic in diagnostics:
         print(printable(f"tsbl run: {diagnostic}"), file=sys.stderr)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from ..common.types import Array, PathLike
 from ..errors import collecting_warnings, report
 from ..errors.diagnostics import Severity, warning
 from ..matfile.model import Limits, leaves
-from ..matfile.read import DEFAULT_LIMITS, MatFile, naming
+from ..matfile.read import DEFAULT_LIMITS, naming
 from .problem import FileProblem, ProblemReader
 
 
@@ -59,6 +59,9 @@ def load_problem(
     noise_cov: str | None = None,
     noise_cov_file: PathLike | None = None,
     channel_file: PathLike | None = None,
+    table: Mapping[str, Any] | None = None,
+    phi_table: Mapping[str, Any] | None = None,
+    noise_cov_table: Mapping[str, Any] | None = None,
     max_bytes: float = DEFAULT_LIMITS.max_bytes,
     max_depth: int = DEFAULT_LIMITS.max_depth,
 ) -> LoadedProblem:
@@ -87,6 +90,10 @@ def load_problem(
     channel_file : str or path, optional
         Brainstorm's channel file, with the channels' names, types and projectors. By default it is
         the one beside the recording.
+    table : dict, optional
+        The layout of `path`, if it is a text table, as `load_mat` takes it.
+    phi_table, noise_cov_table : dict, optional
+        The same for `phi_file` and for `noise_cov_file`, to which `table` does not apply.
     max_bytes : float
         Refuse a variable that would take more memory than this.
     max_depth : int
@@ -119,10 +126,11 @@ def load_problem(
         elif variable is not None:
             raise TypeError(f"{name} must be the name of a variable in the file")
     limits = Limits(max_bytes, max_depth).checked()
-    reader = ProblemReader(options, limits, phi, y, axes, reference, has_bands=True)
+    tables = {"table": table, "phi_table": phi_table, "noise_cov_table": noise_cov_table}
+    reader = ProblemReader(options, limits, phi, y, axes, reference, has_bands=True, tables=tables)
     with collecting_warnings() as notes:
         reader.open_shared(phi_file, noise_cov_file, channel_file)
-        with naming(path), MatFile(path, limits) as file:
+        with naming(path), reader.open(path) as file:
             problem = reader.read(file)
             notes += problem.all_notes
             if doubt := problem.rivals.doubt():

@@ -12,10 +12,11 @@ import numpy as np
 
 from ..common import checks
 from ..common.types import Array, PathLike
-from ..errors import collecting_warnings
+from ..errors import UsageError, collecting_warnings
 from ..errors.diagnostics import Diagnostic, Setting, notice
 from ..matfile.model import Limits, leaves
 from ..matfile.read import MatFile, naming
+from ..matfile.table_layout import checked_layout
 from . import axes as layout
 from . import brainstorm, evidence, names, noise, reference, toolboxes
 from .align import Aligned, align, present_channels
@@ -24,6 +25,7 @@ from .find import Finder, Found
 from .paths import factors, load_matrix, spelled, split_path
 from .recordings import read_recordings
 
+TABLES = ("table", "phi_table", "noise_cov_table")  # for the inputs, and for the shared files
 _MOST_NAMED = 6  # of the variables that fit in the place of a one-letter name
 _SAMPLE_COLUMNS = 256  # of Y, at most, when the data are asked about a pair
 
@@ -68,6 +70,7 @@ class ProblemReader:
     """Where the data are in each input, and the other files that serve all inputs.
 
     The arguments are those of `run_batch`. `has_bands` lets Phi have a third axis of frequencies.
+    `tables` has the values of `table`, `phi_table` and `noise_cov_table`, by those names.
     """
 
     def __init__(
@@ -79,6 +82,7 @@ class ProblemReader:
         axes: str | Iterable[str] | None = None,
         reference_name: str | None = None,
         has_bands: bool = False,
+        tables: Mapping[str, Any] | None = None,
     ) -> None:
         for path, _ in factors(phi or "Phi"):
             split_path(path)
@@ -92,6 +96,7 @@ class ProblemReader:
             "reference", reference_name, reference.REFERENCES
         )
         self.has_bands = has_bands
+        self.layouts = {name: checked_layout((tables or {}).get(name), name) for name in TABLES}
         self.dictionary: Dictionary | None = None  # one Phi for all inputs
         self._dictionaries: dict[str, Dictionary] = {}  # it and its rivals in its file, by path
         self._is_phi_hint = False  # whether only a one-letter name speaks for that one
@@ -100,6 +105,10 @@ class ProblemReader:
         self._channel_file: brainstorm.ChannelFile | None = None  # for all inputs
         self._shared_notes: list[Diagnostic] = []  # on how those files were read
 
+    def open(self, path: PathLike, argument: str = "table") -> MatFile:
+        """Open a file, with the layout that this argument states for a text table."""
+        return MatFile(path, self.limits, layout=self.layouts[argument])
+
     def open_shared(
         self,
         phi_file: PathLike | None,
@@ -107,16 +116,19 @@ class ProblemReader:
         channel_file: PathLike | None = None,
     ) -> None:
         """Read the files that serve all inputs."""
+        for role, path in (("phi", phi_file), ("noise_cov", noise_cov_file)):
+            if path is None and self.layouts[f"{role}_table"].stated:
+                raise UsageError(f"{Setting(f'{role}_table')} needs {Setting(f'{role}_file')}")
         if channel_file is not None:
             self._channel_file = brainstorm.read_channel_file(channel_file, self.limits)
         if noise_cov_file is not None:
-            with naming(noise_cov_file), MatFile(os.fspath(noise_cov_file), self.limits) as file:
+            with naming(noise_cov_file), self.open(noise_cov_file, "noise_cov_table") as file:
                 path = self._variables().get("noise_cov") or noise.find_covariance(file)
                 self._covariance = noise.read_covariance(file, path)
                 self._note_shared(file)
             self.options.pop("noise_cov", None)
         if phi_file is not None:
-            with naming(phi_file), MatFile(os.fspath(phi_file), self.limits) as file:
+            with naming(phi_file), self.open(phi_file, "phi_table") as file:
                 self._take_dictionary(file)
                 self._note_shared(file)
 
