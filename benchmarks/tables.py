@@ -45,14 +45,23 @@ def large_tables(folder: str) -> Iterator[list[str]]:
     integers = pd.DataFrame(rng.integers(-2000, 2000, (100_000, 64))).add_prefix("ch")
     fractions = pd.DataFrame(rng.normal(size=(100_000, 64)).round(6)).add_prefix("ch")
     dates = pd.date_range("2024", periods=100_000, freq="s", name="date")
-    for title, frame, has_index in (
-        ("100,000x64 integers", integers, False),
-        ("100,000x64 fractions, with an index", fractions, True),
-        ("The same, with dates", fractions.set_index(dates), True),
+    european = {"sep": ";", "decimal": ","}
+    for title, frame, has_index, dialect in (
+        ("100,000x64 integers", integers, False, {}),
+        ("100,000x64 fractions, with an index", fractions, True, {}),
+        ("The same, with dates", fractions.set_index(dates), True, {}),
+        ("Decimal commas", fractions, False, european),
+        ("Decimal commas, with dates", fractions.set_index(dates), True, european),
+        ("Decimal commas in quotes", fractions, False, {"decimal": ","}),
+        ("A comment in the middle", fractions, False, {"comment": "#"}),
     ):
         path = Path(folder, "t.csv")
-        frame.to_csv(path, index=has_index)
-        tasks = partial(load_mat, path), partial(pd.read_csv, path)
+        if "comment" in dialect:
+            lines = frame.to_csv(index=has_index).splitlines(keepends=True)
+            path.write_text("".join([*lines[:50_000], "# paused\n", *lines[50_000:]]))
+        else:
+            frame.to_csv(path, index=has_index, **dialect)
+        tasks = partial(load_mat, path), partial(pd.read_csv, path, **dialect)
         ours, theirs = in_turn(*tasks)
         memory = peak_bytes(tasks[0]) / peak_bytes(tasks[1])
         yield [title, f"{ours:.2f} s", f"{ours / theirs:.1f}x", f"{memory:.1f}x"]
