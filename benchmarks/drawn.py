@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import signals
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import butter, lfilter
 
 from tsbl_port.common.types import Array
@@ -148,6 +149,49 @@ def with_offset(seed: int, number: int, may_be_recorded: bool = True) -> tuple[D
     title = f"{name}, {sensing}, {basis_name}, {len(A)}x{M}, L = {L}, offset {size}"
     centred, shifted = (Drawn(title, A @ basis, A @ z, basis.conj().T @ z) for z in (x, raw))
     return centred, shifted
+
+
+SMOOTH_OFFSETS = (1, 3, 10, 100)  # in standard deviations of the signal
+
+
+def _smooth_signal(rng: np.random.Generator, M: int, L: int) -> tuple[str, Array]:
+    """A name and M x L samples, in which neighbouring samples are alike."""
+    name = rng.choice(["slow waves", "low-pass noise", "random walk", "AR(1)", "steps", "peaks"])
+    time = np.linspace(0, 1, M)[:, None]
+    white = rng.standard_normal((M, L))
+    count = rng.integers(2, 6)
+    if name == "slow waves":
+        phases = 2 * np.pi * (time * rng.uniform(0.5, 6, count) + rng.random(count))
+        return name, np.sin(phases) @ rng.standard_normal((count, L))
+    if name == "low-pass noise":
+        return name, gaussian_filter1d(white, M / rng.uniform(10, 40), axis=0)
+    if name == "steps":
+        return name, white[np.arange(M) // (M // rng.integers(4, 10))]
+    if name == "peaks":
+        distances = (time - rng.random(count)) / rng.uniform(0.02, 0.1, count)
+        return name, np.exp(-0.5 * distances**2) @ rng.uniform(0.3, 1, (count, L))
+    return name, lfilter([1], [1, -1 if name == "random walk" else -0.9], white, axis=0)
+
+
+def smooth_with_offset(seed: int, number: int) -> tuple[Drawn, Drawn]:
+    """A smooth signal in no basis, with a mean of zero and with one of SMOOTH_OFFSETS added.
+
+    Both have the same noise, whose level is relative to the signal without its offset.
+    """
+    rng = np.random.default_rng([seed, 7, number])
+    M = log_uniform(rng, 32, 200)
+    L = rng.choice([1, 1, 2, 4])
+    name, x = _smooth_signal(rng, M, L)
+    x = (x - x.mean(axis=0)) / x.std(axis=0)
+    N = max(13, round(M * rng.uniform(0.2, 0.55)))
+    sensing = rng.choice(["Gaussian", "binary", "gappy"], p=[0.5, 0.3, 0.2])
+    A = 1.0 * (rng.random((N, M)) < 0.4) if sensing == "binary" else _SENSING[sensing](rng, N, M)
+    snr = rng.choice([10, 20, 30, 40, np.inf])
+    Y = with_noise(rng, A @ x, snr)
+    size = SMOOTH_OFFSETS[number % len(SMOOTH_OFFSETS)]
+    offset = size * rng.uniform(0.8, 1.25, L) * np.ones((M, 1))
+    title = f"{name}, {sensing}, {N}x{M}, L = {L}, {snr:g} dB, offset {size}"
+    return Drawn(title, A, Y, x), Drawn(title, A, Y + A @ offset, x + offset)
 
 
 def crowded(seed: int, number: int) -> Drawn:

@@ -99,6 +99,12 @@ def score_offset(seed: int, number: int, **limits: Any) -> Score:
     return _recovered(raw, centred.X) | {"oracle": _recovered(centred)["error"]}
 
 
+def score_smooth_offset(seed: int, number: int) -> Score:
+    """As `score_offset`, for a smooth signal in noise."""
+    centred, raw = drawn.smooth_with_offset(seed, number)
+    return _recovered(raw, centred.X) | {"oracle": _recovered(centred)["error"]}
+
+
 def score_scene(title: str, scene: scenes.Scene) -> Score:
     """Its error is 0 if the count and the places are right, and otherwise 1."""
     Phi, Y, grid, truth = scene[:4]
@@ -175,6 +181,16 @@ def offset_totals(scores: list[Score]) -> dict[str, float]:
     }
 
 
+def smooth_offset_totals(scores: list[Score]) -> dict[str, float]:
+    totals = offset_totals(scores)
+    for size in drawn.SMOOTH_OFFSETS:
+        if some := [score for score in scores if score["title"].endswith(f"offset {size}")]:
+            errors = [score["error"] for score in some]
+            totals[f"Error at an offset of {size}, geometric mean"] = geometric_mean(errors)
+            totals[f"Error at an offset of {size}, largest"] = max(errors)
+    return totals
+
+
 def locate_totals(scores: list[Score]) -> dict[str, float]:
     totals = {
         "Share with the count and the places right": _share(scores, lambda s: not s["error"]),
@@ -203,6 +219,7 @@ PARTS = {
     "compressible": Part(score_compressible, compressible_totals, 300),
     "crowded": Part(score_crowded, sparse_totals, 120),
     "offsets": Part(score_offset, offset_totals, 120),
+    "smooth-offsets": Part(score_smooth_offset, smooth_offset_totals, 240),
     "locate": Part(score_locate, locate_totals, 240),
     "small-arrays": Part(score_small_array, locate_totals, 80),
 }

@@ -44,6 +44,14 @@ def test_offsets(scorecard):
     assert totals["Coverage of 95% intervals, mean"] > 0.82
 
 
+def test_smooth_signals_with_offsets(scorecard):
+    totals = scorecard.smooth_offset_totals(
+        [scorecard.score_smooth_offset(7, n) for n in range(24)]
+    )
+    assert totals["Error over that without the offset, geometric mean"] < 1.0
+    assert totals["Coverage of 95% intervals, mean"] > 0.8
+
+
 def test_small_arrays_in_strong_noise(scorecard):
     totals = scorecard.locate_totals([scorecard.score_small_array(7, n) for n in range(10)])
     assert totals["Share with the count and the places right"] > 0.85

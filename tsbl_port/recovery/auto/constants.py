@@ -106,6 +106,10 @@ COHERENCE_SAMPLE = 32
 OFFSET_LEAD = 8.0
 # The deviation of what is left of that constant, over the signal's. It is broad by a wide margin.
 OFFSET_DEVIATION = 3.0
+# Among the fits of a signal with an offset, a smooth one gets this much more evidence. In gaps it
+# gets more, since a rough one gains evidence on a flat baseline but can only fill in the offset.
+SMOOTH_LEAD = 2.0
+SMOOTH_LEAD_IN_GAPS = 15.0
 # A first row this many times the rest of Y puts that rest under the first noise level ...
 LARGE_FIRST_ROW = 100.0
 # ... so the fit is repeated with it at this size, where it still stands out.

@@ -278,13 +278,17 @@ class DenseFit:
         return DenseFit(problem, self.layout, self.marginal[:2], self.nu)
 
     @property
+    def envelope_cost(self) -> float:
+        """The log-likelihood less the log evidence: the prior's penalty plus Occam's factor."""
+        return sum(envelope.penalty for envelope in self._envelopes) + self._log_occam
+
+    @property
     def optimism(self) -> float:
         """The factor by which variances are too low, since the envelopes were fitted to this Y.
 
-        The log-likelihood gained by overfitting is about the prior's penalty plus Occam's factor.
+        The log-likelihood gained by overfitting is about the envelopes' cost.
         """
-        cost = sum(envelope.penalty for envelope in self._envelopes) + self._log_occam
-        for_each_number = cost / (self.problem.weight * self.problem.Y.size)
+        for_each_number = self.envelope_cost / (self.problem.weight * self.problem.Y.size)
         return float(np.exp(min(for_each_number, constants.MOST_LOG_OPTIMISM)))
 
     def posterior_mean(self, Y: Array) -> Array:

@@ -122,15 +122,25 @@ class DenseRegime:
             fits.append(flat)  # a better start may still end worse, so both are run
         smooth_goal = max(goal, rough.evidence[-1]) - constants.SMOOTH_LAG  # it is slow to start
         for fit in fits:
-            for steps in (STEPS_PER_LOOK, STEPS_PER_STAGE, MOST_STEPS):
-                if self._run(fit, steps, smooth_goal):
-                    fit.choose_transform()
+            self._run_smooth(fit, smooth_goal)
         is_flat = fits[-1].evidence[-1] > falling.evidence[-1] + constants.FLAT_LEAD
         smooth = flat if is_flat else falling
         self._run(rough, MOST_STEPS, max(goal, smooth.evidence[-1]))
         if smooth.evidence[-1] > rough.evidence[-1]:
             self.order_gain += smooth.evidence[-1] - rough.evidence[-1]
             self.best = smooth
+
+    def fit_layout(self, layout: Layout) -> None:
+        """Fit the smooth model with that layout, and take it as the best with no comparison."""
+        self.best = DenseFit(self.problem, layout)
+        self._run_smooth(self.best)
+        self._has_compared = True
+
+    def _run_smooth(self, fit: DenseFit, goal: float = -np.inf) -> None:
+        """Run it in stages, and choose the cosine transform again after each."""
+        for steps in (STEPS_PER_LOOK, STEPS_PER_STAGE, MOST_STEPS):
+            if self._run(fit, steps, goal):
+                fit.choose_transform()
 
     def _run(self, fit: DenseFit, steps: int, goal: float = -np.inf) -> bool:
         """Step until it converges. False if, at its present rate, it would miss the goal."""

@@ -1,6 +1,7 @@
 """`auto`, from a scaled problem to its posterior: fit it in both regimes, and average them."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ...common.types import Array
 from ...solvers.base import Correlation, Observer, Settings, Solution, is_identity
 from ...solvers.driver import shortened
 from ..whitening import to_full_rank
-from . import constants, offsets, regimes, working_sets
+from . import constants, offset_weights, offsets, regimes, working_sets
 from .aliases import with_aliases_merged
 from .components import Components
 from .dense_regime import DenseRegime, could_be_dense
@@ -76,8 +77,8 @@ class _AutoCall:
         self._observed = np.flatnonzero(Phi.any(axis=0))
         self._Phi = Phi if len(self._observed) == M else Phi[:, self._observed]
         # Among samples with gaps, a few are often exactly zero. That is no sign of sparsity.
-        has_gaps = len(self._observed) <= min(N, M - 1)
-        most_exact_rows = N // 2 if has_gaps else N - 1
+        self._has_gaps = len(self._observed) <= min(N, M - 1)
+        most_exact_rows = N // 2 if self._has_gaps else N - 1
         self._assumed = Assumptions(correlation, lam, len(self._observed), most_exact_rows)
         self._report_of_all_rows = report
         self._report = report.through(self._among_all_rows)
@@ -122,7 +123,7 @@ class _AutoCall:
         return self._average(parts.Y, assumed, self._report.through(parts.restored), finished)
 
     def with_any_offset(self, solution: Solution, constant: Array) -> Solution:
-        """The dense posterior with an offset, if Y has one that no sparse solution accounts for."""
+        """Average it with centred fits, if Y has an offset that no sparse fit explains."""
         if self._dense is None:
             return solution
         Phi = self._dense.problem.Phi
@@ -137,9 +138,10 @@ class _AutoCall:
             return centred.alone(lam)
         assumed = self._assumed._replace(lam=lam and lam / centred.unit**2)
         report = self._report_of_all_rows.through(centred.restored)
-        dense = DenseRegime(Phi, centred.Y, self._norms**2, assumed, report, constant)
-        dense.log_evidence()
-        return centred.restored(dense.posterior())
+        new_regime = partial(DenseRegime, Phi, centred.Y, self._norms**2, assumed, report, constant)
+        return offset_weights.posterior(
+            self._dense.best, solution, centred, new_regime, self._has_gaps
+        )
 
     def _average(
         self,
