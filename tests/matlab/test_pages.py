@@ -1,12 +1,26 @@
 """Each page of a stack may have its own settings, result and score."""
 
+import pickle
+
 import numpy as np
 import pytest
-from helpers import assert_same
+from helpers import ROOT, assert_close, assert_same
 from stand_ins import TOOLBOX, edited_toolbox
 
 import tsbl_port
-from tsbl_port import TMSBL, Toolbox, load_cases, make_problem, mse, perfSupp, support_failed
+from tsbl_port import (
+    MSBL,
+    TMSBL,
+    Toolbox,
+    TsblWarning,
+    load_cases,
+    load_mat,
+    make_problem,
+    mse,
+    perfSupp,
+    save_mat,
+    support_failed,
+)
 
 PHI = make_problem(15, 40).Phi
 TRUTH = np.dstack([make_problem(15, 40, 3, 3, seed=seed).X for seed in range(3)])
@@ -28,6 +42,45 @@ def test_a_page_is_its_own_call_with_its_own_lambda_and_gammas(name, normalize):
         assert type(stack.page(k)) is type(own)
         assert_same(stack.page(k)._asdict(), own._asdict())
         assert_same(vars(stack.page(k - 3)), vars(own))
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e3])
+def test_a_restart_from_lambda_continues_in_any_units(unit):
+    start = MSBL(PHI, unit * Y, 1e-3, 0, max_iters=20, normalize=1)
+    assert start.lambda_.tolist() == [[1e-3] * 3]
+    assert_close(start.noise_variance[0], 1e-2 * np.mean((unit * Y) ** 2, axis=(0, 1)), 1e-12)
+    result = MSBL(PHI, unit * Y, start.lambda_, 0, gamma_init=start.gamma_est, normalize=1)
+    assert_close(result.X, MSBL(PHI, unit * Y, 1e-3, 0, normalize=1).X, 1e-5)
+    assert mse(result.X, unit * TRUTH) < 0.01
+
+
+@pytest.mark.parametrize("name", SOLVERS)
+def test_lambda_is_in_the_units_of_the_option(here, name):
+    solve = getattr(tsbl_port, name)
+    options = {**SOLVERS[name], "lambda_": 1e-3, "max_iters": 5}
+    scaled = Y[:, :, 0] * np.sqrt(0.1 / np.mean(Y[:, :, 0] ** 2))
+    plain = solve(PHI, scaled, **options)
+    result = solve(PHI, 1e3 * scaled, normalize=1, **options)
+    assert plain.lambda_ == plain.noise_variance == pytest.approx(result.lambda_)
+    assert result.noise_variance == pytest.approx(1e6 * result.lambda_)
+    save_mat("result.mat", result)
+    assert list(load_mat("result.mat")) == [*result._fields, "noise_variance"]
+
+
+def test_a_lambda_above_the_power_of_the_scaled_Y_gets_a_warning():
+    start = MSBL(PHI, 1e3 * Y, 1e-3, 0, max_iters=20, normalize=1)
+    for lam in (start.noise_variance, 0.11):
+        with pytest.warns(TsblWarning, match="above the power of the scaled Y.*lambda_"):
+            MSBL(PHI, 1e3 * Y, lam, 0, normalize=1)
+    assert MSBL(PHI, 1e3 * Y, 0.09, 0, normalize=1).X.any()
+    assert MSBL(PHI, 10 * Y, 0.11, 0).X.any()
+
+
+def test_a_stack_pickled_without_lambda_still_has_pages():
+    stack = pickle.loads((ROOT / "tests/stored/stack_v2.pickle").read_bytes())
+    page = stack.page(1)
+    assert page.lambda_ is None and page.noise_variance == stack.noise_variance[0, 1]
+    assert np.array_equal(page.B, stack.B[:, :, 1]) and not np.array_equal(page.B, np.eye(2))
 
 
 def test_converged_is_exact_at_the_last_iteration():

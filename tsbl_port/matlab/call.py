@@ -77,6 +77,7 @@ def call(
             outputs = solver.outputs(pages[0])
     result = signature.result(*[outputs[name] for name in signature.result._fields])
     result.noise_variance = outputs["noise_variance"]
+    result.lambda_ = outputs["lambda_"]
     result.converged = outputs["converged"]
     return first_outputs(result, nargout)
 
@@ -112,7 +113,10 @@ class _Solver(NamedTuple):
         solution = solver_named(signature.solver)(Phi, Y, settings, observer)
         if function == "tMFOCUSS":
             messages.warn_if_B_fits_the_noise(Phi, Y)
-        messages.warn_if_misleading(function, off_scale, settings, solution)
+        if scale and Y.any() and settings.lam > scaling.MEAN_SQUARE:
+            messages.warn_of_lambda_in_wrong_units(settings.lam, scale)
+        else:
+            messages.warn_if_misleading(function, off_scale, settings, solution)
 
         M = Phi.shape[1]
         outputs = _in_callers_terms(solution, M, scale, is_vector)
@@ -141,5 +145,6 @@ def _in_callers_terms(
         "gamma_est": gamma_est,
         "count": count,
         "noise_variance": lam,
+        "lambda_": solution.lam,
         "converged": converged,
     }

@@ -59,8 +59,8 @@ def TMSBL(
         Options as in MATLAB: ``name, value, name, value, ...``, in any letter case.
     nargout : int, optional
         Return only the first outputs; 1 gives the bare X. By default all come, as a named tuple,
-        which also has the final lambda as `noise_variance`, whether it `converged`, and for a
-        stack each page's own result as ``page(k)``.
+        which also has the final lambda as `lambda_`, the same in Y's units as `noise_variance`,
+        whether it `converged`, and for a stack each page's own result as ``page(k)``.
     **options
         The same options as keywords:
 
@@ -158,8 +158,8 @@ def TSBL(
         Options as in MATLAB: ``name, value, name, value, ...``, in any letter case.
     nargout : int, optional
         Return only the first outputs; 1 gives the bare X. By default all come, as a named tuple,
-        which also has the final lambda as `noise_variance`, whether it `converged`, and for a
-        stack each page's own result as ``page(k)``.
+        which also has the final lambda as `lambda_`, the same in Y's units as `noise_variance`,
+        whether it `converged`, and for a stack each page's own result as ``page(k)``.
     **options
         The same options as keywords:
 
@@ -280,8 +280,8 @@ def MSBL(
         Options as in MATLAB: ``name, value, name, value, ...``, in any letter case.
     nargout : int, optional
         Return only the first outputs; 1 gives the bare X. By default all come, as a named tuple,
-        which also has the final lambda as `noise_variance`, whether it `converged`, and for a
-        stack each page's own result as ``page(k)``.
+        which also has the final lambda as `lambda_`, the same in Y's units as `noise_variance`,
+        whether it `converged`, and for a stack each page's own result as ``page(k)``.
     **options
         The same options as keywords:
 
@@ -379,8 +379,8 @@ def MFOCUSS(
         Options as in MATLAB: ``name, value, name, value, ...``, in any letter case.
     nargout : int, optional
         Return only the first outputs; 1 gives the bare X. By default all come, as a named tuple,
-        which also has the final lambda as `noise_variance`, whether it `converged`, and for a
-        stack each page's own result as ``page(k)``.
+        which also has the final lambda as `lambda_`, the same in Y's units as `noise_variance`,
+        whether it `converged`, and for a stack each page's own result as ``page(k)``.
     **options
         The same options as keywords:
 
@@ -480,8 +480,8 @@ def tMFOCUSS(
         Options as in MATLAB: ``name, value, name, value, ...``, in any letter case.
     nargout : int, optional
         Return only the first outputs; 1 gives the bare X. By default all come, as a named tuple,
-        which also has the final lambda as `noise_variance`, whether it `converged`, and for a
-        stack each page's own result as ``page(k)``.
+        which also has the final lambda as `lambda_`, the same in Y's units as `noise_variance`,
+        whether it `converged`, and for a stack each page's own result as ``page(k)``.
     **options
         The same options as keywords:
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..common.scaling import root_mean_square
+from ..common.scaling import MEAN_SQUARE, Scale, root_mean_square
 from ..common.types import Array
 from ..errors import warn
 from ..errors.diagnostics import Setting
@@ -42,6 +42,15 @@ def warn_if_misleading(
             f"{scale}, but {function}'s thresholds are absolute and suit data near unit scale, so "
             "X may be dense or empty. Pass normalize=1"
         )
+
+
+def warn_of_lambda_in_wrong_units(lam: float, scale: Scale) -> None:
+    """For a lambda that says the noise is stronger than all of the normalized Y."""
+    warn(
+        f"lambda ({lam:g}) is above the power of the scaled Y ({MEAN_SQUARE:g}), so X may shrink "
+        "to zero. With normalize=1, lambda refers to the scaled problem: divide a noise variance "
+        f"in your units by {scale.Y * scale.Y:.4g}, or restart from a result's lambda_"
+    )
 
 
 def print_settings(function: str, Phi: Array, Y: Array, settings: Settings) -> None:

@@ -46,12 +46,15 @@ def _from_zero(indices: Array) -> Any:
 
 
 class _Solved(Guarded, Storable):
-    """A solver's outputs, with two attributes that unpacking leaves out.
+    """A solver's outputs, with three attributes that unpacking leaves out.
 
-    `noise_variance` is the final lambda. `converged` is False if `max_iters` ended the iteration.
-    For a stack each is 1 x T.
+    `lambda_` is the final lambda in the units that the option takes, and `noise_variance` is the
+    same in the units of Y. They differ only with `normalize`. `converged` is False if `max_iters`
+    ended the iteration. For a stack each is 1 x T. A result that was pickled by an older release
+    has None for the attributes that it lacked.
     """
 
+    lambda_: Any = None
     noise_variance: Any = None
     converged: Any = None
 
@@ -71,6 +74,7 @@ class _Solved(Guarded, Storable):
             outputs.append(B[:, :, k].copy() if B.flags.writeable else identity(L, M))
         page = type(self)(*outputs)
         page.noise_variance = float(self.noise_variance[0, k])
+        page.lambda_ = None if self.lambda_ is None else float(self.lambda_[0, k])
         page.converged = None if self.converged is None else bool(self.converged[0, k])
         return page
 
