@@ -18,9 +18,11 @@ from tsbl_port import (
     make_problem,
     mse,
     perfSupp,
+    recover,
     save_mat,
     support_failed,
 )
+from tsbl_port.common.sharing import identity, is_identity_view
 
 PHI = make_problem(15, 40).Phi
 TRUTH = np.dstack([make_problem(15, 40, 3, 3, seed=seed).X for seed in range(3)])
@@ -81,6 +83,38 @@ def test_a_stack_pickled_without_lambda_still_has_pages():
     page = stack.page(1)
     assert page.lambda_ is None and page.noise_variance == stack.noise_variance[0, 1]
     assert np.array_equal(page.B, stack.B[:, :, 1]) and not np.array_equal(page.B, np.eye(2))
+
+
+@pytest.mark.parametrize("name", ["TMSBL", "TSBL"])
+def test_a_read_only_B_keeps_its_values_on_each_page(name):
+    solve = getattr(tsbl_port, name)
+    stack = solve(PHI, Y, max_iters=3)
+    for output in stack:
+        output.flags.writeable = False  # as joblib hands arrays to its workers
+    for k in range(3):
+        assert stack.page(k) == solve(PHI, Y[:, :, k], max_iters=3)
+        assert not np.allclose(stack.page(k)[4], np.eye(3))
+
+
+def test_a_read_only_B_is_saved_with_its_values_on_each_page(here):
+    stack = recover(PHI, Y, "tmsbl", max_iters=3)
+    for page in stack.pages:
+        page.B.flags.writeable = False
+    save_mat("result.mat", stack)
+    assert np.array_equal(load_mat("result.mat")["B"], np.dstack([p.B for p in stack.pages]))
+
+
+def test_only_the_identity_counts_as_its_view():
+    assert is_identity_view(identity(1025, 1))
+    for line in ([0, 0, 2, 0, 0], [0.5, 0, 1, 0, 0], [0, 0, 1, 0, 0.5]):
+        toeplitz = np.lib.stride_tricks.sliding_window_view(np.array(line, float), 3)[::-1]
+        assert not is_identity_view(toeplitz)
+    assert not is_identity_view(np.diag([1.0, 2.0]))
+
+
+def test_the_page_of_a_long_stack_has_an_identity_that_takes_no_memory():
+    B = TMSBL(PHI, np.tile(Y, (1, 400, 1)), max_iters=1).page(1).B_est
+    assert is_identity_view(B) and np.array_equal(B, np.eye(1200))
 
 
 def test_converged_is_exact_at_the_last_iteration():

@@ -65,3 +65,13 @@ def identity(L: int, M: int) -> Array:
     line = np.zeros(2 * L - 1)
     line[L - 1] = 1.0
     return np.lib.stride_tricks.sliding_window_view(line, L)[::-1]
+
+
+def is_identity_view(B: Array) -> bool:
+    """Return True if the square matrix B is the identity, stored as `identity` stores a large one.
+
+    Opposite strides make every diagonal constant, so the first row and column settle it in O(L).
+    """
+    if B.ndim != 2 or B.strides[0] != -B.strides[1]:
+        return False
+    return bool(B[0, 0] == 1 and not B[0, 1:].any() and not B[1:, 0].any())

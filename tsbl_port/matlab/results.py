@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from ..common.checks import whole_number
-from ..common.sharing import identity
+from ..common.sharing import identity, is_identity_view
 from ..common.types import Array
 from ..matfile.results import Storable, as_doubles
 from .guard import Guarded
@@ -70,8 +70,9 @@ class _Solved(Guarded, Storable):
             self.gamma_est[:, [k]],
             int(self.count[0, k]),
         ]
-        for B in self[4:]:  # if the function returns it. Only a stack of identities is read-only
-            outputs.append(B[:, :, k].copy() if B.flags.writeable else identity(L, M))
+        for B in self[4:]:  # if the function returns it
+            own = B[:, :, k]
+            outputs.append(identity(L, M) if is_identity_view(own) else own.copy())
         page = type(self)(*outputs)
         page.noise_variance = float(self.noise_variance[0, k])
         page.lambda_ = None if self.lambda_ is None else float(self.lambda_[0, k])

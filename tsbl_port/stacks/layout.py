@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
+from ..common.sharing import is_identity_view
 from ..common.types import Array
 from ..matfile.model import cell_of, is_cell
 
@@ -54,7 +55,7 @@ def _stacked(name: str, values: list[Any]) -> Any:
         return np.vstack(values).T  # windows x pages
     if name in _RAGGED or (name in CORRELATIONS and any(map(sparse.issparse, values))):
         return _in_a_row(values)
-    if name in CORRELATIONS and all(map(_is_identity_view, values)):
+    if name in CORRELATIONS and all(map(is_identity_view, values)):
         return np.broadcast_to(first[:, :, None], (*first.shape, len(values)))
     is_matrix = np.ndim(first) == 2 and (first.shape[1] != 1 or name in _ALONG_TIME + CORRELATIONS)
     if is_matrix:
@@ -70,15 +71,10 @@ def in_cells(items: Sequence[Mapping[str, Any]], shape: tuple[int, ...]) -> Outp
 def thin_identities(solved: Sequence[Outputs]) -> None:
     """Make each B = I sparse, if they would take too much room once stored."""
     found = [(part, name) for part in solved for name in CORRELATIONS if name in part]
-    views = [(part, name) for part, name in found if _is_identity_view(part[name])]
+    views = [(part, name) for part, name in found if is_identity_view(part[name])]
     if sum(part[name].nbytes for part, name in views) > _DENSE_BYTES:
         for part, name in views:
             part[name] = sparse.eye_array(len(part[name]), format="csc")
-
-
-def _is_identity_view(B: Array) -> bool:
-    """No other B is read-only."""
-    return not B.flags.writeable
 
 
 def _in_a_row(values: list[Any]) -> Array:
