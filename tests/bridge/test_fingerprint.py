@@ -1,12 +1,14 @@
 """The digests must be exactly those with which known.json was made."""
 
 import json
+import re
 import runpy
 from pathlib import Path
 
 import pytest
 from helpers import ROOT
 
+from tsbl_port.bridge.copies import printing as printing_rules
 from tsbl_port.bridge.copies.fingerprint import fingerprint
 from tsbl_port.bridge.copies.versions import identify
 from tsbl_port.bridge.source import read_source
@@ -32,15 +34,25 @@ def test_a_statement_of_the_original_has_its_known_digest():
     assert statement.digest == json.loads(KNOWN.read_text())[0]["digests"].split()[1]
 
 
-def test_octaves_own_files_get_the_defining_scripts_digests(shared, octave):
+def assigns_by_the_script(statement):
+    return "=" in statement.tokens and statement.tokens[0] not in ("disp", "fprintf")
+
+
+def test_octaves_own_files_get_the_defining_scripts_digests(shared, octave, monkeypatch):
     define = runpy.run_path(str(shared("fingerprints/next/fingerprint.py")))["fingerprint"]
     assert KNOWN.read_bytes() == shared("fingerprints/next/known.json").read_bytes()
     root = Path(octave("disp(fileparts(fileparts(which('strsplit'))))").strip())
     files = sorted(root.rglob("*.m"))
     assert len(files) > 500
     for file in files:
-        outputs, statements, printing = fingerprint(read_source(file))
+        text = read_source(file)
+        # The script takes x++ and disp(x = 1) for printing, so it is right only without them.
+        with monkeypatch.context() as patch:
+            patch.setattr(printing_rules, "may_assign", assigns_by_the_script)
+            outputs, statements, printing = as_defined = fingerprint(text)
         assert (outputs, statements, [shown[:2] for shown in printing]) == define(file), file
+        if fingerprint(text) != as_defined:
+            assert re.search(r"\+\+|--|\b(disp|fprintf)\b.*=", text), file
 
 
 def test_layout_does_not_count_and_the_first_edited_line_is_quoted(here):
@@ -54,6 +66,51 @@ def test_layout_does_not_count_and_the_first_edited_line_is_quoted(here):
     assert identify(file).difference == quoted
     file.write_text(text.partition("X(gamma_ind, :)")[0])
     assert identify(file).difference == "it ends before the original does"
+
+
+def with_added_line(folder, line):
+    text = (ROOT / "tests/validation/toolbox/MFOCUSS.m").read_text()
+    (folder / "MFOCUSS.m").write_text(text.replace("count + 1;", f"count + 1;\n{line}"))
+    return identify(folder / "MFOCUSS.m")
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "Y(1)++;",
+        "count--",
+        "++count;",
+        "count += 1;",
+        "Y .*= 2;",
+        "Y(count++);",
+        "disp(count++)",
+        "disp([1 --count])",
+        "disp(count = 3)",
+        "disp = 3;",
+        "fprintf('%d', count += 1);",
+        "if count++ > 3, end",
+        "if --count, disp(count), end",
+        "if count > 3, Y(1)--; end",
+    ],
+)
+def test_a_statement_that_can_assign_is_an_edit(here, line):
+    assert with_added_line(here, line).difference == f"line 29 differs from the original: {line}"
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "Y(1)",
+        "count == 3",
+        "disp(count - -1)",
+        "disp('count++ = --')",
+        "fprintf('-- %d\\n', count >= 2); % count++",
+        "if count ~= 3, disp(count + 1), end",
+    ],
+)
+def test_a_statement_that_cannot_assign_only_prints(here, line):
+    copy = with_added_line(here, line)
+    assert (copy.difference, copy.own_printing) == ("", f"line 29: {line}")
 
 
 @pytest.mark.parametrize("ending", ["\r\n", "\r\r\n", "\r"])

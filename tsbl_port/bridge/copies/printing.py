@@ -17,7 +17,7 @@ def acting_and_printing(statements: list[Statement]) -> tuple[list[Statement], l
     printing = []
     for statement in statements:
         tokens = statement.tokens
-        if _prints(tokens, variables) and names_in(tokens[1:]) <= harmless:
+        if _prints(tokens, variables) and _has_no_effect(statement, harmless):
             printing.append(statement)
             continue
         is_assignment = "=" in tokens and tokens[0] not in CLAUSES
@@ -50,10 +50,27 @@ def _variables_defined(tokens: list[str]) -> set[str]:
 
 
 def _prints(tokens: list[str], variables: set[str]) -> bool:
-    """Whether a statement is disp, fprintf without a file, or a bare variable."""
+    """Whether a statement starts with disp, fprintf without a file, or a variable."""
     if tokens[0] == "fprintf" and len(tokens) > 2 and tokens[2].startswith(("'", '"')):
         return True
-    return tokens[0] == "disp" or (tokens[0] in variables and "=" not in tokens)
+    return tokens[0] == "disp" or tokens[0] in variables
+
+
+def _has_no_effect(statement: Statement, harmless: set[str]) -> bool:
+    """Return True if the statement cannot assign, and uses only harmless names after its first."""
+    return not may_assign(statement) and names_in(statement.tokens[1:]) <= harmless
+
+
+def may_assign(statement: Statement) -> bool:
+    """Return True if it has =, += or the like, ++ or --. Octave allows each in an expression.
+
+    The scanner gives ++ as two tokens, so their offsets tell it from the signs in ``a + +b``.
+    """
+    placed = zip(statement.tokens, statement.offsets, strict=True)
+    return "=" in statement.tokens or any(
+        first == second and first in ("+", "-") and next_offset == offset + 1
+        for (first, offset), (second, next_offset) in pairwise(placed)
+    )
 
 
 def _start_of_empty_if(kept: list[Statement], harmless: set[str]) -> int | None:
@@ -63,6 +80,5 @@ def _start_of_empty_if(kept: list[Statement], harmless: set[str]) -> int | None:
     start = len(kept) - 1
     while start > 0 and kept[start].tokens == ["else"]:
         start -= 1
-    keyword, *condition = kept[start].tokens
-    is_idle = keyword == "if" and "=" not in condition and names_in(condition) <= harmless
+    is_idle = kept[start].tokens[0] == "if" and _has_no_effect(kept[start], harmless)
     return start if is_idle else None
