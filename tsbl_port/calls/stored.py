@@ -12,6 +12,8 @@ from ..matfile.results import as_doubles, stored_form
 from ..stacks import layout
 from ..stacks.driver import Part, Problems
 from ..stacks.layout import Outputs
+from ..stacks.pages import check_stack_shapes, is_stack
+from .table import Function
 
 
 def solve_all(
@@ -25,12 +27,18 @@ def solve_all(
 ) -> Outputs:
     """Solve each trial and window of Y, which messages call `variable`.
 
-    `electrodes` marks the rows that have the average reference, if any.
+    A Phi of N x M x T has a dictionary for each page of Y, unless the function takes frequency
+    bands. `electrodes` marks the rows that have the average reference, if any.
     """
-    problems = Problems(Y, window, variable, is_wideband=np.ndim(Phi) == 3)
+    is_wideband = is_stack(Phi) and isinstance(function, Function) and function.has_bands
+    has_own_Phi = is_stack(Phi) and is_stack(Y) and not is_wideband
+    if has_own_Phi:
+        check_stack_shapes(Phi.shape, Y.shape)
+    problems = Problems(Y, window, variable, is_wideband)
 
     def solve(part: Part) -> Outputs:
-        return solve_one(function, Phi, part.Y, problems.options_for(part, options), electrodes)
+        own = Phi[:, :, part.page] if has_own_Phi else Phi
+        return solve_one(function, own, part.Y, problems.options_for(part, options), electrodes)
 
     solved = problems.solve(solve)
     layout.thin_identities(solved)

@@ -28,6 +28,7 @@ class Function:
     outputs: tuple[str, ...]  # in MATLAB's order; none if MATLAB gets one struct
     stored: tuple[str, ...]  # every variable that its result can have in a file
     after_Y: str = ""  # the option whose name MATLAB's callers may leave out
+    has_bands: bool = False  # whether a third axis of Phi holds frequencies, and not pages
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
         """The public function, which loads on first use."""
@@ -64,7 +65,13 @@ _ROWS = (
     Function("perfSupp", {}, (), OUTPUT_NAMES["perfSupp"], ()),
     Function("recover", recover_options.OPTIONS, (), (), _OF_ANY_X, "method"),
     Function(
-        "locate", locate_options.OPTIONS, ("positions",), (), sources.STORED_NAMES, "positions"
+        "locate",
+        locate_options.OPTIONS,
+        ("positions",),
+        (),
+        sources.STORED_NAMES,
+        "positions",
+        has_bands=True,
     ),
 )
 FUNCTIONS = {row.name: row for row in _ROWS}

@@ -38,7 +38,7 @@ def checked_pages(Phi: Any, Y: Any) -> list[checks.Data]:
     Y = np.asanyarray(Y)
     is_shared = not is_stack(Phi)
     Phi = checks.dictionary(Phi) if is_shared else np.asanyarray(Phi)
-    _check_shapes(Phi.shape, Y.shape)
+    check_stack_shapes(Phi.shape, Y.shape)
     if is_shared and Y.dtype.kind == "c":
         Phi = Phi.astype(complex, copy=False)
     pages = []
@@ -49,7 +49,8 @@ def checked_pages(Phi: Any, Y: Any) -> list[checks.Data]:
     return pages
 
 
-def _check_shapes(Phi: tuple[int, ...], Y: tuple[int, ...]) -> None:
+def check_stack_shapes(Phi: tuple[int, ...], Y: tuple[int, ...]) -> None:
+    """Refuse the shapes unless Y is N x L x T, with a Phi of N x M or N x M x T."""
     both = f"Phi is {checks.shape_text(Phi)} and Y is {checks.shape_text(Y)}"
     if not Y[2]:
         raise ValueError(f"Y is {checks.shape_text(Y)}, so it has no page to solve")
