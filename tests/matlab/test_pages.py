@@ -166,3 +166,13 @@ def test_scores_go_page_by_page():
         assert score.F.tolist() == [[page.F for page in own]]
         assert np.array_equal(score.support[1], own[1].support)
     assert perfSupp(X, rows[0], "firstLargest", [3, 3, 1]).P[0, 2] == 1
+
+
+def test_a_page_without_sources_is_scored_too():
+    truth = TRUTH * [1, 0, 1]
+    X = TRUTH[:, :, [0, 1, 0]]
+    assert support_failed(X, truth).tolist() == [False, False, True]
+    assert support_failed(X, truth, exact=True).tolist() == [False, True, True]
+    assert support_failed(truth, truth, exact=True).tolist() == [False] * 3
+    with pytest.raises(ValueError, match="page 2 of X_true"):
+        mse(X, truth, per_page=True)

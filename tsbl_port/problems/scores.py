@@ -30,8 +30,6 @@ def _pages(estimate: Array, truth: Array) -> list[tuple[Array, Array]]:
     if estimate.squeeze().shape != truth.squeeze().shape:
         raise ValueError(f"X has shape {estimate.shape}, but X_true has shape {truth.shape}")
     truth = truth.reshape(estimate.shape)
-    if len(empty := np.flatnonzero(~truth.any(axis=(0, 1)))):
-        raise ValueError(f"page {empty[0] + 1} of X_true, counting from 1, has no non-zero row")
     return list(zip(estimate.transpose(2, 0, 1), truth.transpose(2, 0, 1), strict=True))
 
 
@@ -65,7 +63,11 @@ def mse(X: ArrayLike, X_true: ArrayLike, *, per_page: bool = False) -> float | A
     """
     estimate, truth = _pair(X, X_true)
     if checks.flag("per_page", per_page):
-        return np.array([_relative_error(*page) for page in _pages(estimate, truth)])
+        pages = _pages(estimate, truth)
+        for number, (_, true_page) in enumerate(pages, 1):
+            if not true_page.any():  # the error would be relative to zero
+                raise ValueError(f"page {number} of X_true, counting from 1, has no non-zero row")
+        return np.array([_relative_error(*page) for page in pages])
     return _relative_error(estimate.reshape(truth.shape), truth)
 
 
@@ -88,7 +90,8 @@ def support_failed(X: ArrayLike, X_true: ArrayLike, *, exact: bool = False) -> A
     Returns
     -------
     bool, or ndarray of (T,) for a stack
-        True for a failure. The mean over a stack is its failure rate.
+        True for a failure. The mean over a stack is its failure rate. A page whose truth is all
+        zero has no row to miss, so it fails only with `exact`, and only if its X is not zero.
 
     See Also
     --------
@@ -110,6 +113,6 @@ def support_failed(X: ArrayLike, X_true: ArrayLike, *, exact: bool = False) -> A
 def _has_failed(estimate: Array, truth: Array, exact: bool) -> bool:
     norms = np.linalg.norm(estimate, axis=1)
     is_source = truth.any(axis=1)
-    weakest = norms[is_source].min()
+    weakest = norms[is_source].min(initial=np.inf)
     rival = norms[~is_source].max(initial=0.0)
     return bool(weakest <= rival or (exact and rival > _NEGLIGIBLE * norms.max()))
