@@ -11,6 +11,16 @@ from pathlib import Path, PurePosixPath
 
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _MOUNTED_AT = Path("/sys/fs/cgroup")
+# For versions 2 and 1: the files with a group's limit and its use, and the entries of memory.stat
+# that the kernel can reclaim. Shared memory and tmpfs are not among them.
+_MEMORY_FILES = (
+    ("memory.max", "memory.current", ("active_file", "inactive_file", "slab_reclaimable")),
+    (
+        "memory.limit_in_bytes",
+        "memory.usage_in_bytes",
+        ("total_active_file", "total_inactive_file"),
+    ),
+)
 
 
 def _folders(controller: str) -> Iterator[Path]:
@@ -46,10 +56,21 @@ def most_cores() -> float:
 
 
 def most_bytes() -> float:
-    """The least limit on memory, or infinity."""
-    limits = [math.inf]
+    """The memory that the process can still take, under the tightest limit; or infinity."""
+    free = [math.inf]
     for folder in _folders("memory"):
-        for name in ("memory.max", "memory.limit_in_bytes"):
+        for limit_file, usage_file, reclaimable in _MEMORY_FILES:
             with contextlib.suppress(OSError, ValueError):
-                limits.append(int((folder / name).read_text()))
-    return min(limits)
+                limit = int((folder / limit_file).read_text())
+                free.append(max(0, limit - _held_bytes(folder, usage_file, reclaimable)))
+    return min(free)
+
+
+def _held_bytes(folder: Path, usage_file: str, reclaimable: tuple[str, ...]) -> int:
+    """What a group and its children use and the kernel cannot reclaim, or 0 if that is unknown."""
+    try:
+        usage = int((folder / usage_file).read_text())
+        stat = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
+        return max(0, usage - sum(int(stat.get(name, 0)) for name in reclaimable))
+    except (OSError, ValueError):
+        return 0
