@@ -62,4 +62,4 @@ class Level4Reader:
         start, length, _ = self._spans[name]
         Budget(name, self._limits).charge([length])
         self._stream.seek(start)
-        return loadmat(io.BytesIO(self._stream.read(length)))[name]
+        return loadmat(io.BytesIO(self._stream.read(length)), spmatrix=False)[name]
