@@ -1,7 +1,7 @@
 """Ranks by name the pairs of variables that could be the dictionary and the measurements."""
 
 import contextlib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import product
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from .names import CONVENTIONAL, DOUBTFUL, EXACT, OWN, OWN_IN_STRUCT, RULED_OUT,
 from .paths import load_matrix, sibling
 
 _MOST_LISTED = 40  # paths, in a message
+_MOST_SUGGESTED = 6
 
 
 class NotFoundError(MatFileError):
@@ -119,12 +120,52 @@ class Finder:
             role, ours, theirs = _difference(chosen, rival)
             if (role, theirs) in overruled or (ours in hints.get(role, ()) and self._fits(rival)):
                 self.passed_over.append(rival)
+        if chosen.y in hints["y"]:  # an unnamed field of several structs is in no pair
+            fitting = [Found(chosen.phi, path) for path in self._other_measurements(chosen)]
+            self.passed_over += [pair for pair in fitting if pair not in pairs]
         self.rivals = [pair for pair in self.rivals if pair in open_pairs or self._fits(pair)]
         is_only_variable = len(self._file.headers) == len(self._entries) == 1
         if not is_only_variable:
             ranks = {"Phi": order[chosen].phi, "Y": order[chosen].y}
             self.guessed = [role for role, rank in ranks.items() if rank >= UNNAMED]
         return chosen
+
+    @contextlib.contextmanager
+    def suggesting_others(self, chosen: Found) -> Iterator[None]:
+        """If the block refuses a Y that does not fit, add the variables that do to its message.
+
+        They are not taken instead: the recording may be the right one, and Phi the wrong one.
+        """
+        try:
+            yield
+        except MatFileError as error:
+            is_misfit = chosen.y in self._entries and not self._has_rows_of_Phi(chosen)
+            others = self._other_measurements(chosen)[:_MOST_SUGGESTED] if is_misfit else []
+            if not others:
+                raise
+            flags = " or ".join(str(Setting("y", path, is_from_file=True)) for path in others)
+            raise MatFileError(
+                f"{str(error).rstrip('.')}. To use a variable that fits Phi, pass {flags}"
+            ) from error.__cause__
+
+    def _other_measurements(self, chosen: Found) -> list[str]:
+        """The other paths that could be Y for the chosen Phi, the best named first."""
+        ranks = {}
+        for path, entry in self._entries.items():
+            is_chosen = path == chosen.y or (path == chosen.phi and not self._shared)
+            if is_chosen or entry.form == "lead field" or not entry.can_be("Y", True, False):
+                continue
+            rank = names.rank(path, "Y", entry.header.shape)
+            if rank is not None and self._has_rows_of_Phi(Found(chosen.phi, path)):
+                ranks[path] = self._rank_by_values("Y", path, rank)
+        return sorted((path for path in ranks if ranks[path] < RULED_OUT), key=ranks.__getitem__)
+
+    def _has_rows_of_Phi(self, pair: Found) -> bool:
+        """Like `_fits`, but the number of cells or structs does not count as an axis."""
+        entry = self._entries[pair.y]
+        is_list = entry.form in ("cell", "struct array")
+        shape = entry.header.shape[:-1] if is_list else entry.header.shape
+        return self._shape_of_Phi(pair)[0] in shape
 
     def _fitting_pairs(
         self,

@@ -160,14 +160,16 @@ class ProblemReader:
         point_count = _point_count(options.get("positions"))
         dictionary = self._dictionaries.get(paths.phi)
         dictionary = dictionary or read_dictionary(file, paths.phi, point_count)
-        recordings = read_recordings(file, paths.y)
+        with finder.suggesting_others(paths):
+            recordings = read_recordings(file, paths.y)
         notes = [*self._shared_notes, *file.notes]
         channel_file = self._channel_file
         if channel_file is None and recordings[0].is_from_brainstorm:
             channel_file = brainstorm.channel_file_of(file, notes)
         if channel_file:
             recordings = [channel_file.describing(recording) for recording in recordings]
-        aligned = align(dictionary, recordings, self.axes, file.limits, notes)
+        with finder.suggesting_others(paths):
+            aligned = align(dictionary, recordings, self.axes, file.limits, notes)
         rivals = self._rivals(file, finder, paths, aligned)
 
         if "positions" in options:
