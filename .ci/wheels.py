@@ -1,4 +1,4 @@
-"""Checks that pip would need no compiler on any platform, for the oldest and newest Python.
+"""Checks that pip would need no compiler on any platform, for the oldest and newest Pythons.
 
 That some wheel exists is not enough: pip takes the newest version that it may, even as source.
 """
@@ -14,7 +14,7 @@ from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
 from packaging.version import Version
 
-PYTHONS = ("3.11", "3.14")
+PYTHONS = ("3.11", "3.14", "3.15")
 GLIBC = ("2_17", "2_24", "2_26", "2_27", "2_28")
 PLATFORMS = {
     ("win32", "AMD64"): ["win_amd64"],
@@ -23,8 +23,8 @@ PLATFORMS = {
     ("linux", "x86_64"): [f"manylinux_{glibc}_x86_64" for glibc in GLIBC],
     ("linux", "aarch64"): [f"manylinux_{glibc}_aarch64" for glibc in GLIBC],
 }
-# Numba left Intel Macs before it came to this Python.
-NO_NUMBA = {("darwin", "x86_64", "3.14"): "3.13"}
+# Numba left Intel Macs before it came to these Pythons.
+NO_NUMBA = {("darwin", "x86_64", python): "3.13" for python in ("3.14", "3.15")}
 
 
 def pip(*arguments: str) -> str:

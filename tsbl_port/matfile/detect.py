@@ -7,7 +7,7 @@ import io
 import re
 from typing import IO
 
-from ..errors import MatFileError
+from ..errors import MatFileError, require
 from .level4 import Level4Reader, read_header
 from .level5 import Level5Reader
 from .model import Budget, Limits, Reader, damaged
@@ -54,6 +54,7 @@ def open_reader(
         is_level_5 = 1 in head[124:126]  # the version, in either byte order
         if is_level_5:
             return Level5Reader(stream, size, limits)
+        require("h5py", "hdf5", "reading a v7.3 MAT-file")
         from .hdf5 import Hdf5Reader
 
         return Hdf5Reader(stream, limits, closing)

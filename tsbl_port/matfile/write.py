@@ -16,7 +16,7 @@ from scipy.io.matlab import MatlabFunction, MatlabOpaque, mat_struct
 from ..common import checks
 from ..common.atomic import replacing
 from ..common.types import Array, PathLike
-from ..errors import MatFileError, warn
+from ..errors import MatFileError, require, warn
 from .indices import are_indices
 from .level5_write import write_v7
 from .model import cell_of, struct_of
@@ -95,6 +95,8 @@ def write_prepared(
     if too_large and version == "7":
         raise MatFileError(f"{too_large[0]} takes 2 GiB or more, which needs version='7.3'")
     if too_large or version == "7.3":
+        cause = f" for {too_large[0]}, which takes 2 GiB or more," if too_large else ""
+        require("h5py", "hdf5", f"writing a v7.3 MAT-file{cause}")
         from .hdf5_write import write_v73
 
         write_v73(path, variables, remark, compress)
