@@ -15,9 +15,11 @@ import time
 from collections import deque
 from collections.abc import Callable, Collection, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
+from multiprocessing.context import BaseContext
 from typing import Any, TypeVar
 
 from ..common.resources import one_blas_thread, using_cores
+from ..errors import warn
 from .cluster import Cluster
 
 Item = TypeVar("Item")
@@ -26,6 +28,10 @@ Value = TypeVar("Value")
 _SECONDS_PER_CHUNK = 0.05
 _MOST_ON_WINDOWS = 61
 _ACCELERATE = "VECLIB_MAXIMUM_THREADS"
+_NEEDS_GUARD = (
+    "Here they import the main script, so it must call run_batch under "
+    '`if __name__ == "__main__":`. Or pass jobs=1'
+)
 
 
 def _run_chunk(task: Callable[[Item], Value], items: list[Item]) -> tuple[list[Value], float]:
@@ -79,29 +85,53 @@ def _one_accelerate_thread() -> Iterator[None]:
             os.environ[_ACCELERATE] = before
 
 
+def worker_context() -> BaseContext:
+    """The start method that the user has set; otherwise fork on Linux, and spawn elsewhere.
+
+    A forked worker starts at once, with the kernels and the dictionary already loaded.
+    """
+    usual = "fork" if sys.platform == "linux" else "spawn"
+    return multiprocessing.get_context(multiprocessing.get_start_method(allow_none=True) or usual)
+
+
 class _Processes:
     crash: type[BaseException] = BrokenExecutor
 
     def __init__(self, task: Callable[[Any], Any], workers: int) -> None:
         self.workers = min(workers, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers
         self._closing = contextlib.ExitStack()
-        # A forked worker starts at once, with the kernels and the dictionary already loaded.
-        forks = sys.platform == "linux" and multiprocessing.get_start_method(True) != "spawn"
-        self._context = multiprocessing.get_context("fork" if forks else "spawn")
+        context = worker_context()
+        if self._try_to_start(task, context):
+            return
+        # From Python 3.14, any use of multiprocessing sets this method, unknown to the user.
+        default = multiprocessing.get_all_start_methods()[0]
+        if sys.platform == "linux" and context.get_start_method() == default == "forkserver":
+            warn(f"the workers were forked, since forkserver could not start them. {_NEEDS_GUARD}")
+            self._try_to_start(task, multiprocessing.get_context("fork"))
+        else:
+            raise RuntimeError(f"the worker processes could not start. {_NEEDS_GUARD}")
+
+    def _try_to_start(self, task: Callable[[Any], Any], context: BaseContext) -> bool:
+        """Start the pool. Return False if its workers die as they import the main script."""
+        self._context = context
         self._setup: tuple[Any, Any] = (_start_worker, (task,))
-        if self._context.get_start_method() != "fork":
+        if context.get_start_method() != "fork":
             # Sent through the pipe, a large task would block for ever on a worker that has died.
             path = os.path.join(self._closing.enter_context(tempfile.TemporaryDirectory()), "task")
             with open(path, "wb") as stream:
                 pickle.dump(task, stream)
             self._setup = (_start_from_file, (path,))
         self._start()
-        if self._setup[0] is _start_from_file and self.submit([]).exception():
+        if self._setup[0] is _start_from_file and not self._responds():
             self.close()
-            raise RuntimeError(
-                "the worker processes could not start. Here they import the main script, so it "
-                'must call run_batch under `if __name__ == "__main__":`. Or pass jobs=1'
-            )
+            return False
+        return True
+
+    def _responds(self) -> bool:
+        try:
+            return self.submit([]).exception() is None
+        except (ConnectionError, EOFError):  # the fork server itself has died
+            return False
 
     def _start(self) -> None:
         self._pool = ProcessPoolExecutor(self.workers, self._context, *self._setup)

@@ -55,11 +55,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments.passed_on = words[end + 1 :]  # argparse loses these after a flag
     try:
         if getattr(arguments, "jobs", 1) != 1 and sys.stderr.isatty():
-            import multiprocessing
-
+            from ..batch.pool import worker_context
             from ..jit import events
 
-            events.first_to_announce = multiprocessing.Lock()
+            events.first_to_announce = worker_context().Lock()
         with speaking_to("command"), debugging(arguments.debug):
             status: int = arguments.execute(arguments)
         sys.stdout.flush()

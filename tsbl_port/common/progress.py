@@ -1,9 +1,11 @@
 """Progress on standard error: a bar on a terminal, plain lines otherwise."""
 
+import functools
 import multiprocessing
 import sys
 import threading
 import time
+from typing import Any
 
 _SECONDS_BETWEEN_LINES = 5.0
 _SECONDS_OF_PATIENCE = 2.0  # before work that nobody asked to watch shows a bar
@@ -16,6 +18,22 @@ def printable(text: str) -> str:
 
 def _is_terminal() -> bool:
     return sys.stderr is not None and sys.stderr.isatty()
+
+
+@functools.cache
+def _bar_class() -> Any:
+    """tqdm without its effects on the process. The caller's own bars are not changed.
+
+    Its monitor thread would make a later fork unsafe; with ``miniters=1`` it has nothing to do.
+    Its default lock comes from multiprocessing, and creating one fixes the start method.
+    """
+    from tqdm import tqdm
+
+    class Bar(tqdm):  # type: ignore[misc]
+        monitor_interval = 0
+
+    Bar.set_lock(threading.RLock())
+    return Bar
 
 
 class Progress:
@@ -32,10 +50,13 @@ class Progress:
         self._last_line = time.monotonic()
         self._bar = None
         if shown and _is_terminal():
-            from tqdm import tqdm
-
-            self._bar = tqdm(
-                total=total, unit=f" {unit}", leave=False, dynamic_ncols=True, delay=delay
+            self._bar = _bar_class()(
+                total=total,
+                unit=f" {unit}",
+                leave=False,
+                dynamic_ncols=True,
+                delay=delay,
+                miniters=1,
             )
 
     @classmethod
