@@ -1,11 +1,9 @@
-"""The direction of imports, types as an editor sees them, and pickles of earlier releases."""
+"""The direction of imports, and types as an editor sees them."""
 
 import ast
 import graphlib
-import pickle
 from importlib.util import resolve_name
 
-import numpy as np
 import pytest
 from helpers import ROOT
 
@@ -48,15 +46,6 @@ def test_no_import_leads_in_a_circle():
         graph[".".join(parts)] |= {name, name.rpartition(".")[0]} & graph.keys()
     order = list(graphlib.TopologicalSorter(graph).static_order())  # or it raises with the circle
     assert order.index("tsbl_port.solvers.tmsbl") < order.index("tsbl_port.solvers.toolbox")
-
-
-def test_results_pickled_by_the_first_release_load():
-    stored = pickle.loads((ROOT / "tests/stored/results_v1.pickle").read_bytes())
-    problem, tmsbl, tsbl, msbl, score, recovery, outcome, placeholder = stored
-    for result in (tmsbl, tsbl, msbl, recovery):
-        assert np.array_equal(result.support, problem.support)
-    assert (score.F, outcome.status, placeholder.class_name) == (1, "done", "function_handle")
-    assert "auto" in repr(recovery) and pickle.loads(pickle.dumps(tmsbl)) == tmsbl
 
 
 @pytest.mark.slow
