@@ -15,11 +15,11 @@ from typing import Any
 import heads
 import numpy as np
 import signals
+from numpy import ndarray as Array
 from threadpoolctl import threadpool_limits
 from timing import geometric_mean, in_turn, peak_megabytes, print_versions, table
 
 from tsbl_port import TMSBL, load_mat, make_problem, mse, recover, support_failed
-from tsbl_port.common.types import Array
 
 PRESETS = ("no", "small", "mild", "large")
 COHERENT = {"dictionary": "coherent"}

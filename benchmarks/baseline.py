@@ -8,10 +8,10 @@ fair. `speed.py` checks that they take as many iterations as the package.
 from collections.abc import Callable
 
 import numpy as np
+from numpy import ndarray as Array
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
-from tsbl_port.common.types import Array
-from tsbl_port.solvers.base import Settings
+from tsbl_port.core.solvers.base import Settings
 
 # From A = Phi diag(sqrt(gamma)), Y and a ridge: A* C^-1 Y and, if wanted, the diagonal of
 # A* C^-1 A, where C = ridge I + A A*.

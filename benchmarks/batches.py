@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from timing import in_turn, peak_megabytes, print_versions, python, table
 
 from tsbl_port import TMSBL, make_problem, run_batch
-from tsbl_port.matfile.results import stored_form
+from tsbl_port.io.formats.storable import stored_form
 
 FILES = 1000
 COMMAND = "from tsbl_port.cli import main; main(['run', {!r}, '-o', {!r}, '--jobs', '{}'])"

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 import signals
+from numpy import ndarray as Array
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import butter, lfilter
-
-from tsbl_port.common.types import Array
 
 
 class Drawn(NamedTuple):

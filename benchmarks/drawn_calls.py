@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import signals
 from drawn import dft, gaussian, log_uniform, with_noise
+from numpy import ndarray as Array
 from scipy.signal import get_window
-
-from tsbl_port.common.types import Array
 
 
 class DrawnCall(NamedTuple):

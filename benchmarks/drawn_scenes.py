@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import scenes
 from drawn import gaussian, log_uniform
+from numpy import ndarray as Array
 from scenes import Scene
 from scipy.signal import fftconvolve, resample_poly, stft
 from signals import REAL
 
 from tsbl_port import load_mat
-from tsbl_port.common.types import Array
 
 
 def _spread_out(rng: np.random.Generator, K: int, low: float, high: float, gap: float) -> Array:

@@ -13,7 +13,7 @@ from tsbl_port import load_mat, save_mat
 
 
 def memory(reader: str, path: Path) -> float:
-    start = "import scipy.io, tsbl_port.matfile.read"
+    start = "import scipy.io, tsbl_port.io.formats.read"
     return peak_megabytes(f"{start}; {reader}({str(path)!r})") - peak_megabytes(start)
 
 

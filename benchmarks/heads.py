@@ -4,10 +4,9 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy import ndarray as Array
 from scipy.optimize import linprog
 from scipy.signal import butter, filtfilt
-
-from tsbl_port.common.types import Array
 
 RATE = 250.0
 

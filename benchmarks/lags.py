@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+from numpy import ndarray as Array
 from timing import in_turn
 
 from tsbl_port import TMSBL
-from tsbl_port.common.types import Array
-from tsbl_port.kernels.lags import find_lags
-from tsbl_port.solvers import driver
+from tsbl_port.core.kernels.lags import find_lags
+from tsbl_port.core.solvers import iteration
 
 
 def line(sensors: int, directions: int) -> Array:
@@ -29,11 +29,11 @@ def dft_rows(N: int, M: int, rng: np.random.Generator) -> Array:
 
 
 def without_lags(Phi: Array, Y: Array) -> object:
-    driver.find_lags = lambda _: None
+    iteration.find_lags = lambda _: None
     try:
         return TMSBL(Phi, Y, threads=1)
     finally:
-        driver.find_lags = find_lags
+        iteration.find_lags = find_lags
 
 
 def compare() -> Iterator[list[str]]:

@@ -6,10 +6,10 @@ import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from numpy import ndarray as Array
 from timing import geometric_mean
 
 from tsbl_port import TMSBL, Problem, make_problem, recover, support_failed
-from tsbl_port.common.types import Array
 
 TRIALS = 50
 _ALPHAS = (0.003, 0.01, 0.03, 0.1, 0.3)

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy import ndarray as Array
 from scipy.signal import stft
 
 from tsbl_port import load_mat, locate
-from tsbl_port.common.types import Array
 
 
 def music(Phi: Array, Y: Array, grid: Array) -> float:

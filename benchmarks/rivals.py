@@ -1,8 +1,7 @@
 """Oracles and textbook methods, in plain NumPy."""
 
 import numpy as np
-
-from tsbl_port.common.types import Array
+from numpy import ndarray as Array
 
 
 def least_squares_on(Phi: Array, Y: Array, rows: Array) -> Array:

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from heads import gaussian
+from numpy import ndarray as Array
 from scipy.optimize import linear_sum_assignment
 from scipy.signal import stft
 from signals import REAL
 
 from tsbl_port import load_mat
-from tsbl_port.common.types import Array
 
 RATE = 16000
 FRAME = 512

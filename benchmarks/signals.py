@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy import ndarray as Array
 from scipy.fft import idct
 
 from tsbl_port import load_mat
-from tsbl_port.common.types import Array
 
 REAL = Path(__file__).parent.parent.parent / "shared" / "real"
 ECG = "Foetal ECG, 125 of 250, binary"

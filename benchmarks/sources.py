@@ -17,11 +17,11 @@ import heads
 import numpy as np
 import recordings
 import scenes
+from numpy import ndarray as Array
 from threadpoolctl import threadpool_limits
 from timing import in_turn, print_versions, table
 
 from tsbl_port import locate, locate_dipoles
-from tsbl_port.common.types import Array
 
 HEADS: dict[str, dict[str, Any]] = {
     "20 dB": {"snr": 20},

@@ -23,8 +23,8 @@ from timing import geometric_mean, in_turn, peak_bytes, print_versions, python, 
 
 import tsbl_port
 from tsbl_port import TMSBL, TSBL, make_problem, recover
-from tsbl_port.matlab.tables import SIGNATURES
-from tsbl_port.solvers import toolbox
+from tsbl_port.core.solvers import loops
+from tsbl_port.toolbox.signatures import SIGNATURES
 
 Rows = Iterator[list[str]]
 
@@ -170,12 +170,12 @@ def overheads() -> Rows:
     long = unit_problem(64, 2000, 100)
     split, whole = iteration_times(*(partial(f, *long, threads=1) for f in (TSBL, TMSBL)))
     yield ["The same at 64x2,000, L = 100, with the defaults", f"{split / whole:.1f}x"]
-    solved = toolbox.solve_tmsbl(
+    solved = loops.solve_tmsbl(
         p.Phi, p.Y, SIGNATURES["TMSBL"].settings({"noise": "small"}, 25, 125, 4)
     )
     solve = partial(TMSBL, p.Phi, p.Y, "noise", "small")
     (whole,) = in_turn(solve)
-    with mock.patch("tsbl_port.matlab.call.solver_named", lambda _: lambda *_: solved):
+    with mock.patch("tsbl_port.toolbox.solve.solver_named", lambda _: lambda *_: solved):
         (front,) = in_turn(solve)
     yield ["Options, checks and outputs, of a 25x125 solve", f"{front / whole:.0%}"]
 

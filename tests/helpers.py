@@ -12,7 +12,7 @@ from scipy import sparse
 from tsbl_port import make_problem, save_mat
 
 ROOT = Path(__file__).parent.parent
-FAULTS = ROOT / "tests" / "inputs" / "faults"
+FAULTS = ROOT / "tests" / "io" / "inputs" / "faults"
 # An edit of its MSBL: a valid fork for complex data.
 STACKING = (
     "[X, ind, gamma, count] = stand_in_loop('MSBL'",

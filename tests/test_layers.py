@@ -7,16 +7,15 @@ from importlib.util import resolve_name
 import pytest
 from helpers import ROOT
 
-# From the bottom up. A package may import those in earlier rows, and those before it in its own.
-LAYERS = [
-    ["errors", "common", "problems"],
-    ["matfile", "inputs", "stacks"],
-    ["jit", "linalg", "kernels", "solvers"],
-    ["matlab", "recovery", "sources"],
-    ["calls", "bridge", "batch", "validation", "experiments"],
-    ["cli", "__main__"],
-]
-ORDER = [name for row in LAYERS for name in row]
+# From the bottom up. A package may import those before it, but core and io do not know each other.
+ORDER = """utils simulation io.formats io.inputs core.stacks core.jit core.linalg core.kernels
+core.solvers toolbox recovery localization dispatch bridge batch validation paper cli
+__main__""".split()
+
+
+def layer_of(module):
+    path = module.removeprefix("tsbl_port.") + "."
+    return next((layer for layer in ORDER if path.startswith(f"{layer}.")), None)
 
 
 def imports():
@@ -32,12 +31,17 @@ def imports():
 
 
 def test_imports_point_downward():
-    for (_, package, *_), module in imports():
-        top, target, *_ = (*module.split("."), "")
-        assert package == "jit" or top not in ("numba", "llvmlite"), (package, module)
-        if top == "tsbl_port" and target in ORDER and package != "__init__":
-            assert ORDER.index(target) <= ORDER.index(package), (package, module)
-            assert not (package in LAYERS[2] and target in LAYERS[1]), (package, module)
+    for parts, module in imports():
+        own = layer_of(".".join(parts))
+        assert own == "core.jit" or not module.startswith(("numba", "llvmlite")), (parts, module)
+        if own and module.startswith("tsbl_port.") and (target := layer_of(module)):
+            assert ORDER.index(target) <= ORDER.index(own), (parts, module)
+            assert not (own.startswith("core") and target.startswith("io")), (parts, module)
+
+
+def test_every_package_has_its_place():
+    folders = {path.parent.name for path in (ROOT / "tsbl_port").glob("*/__init__.py")}
+    assert folders == {layer.partition(".")[0] for layer in ORDER[:-1]}
 
 
 def test_no_import_leads_in_a_circle():
@@ -45,7 +49,7 @@ def test_no_import_leads_in_a_circle():
     for parts, name in imports():
         graph[".".join(parts)] |= {name, name.rpartition(".")[0]} & graph.keys()
     order = list(graphlib.TopologicalSorter(graph).static_order())  # or it raises with the circle
-    assert order.index("tsbl_port.solvers.tmsbl") < order.index("tsbl_port.solvers.toolbox")
+    assert order.index("tsbl_port.core.solvers.tmsbl") < order.index("tsbl_port.core.solvers.loops")
 
 
 @pytest.mark.slow

@@ -10,7 +10,7 @@ import pytest
 from helpers import ROOT, python
 
 import tsbl_port
-from tsbl_port.matlab.tables import SIGNATURES
+from tsbl_port.toolbox.signatures import SIGNATURES
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 FUNCTIONS = [name for name in tsbl_port.__all__ if inspect.isfunction(getattr(tsbl_port, name))]

@@ -7,55 +7,59 @@ Everything public is listed in `__all__`, and loads on first use.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from .utils import old_paths
+
 __version__ = "0.5.0"
 
+old_paths.install()
+
 if TYPE_CHECKING:
-    from .batch.files import run_batch
-    from .errors import MatFileError, TsblWarning
-    from .inputs.load import LoadedProblem, load_problem
-    from .matfile.read import load_mat
-    from .matfile.write import save_mat
-    from .matlab.functions import MFOCUSS, MSBL, TMSBL, TSBL, tMFOCUSS
-    from .matlab.perfsupp import perfSupp
-    from .problems.generator import Problem, make_problem
-    from .problems.matlab_random import MatlabRandom
-    from .problems.scores import mse, support_failed
-    from .recovery.front import recover
+    from .batch.run import run_batch
+    from .io.formats.read import load_mat
+    from .io.formats.write import save_mat
+    from .io.inputs.load import LoadedProblem, load_problem
+    from .localization.dipoles import locate_dipoles
+    from .localization.locate import locate
+    from .localization.result import Sources
+    from .recovery.recover import recover
     from .recovery.result import Recovery
-    from .sources.dipoles import locate_dipoles
-    from .sources.front import locate
-    from .sources.result import Sources
+    from .simulation.problems import Problem, make_problem
+    from .simulation.random.stream import MatlabRandom
+    from .simulation.scores import mse, support_failed
+    from .toolbox.functions import MFOCUSS, MSBL, TMSBL, TSBL, tMFOCUSS
+    from .toolbox.perfsupp import perfSupp
+    from .utils.errors import MatFileError, TsblWarning
+    from .validation.compare_workspace import compare_workspace
     from .validation.recorded import load_cases
-    from .validation.toolbox import Toolbox
-    from .validation.workspace import compare_workspace
+    from .validation.user_toolbox import Toolbox
 
 _HOMES = {
-    "TMSBL": "matlab.functions",
-    "TSBL": "matlab.functions",
-    "MSBL": "matlab.functions",
-    "MFOCUSS": "matlab.functions",
-    "tMFOCUSS": "matlab.functions",
-    "perfSupp": "matlab.perfsupp",
-    "recover": "recovery.front",
+    "TMSBL": "toolbox.functions",
+    "TSBL": "toolbox.functions",
+    "MSBL": "toolbox.functions",
+    "MFOCUSS": "toolbox.functions",
+    "tMFOCUSS": "toolbox.functions",
+    "perfSupp": "toolbox.perfsupp",
+    "recover": "recovery.recover",
     "Recovery": "recovery.result",
-    "load_mat": "matfile.read",
-    "load_problem": "inputs.load",
-    "LoadedProblem": "inputs.load",
-    "save_mat": "matfile.write",
-    "run_batch": "batch.files",
-    "make_problem": "problems.generator",
-    "Problem": "problems",
-    "mse": "problems.scores",
-    "support_failed": "problems.scores",
-    "MatFileError": "errors",
-    "TsblWarning": "errors",
-    "locate": "sources.front",
-    "locate_dipoles": "sources.dipoles",
-    "Sources": "sources.result",
-    "Toolbox": "validation.toolbox",
+    "load_mat": "io.formats.read",
+    "load_problem": "io.inputs.load",
+    "LoadedProblem": "io.inputs.load",
+    "save_mat": "io.formats.write",
+    "run_batch": "batch.run",
+    "make_problem": "simulation.problems",
+    "Problem": "simulation.problems",
+    "mse": "simulation.scores",
+    "support_failed": "simulation.scores",
+    "MatFileError": "utils.errors",
+    "TsblWarning": "utils.errors",
+    "locate": "localization.locate",
+    "locate_dipoles": "localization.dipoles",
+    "Sources": "localization.result",
+    "Toolbox": "validation.user_toolbox",
     "load_cases": "validation.recorded",
-    "MatlabRandom": "problems.matlab_random",
-    "compare_workspace": "validation.workspace",
+    "MatlabRandom": "simulation.random.stream",
+    "compare_workspace": "validation.compare_workspace",
 }
 
 __all__ = [

@@ -6,7 +6,7 @@ from helpers import assert_same
 
 from tsbl_port import make_problem, recover
 from tsbl_port.bridge.answers import EngineCall, port_reply
-from tsbl_port.matfile.results import stored_form
+from tsbl_port.io.formats.storable import stored_form
 
 PROBLEMS = [make_problem(10, 30, 5, 2, snr=30, seed=seed) for seed in range(3)]
 PHI = np.dstack([p.Phi for p in PROBLEMS])

@@ -2,8 +2,8 @@ import sys
 
 import pytest
 
-from tsbl_port.bridge import finding
-from tsbl_port.errors import shell
+from tsbl_port.bridge import find_engine
+from tsbl_port.utils import shell
 
 
 @pytest.fixture
@@ -14,7 +14,7 @@ def install(here, monkeypatch):
         monkeypatch.setenv(name, str(here))
     ending = ".exe" if sys.platform == "win32" else ""
     places = {"octave": [f"~/Octave-*/octave{ending}"], "matlab": [f"~/R*.app/bin/matlab{ending}"]}
-    monkeypatch.setattr(finding, "_USUAL_PLACES", places)
+    monkeypatch.setattr(find_engine, "_USUAL_PLACES", places)
 
     def install(name):
         program = here / f"{name}{ending}"
@@ -27,21 +27,23 @@ def install(here, monkeypatch):
 
 def test_octave_goes_before_matlab_and_the_newest_before_the_others(install):
     with pytest.raises(FileNotFoundError, match="octave or matlab is not on the PATH"):
-        finding.find_engine()
+        find_engine.find_engine()
     _, newest, _ = (install(f"R{name}.app/bin/matlab") for name in ("2024a", "2024b", "2019b"))
-    assert finding.find_engine().kind == "matlab" and newest.samefile(finding.find_engine().program)
+    assert find_engine.find_engine().kind == "matlab" and newest.samefile(
+        find_engine.find_engine().program
+    )
     _, newest = install("Octave-9.4/octave"), install("Octave-10.1/octave")
-    assert newest.samefile(finding.find_engine().program)
-    assert finding.find_engine("MATLAB").kind == "matlab"
+    assert newest.samefile(find_engine.find_engine().program)
+    assert find_engine.find_engine("MATLAB").kind == "matlab"
 
 
 @pytest.mark.parametrize("given", ["~/mine/bin/matlab", "~/mine/bin", "mine"])
 def test_a_program_or_its_folder_may_be_named(install, given):
     program = install("mine/bin/matlab")
-    engine = finding.find_engine(given)
+    engine = find_engine.find_engine(given)
     assert engine.kind == "matlab" and program.samefile(engine.program)
     with pytest.raises(FileNotFoundError, match="neither"):
-        finding.find_engine("~/other")
+        find_engine.find_engine("~/other")
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from helpers import ROOT
 from tsbl_port.bridge.copies import printing as printing_rules
 from tsbl_port.bridge.copies.fingerprint import fingerprint
 from tsbl_port.bridge.copies.versions import identify
-from tsbl_port.bridge.source import read_source
+from tsbl_port.bridge.m_file import read_source
 
 pytestmark = pytest.mark.slow
 

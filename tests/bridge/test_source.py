@@ -1,6 +1,6 @@
 import pytest
 
-from tsbl_port.bridge.source import outline_of
+from tsbl_port.bridge.m_file import outline_of
 
 
 @pytest.mark.parametrize(

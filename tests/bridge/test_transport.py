@@ -14,7 +14,7 @@ from tsbl_port import TMSBL, recover
 from tsbl_port.bridge import keeper, tally, wire
 from tsbl_port.bridge.folder import write_folder
 from tsbl_port.bridge.mailbox import Mailbox
-from tsbl_port.common import atomic
+from tsbl_port.utils import atomic
 
 pytestmark = pytest.mark.slow
 

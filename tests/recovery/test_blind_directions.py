@@ -6,8 +6,8 @@ from helpers import assert_close
 from scipy.fft import idct
 
 from tsbl_port import locate, make_problem, recover
-from tsbl_port.problems.scores import mse
 from tsbl_port.recovery.whitening import whitener
+from tsbl_port.simulation.scores import mse
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -11,7 +11,7 @@ from stand_ins import AS_VERSION_19, TOOLBOX, edited_toolbox
 import tsbl_port
 from tsbl_port import Toolbox, load_cases, load_mat, make_problem, save_mat
 from tsbl_port.bridge.original import version_of
-from tsbl_port.errors import collecting_warnings
+from tsbl_port.utils.errors import collecting_warnings
 
 STORED = ROOT / "tests" / "stored" / "script_case_v1.mat"
 HARMLESS = {

@@ -8,8 +8,8 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from typing import Any
 
 from .. import __version__
-from ..common.progress import printable
-from ..errors import require
+from ..utils.errors import require
+from ..utils.progress import printable
 
 _CONNECT_SECONDS = 15
 _SECONDS_BETWEEN_CHECKS = 1.0

@@ -13,12 +13,16 @@ import numpy as np
 
 from ..bridge.copies.defaults import WithDefaults, edited_defaults
 from ..bridge.copies.versions import Copy
-from ..calls.stored import solve_all
-from ..common.atomic import replacing
-from ..common.resources import using_cores
-from ..common.types import Array
-from ..errors import MatFileError, collecting_warnings, one_line, show_traceback
-from ..errors.diagnostics import (
+from ..core.stacks.layout import Outputs
+from ..dispatch.solve import solve_all
+from ..io.formats.read import MatFile
+from ..io.formats.write import writable, write_prepared
+from ..io.inputs.brainstorm import is_channel_file
+from ..io.inputs.problem import FileProblem
+from ..toolbox.signatures import SIGNATURES
+from ..utils.atomic import replacing
+from ..utils.cells import leaves
+from ..utils.diagnostics import (
     Diagnostic,
     Front,
     Setting,
@@ -28,18 +32,14 @@ from ..errors.diagnostics import (
     speaking_to,
     warning,
 )
-from ..inputs.brainstorm import is_channel_file
-from ..inputs.problem import FileProblem
-from ..matfile.model import leaves
-from ..matfile.read import MatFile
-from ..matfile.write import writable, write_prepared
-from ..matlab.tables import SIGNATURES
-from ..stacks.layout import Outputs
-from . import figures, scoring
+from ..utils.errors import MatFileError, collecting_warnings, one_line, show_traceback
+from ..utils.resources import using_cores
+from ..utils.types import Array
+from . import measures, scoring
 from .changes import differences
 from .outcome import Outcome
-from .picture import draw_result
 from .plan import Task
+from .plot import draw_result
 from .record import LOCATIONS, RECORD, SIGNATURE, earlier_result, fingerprint, make_record
 from .request import Request
 from .sweep import Combination
@@ -101,7 +101,7 @@ class Job:
         digest = self._fingerprint(problem)
         earlier = earlier_result(task.target, None if self.force else digest)
         outputs = earlier.outputs or self._solve(problem)
-        residual = figures.relative_residual(problem.Phi, problem.Y, outputs, problem.electrodes)
+        residual = measures.relative_residual(problem.Phi, problem.Y, outputs, problem.electrodes)
         notes += _doubts(problem, outputs, residual)
         record = earlier.record
         replaced = ""
@@ -127,7 +127,7 @@ class Job:
             seconds=np.asarray(record.get("seconds", time.perf_counter() - start)).item(),
             replaced=replaced,
             _trials=trials,
-            **figures.of_solves(outputs, record),
+            **measures.of_solves(outputs, record),
             **{name: float(values.mean()) for name, values in trials.items()},
         )
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..common.plotting import new_figure
-from ..common.types import Array
-from ..problems.intervals import mean_interval, rate_interval
+from ..simulation.intervals import mean_interval, rate_interval
+from ..utils.plotting import new_figure
+from ..utils.types import Array
 from .outcome import Outcome
 from .sweep import label_of, value_text
 

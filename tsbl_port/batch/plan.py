@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import PurePath
 from typing import NamedTuple
 
-from ..errors import UsageError
+from ..utils.errors import UsageError
 from .record import SUMMARY, is_result
 
 _MAGIC = frozenset("*?[")

@@ -18,8 +18,8 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessP
 from multiprocessing.context import BaseContext
 from typing import Any, TypeVar
 
-from ..common.resources import one_blas_thread, using_cores
-from ..errors import warn
+from ..utils.errors import warn
+from ..utils.resources import one_blas_thread, using_cores
 from .cluster import Cluster
 
 Item = TypeVar("Item")

@@ -6,14 +6,14 @@ from typing import Any
 
 from ..bridge.copies.versions import Copy
 from ..bridge.original import portable_copy
-from ..common import checks
-from ..common.types import PathLike
-from ..errors import UsageError, warn
-from ..errors.diagnostics import Setting
-from ..inputs.paths import split_path
-from ..inputs.problem import ProblemReader
-from ..matlab.options import canonical
-from ..matlab.tables import SIGNATURES
+from ..io.inputs.paths import split_path
+from ..io.inputs.problem import ProblemReader
+from ..toolbox.options import canonical
+from ..toolbox.signatures import SIGNATURES
+from ..utils import checks
+from ..utils.diagnostics import Setting
+from ..utils.errors import UsageError, warn
+from ..utils.types import PathLike
 from .request import Request
 from .sweep import Combination, combination_of, distinct, every_choice, last_of_each
 

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import __version__
-from ..calls.table import FUNCTIONS
-from ..common.atomic import check_replaceable, is_blank, not_ours
-from ..common.checks import dense
-from ..errors import MatFileError
-from ..inputs.problem import FileProblem
-from ..matfile.model import DamagedFileError, is_cell
-from ..matfile.read import MatFile
+from ..dispatch.function_table import FUNCTIONS
+from ..io.formats.model import DamagedFileError
+from ..io.formats.read import MatFile
+from ..io.inputs.problem import FileProblem
+from ..utils.atomic import check_replaceable, is_blank, not_ours
+from ..utils.cells import is_cell
+from ..utils.checks import dense
+from ..utils.errors import MatFileError
 from .request import Request
 
 RECORD = "tsbl_info"

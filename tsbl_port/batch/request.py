@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from ..calls.table import Function, solving_function
-from ..common.types import PathLike
-from ..errors import UsageError
-from ..errors.diagnostics import Setting
-from ..inputs.problem import ProblemReader
-from ..matfile.model import Limits
+from ..dispatch.function_table import Function, solving_function
+from ..io.formats.model import Limits
+from ..io.inputs.problem import ProblemReader
+from ..utils.diagnostics import Setting
+from ..utils.errors import UsageError
+from ..utils.types import PathLike
 
 
 class Request(NamedTuple):

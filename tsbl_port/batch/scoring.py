@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..common import checks
-from ..common.types import Array
-from ..errors import one_line, warn
-from ..inputs.paths import EachElement, load_matrix, resolve
-from ..matfile.model import header_of, is_cell, leaves
-from ..matfile.read import MatFile
-from ..problems.scores import mse, support_failed
+from ..io.formats.model import header_of
+from ..io.formats.read import MatFile
+from ..io.inputs.paths import EachElement, load_matrix, resolve
+from ..simulation.scores import mse, support_failed
+from ..utils import checks
+from ..utils.cells import is_cell, leaves
+from ..utils.errors import one_line, warn
+from ..utils.types import Array
 
 
 def scores(file: MatFile, path: str, X: Any) -> dict[str, Array]:

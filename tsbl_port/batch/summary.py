@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from ..common.atomic import check_replaceable, replacing
+from ..utils.atomic import check_replaceable, replacing
 from .outcome import Outcome
 from .sweep import value_text
 

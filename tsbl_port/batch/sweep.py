@@ -7,9 +7,9 @@ from urllib.parse import quote
 
 import numpy as np
 
-from ..common import checks
-from ..errors import UsageError, warn
-from ..matlab.options import canonical
+from ..toolbox.options import canonical
+from ..utils import checks
+from ..utils.errors import UsageError, warn
 from .record import fingerprint
 from .request import Request
 

@@ -4,10 +4,10 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..calls.stored import solve_all
-from ..calls.table import FUNCTIONS, Function
-from ..common.resources import using_cores
-from ..matlab.options import pair_up
+from ..dispatch.function_table import FUNCTIONS, Function
+from ..dispatch.solve import solve_all
+from ..toolbox.options import pair_up
+from ..utils.resources import using_cores
 from .wire import Other
 
 

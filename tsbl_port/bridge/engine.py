@@ -12,8 +12,8 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..common.types import PathLike
-from .finding import OCTAVE, Engine
+from ..utils.types import PathLike
+from .find_engine import OCTAVE, Engine
 
 _GRACE_SECONDS = 1.0
 # A startup.m may change folder, so the command changes back.

@@ -13,10 +13,10 @@ import time
 from collections.abc import Collection
 from pathlib import Path
 
-from ..common.atomic import check_replaceable, write_bytes
-from ..common.types import PathLike
-from ..matfile.model import NUMERIC_CLASSES
-from ..matlab.tables import OUTPUT_NAMES
+from ..io.formats.model import NUMERIC_CLASSES
+from ..toolbox.signatures import OUTPUT_NAMES
+from ..utils.atomic import check_replaceable, write_bytes
+from ..utils.types import PathLike
 from .wire import PROTOCOL
 
 _MARK = "Written by tsbl_port"

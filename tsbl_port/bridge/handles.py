@@ -10,9 +10,9 @@ from collections.abc import Iterator, Mapping
 from itertools import islice, pairwise
 from pathlib import Path
 
-from ..matlab.tables import OUTPUT_NAMES
+from ..toolbox.signatures import OUTPUT_NAMES
+from .m_file import outline_of, read_source
 from .scanner import CLOSERS, LOOPS, OPENERS, is_name
-from .source import outline_of, read_source
 
 _PATH_CHANGES = frozenset("addpath rmpath path restoredefaultpath cd chdir run".split())
 _MOST_FOLDERS = 500  # that are searched for the script's own functions

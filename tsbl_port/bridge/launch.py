@@ -8,13 +8,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..errors import UsageError, warn
-from ..errors.diagnostics import Setting
+from ..utils.diagnostics import Setting
+from ..utils.errors import UsageError, warn
 from . import engine as engines
 from . import random_numbers
-from .finding import MATLAB, OCTAVE, Engine, find_engine
-from .source import LIVE_SCRIPT, P_CODE, outline_of, read_source
-from .workspace import check_target, gather
+from .final_variables import check_target, gather
+from .find_engine import MATLAB, OCTAVE, Engine, find_engine
+from .m_file import LIVE_SCRIPT, P_CODE, outline_of, read_source
 
 # A first call locks it, so that "clear all" leaves it defined.
 _LOCKING = "\nif ~mislocked(), mlock(); return; end;"

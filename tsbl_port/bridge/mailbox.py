@@ -17,8 +17,8 @@ import threading
 import time
 from typing import IO, Any
 
-from ..common.atomic import patiently, rename
-from ..common.resources import all_cores
+from ..utils.atomic import patiently, rename
+from ..utils.resources import all_cores
 from . import wire
 from .keeper import wait_for_exit
 

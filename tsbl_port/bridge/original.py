@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..calls.call import Call
-from ..matlab.tables import port_has_output
+from ..dispatch.call import Call
+from ..toolbox.signatures import port_has_output
 from .copies.versions import Copy, identify
-from .finding import Engine
+from .find_engine import Engine
 from .remote import RemoteCall, Run, run_calls
 
 

@@ -7,7 +7,7 @@ stopped.
 from collections.abc import Collection
 from typing import Any
 
-from ..problems.matlab_random import MatlabRandom, set_state, state_of
+from ..simulation.random.stream import MatlabRandom, set_state, state_of
 from .answers import EngineCall, check_arguments
 
 FUNCTIONS = ("rand", "randn", "randi", "randperm", "rng")

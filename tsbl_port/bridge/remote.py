@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import collecting_warnings
-from ..errors.diagnostics import Setting
-from ..matfile.model import cell_of
-from ..matfile.read import load_mat
-from ..matfile.write import save_mat
+from ..io.formats.read import load_mat
+from ..io.formats.write import save_mat
+from ..utils.cells import cell_of
+from ..utils.diagnostics import Setting
+from ..utils.errors import collecting_warnings
 from . import engine as engines
-from .finding import Engine
+from .find_engine import Engine
 
 
 class RemoteCall(NamedTuple):

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..calls.call import Call, Outputs, named_outputs
-from ..calls.table import FUNCTIONS
-from ..errors import one_line
-from ..matlab.tables import OUTPUT_NAMES
+from ..dispatch.call import Call, Outputs, named_outputs
+from ..dispatch.function_table import FUNCTIONS
+from ..toolbox.signatures import OUTPUT_NAMES
+from ..utils.errors import one_line
 from . import wire
 from .answers import EngineCall, check_call, port_reply
 from .copies.defaults import edited_defaults, overrides_for, with_overrides

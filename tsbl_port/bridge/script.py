@@ -3,9 +3,9 @@
 import sys
 from pathlib import Path
 
-from ..errors import report
-from ..errors.diagnostics import notice
-from ..matlab.tables import OUTPUT_NAMES
+from ..toolbox.signatures import OUTPUT_NAMES
+from ..utils.diagnostics import notice
+from ..utils.errors import report
 from . import tally, wire
 from .engine import scratch_folder
 from .folder import write_folder

@@ -5,10 +5,10 @@ import io
 from collections.abc import Callable
 from typing import Any
 
-from ..common.resources import one_blas_thread, using_cores
-from ..common.types import Array
-from ..errors import collecting_warnings, one_line
-from ..errors.diagnostics import speaking_to
+from ..utils.diagnostics import speaking_to
+from ..utils.errors import collecting_warnings, one_line
+from ..utils.resources import one_blas_thread, using_cores
+from ..utils.types import Array
 from . import random_numbers, tally, wire
 from .answers import EngineCall
 from .routing import OWN, Router

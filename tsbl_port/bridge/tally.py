@@ -9,8 +9,8 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors.shell import command_line
-from ..matlab.tables import OUTPUT_NAMES
+from ..toolbox.signatures import OUTPUT_NAMES
+from ..utils.shell import command_line
 from .launch import Script
 
 VARIABLE = "TSBL_TALLY"  # in the environment: the folder of the workers' notes

@@ -9,9 +9,9 @@ import traceback
 from collections.abc import Sequence
 
 from .. import __version__
-from ..common.progress import printable
-from ..errors import UsageError, debugging, one_line
-from ..errors.diagnostics import speaking_to
+from ..utils.diagnostics import speaking_to
+from ..utils.errors import UsageError, debugging, one_line
+from ..utils.progress import printable
 from . import bridge, compare, demo, info, recorder, reproduce, run, script, validate, warm
 from .arguments import with_one_setting_a_flag
 
@@ -56,7 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if getattr(arguments, "jobs", 1) != 1 and sys.stderr.isatty():
             from ..batch.pool import worker_context
-            from ..jit import events
+            from ..core.jit import events
 
             events.first_to_announce = worker_context().Lock()
         with speaking_to("command"), debugging(arguments.debug):

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..common.progress import printable
+from ..utils.progress import printable
 
 if TYPE_CHECKING:
     from ..batch.request import Request
@@ -168,7 +168,7 @@ def _add_table_flag(group: argparse._ActionsContainer, flag: str, purpose: str) 
 
 def tables_of(arguments: argparse.Namespace) -> dict[str, Any]:
     """The layouts that --table and its kin state, by the names of `run_batch`'s arguments."""
-    from ..inputs.problem import TABLES
+    from ..io.inputs.problem import TABLES
 
     return {name: dict(getattr(arguments, name, ())) for name in TABLES}
 
@@ -196,7 +196,7 @@ def add_shared_file_flags(parser: argparse.ArgumentParser) -> None:
 def request_of(arguments: argparse.Namespace) -> "Request":
     """What the flags of `add_problem_flags` ask for."""
     from ..batch.request import make_request
-    from ..matfile.model import Limits
+    from ..io.formats.model import Limits
 
     return make_request(
         arguments.func,
@@ -264,7 +264,7 @@ def add_worker_flags(parser: argparse.ArgumentParser) -> None:
 def last_values(arguments: argparse.Namespace, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     """The values of --set or --sweep by name, with a warning for each that is given twice."""
     from ..batch.sweep import last_of_each
-    from ..errors import collecting_warnings
+    from ..utils.errors import collecting_warnings
 
     with collecting_warnings() as warnings:
         values = last_of_each(pairs)

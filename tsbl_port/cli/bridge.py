@@ -8,7 +8,7 @@ upgrading the package.
 import argparse
 import os
 
-from ..common.progress import printable
+from ..utils.progress import printable
 from .arguments import add_answering_flags, path, protocol_of
 
 

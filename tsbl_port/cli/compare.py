@@ -13,13 +13,13 @@ import argparse
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..common.progress import printable
-from ..errors import UsageError
-from ..errors.diagnostics import warning
+from ..utils.diagnostics import warning
+from ..utils.errors import UsageError
+from ..utils.progress import printable
 from .arguments import add_engine_flags, add_problem_flags, path, request_of
 
 if TYPE_CHECKING:
-    from ..calls.call import Call
+    from ..dispatch.call import Call
     from ..validation.cases import Case
     from ..validation.grader import Check
 
@@ -44,13 +44,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from ..calls.call import Call
-    from ..common.checks import check_data
-    from ..matfile.read import naming
-    from ..matlab.tables import SIGNATURES
+    from ..dispatch.call import Call
+    from ..io.formats.read import naming
+    from ..toolbox.signatures import SIGNATURES
+    from ..utils.checks import check_data
     from ..validation.cases import Case
-    from ..validation.stored import stored_outputs
-    from ..validation.toolbox import for_both_sides
+    from ..validation.stored_outputs import stored_outputs
+    from ..validation.user_toolbox import for_both_sides
 
     request = request_of(arguments)
     if (func := request.function.name) not in SIGNATURES:
@@ -83,7 +83,7 @@ def _say(line: str) -> None:
 
 
 def _recorded_case(arguments: argparse.Namespace) -> int:
-    from ..matlab.tables import SIGNATURES
+    from ..toolbox.signatures import SIGNATURES
     from ..validation.cases import read_case
 
     case = read_case(arguments.file)
@@ -110,7 +110,7 @@ def _compare_stored(case: "Case") -> int:
 def _compare_live(arguments: argparse.Namespace, call: "Call") -> int:
     """Grade the port, with the defaults of the user's copy, against a run of that copy."""
     from ..bridge.copies.defaults import shown
-    from ..bridge.finding import find_engine
+    from ..bridge.find_engine import find_engine
     from ..bridge.original import Original, the_copy, version_of
     from ..validation.first_difference import first_difference
     from ..validation.side_by_side import SideBySide

@@ -7,13 +7,13 @@ import argparse
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from ..common.progress import printable
-from ..errors.diagnostics import Diagnostic, Severity
+from ..utils.diagnostics import Diagnostic, Severity
+from ..utils.progress import printable
 from .arguments import add_problem_flags, add_shared_file_flags, path, request_of
 
 if TYPE_CHECKING:
-    from ..inputs.problem import ProblemReader
-    from ..matfile.read import MatFile
+    from ..io.formats.read import MatFile
+    from ..io.inputs.problem import ProblemReader
 
 _MOST_ITEMS = 3  # of a cell or a struct array
 
@@ -26,9 +26,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     from ..batch.record import RECORD
-    from ..errors import collecting_warnings, one_line
-    from ..inputs.find import NotFoundError
-    from ..matfile.read import naming
+    from ..io.formats.read import naming
+    from ..io.inputs.find import NotFoundError
+    from ..utils.errors import collecting_warnings, one_line
 
     reader = request_of(arguments).reader
     reader.open_shared(arguments.phi_file, arguments.noise_cov_file, arguments.channel_file)
@@ -64,9 +64,9 @@ def _choice(reader: "ProblemReader", file: "MatFile", notes: list[Diagnostic]) -
     """What would be taken, and what the data say about it. Raises what would stop a run."""
     import numpy as np
 
-    from ..common.checks import check_data
-    from ..matfile.model import header_of
-    from ..stacks.driver import Problems
+    from ..core.stacks.driver import Problems
+    from ..io.formats.model import header_of
+    from ..utils.checks import check_data
 
     problem = reader.read(file)
     is_wideband = problem.Phi.ndim == 3 and reader.has_bands
@@ -91,7 +91,7 @@ def _choice(reader: "ProblemReader", file: "MatFile", notes: list[Diagnostic]) -
 
 
 def _variables(file: "MatFile") -> Iterator[tuple[str, str]]:
-    from ..errors import MatFileError
+    from ..utils.errors import MatFileError
 
     for name, header in file.headers.items():
         try:
@@ -104,7 +104,7 @@ def _variables(file: "MatFile") -> Iterator[tuple[str, str]]:
 
 
 def _tree(name: str, value: Any, indent: str) -> Iterator[tuple[str, str]]:
-    from ..matfile.model import header_of
+    from ..io.formats.model import header_of
 
     header = header_of(value)
     inner = indent + "  "

@@ -10,8 +10,8 @@ import argparse
 import hashlib
 from pathlib import Path
 
-from ..common.atomic import not_ours, write_bytes
-from ..common.progress import printable
+from ..utils.atomic import not_ours, write_bytes
+from ..utils.progress import printable
 
 # Released versions, which may be replaced.
 _EARLIER = ("d3eec3ea3033275bb7a934a2294f29c82e60041aaaba34f94223f9db59fffb9f",)

@@ -11,8 +11,8 @@ import argparse
 import contextlib
 from pathlib import Path
 
-from ..common.progress import printable
-from ..errors import require
+from ..utils.errors import require
+from ..utils.progress import printable
 from .arguments import add_worker_flags, path, positive
 
 
@@ -38,11 +38,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     require("matplotlib", "plot", "Drawing the figures")
-    from ..common.resources import all_cores
-    from ..experiments import output
-    from ..experiments.figures import FIGURES
-    from ..experiments.runner import Runner
-    from ..experiments.store import Store
+    from ..paper import output
+    from ..paper.figures import FIGURES
+    from ..paper.runner import Runner
+    from ..paper.store import Store
+    from ..utils.resources import all_cores
 
     folder = Path(arguments.output)
     jobs = arguments.jobs or all_cores()

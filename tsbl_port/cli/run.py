@@ -17,8 +17,8 @@ import sys
 from collections import Counter
 from typing import TYPE_CHECKING
 
-from ..common.progress import printable
-from ..errors.diagnostics import Severity
+from ..utils.diagnostics import Severity
+from ..utils.progress import printable
 from .arguments import (
     add_problem_flags,
     add_shared_file_flags,
@@ -86,10 +86,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     from ..batch import means
-    from ..batch.files import run_batch
     from ..batch.plan import is_one_file
     from ..batch.record import SUMMARY
-    from ..errors import collecting_warnings
+    from ..batch.run import run_batch
+    from ..utils.errors import collecting_warnings
 
     with collecting_warnings() as diagnostics:
         outcomes = run_batch(

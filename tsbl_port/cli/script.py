@@ -17,8 +17,8 @@ import argparse
 import sys
 from typing import TYPE_CHECKING
 
-from ..common.progress import Progress, printable
-from ..errors import UsageError, collecting_warnings
+from ..utils.errors import UsageError, collecting_warnings
+from ..utils.progress import Progress, printable
 from . import verdicts
 from .arguments import add_answering_flags, add_engine_flags, path, protocol_of
 

@@ -11,7 +11,7 @@ import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from ..common.progress import printable
+from ..utils.progress import printable
 from . import verdicts
 from .arguments import add_engine_flags, path
 
@@ -53,7 +53,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
 
 def _in_engine(arguments: argparse.Namespace, paths: list[str]) -> "Iterable[Replay]":
-    from ..bridge.finding import find_engine
+    from ..bridge.find_engine import find_engine
     from ..validation.in_engine import replay_in_engine
 
     engine = find_engine(arguments.engine)

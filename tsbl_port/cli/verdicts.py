@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ..common.atomic import check_replaceable, write_marked
-from ..common.progress import printable
+from ..utils.atomic import check_replaceable, write_marked
+from ..utils.progress import printable
 from .arguments import path
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from ..jit.compiling import compile_all
+    from ..core.jit.compiling import compile_all
 
     for dtype in ("float64",) if arguments.real else ("float64", "complex128"):
         for name in compile_all(dtype):

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..common.scaling import MEAN_SQUARE
-from ..common.types import Array
-from ..matlab.messages import warn_if_B_fits_the_noise
-from ..matlab.tables import SIGNATURES, TMSBL_PRESETS
-from ..solvers.base import Correlation, Observer, Settings, Solution, solver_named
+from ..core.solvers.base import Correlation, Observer, Settings, Solution, solver_named
+from ..toolbox.messages import warn_if_B_fits_the_noise
+from ..toolbox.signatures import SIGNATURES, TMSBL_PRESETS
+from ..utils.scaling import MEAN_SQUARE
+from ..utils.types import Array
 from .auto.constants import LONGEST_B
 
 Options: TypeAlias = Mapping[str, Any]
@@ -124,39 +124,42 @@ METHODS = {
         (*BAYESIAN_OUTPUTS, "B", "regime", "dense_weight"),
     ),
     "tmsbl": Method(
-        "tsbl_port.solvers.toolbox:solve_tmsbl",
+        "tsbl_port.core.solvers.loops:solve_tmsbl",
         _tmsbl_settings,
         (*_B_OPTIONS, "lambda_rule", *LOOP_OPTIONS),
         (*BAYESIAN_OUTPUTS, "B"),
     ),
     "tsbl": Method(
-        "tsbl_port.solvers.toolbox:solve_tsbl",
+        "tsbl_port.core.solvers.loops:solve_tsbl",
         partial(bayesian_settings, longest_B=LONGEST_B),
         (*_B_OPTIONS, "lambda_rule", *LOOP_OPTIONS),
         (*BAYESIAN_OUTPUTS, "B"),
     ),
     # With B = I, T-MSBL is MSBL but for the rule for lambda. MSBL's own goes to 0 while m > N.
     "msbl": Method(
-        "tsbl_port.solvers.toolbox:solve_tmsbl", bayesian_settings, LOOP_OPTIONS, BAYESIAN_OUTPUTS
+        "tsbl_port.core.solvers.loops:solve_tmsbl",
+        bayesian_settings,
+        LOOP_OPTIONS,
+        BAYESIAN_OUTPUTS,
     ),
     "mfocuss": Method(
-        "tsbl_port.solvers.toolbox:solve_focuss",
+        "tsbl_port.core.solvers.loops:solve_focuss",
         _mfocuss_settings,
         ("p", *LOOP_OPTIONS),
         ("gamma",),
     ),
     "tmfocuss": Method(
-        "tsbl_port.solvers.toolbox:solve_focuss",
+        "tsbl_port.core.solvers.loops:solve_focuss",
         _tmfocuss_settings,
         (*_B_OPTIONS, "p", *LOOP_OPTIONS),
         ("gamma", "B"),
     ),
     "sob-mfocuss": Method(
-        "tsbl_port.solvers.toolbox:solve_focuss",
+        "tsbl_port.core.solvers.loops:solve_focuss",
         _sob_mfocuss_settings,
         ("p", *LOOP_OPTIONS),
         ("gamma",),
     ),
-    "isl0": Method("tsbl_port.solvers.isl0:solve", _noise_alone),
-    "reweighted-l1l2": Method("tsbl_port.solvers.reweighted:solve", _noise_alone),
+    "isl0": Method("tsbl_port.core.solvers.isl0:solve", _noise_alone),
+    "reweighted-l1l2": Method("tsbl_port.core.solvers.reweighted:solve", _noise_alone),
 }

@@ -7,8 +7,8 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from ..common import checks
-from ..matlab.options import Table, canonical, iteration_limit, threshold
+from ..toolbox.options import Table, canonical, iteration_limit, threshold
+from ..utils import checks
 from .methods import METHODS
 
 Arguments = ParamSpec("Arguments")

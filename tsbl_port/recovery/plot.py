@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..common.plotting import panels
-from ..common.progress import printable
-from ..common.scaling import column_norms
-from ..common.types import Array
+from ..utils.plotting import panels
+from ..utils.progress import printable
+from ..utils.scaling import column_norms
+from ..utils.types import Array
 
 _MOST_WAVEFORMS = 6
 

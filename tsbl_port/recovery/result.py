@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..common.checks import shape_text
-from ..common.types import Array, PathLike
-from ..matfile.results import Storable, as_doubles
-from ..stacks.layout import pages_last, windows_side_by_side
+from ..core.stacks.layout import pages_last, windows_side_by_side
+from ..io.formats.storable import Storable, as_doubles
+from ..utils.checks import shape_text
+from ..utils.types import Array, PathLike
 
 _STORED_AS_NAMED = ("B", "noise_variance", "X_std", "cost", "converged", "outliers", "dense_weight")
 STORED_NAMES = ("X", "gamma_ind", "gamma_est", "count", "is_dense", *_STORED_AS_NAMED)
@@ -116,7 +116,7 @@ class Recovery(Storable):
         -------
         matplotlib.figure.Figure
         """
-        from ..common.plotting import save_figure
+        from ..utils.plotting import save_figure
         from .plot import draw
 
         shown = self.pages[0] if self.pages else self

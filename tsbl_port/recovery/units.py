@@ -5,11 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from ..common import scaling
-from ..common.sharing import identity
-from ..common.types import Array
-from ..solvers.base import Solution
-from .evidence import exact_posterior
+from ..core.solvers.base import Solution
+from ..utils import scaling
+from ..utils.sharing import identity
+from ..utils.types import Array
+from .exact_posterior import exact_posterior
 from .methods import METHODS
 from .result import Recovery
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..common import checks
-from ..common.types import Array
+from ..utils import checks
+from ..utils.types import Array
 
 _BETWEEN_UNITS = 1e3  # no sensor is this much noisier than the next of its kind
 

@@ -14,14 +14,15 @@ import tsbl_port
 
 from ..batch.plan import mat_files
 from ..bridge.copies.defaults import Overrides, with_overrides
-from ..calls.call import Call, named_outputs
-from ..calls.table import FUNCTIONS
-from ..common import checks
-from ..common.types import PathLike
-from ..errors import MatFileError, collecting_warnings
-from ..matfile.model import header_of, is_cell
-from ..matfile.read import MatFile
-from ..matlab.tables import OUTPUT_NAMES, SIGNATURES, port_has_output
+from ..dispatch.call import Call, named_outputs
+from ..dispatch.function_table import FUNCTIONS
+from ..io.formats.model import header_of
+from ..io.formats.read import MatFile
+from ..toolbox.signatures import OUTPUT_NAMES, SIGNATURES, port_has_output
+from ..utils import checks
+from ..utils.cells import is_cell
+from ..utils.errors import MatFileError, collecting_warnings
+from ..utils.types import PathLike
 from .probes import Probes
 from .verdict import IDENTICAL, VERDICTS
 

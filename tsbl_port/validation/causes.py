@@ -12,14 +12,14 @@ import numpy as np
 
 from ..bridge.copies import faults
 from ..bridge.copies.defaults import shown, with_overrides
-from ..calls.call import Outputs
-from ..common.checks import check_data
-from ..errors import collecting_warnings
-from ..matlab.perfsupp import perfSupp
-from ..solvers import toolbox
-from ..solvers.base import Solution
+from ..core.solvers import loops
+from ..core.solvers.base import Solution
+from ..dispatch.call import Outputs
+from ..toolbox.perfsupp import perfSupp
+from ..utils.checks import check_data
+from ..utils.errors import collecting_warnings
 from .cases import Case
-from .guessing import as_version_19, find_edit, matches
+from .edited_defaults import as_version_19, find_edit, matches
 from .probes import EARLY, MOVED, against_port, moved, stopped_after, tracks, variations, without_B
 from .verdict import DIFFERS, IDENTICAL, SAME_SOLUTION, Comparison, as_matrix, compare, iterations
 
@@ -287,7 +287,7 @@ class Experiments:
                 if denominator < 1e-7 * N:
                     lost[iterate.count] = denominator
 
-        toolbox.solve_msbl(Phi, Y, self.settings, follow)
+        loops.solve_msbl(Phi, Y, self.settings, follow)
         if not lost:
             return None
         if self.probes and not (self._probes_suffice and (self._parting or 0) > min(lost)):

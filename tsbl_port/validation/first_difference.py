@@ -2,7 +2,7 @@
 
 from ..bridge.copies.defaults import Overrides, with_overrides
 from ..bridge.original import Original
-from ..calls.call import Call
+from ..dispatch.call import Call
 from .verdict import compare
 
 

@@ -6,9 +6,9 @@ explains why the port differs from the original, so it excuses the port's own ou
 
 from dataclasses import dataclass, field
 
-from ..calls.call import Outputs
-from ..errors import one_line
-from ..matlab.tables import SIGNATURES
+from ..dispatch.call import Outputs
+from ..toolbox.signatures import SIGNATURES
+from ..utils.errors import one_line
 from .cases import Case
 from .causes import EDITED_CODE, UNEXPLAINED, Cause, Experiments, cause_for_perfsupp
 from .outputs import NamedOutputs

@@ -8,13 +8,13 @@ import tsbl_port
 
 from ..bridge import wire
 from ..bridge.engine import scratch_folder
-from ..bridge.finding import Engine
+from ..bridge.find_engine import Engine
 from ..bridge.folder import write_folder
 from ..bridge.remote import RemoteCall, Run, run_calls
-from ..calls.call import Outputs
-from ..common.progress import Progress
-from ..matfile.results import stored_form
-from ..matlab.tables import OUTPUT_NAMES
+from ..dispatch.call import Outputs
+from ..io.formats.storable import stored_form
+from ..toolbox.signatures import OUTPUT_NAMES
+from ..utils.progress import Progress
 from .cases import Case, read_case
 from .replay import Replay, replay
 from .verdict import DIFFERS, IDENTICAL, compare

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..bridge.copies.defaults import Overrides, with_overrides
-from ..calls.call import Call, Outputs
+from ..dispatch.call import Call, Outputs
 from .verdict import Comparison, compare, iterations
 
 Probes: TypeAlias = Mapping[str, Outputs]  # by name; no outputs where the original raised

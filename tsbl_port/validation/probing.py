@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 
 from ..bridge.original import Original
-from ..calls.call import Outputs
-from ..matlab.tables import SIGNATURES, port_has_output
+from ..dispatch.call import Outputs
+from ..toolbox.signatures import SIGNATURES, port_has_output
 from .cases import Case
 from .grader import cause_of
 from .probes import CONTROLS, EARLY, MOVED, stopped_after, tracks, variations, without_B

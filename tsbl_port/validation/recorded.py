@@ -7,9 +7,9 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from ..common.types import PathLike
-from ..matfile.read import naming
-from ..stacks.pages import refuse_stack
+from ..core.stacks.pages import refuse_stack
+from ..io.formats.read import naming
+from ..utils.types import PathLike
 from .cases import Case, find_cases, read_case, reference_folder
 from .grader import Check, grade_others
 from .outputs import NamedOutputs

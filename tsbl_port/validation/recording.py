@@ -13,15 +13,15 @@ from typing import Any
 
 from ..bridge.copies.defaults import Overrides, overrides_for
 from ..bridge.copies.versions import identify
-from ..bridge.finding import Engine
+from ..bridge.find_engine import Engine
 from ..bridge.original import Original, version_of
-from ..calls.call import Call
-from ..common.atomic import rename
-from ..common.progress import Progress
-from ..errors import one_line, warn
-from ..matfile.read import load_mat
-from ..matfile.write import save_mat
-from ..matlab.tables import OUTPUT_NAMES, SIGNATURES
+from ..dispatch.call import Call
+from ..io.formats.read import load_mat
+from ..io.formats.write import save_mat
+from ..toolbox.signatures import OUTPUT_NAMES, SIGNATURES
+from ..utils.atomic import rename
+from ..utils.errors import one_line, warn
+from ..utils.progress import Progress
 from .cases import SCRIPT, read_case
 from .probing import needs_probes, with_probes
 

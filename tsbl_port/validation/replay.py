@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..bridge.remote import Run
-from ..common.types import Array, PathLike
-from ..errors import one_line
+from ..utils.errors import one_line
+from ..utils.types import Array, PathLike
 from .cases import read_case
 from .grader import grade_others, grade_port, refusal
 from .verdict import DIFFERS, IDENTICAL, VERDICTS, Comparison, as_matrix, iterations

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import __version__
-from ..common.progress import printable
-from ..common.types import Array
+from ..utils.progress import printable
+from ..utils.types import Array
 from .replay import Replay, columns, total_line
 from .verdict import IDENTICAL, SAME_SOLUTION_MEANS
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..bridge.original import Original
-from ..calls.call import Call
+from ..dispatch.call import Call
 from .cases import SCRIPT, Case
 from .grader import Check, grade_port
 from .outputs import NamedOutputs

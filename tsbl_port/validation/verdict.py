@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.checks import dense
-from ..common.types import Array
+from ..utils.checks import dense
+from ..utils.types import Array
 
 IDENTICAL = "identical"
 SAME_SOLUTION = "same solution"

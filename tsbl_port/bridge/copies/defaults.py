@@ -6,10 +6,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...calls.call import Call
-from ...calls.table import FUNCTIONS
-from ...matlab.tables import SIGNATURES, TMSBL_PRESETS, is_large, spelt_out
-from ...stacks.pages import checked_pages, options_of_page
+from ...core.stacks.pages import checked_pages, options_of_page
+from ...dispatch.call import Call
+from ...dispatch.function_table import FUNCTIONS
+from ...toolbox.signatures import SIGNATURES, TMSBL_PRESETS, is_large, spelt_out
 from .versions import Copy, Default
 
 # Settings that take the place of the port's defaults or preset. matrix_reg is a multiple of I.

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...calls.call import Call, Outputs
-from ...common.types import Array
+from ...dispatch.call import Call, Outputs
+from ...utils.types import Array
 
 
 class Fault(NamedTuple):

@@ -13,9 +13,9 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...matlab.tables import OUTPUT_NAMES, SIGNATURES
+from ...toolbox.signatures import OUTPUT_NAMES, SIGNATURES
+from ..m_file import decode_source
 from ..scanner import DIGESTED, Statement, split_statements
-from ..source import decode_source
 from .fingerprint import SETTINGS, Digest, Fingerprint, fingerprint
 from .printing import names_in
 

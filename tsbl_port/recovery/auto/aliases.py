@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...common.types import Array
-from ...solvers.base import Solution
+from ...core.solvers.base import Solution
+from ...utils.types import Array
 from . import constants
 
 

@@ -3,8 +3,8 @@
 They are good to about 0.1%, which is accurate enough for the sampler's proposals.
 """
 
-from ...jit.compiling import inlined_kernel
-from ...jit.words import bits
+from ...core.jit.compiling import inlined_kernel
+from ...core.jit.words import bits
 
 _MANTISSA = 2**52
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import chdtrc
 
-from ...common.types import Array
-from ...kernels.state import B_FIXED
-from ...solvers.base import Solution
+from ...core.kernels.state import B_FIXED
+from ...core.solvers.base import Solution
+from ...utils.types import Array
 from . import constants
 from .chain import Chain, odds_of_row
 

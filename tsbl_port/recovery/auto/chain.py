@@ -16,13 +16,13 @@ conjugate transpose, so that each band is a row in memory.
 
 import math
 
-from ...common.types import Array
-from ...jit.compiling import kernel
-from ...jit.lanes import WIDTH, abs2, lanes, zeros
-from ...jit.views import corner
-from ...jit.workspace import Workspace, array, reals, scalar
-from ...linalg.dense import PLAIN, product
-from ...linalg.eigen import WORK_PER_ROW
+from ...core.jit.compiling import kernel
+from ...core.jit.lanes import WIDTH, abs2, lanes, zeros
+from ...core.jit.views import corner
+from ...core.jit.workspace import Workspace, array, reals, scalar
+from ...core.linalg.dense import PLAIN, product
+from ...core.linalg.eigen import WORK_PER_ROW
+from ...utils.types import Array
 from .constants import SMALLEST_RIDGE
 
 MODULUS = 2**31 - 1  # of Park and Miller's generator of random numbers

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from ...common.scaling import MEAN_SQUARE, energy
-from ...common.types import Array
-from ...solvers.base import Correlation, Solution
-from ..evidence import exact_posterior
+from ...core.solvers.base import Correlation, Solution
+from ...utils.scaling import MEAN_SQUARE, energy
+from ...utils.types import Array
+from ..exact_posterior import exact_posterior
 from . import constants
 from .correlation import correlation_of
 from .model import SparseFit

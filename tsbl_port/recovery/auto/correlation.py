@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...common.types import Array
-from ...jit.compiling import entry_point
-from ...solvers.base import Correlation
-from ...solvers.driver import B_RULES
+from ...core.jit.compiling import entry_point
+from ...core.solvers.base import Correlation
+from ...core.solvers.iteration import B_RULES
+from ...utils.types import Array
 from . import constants
 from .chain import Correlations
 from .hyperparameters import shrink_toward_ar1

@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import dctn
 
-from ...common.interrupts import check_interrupt
-from ...common.types import Array
+from ...utils.interrupts import check_interrupt
+from ...utils.types import Array
 from . import constants
 from .envelopes import Envelope, Shape, inverse_and_log_det, log_frequency, possible_shapes
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.types import Array
-from ...solvers.base import Solution
-from ...solvers.driver import shortened
+from ...core.solvers.base import Solution
+from ...core.solvers.iteration import shortened
+from ...utils.types import Array
 from . import constants
 from .aliases import with_alias_variance
 from .constants import MOST_STEPS, STEPS_PER_LOOK, STEPS_PER_STAGE

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
-from ...common.types import Array
+from ...utils.types import Array
 from . import constants
 
 Shape = tuple[int, ...]  # the M rows as a line, or as an image

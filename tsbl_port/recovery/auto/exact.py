@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...common.types import Array
-from ...solvers.base import Solution
+from ...core.solvers.base import Solution
+from ...utils.types import Array
 from .constants import EXACT
 from .correlation import correlation_of
 from .model import Assumptions, SparseFit

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...common.types import Array
+from ...utils.types import Array
 from . import constants
 
 

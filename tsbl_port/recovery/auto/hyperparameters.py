@@ -2,12 +2,12 @@
 
 import math
 
-from ...jit.compiling import kernel
-from ...jit.lanes import abs2
-from ...kernels.correlation import EIGENVALUE_FLOOR
-from ...kernels.state import B_AR1
-from ...linalg.dense import ADJOINT, PLAIN, product
-from ...linalg.eigen import floored_eigen
+from ...core.jit.compiling import kernel
+from ...core.jit.lanes import abs2
+from ...core.kernels.correlation import EIGENVALUE_FLOOR
+from ...core.kernels.state import B_AR1
+from ...core.linalg.dense import ADJOINT, PLAIN, product
+from ...core.linalg.eigen import floored_eigen
 from .chain import Chain, Correlations, normal, odds_of_row
 from .constants import USUAL_SPREAD, USUAL_WEIGHT, WEAKEST_SOURCES, WHITE_WEIGHT
 

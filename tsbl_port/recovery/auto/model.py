@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ...common.types import Array
-from ...solvers.base import Correlation, Observer, Solution
+from ...core.solvers.base import Correlation, Observer, Solution
+from ...utils.types import Array
 from .constants import SMALLEST_RIDGE
 
 

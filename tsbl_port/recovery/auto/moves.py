@@ -9,8 +9,8 @@ where ridge = nu / gamma. `chain` defines s and t.
 
 import math
 
-from ...jit.compiling import kernel
-from ...jit.lanes import abs2, padded
+from ...core.jit.compiling import kernel
+from ...core.jit.lanes import abs2, padded
 from .approximate import approximate_exp, approximate_log
 from .chain import Chain, close_gap, fill, load_column, normal, odds_of_row, uniform, vacate
 

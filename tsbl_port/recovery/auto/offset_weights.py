@@ -11,9 +11,9 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.special import expit
 
-from ...common.scaling import energy
-from ...common.types import Array
-from ...solvers.base import Solution
+from ...core.solvers.base import Solution
+from ...utils.scaling import energy
+from ...utils.types import Array
 from . import constants, regimes
 from .dense import DenseFit
 from .dense_regime import DenseRegime

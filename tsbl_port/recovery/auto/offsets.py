@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.scaling import MEAN_SQUARE, energy, root_mean_square
-from ...common.types import Array
-from ...solvers.base import Solution
+from ...core.solvers.base import Solution
+from ...utils.scaling import MEAN_SQUARE, energy, root_mean_square
+from ...utils.types import Array
 from . import constants
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import gammaln
 
-from ...common.types import Array
-from ...solvers.base import Solution
+from ...core.solvers.base import Solution
+from ...utils.types import Array
 from . import constants
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ...common.types import Array
-from ...solvers.base import Solution
+from ...core.solvers.base import Solution
+from ...utils.types import Array
 from . import averages, constants
 from .dense import DenseProblem
 from .dense_regime import DenseRegime

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from ...common.interrupts import check_interrupt
-from ...jit.compiling import entry_point, kernel
-from ...jit.lanes import abs2
-from ...kernels.state import B_FIXED
-from ...linalg.dense import ADJOINT, product
+from ...core.jit.compiling import entry_point, kernel
+from ...core.jit.lanes import abs2
+from ...core.kernels.state import B_FIXED
+from ...core.linalg.dense import ADJOINT, product
+from ...utils.interrupts import check_interrupt
 from .chain import B_DIAGONAL, Chain, load_column, rebuild
 from .hyperparameters import (
     assess,

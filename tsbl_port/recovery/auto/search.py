@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ...common.scaling import MEAN_SQUARE
-from ...common.types import Array
-from ...matlab.tables import SIGNATURES
-from ...solvers import toolbox
-from ...solvers.base import Correlation, Settings, Solution, sparsified
-from ...solvers.driver import B_RULES
+from ...core.solvers import loops
+from ...core.solvers.base import Correlation, Settings, Solution, sparsified
+from ...core.solvers.iteration import B_RULES
+from ...toolbox.signatures import SIGNATURES
+from ...utils.scaling import MEAN_SQUARE
+from ...utils.types import Array
 from . import averages, constants, pursuit, sampler
 from .chain import B_DIAGONAL, MODULUS, Chain
 from .exact import exact_fit
@@ -139,7 +139,7 @@ class Search:
         jitter = np.ones(M)
         if start >= len(presets):
             jitter = np.exp(constants.JITTER * self._rng.standard_normal(M))
-        found = toolbox.solve_tmsbl(self.Phi * jitter, self.Y, settings)
+        found = loops.solve_tmsbl(self.Phi * jitter, self.Y, settings)
         scale = jitter[found.support]
         found = found._replace(mu=found.mu * scale[:, None], gamma=found.gamma * scale**2)
         self._report(found)

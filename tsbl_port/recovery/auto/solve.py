@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from ...common.resources import one_blas_thread
-from ...common.scaling import energy
-from ...common.types import Array
-from ...solvers.base import Correlation, Observer, Settings, Solution, is_identity
-from ...solvers.driver import shortened
+from ...core.solvers.base import Correlation, Observer, Settings, Solution, is_identity
+from ...core.solvers.iteration import shortened
+from ...utils.resources import one_blas_thread
+from ...utils.scaling import energy
+from ...utils.types import Array
 from ..whitening import to_full_rank
 from . import constants, offset_weights, offsets, regimes, working_sets
 from .aliases import with_aliases_merged

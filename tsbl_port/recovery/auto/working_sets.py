@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from ...common.types import Array
-from ...solvers.base import Solution
+from ...core.solvers.base import Solution
+from ...utils.types import Array
 from . import constants
 from .model import Assumptions, Reporter, SparseFit
 from .search import Search

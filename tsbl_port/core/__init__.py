@@ -1,0 +1,1 @@
+"""The numerical core: the solvers, their kernels, and the driver for many problems."""

@@ -1,0 +1,82 @@
+"""The table of functions: a row for each that can be asked for by name."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import tsbl_port
+
+from ..io.inputs.paths import split_path
+from ..io.inputs.problem import is_variable
+from ..localization import options as locate_options
+from ..localization import result as sources
+from ..recovery import options as recover_options
+from ..recovery import result as recovery
+from ..toolbox.options import Table, canonical, parse
+from ..toolbox.signatures import OUTPUT_NAMES, SIGNATURES
+from ..utils import checks
+from ..utils.diagnostics import Setting
+
+
+@dataclass(frozen=True)
+class Function:
+    """What the fronts must know of a function."""
+
+    name: str
+    options: Table
+    required: tuple[str, ...]  # of the options
+    outputs: tuple[str, ...]  # in MATLAB's order; none if MATLAB gets one struct
+    stored: tuple[str, ...]  # every variable that its result can have in a file
+    after_Y: str = ""  # the option whose name MATLAB's callers may leave out
+    has_bands: bool = False  # whether a third axis of Phi holds frequencies, and not pages
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        """The public function, which loads on first use."""
+        return getattr(tsbl_port, self.name)(*arguments, **options)
+
+    def checked_options(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Options under their own names, checked as far as they can be without the data.
+
+        A value such as '@B0' stands for a file's variable.
+        """
+        checks_by_name = dict.fromkeys(self.options, self._checked_value)
+        given = parse(self.name, checks_by_name, list(options.items()))
+        is_method_known = not any(is_variable(given.get(k)) for k in ("method", "lambda_rule"))
+        if "method" in self.options and is_method_known:
+            recover_options.check_fit(given.get("method", "auto"), given)
+        if missing := [name for name in self.required if name not in given]:
+            flags = " ".join(str(Setting(name, is_option=True)) for name in missing)
+            raise ValueError(f"{self.name} needs {' and '.join(missing)}: pass {flags}")
+        return dict(sorted(given.items(), key=lambda pair: canonical(pair[0])))
+
+    def _checked_value(self, name: str, value: Any) -> Any:
+        if is_variable(value):
+            split_path(value[1:])
+            return value
+        return self.options[name](name, value)
+
+
+_OF_ANY_X = (*recovery.STORED_NAMES, "B_est")
+_ROWS = (
+    *(
+        Function(name, row.options, row.required, OUTPUT_NAMES[name], _OF_ANY_X)
+        for name, row in SIGNATURES.items()
+    ),
+    Function("perfSupp", {}, (), OUTPUT_NAMES["perfSupp"], ()),
+    Function("recover", recover_options.OPTIONS, (), (), _OF_ANY_X, "method"),
+    Function(
+        "locate",
+        locate_options.OPTIONS,
+        ("positions",),
+        (),
+        sources.STORED_NAMES,
+        "positions",
+        has_bands=True,
+    ),
+)
+FUNCTIONS = {row.name: row for row in _ROWS}
+
+
+def solving_function(name: Any) -> Function:
+    """The row of a function that takes Phi and Y, named in any letter case."""
+    return FUNCTIONS[checks.choice("func", name, [row.name for row in _ROWS if row.stored])]

@@ -1,0 +1,1 @@
+"""MAT-files of versions 4 to 7.3."""

@@ -1,0 +1,1 @@
+"""Text tables of numbers, such as CSV files."""

@@ -1,0 +1,144 @@
+"""Reads Phi, with what its file says about its rows and columns."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...utils import checks
+from ...utils.cells import is_cell
+from ...utils.diagnostics import Setting
+from ...utils.errors import MatFileError
+from ...utils.types import Array
+from ..formats.model import header_of
+from ..formats.read import MatFile
+from . import toolboxes
+from .channel_types import ChannelTypes, types_beside
+from .labels import labels_beside
+from .paths import EachElement, factors, load_matrix, resolve
+
+
+class Dictionary(NamedTuple):
+    """Phi, N x M, or N x M x F for several frequencies."""
+
+    Phi: Array
+    locations: Array | None  # of a FieldTrip lead field: each column's row of `pos`, from 1
+    positions: Array | None  # the whole grid, if it stands beside Phi
+    labels: list[str] | None
+    bad_rows: Array  # indices from 0 of the channels that have no lead field
+    is_from_toolbox: bool
+    types: ChannelTypes
+
+    def used_points(self, grid: Any) -> Any:
+        """The rows of a grid that Phi has columns for. FieldTrip's lists the outside too."""
+        if self.locations is None or np.ndim(grid) != 2 or len(grid) < self.locations.max():
+            return grid
+        _, firsts = np.unique(self.locations, return_index=True)
+        return grid[self.locations[np.sort(firsts)] - 1]
+
+
+def read_dictionary(file: MatFile, product: str, point_count: int | None = None) -> Dictionary:
+    """A matrix, a product of matrices, or a toolbox's lead field with its blocks side by side.
+
+    `point_count` is the number of locations, if the caller has been told it.
+    """
+    (path, is_adjoint), *bases = factors(product)
+    value = load_matrix(file, path)
+    if isinstance(elements := resolve(file, path), EachElement):
+        path = elements.paths[0]  # they all agree
+    positions = toolboxes.positions_beside(file, path)
+    if positions is not None and point_count is None:
+        point_count = len(positions)
+
+    locations = None
+    if is_cell(value) and (blocks := lead_field_blocks(value)):
+        value, locations = _join_blocks(file, path, blocks, value.size, positions)
+    elif not header_of(value).is_numeric:
+        raise MatFileError(
+            f"{path} is a {header_of(value)}, but Phi must be a matrix, or a cell with one block "
+            f"of up to three columns for each location. Name it with {Setting('phi')}"
+        )
+    else:
+        if has_orientation_axis(value.shape, point_count):
+            value = value.reshape(len(value), -1, order="F")
+        if positions is not None and value.ndim == 2 and not is_adjoint:
+            value, locations = _inside_columns(file, path, value, len(positions))
+
+    bad_rows = np.empty(0, int)
+    if path.lower().endswith("gain"):  # Brainstorm's has NaN for a channel that it cannot model
+        bad_rows = np.flatnonzero(np.isnan(value).reshape(len(value), -1).all(axis=1))
+        if bad_rows.size:
+            value = value.copy()
+            value[bad_rows] = 0
+    if is_adjoint:
+        value = value.conj().T
+    Phi = checks.numeric_array("Phi", value) if value.ndim == 3 else checks.dictionary(value)
+    for name, is_adjoint in bases:
+        Phi = _times_basis(Phi, file, name, is_adjoint)
+        locations = positions = None  # the columns no longer stand for places
+
+    row_labels = [found for found in labels_beside(file, path, Phi.shape[:1]) if found.axis != 1]
+    labels = row_labels[0].names if row_labels else None
+    is_from_toolbox = toolboxes.is_in_head_model(file, path)
+    types = types_beside(file, path)
+    return Dictionary(Phi, locations, positions, labels, bad_rows, is_from_toolbox, types)
+
+
+def has_orientation_axis(shape: tuple[int, ...], point_count: int | None) -> bool:
+    """Whether an array is N x 3 x P: three orientations at each of P locations."""
+    return shape[1:] == (3, point_count) and point_count != 3
+
+
+def lead_field_blocks(cell: Array) -> dict[int, Array]:
+    """The blocks of a FieldTrip lead field by their index from 0, or none if it is no such.
+
+    A block has up to three columns. Outside the brain it is empty, or NaN in older files.
+    """
+    if not all(header_of(block).is_numeric and np.ndim(block) == 2 for block in cell.flat):
+        return {}
+    blocks = dict(enumerate(map(checks.dense, cell.ravel("F"))))
+    blocks = {index: block for index, block in blocks.items() if not np.isnan(block).all()}
+    shapes = {block.shape for block in blocks.values()}
+    has_one_height = len({rows for rows, _ in shapes}) == 1
+    return blocks if has_one_height and all(columns <= 3 < rows for rows, columns in shapes) else {}
+
+
+def _join_blocks(
+    file: MatFile, path: str, blocks: dict[int, Array], cell_size: int, positions: Array | None
+) -> tuple[Array, Array]:
+    """The blocks of the points inside the brain as one matrix, and each column's location."""
+    point_count = cell_size if positions is None else max(cell_size, len(positions))
+    inside = toolboxes.inside_points(file, path, point_count)
+    if inside is not None and len(inside) == cell_size < point_count:  # it holds only those
+        blocks = {inside[index]: block for index, block in blocks.items()}
+    elif inside is not None:
+        blocks = {index: blocks[index] for index in np.sort(inside) if index in blocks}
+    if not blocks:
+        raise MatFileError(f"{path} has no lead field at the points that are marked as inside")
+    widths = [block.shape[1] for block in blocks.values()]
+    return np.hstack(list(blocks.values())), np.repeat(list(blocks), widths) + 1
+
+
+def _inside_columns(
+    file: MatFile, path: str, matrix: Array, point_count: int
+) -> tuple[Array, Array | None]:
+    """A lead field that is one matrix, cut to the points inside, and each column's location."""
+    inside = toolboxes.inside_points(file, path, point_count)
+    if inside is None or len(inside) in (0, point_count):
+        return matrix, None
+    for orientations in (1, 2, 3):
+        if matrix.shape[1] == orientations * len(inside):
+            return matrix, np.repeat(inside, orientations) + 1
+    for orientations in (1, 2, 3):
+        if matrix.shape[1] == orientations * point_count:
+            points = np.repeat(np.arange(point_count), orientations)
+            is_inside = np.isin(points, inside)
+            return matrix[:, is_inside], points[is_inside] + 1
+    return matrix, None
+
+
+def _times_basis(Phi: Array, file: MatFile, name: str, is_adjoint: bool) -> Array:
+    basis = resolve(file, name)
+    inner_axis = 1 if is_adjoint else 0
+    if not header_of(basis).is_numeric or basis.shape[inner_axis] != Phi.shape[1]:
+        raise MatFileError(f"{name} ({header_of(basis)}) cannot multiply {header_of(Phi)}")
+    return checks.dictionary(Phi @ (basis.conj().T if is_adjoint else basis))

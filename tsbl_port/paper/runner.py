@@ -1,0 +1,113 @@
+"""Runs a figure: first the search for each regularisation, then the scored trials."""
+
+import contextlib
+import time
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from ..batch.pool import run_tasks
+from ..utils.progress import Progress
+from ..utils.resources import one_blas_thread
+from ..utils.types import Array
+from .store import Store
+from .trials import SCORED, SEARCH, Block, Point, blocks, points, run_block
+
+_SEARCH_TRIALS = 50  # as in the paper
+
+
+class Scored(NamedTuple):
+    """A point's results: a row a trial, and a column for each of `trials.MEASURES`."""
+
+    point: Point
+    told: float | None
+    scores: Array
+
+
+class Runner:
+    def __init__(self, store: Store, jobs: int, scheduler: str | None) -> None:
+        self._store = store
+        self._jobs = jobs
+        self._scheduler = scheduler
+
+    def run(self, figure: int, trials: int) -> list[Scored]:
+        self._compute(
+            self._search_blocks(points(figure), trials), f"search trials of figure {figure}"
+        )
+        told = {point: self._best(point, trials) for point in points(figure)}
+        work = {point: list(blocks(point, told[point], SCORED, trials)) for point in told}
+        self._compute(
+            [block for part in work.values() for block in part], f"trials of figure {figure}"
+        )
+        return [Scored(point, told[point], self._scores(work[point])) for point in told]
+
+    def seconds_left(self, figure: int, trials: int) -> float:
+        """An estimate for one core, from one trial at three points of each curve."""
+        seconds = 0.0
+        everything = points(figure)
+        for curve in {point.curve for point in everything}:
+            own = [point for point in everything if point.curve == curve]
+            work = self._search_blocks(own, trials)
+            work += [
+                b for point in own for b in blocks(point, self._best(point, trials), SCORED, trials)
+            ]
+            if missing := self._missing(work):
+                probes = [
+                    missing[len(missing) * k // 6]._replace(start=0, stop=1) for k in (1, 3, 5)
+                ]
+                with one_blas_thread:
+                    run_block(probes[0])  # loads the kernels, before any worker forks
+                    start = time.perf_counter()
+                    for probe in probes:
+                        run_block(probe)
+                seconds += (time.perf_counter() - start) / len(probes) * _trial_count(missing)
+        return seconds
+
+    def _search_blocks(self, some: Iterable[Point], trials: int) -> list[Block]:
+        return [
+            b for point in some for told in point.candidates for b in _search(point, told, trials)
+        ]
+
+    def _best(self, point: Point, trials: int) -> float | None:
+        """The candidate with the fewest failures, and among those the least error.
+
+        Until the search has run, the middle one stands in.
+        """
+        if not (candidates := point.candidates):
+            return None
+        if self._missing(self._search_blocks([point], trials)):
+            return candidates[len(candidates) // 2]
+        return min(
+            candidates,
+            key=lambda told: self._scores(_search(point, told, trials)).mean(axis=0).tolist(),
+        )
+
+    def _missing(self, work: Iterable[Block]) -> list[Block]:
+        return [block for block in work if self._store.get(block.key) is None]
+
+    def _scores(self, work: Iterable[Block]) -> Array:
+        return np.array([trial for block in work for trial in self._store.get(block.key) or ()])
+
+    def _compute(self, work: Sequence[Block], what: str) -> None:
+        if not (missing := self._missing(work)):
+            return
+        finished = run_tasks(run_block, missing, self._jobs, self._scheduler, _crashed)
+        with Progress(_trial_count(missing), what) as bar, contextlib.closing(finished):
+            for position, scores in finished:
+                self._store.put(missing[position].key, scores)
+                bar.advance(len(scores))
+
+
+def _search(point: Point, told: float, trials: int) -> Iterable[Block]:
+    return blocks(point, told, SEARCH, min(trials, _SEARCH_TRIALS))
+
+
+def _trial_count(work: Iterable[Block]) -> int:
+    return sum(block.stop - block.start for block in work)
+
+
+def _crashed(block: Block) -> NoReturn:
+    raise ChildProcessError(
+        f"a worker died running {block.point.definition.label}. Run again to resume"
+    )

@@ -1,0 +1,1 @@
+"""Seeded test problems, the paper's scores, and MATLAB's random numbers."""

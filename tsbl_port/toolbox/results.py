@@ -1,0 +1,130 @@
+"""The toolbox's outputs, in its order and shapes."""
+
+from typing import Any, NamedTuple
+
+from ..io.formats.storable import Storable, as_doubles
+from ..utils.checks import whole_number
+from ..utils.sharing import identity, is_identity_view
+from ..utils.types import Array
+from .output_guard import Guarded
+
+
+class _Four(NamedTuple):
+    X: Array
+    gamma_ind: Array
+    gamma_est: Array
+    count: int  # type: ignore[assignment]
+
+
+class _WithBEst(NamedTuple):
+    X: Array
+    gamma_ind: Array
+    gamma_est: Array
+    count: int  # type: ignore[assignment]
+    B_est: Array
+
+
+class _WithB(NamedTuple):
+    X: Array
+    gamma_ind: Array
+    gamma_est: Array
+    count: int  # type: ignore[assignment]
+    B: Array
+
+
+class _Scores(NamedTuple):
+    F: float
+    P: float
+    R: float
+    ind: Array
+
+
+def _from_zero(indices: Array) -> Any:
+    if indices.dtype == object:
+        return [of_page.ravel() - 1 for of_page in indices.flat]
+    return indices.ravel() - 1
+
+
+class _Solved(Guarded, Storable):
+    """A solver's outputs, with three attributes that unpacking leaves out.
+
+    `lambda_` is the final lambda in the units that the option takes, and `noise_variance` is the
+    same in the units of Y. They differ only with `normalize`. `converged` is False if `max_iters`
+    ended the iteration. For a stack each is 1 x T. A result that was pickled by an older release
+    has None for the attributes that it lacked.
+    """
+
+    lambda_: Any = None
+    noise_variance: Any = None
+    converged: Any = None
+
+    def page(self: Any, k: int) -> Any:
+        """What page k of a stack would return from a call of its own. Pages count from 0."""
+        if self.X.ndim != 3:
+            raise ValueError("this is the result of one problem, so it has no pages")
+        M, L, T = self.X.shape
+        k = whole_number("k", k, -T, T - 1)
+        outputs = [
+            self.X[:, :, k].copy(),
+            self.gamma_ind[0, k].copy(),
+            self.gamma_est[:, [k]],
+            int(self.count[0, k]),
+        ]
+        for B in self[4:]:  # if the function returns it
+            own = B[:, :, k]
+            outputs.append(identity(L, M) if is_identity_view(own) else own.copy())
+        page = type(self)(*outputs)
+        page.noise_variance = float(self.noise_variance[0, k])
+        page.lambda_ = None if self.lambda_ is None else float(self.lambda_[0, k])
+        page.converged = None if self.converged is None else bool(self.converged[0, k])
+        return page
+
+    @property
+    def support(self: Any) -> Any:
+        """The active rows, 0-based. For a stack, a list with those of each page."""
+        return _from_zero(self.gamma_ind)
+
+    def _stored(self: Any) -> dict[str, Array]:
+        return as_doubles({**self._asdict(), "noise_variance": self.noise_variance})
+
+
+class Result(_Solved, _Four):
+    """The outputs of MSBL, MFOCUSS and tMFOCUSS."""
+
+
+class TMSBLResult(_Solved, _WithBEst):
+    """The outputs of TMSBL."""
+
+
+class TSBLResult(_Solved, _WithB):
+    """The outputs of TSBL."""
+
+
+class SupportScore(Guarded, Storable, _Scores):
+    """The outputs of perfSupp."""
+
+    __slots__ = ()
+
+    def __bool__(self) -> bool:
+        self._refuse()
+
+    @property
+    def support(self) -> Any:
+        """The selected rows, 0-based. For a stack, a list with those of each page."""
+        return _from_zero(self.ind)
+
+    def _stored(self) -> dict[str, Array]:
+        return as_doubles(self._asdict())
+
+
+def check_nargout(nargout: Any, result_type: Any) -> int:
+    """How many outputs the caller wants."""
+    most = len(result_type._fields)
+    return most if nargout is None else whole_number("nargout", nargout, 1, most)
+
+
+def first_outputs(result: tuple[Any, ...], nargout: int) -> Any:
+    """The whole result, a plain tuple of its first outputs, or the first one bare."""
+    if nargout == len(result):
+        return result
+    return result[0] if nargout == 1 else result[:nargout]

@@ -1,0 +1,122 @@
+"""The cores and the memory that this process may use."""
+
+import contextlib
+import ctypes
+import functools
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any
+
+from . import cgroups
+from .diagnostics import Setting
+
+_cores: ContextVar[int | None] = ContextVar("cores", default=None)
+_LIMITS = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
+_SERIAL = ("disabled", "sequential")  # OpenBLAS's and MKL's words
+_WORTH_ASKING = 2**29  # bytes
+
+
+def all_cores() -> int:
+    """The number of cores that this process may use."""
+    if sys.platform != "linux":
+        return os.cpu_count() or 1
+    return int(min(len(os.sched_getaffinity(0)), cgroups.most_cores()))
+
+
+def cores_for_a_solve() -> int:
+    """How many threads a large solve takes: those asked for, or else all that no limit forbids."""
+    return _cores.get() or min([all_cores(), *_limits_in_environment(), *one_blas_thread.limits()])
+
+
+def _limits_in_environment() -> list[int]:
+    """As joblib and job schedulers set them. OpenMP's may list one for each level of nesting."""
+    texts = (os.environ.get(name, "").partition(",")[0].strip() for name in _LIMITS)
+    return [int(text) for text in texts if text.isdecimal() and int(text) > 0]
+
+
+@contextlib.contextmanager
+def using_cores(count: int | None) -> Iterator[None]:
+    """Give this thread's solves that many threads. None changes nothing."""
+    token = _cores.set(count or _cores.get())
+    try:
+        yield
+    finally:
+        _cores.reset(token)
+
+
+class _OneBlasThread:
+    """A limit that several threads can hold at once, as those of a Dask worker do."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._outer_limits: list[int] = []
+        if hasattr(os, "register_at_fork"):  # the lock's holder does not exist in a child
+            os.register_at_fork(after_in_child=lambda: setattr(self, "_lock", threading.Lock()))
+
+    @functools.cached_property
+    def _libraries(self) -> Any:
+        import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
+        from threadpoolctl import ThreadpoolController
+
+        return ThreadpoolController()
+
+    def _current_limits(self) -> list[int]:
+        """A library that was built without threads has no limit to tell of."""
+        libraries = self._libraries.select(user_api="blas").lib_controllers
+        threaded = (lib for lib in libraries if getattr(lib, "threading_layer", "") not in _SERIAL)
+        return [count for lib in threaded if (count := lib.num_threads)]
+
+    def limits(self) -> list[int]:
+        """The limits that the caller has put on BLAS, as with `threadpool_limits`."""
+        with self._lock:
+            return self._outer_limits if self._holders else self._current_limits()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._outer_limits = self._current_limits()
+                self._limit = self._libraries.limit(limits=1)
+            self._holders += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._limit.restore_original_limits()
+
+
+one_blas_thread = _OneBlasThread()
+
+
+def _free_bytes() -> float:
+    """The least that the system or a container's or a job's limit allows, as far as they tell."""
+    if sys.platform == "win32":
+        return _free_bytes_on_windows()
+    limits = [cgroups.most_bytes()]
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with contextlib.suppress(OSError, IndexError):
+        limits.append(
+            1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0])
+        )
+    return min(limits)
+
+
+def _free_bytes_on_windows() -> float:
+    """From MEMORYSTATUSEX, whose first field is its size, and whose third word is what is free."""
+    status = (ctypes.c_uint64 * 8)(64)
+    is_known = ctypes.windll.kernel32.GlobalMemoryStatusEx(status)  # type: ignore[attr-defined]
+    return status[2] if is_known else float("inf")
+
+
+def require_memory(size: float, advice: str = "") -> None:
+    """Refuse at once: the system would grant the memory, and kill the process on its use."""
+    if size > _WORTH_ASKING and size > (free := _free_bytes()):
+        need = f"This solve needs {size / 2**30:.1f} GiB, and {free / 2**30:.1f} GiB are free"
+        advice = advice or f"Solve fewer columns of Y at a time, with {Setting('window')}"
+        raise MemoryError(f"{need}. {advice}")
