@@ -3,7 +3,7 @@ import sys
 import pytest
 
 from tsbl_port.bridge import find_engine
-from tsbl_port.utils import shell
+from tsbl_port.utils import diagnostics
 
 
 @pytest.fixture
@@ -51,5 +51,5 @@ def test_a_program_or_its_folder_may_be_named(install, given):
     [("win32", r'tsbl C:\a.m "C:\my code"'), ("linux", r"tsbl 'C:\a.m' 'C:\my code'")],
 )
 def test_advice_is_quoted_for_the_users_shell(monkeypatch, system, line):
-    monkeypatch.setattr(shell.sys, "platform", system)
-    assert shell.command_line(["tsbl", r"C:\a.m", r"C:\my code"]) == line
+    monkeypatch.setattr(diagnostics.sys, "platform", system)
+    assert diagnostics.command_line(["tsbl", r"C:\a.m", r"C:\my code"]) == line

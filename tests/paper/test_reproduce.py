@@ -9,7 +9,7 @@ from helpers import ROOT, needs_cluster
 from tsbl_port.paper import runner
 from tsbl_port.paper.figures import FIGURES
 from tsbl_port.paper.output import interval
-from tsbl_port.paper.store import Store
+from tsbl_port.paper.runner import Store
 from tsbl_port.paper.trials import SCORED, SEARCH, Block, points, run_block
 
 pytestmark = pytest.mark.slow

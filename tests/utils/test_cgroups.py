@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from tsbl_port.utils import cgroups, resources
+from tsbl_port.utils import resources
 
 GIB = 2**30
 SLURM = "system.slice/job_7/step_0"
@@ -11,18 +11,18 @@ SLURM = "system.slice/job_7/step_0"
 
 @pytest.fixture
 def machine(here, monkeypatch):
-    monkeypatch.setattr(cgroups, "_MEMBERSHIP", here / "cgroup")
-    monkeypatch.setattr(cgroups, "_MOUNTED_AT", here / "fs")
+    monkeypatch.setattr(resources, "_MEMBERSHIP", here / "cgroup")
+    monkeypatch.setattr(resources, "_MOUNTED_AT", here / "fs")
 
     def machine(membership, files):
         (here / "cgroup").write_text(membership)
         for name, content in files.items():
             (here / "fs" / name).parent.mkdir(parents=True, exist_ok=True)
             (here / "fs" / name).write_text(f"{content}\n")
-        cgroups.most_cores.cache_clear()
+        resources.most_cores.cache_clear()
 
     yield machine
-    cgroups.most_cores.cache_clear()
+    resources.most_cores.cache_clear()
 
 
 @pytest.mark.parametrize(
@@ -60,7 +60,7 @@ def machine(here, monkeypatch):
 )
 def test_the_least_limit_of_the_group_and_its_parents(machine, membership, files, cores, size):
     machine(membership, files)
-    assert (cgroups.most_cores(), cgroups.most_bytes()) == (cores, size)
+    assert (resources.most_cores(), resources.most_bytes()) == (cores, size)
 
 
 def in_gib(**entries):
@@ -98,14 +98,14 @@ def in_gib(**entries):
 def test_memory_that_cannot_be_reclaimed_is_not_free(machine, files, free):
     files = {"memory.max": 8 * GIB, **files}
     machine("0::/job/step\n", {f"job/{name}": content for name, content in files.items()})
-    assert cgroups.most_bytes() == free * GIB
+    assert resources.most_bytes() == free * GIB
 
 
 def test_version_1_counts_the_cache_of_its_children_as_free(machine):
     stat = in_gib(inactive_file=0, total_rss=3, total_active_file=1, total_inactive_file=2)
     files = {"limit_in_bytes": 8 * GIB, "usage_in_bytes": 6 * GIB, "stat": stat}
     machine("3:memory:/job\n", {f"memory/job/memory.{k}": value for k, value in files.items()})
-    assert cgroups.most_bytes() == 5 * GIB
+    assert resources.most_bytes() == 5 * GIB
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux has control groups")

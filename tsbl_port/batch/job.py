@@ -3,7 +3,7 @@
 import contextlib
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
@@ -35,16 +35,30 @@ from ..utils.diagnostics import (
 from ..utils.errors import MatFileError, collecting_warnings, one_line, show_traceback
 from ..utils.resources import using_cores
 from ..utils.types import Array
-from . import measures, scoring
-from .changes import differences
+from . import scoring
 from .outcome import Outcome
 from .plan import Task
 from .plot import draw_result
-from .record import LOCATIONS, RECORD, SIGNATURE, earlier_result, fingerprint, make_record
+from .record import (
+    LOCATIONS,
+    RECORD,
+    SIGNATURE,
+    earlier_result,
+    fingerprint,
+    make_record,
+    options_in,
+)
 from .request import Request
-from .sweep import Combination
+from .sweep import Combination, value_text
 
 _UNEXPLAINED = 0.5  # a relative residual that noise alone gives below about 5 dB
+# The fields of the record that may differ, as a message names them.
+_FIELDS = {
+    "func": "func",
+    "toolbox_defaults": "the toolbox's defaults",
+    "variables": "the variables",
+    "reference": "reference",
+}
 
 
 @dataclass
@@ -101,7 +115,7 @@ class Job:
         digest = self._fingerprint(problem)
         earlier = earlier_result(task.target, None if self.force else digest)
         outputs = earlier.outputs or self._solve(problem)
-        residual = measures.relative_residual(problem.Phi, problem.Y, outputs, problem.electrodes)
+        residual = scoring.relative_residual(problem.Phi, problem.Y, outputs, problem.electrodes)
         notes += _doubts(problem, outputs, residual)
         record = earlier.record
         replaced = ""
@@ -127,7 +141,7 @@ class Job:
             seconds=np.asarray(record.get("seconds", time.perf_counter() - start)).item(),
             replaced=replaced,
             _trials=trials,
-            **measures.of_solves(outputs, record),
+            **scoring.of_solves(outputs, record),
             **{name: float(values.mean()) for name, values in trials.items()},
         )
 
@@ -231,3 +245,27 @@ def _write(target: str, outputs: Outputs, record: dict[str, Any], locations: Arr
         os.makedirs(folder, exist_ok=True)
     with replacing(target) as temporary:
         write_prepared(temporary, variables, remark=SIGNATURE)
+
+
+def differences(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> str:
+    """From the two records. It is empty if there was no earlier one, or the problem is the same."""
+    if not earlier or earlier["fingerprint"] == now["fingerprint"]:
+        return ""
+    before = _settings(earlier)
+    after = _settings(now)
+    changes = [
+        f"{name} {before.get(name, 'not set')} -> {after.get(name, 'not set')}"
+        for name in before | after
+        if before.get(name) != after.get(name)
+    ]
+    if earlier.get("input") != now["input"]:
+        changes.append("the input's path")
+    return ", ".join(changes) or "Phi or Y differed"
+
+
+def _settings(record: Mapping[str, Any]) -> dict[str, str]:
+    fields = {"reference": "none", **record}  # the earliest results lack it, and had none
+    settings = {name: fields[field] for field, name in _FIELDS.items() if field in fields}
+    settings |= options_in(record)
+    settings.pop("threads", None)
+    return {name: value_text(value) for name, value in settings.items()}

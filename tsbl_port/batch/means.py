@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..simulation.intervals import mean_interval, rate_interval
+from ..simulation.scores import mean_interval, rate_interval
 from ..utils.plotting import new_figure
 from ..utils.types import Array
 from .outcome import Outcome

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..toolbox.signatures import OUTPUT_NAMES
-from ..utils.shell import command_line
+from ..utils.diagnostics import command_line
 from .launch import Script
 
 VARIABLE = "TSBL_TALLY"  # in the environment: the folder of the workers' notes

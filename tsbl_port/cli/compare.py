@@ -48,8 +48,7 @@ def execute(arguments: argparse.Namespace) -> int:
     from ..io.formats.read import naming
     from ..toolbox.signatures import SIGNATURES
     from ..utils.checks import check_data
-    from ..validation.cases import Case
-    from ..validation.stored_outputs import stored_outputs
+    from ..validation.cases import Case, stored_outputs
     from ..validation.user_toolbox import for_both_sides
 
     request = request_of(arguments)
@@ -112,8 +111,7 @@ def _compare_live(arguments: argparse.Namespace, call: "Call") -> int:
     from ..bridge.copies.defaults import shown
     from ..bridge.find_engine import find_engine
     from ..bridge.original import Original, the_copy, version_of
-    from ..validation.first_difference import first_difference
-    from ..validation.side_by_side import SideBySide
+    from ..validation.side_by_side import SideBySide, first_difference
     from ..validation.verdict import iterations
 
     file = the_copy(arguments.toolbox, call.func)

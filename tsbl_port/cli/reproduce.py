@@ -40,8 +40,7 @@ def execute(arguments: argparse.Namespace) -> int:
     require("matplotlib", "plot", "Drawing the figures")
     from ..paper import output
     from ..paper.figures import FIGURES
-    from ..paper.runner import Runner
-    from ..paper.store import Store
+    from ..paper.runner import Runner, Store
     from ..utils.resources import all_cores
 
     folder = Path(arguments.output)

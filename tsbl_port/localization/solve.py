@@ -10,12 +10,11 @@ from ..utils.errors import warn
 from ..utils.progress import Progress
 from ..utils.resources import one_blas_thread
 from ..utils.types import Array
-from . import warnings as doubts
+from . import warnings
 from .alternatives import runners_up
 from .echoes import NO_ECHO, echo_of
-from .faulty_sensors import BestFit, search
+from .faulty_sensors import BestFit, calibrated, search
 from .fit import deviations, normal_equations, widths
-from .gains import calibrated
 from .likelihood import Fit, Likelihood
 from .peaks import Scanner
 from .result import Sources
@@ -65,11 +64,11 @@ def located(
         result = _result(scene, likelihood, found) if fit.sources else _no_sources(scene)
         result = _with_alternatives(result, scene, likelihood, scanner, found)
         if wanted is None:
-            doubts.warn_of_count(likelihood, fit, result, scene.white_Y, count_name)
-            doubts.warn_of_few_columns(len(result), Y.shape[2], count_name)
-        doubts.warn_of_twins(likelihood.field, scanner, fit.sources[len(faulty) :])
-    doubts.warn_of_sensors(Y, Y - result.residual.transpose(2, 0, 1), scene.dead, faulty, names)
-    doubts.warn_of_coarse_grid(result.on_grid)
+            warnings.warn_of_count(likelihood, fit, result, scene.white_Y, count_name)
+            warnings.warn_of_few_columns(len(result), Y.shape[2], count_name)
+        warnings.warn_of_twins(likelihood.field, scanner, fit.sources[len(faulty) :])
+    warnings.warn_of_sensors(Y, Y - result.residual.transpose(2, 0, 1), scene.dead, faulty, names)
+    warnings.warn_of_coarse_grid(result.on_grid)
     return result
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..simulation.intervals import mean_interval, rate_interval
+from ..simulation.scores import mean_interval, rate_interval
 from ..utils.atomic import check_replaceable, write_marked
 from ..utils.plotting import PNG_MARK, new_figure, save_figure
 from ..utils.types import Array

@@ -1,7 +1,8 @@
-"""The paper's two measures of a recovery."""
+"""The paper's two measures of a recovery, and 95% intervals for their means over trials."""
 
 from __future__ import annotations
 
+import math
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..utils import checks
 from ..utils.types import Array
 
 _NEGLIGIBLE = 1e-4
+_Z = 1.96
 
 
 def _pair(X: ArrayLike, X_true: ArrayLike) -> tuple[Array, Array]:
@@ -116,3 +118,22 @@ def _has_failed(estimate: Array, truth: Array, exact: bool) -> bool:
     weakest = norms[is_source].min(initial=np.inf)
     rival = norms[~is_source].max(initial=0.0)
     return bool(weakest <= rival or (exact and rival > _NEGLIGIBLE * norms.max()))
+
+
+def rate_interval(values: Array) -> tuple[float, float, float]:
+    """The mean of values from 0 to 1, and the ends of Wilson's interval for it."""
+    n = len(values)
+    mean = float(values.mean())
+    centre = (mean + _Z**2 / (2 * n)) / (1 + _Z**2 / n)
+    half = _Z * math.sqrt(mean * (1 - mean) / n + _Z**2 / (4 * n * n)) / (1 + _Z**2 / n)
+    return mean, min(mean, max(centre - half, 0.0)), max(mean, min(centre + half, 1.0))
+
+
+def mean_interval(values: Array, standard_errors: float = _Z) -> tuple[float, float, float]:
+    """The mean of values that are not negative, and so many standard errors to each side."""
+    n = len(values)
+    mean = float(values.mean())
+    half = 0.0
+    if n > 1 and mean:  # dividing by the mean keeps the squares from overflowing
+        half = standard_errors * mean * (values / mean).std(ddof=1) / math.sqrt(n)
+    return mean, max(mean - half, 0.0), mean + half

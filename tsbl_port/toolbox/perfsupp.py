@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..core.stacks.driver import Part, Problems
 from ..core.stacks.layout import Outputs, pages_last
-from ..io.formats.indices import as_indices
+from ..io.formats.storable import as_indices
 from ..utils import checks
 from ..utils.cells import is_cell
 from ..utils.diagnostics import current_front

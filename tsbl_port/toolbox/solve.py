@@ -9,7 +9,7 @@ from ..core.solvers.base import Settings, Solution, solver_named
 from ..core.stacks.driver import Part, Problems
 from ..core.stacks.layout import Outputs, pages_last
 from ..core.stacks.pages import checked_pages, is_stack, options_of_page, varies_by_page
-from ..io.formats.indices import as_indices
+from ..io.formats.storable import as_indices
 from ..utils import checks, scaling
 from ..utils.errors import collecting_warnings
 from ..utils.resources import using_cores

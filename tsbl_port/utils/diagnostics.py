@@ -2,17 +2,18 @@
 
 import contextlib
 import re
-from collections.abc import Iterator, Sequence
+import shlex
+import sys
+from collections.abc import Iterable, Iterator, Sequence
 from contextvars import ContextVar
 from enum import Enum
 from typing import Literal, NamedTuple, TypeAlias
-
-from .shell import quoted
 
 Front: TypeAlias = Literal["python", "command", "matlab"]
 
 _FIGURE = re.compile(r"\d[\d.,]*(e[-+]?\d+)?")
 _front: ContextVar[Front] = ContextVar("front", default="python")
+_PLAIN_ON_WINDOWS = re.compile(r"[\w:./\\=+~-]+")
 
 
 def current_front() -> Front:
@@ -103,3 +104,15 @@ def tally(groups: Sequence[Sequence[Diagnostic]], unit: str) -> list[Diagnostic]
             count += f", with figures that differ; in {unit} {position + 1}"
         counted.append(first._replace(text=f"({count}) {first.text}"))
     return counted
+
+
+def quoted(word: str, always: bool = False) -> str:
+    """One argument, as this system's shell wants it: cmd and PowerShell, or a POSIX one."""
+    if sys.platform == "win32":
+        return word if _PLAIN_ON_WINDOWS.fullmatch(word) and not always else f'"{word}"'
+    safe = shlex.quote(word)
+    return f"'{word}'" if always and safe == word else safe
+
+
+def command_line(words: Iterable[str]) -> str:
+    return " ".join(map(quoted, words))

@@ -1,30 +1,43 @@
-"""The cores and the memory that this process may use."""
+"""The cores and the memory that this process may use, within a container's or a job's limits."""
 
 import contextlib
 import ctypes
 import functools
+import math
 import os
 import sys
 import threading
 from collections.abc import Iterator
 from contextvars import ContextVar
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
-from . import cgroups
 from .diagnostics import Setting
 
 _cores: ContextVar[int | None] = ContextVar("cores", default=None)
 _LIMITS = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
 _SERIAL = ("disabled", "sequential")  # OpenBLAS's and MKL's words
 _WORTH_ASKING = 2**29  # bytes
+# On Linux, the limits are set on the process's control group, or on any of that group's parents.
+_MEMBERSHIP = Path("/proc/self/cgroup")
+_MOUNTED_AT = Path("/sys/fs/cgroup")
+# For versions 2 and 1: the files with a group's limit and its use, and the entries of memory.stat
+# that the kernel can reclaim. Shared memory and tmpfs are not among them.
+_MEMORY_FILES = (
+    ("memory.max", "memory.current", ("active_file", "inactive_file", "slab_reclaimable")),
+    (
+        "memory.limit_in_bytes",
+        "memory.usage_in_bytes",
+        ("total_active_file", "total_inactive_file"),
+    ),
+)
 
 
 def all_cores() -> int:
     """The number of cores that this process may use."""
     if sys.platform != "linux":
         return os.cpu_count() or 1
-    return int(min(len(os.sched_getaffinity(0)), cgroups.most_cores()))
+    return int(min(len(os.sched_getaffinity(0)), most_cores()))
 
 
 def cores_for_a_solve() -> int:
@@ -97,7 +110,7 @@ def _free_bytes() -> float:
     """The least that the system or a container's or a job's limit allows, as far as they tell."""
     if sys.platform == "win32":
         return _free_bytes_on_windows()
-    limits = [cgroups.most_bytes()]
+    limits = [most_bytes()]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with contextlib.suppress(OSError, IndexError):
@@ -120,3 +133,56 @@ def require_memory(size: float, advice: str = "") -> None:
         need = f"This solve needs {size / 2**30:.1f} GiB, and {free / 2**30:.1f} GiB are free"
         advice = advice or f"Solve fewer columns of Y at a time, with {Setting('window')}"
         raise MemoryError(f"{need}. {advice}")
+
+
+def _folders(controller: str) -> Iterator[Path]:
+    """Those of the process's group and its parents, in versions 1 and 2. Some may not exist.
+
+    A container often has its own group mounted in the place of the root.
+    """
+    try:
+        lines = _MEMBERSHIP.read_text(errors="surrogateescape").splitlines()
+    except OSError:
+        lines = []
+    yield from (_MOUNTED_AT, _MOUNTED_AT / controller)
+    for line in lines:
+        controllers, _, path = line.partition(":")[2].partition(":")  # none are named in version 2
+        group = PurePosixPath(path.lstrip("/"))
+        if not controllers or controller in controllers.split(","):
+            inside = [] if ".." in group.parts else [group, *group.parents]
+            yield from (_MOUNTED_AT / controllers / folder for folder in inside)
+
+
+@functools.cache
+def most_cores() -> float:
+    """The least CPU quota, in whole cores and rounded up; or infinity."""
+    limits = [math.inf]
+    for folder in _folders("cpu"):
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            with contextlib.suppress(OSError, ValueError):  # "max" stands for no limit, as -1 does
+                words = " ".join((folder / name).read_text() for name in names).split()
+                quota, period = map(int, words)
+                if quota > 0 and period > 0:
+                    limits.append(math.ceil(quota / period))
+    return min(limits)
+
+
+def most_bytes() -> float:
+    """The memory that the process can still take, under the tightest limit; or infinity."""
+    free = [math.inf]
+    for folder in _folders("memory"):
+        for limit_file, usage_file, reclaimable in _MEMORY_FILES:
+            with contextlib.suppress(OSError, ValueError):
+                limit = int((folder / limit_file).read_text())
+                free.append(max(0, limit - _held_bytes(folder, usage_file, reclaimable)))
+    return min(free)
+
+
+def _held_bytes(folder: Path, usage_file: str, reclaimable: tuple[str, ...]) -> int:
+    """What a group and its children use and the kernel cannot reclaim, or 0 if that is unknown."""
+    try:
+        usage = int((folder / usage_file).read_text())
+        stat = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
+        return max(0, usage - sum(int(stat.get(name, 0)) for name in reclaimable))
+    except (OSError, ValueError):
+        return 0

@@ -18,6 +18,7 @@ from ..dispatch.call import Call, named_outputs
 from ..dispatch.function_table import FUNCTIONS
 from ..io.formats.model import header_of
 from ..io.formats.read import MatFile
+from ..io.inputs.paths import load_matrix
 from ..toolbox.signatures import OUTPUT_NAMES, SIGNATURES, port_has_output
 from ..utils import checks
 from ..utils.cells import is_cell
@@ -163,3 +164,17 @@ def _probes(func: str, stored: Any) -> Probes:
             raise MatFileError(f"{func} has no output {unknown[0]}")
         name_outputs(func, list(outputs.values()), list(outputs))  # only to check them
     return stored
+
+
+def stored_outputs(file: MatFile, func: str, paths: Sequence[str]) -> dict[str, Any]:
+    """Outputs by name. The paths name the first outputs in order, or one struct or cell of them."""
+    values = [load_matrix(file, path) for path in paths]
+    if len(values) > 1 or not (is_cell(values[0]) or isinstance(values[0], dict)):
+        return name_outputs(func, values)
+    if is_cell(values[0]):
+        return name_outputs(func, list(values[0].ravel("F")))
+    fields = {name: values[0][name] for name in OUTPUT_NAMES[func] if name in values[0]}
+    if "X" not in fields:
+        raise MatFileError(f"{paths[0]} has no field X. Name the solution, as in {paths[0]}.NAME")
+    name_outputs(func, list(fields.values()))  # only to check them
+    return fields

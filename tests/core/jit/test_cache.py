@@ -89,7 +89,7 @@ def test_without_sources_the_digest_follows_the_bytecode(tmp_path):
     def digest(seed):
         with zipfile.PyZipFile(tmp_path / "frozen.zip", "w") as archive:
             archive.writepy(package)
-        code = "import tsbl_port.core.jit.modules as s; print(s.__file__[-4:], s.source_digest())"
+        code = "import tsbl_port.core.jit.cache as s; print(s.__file__[-4:], s.source_digest())"
         return python(code, tmp_path, PYTHONPATH="frozen.zip", PYTHONHASHSEED=seed)
 
     first = digest("1")

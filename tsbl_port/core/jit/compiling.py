@@ -14,8 +14,8 @@ from numba.extending import register_jitable
 
 from ...utils.errors import TsblWarning
 from . import rules
+from .cache import compiled_modules, source_digest
 from .events import announcing
-from .modules import compiled_modules, source_digest
 from .primitives import Function, primitive
 
 # "reassoc" and "contract" vectorise sums. NaN and Inf keep their meaning.

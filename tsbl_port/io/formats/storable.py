@@ -1,5 +1,6 @@
 """What a result must offer to be saved as MATLAB users expect: doubles, and vectors as columns."""
 
+import weakref
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +8,23 @@ import numpy as np
 
 from ...utils.cells import cell_of, is_cell
 from ...utils.types import Array
+
+# The integer arrays that are the toolbox's indices. MATLAB rounds all arithmetic on an int64, so
+# `save_mat` must write these as doubles.
+_owners: "weakref.WeakValueDictionary[int, Any]" = weakref.WeakValueDictionary()
+
+
+def as_indices(rows: Array) -> Array:
+    """Rows that count from 0, as the column of 1-based indices that the toolbox returns."""
+    column = rows.reshape(-1, 1) + 1
+    _owners[id(column)] = column
+    return column
+
+
+def are_indices(name: str, array: Array) -> bool:
+    """Whether it is such a column or a view of one, or is of integers and has its name."""
+    is_known = id(array) in _owners or id(array.base) in _owners
+    return array.dtype.kind in "iu" and (is_known or name.rpartition(".")[2] == "gamma_ind")
 
 
 class Storable:

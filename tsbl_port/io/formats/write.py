@@ -18,10 +18,9 @@ from ...utils.atomic import replacing
 from ...utils.cells import cell_of
 from ...utils.errors import MatFileError, require, warn
 from ...utils.types import Array, PathLike
-from .indices import are_indices
 from .mat.level5_write import write_v7
 from .model import struct_of
-from .storable import Storable, stored_form
+from .storable import Storable, are_indices, stored_form
 
 V7_LIMIT = 2**31  # MATLAB cannot read a v7 variable of this many bytes
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")

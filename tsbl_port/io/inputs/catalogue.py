@@ -10,7 +10,7 @@ from ...utils.errors import MatFileError, warn
 from ...utils.types import Array
 from ..formats.model import Header, header_of
 from ..formats.read import MatFile
-from . import eeglab, toolboxes
+from . import toolboxes
 from .dictionaries import has_orientation_axis, lead_field_blocks
 from .paths import EachElement, factors, resolve, select, sibling
 
@@ -94,7 +94,7 @@ def _array_entry(file: MatFile, path: str, header: Header) -> Entry:
 def _entry(file: MatFile, path: str, value: Any) -> Entry | None:
     """The entry for a value, or None if it holds no numbers of its own."""
     if isinstance(value, str) and path.endswith("data"):  # EEGLAB's name of a data file
-        shape = eeglab.declared_shape(file, path)
+        shape = toolboxes.declared_shape(file, path)
         return Entry(Header(shape, f"single, in {value}"), "fdt") if shape else None
     if isinstance(value, dict) and path.endswith(
         "F"

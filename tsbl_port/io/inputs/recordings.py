@@ -9,7 +9,7 @@ from ...utils.errors import MatFileError
 from ...utils.types import Array
 from ..formats.model import header_of
 from ..formats.read import MatFile
-from . import eeglab, toolboxes
+from . import toolboxes
 from .axes import AXES
 from .channel_types import ChannelTypes, types_beside
 from .labels import Labels, labels_beside
@@ -43,10 +43,10 @@ def read_recordings(file: MatFile, path: str) -> list[Recording]:
     _refuse_derived_data(file, path, field)
     axes = _axes_of_dimord(file, path, field, data)
     bad_channels = np.empty(0, int)
-    if field == "data" and (shape := eeglab.declared_shape(file, path)):
+    if field == "data" and (shape := toolboxes.declared_shape(file, path)):
         axes = AXES
         if isinstance(data, str):
-            data = eeglab.read_samples(file, data, shape)
+            data = toolboxes.read_samples(file, data, shape)
     flags = sibling(file, path, "ChannelFlag") if field == "f" else []  # Brainstorm's
     if flags:
         if isinstance(data, dict):

@@ -1,10 +1,15 @@
-"""Recognises the structs of FieldTrip, EEGLAB and Brainstorm by the fields beside an array."""
+"""Recognises the structs of FieldTrip, EEGLAB and Brainstorm, and reads an EEGLAB set's samples."""
+
+import math
+import os
 
 import numpy as np
 
-from ...utils.errors import MatFileError
+from ...utils.checks import shape_text
+from ...utils.diagnostics import notice
+from ...utils.errors import MatFileError, report, warn
 from ...utils.types import Array
-from ..formats.model import header_of
+from ..formats.model import Budget, header_of
 from ..formats.read import MatFile
 from .paths import fields_beside, sibling
 
@@ -23,6 +28,7 @@ _HEAD_MODELS = (
     {"Gain", "EEGMethod"},
 )
 _POSITION_FIELDS = ("GridLoc", "pos", "positions")
+_SAMPLE_BYTES = 4  # little-endian float32
 
 
 def is_in_recording(file: MatFile, path: str) -> bool:
@@ -79,3 +85,51 @@ def refuse_spm_header(file: MatFile) -> None:
             "this is SPM's description of a recording, whose samples are in its .dat file. In SPM, "
             "run data = spm2fieldtrip(spm_eeg_load(file)), and save data"
         )
+
+
+def declared_shape(file: MatFile, path: str) -> tuple[int, ...] | None:
+    """Channels x samples x trials, as the fields beside a path give them."""
+    sizes = sibling(file, path, "nbchan", "pnts", "trials")
+    if len(sizes) == 3 and all(header_of(size).is_numeric and size.size == 1 for size in sizes):
+        return tuple(int(size.item()) for size in sizes)
+    return None
+
+
+def read_samples(file: MatFile, name: str, shape: tuple[int, ...]) -> Array:
+    """The samples of the data file that the set calls `name`, as channels x samples x trials."""
+    path = _data_file(file.path, name)
+    size = os.path.getsize(path)
+    expected = _SAMPLE_BYTES * math.prod(shape)
+    if size != expected:
+        raise MatFileError(
+            f"{os.path.basename(path)} has {size:,} bytes, but {shape_text(shape)} samples take "
+            f"{expected:,}. Copy it again"
+        )
+    Budget(name, file.limits).charge(shape, _SAMPLE_BYTES)
+    samples = np.fromfile(path, "<f4").astype(np.float32, copy=False)
+    if path.lower().endswith(".dat"):  # there the samples run fastest, and not the channels
+        channels, length, trials = shape
+        return samples.reshape(channels, trials, length).transpose(0, 2, 1)
+    return samples.reshape(shape, order="F")
+
+
+def _data_file(set_path: str, name: str) -> str:
+    """Find the data file. Like EEGLAB, prefer the set's own name to the one that it holds."""
+    name = name.replace("\\", "/").rpartition("/")[2]
+    stem, set_ending = os.path.splitext(set_path)
+    as_named = os.path.join(os.path.dirname(set_path), name)
+    endings = (os.path.splitext(name)[1] or ".fdt", ".fdt", ".dat")
+    like_the_set = [stem + ending for ending in endings]
+    is_set = set_ending.lower() == ".set"
+    candidates = [*like_the_set, as_named] if is_set else [as_named, *like_the_set]
+    found = next(filter(os.path.isfile, candidates), None)
+    if found is None:
+        missing = name if "." in name else os.path.basename(like_the_set[0])
+        raise MatFileError(f"its data file {missing} is missing. Put it beside the .set file")
+    found_name = os.path.basename(found)
+    if found_name != name:
+        text = f"read {found_name}, which has the set's own name, though the set says {name!r}"
+        report(notice(text))
+    elif found not in like_the_set and os.path.exists(f"{os.path.splitext(found)[0]}.set"):
+        warn(f"read {found_name}, as the set says, but that is another set's data file")
+    return found

@@ -7,8 +7,7 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from ....utils import checks
-from ....utils.diagnostics import current_front
-from ....utils.shell import command_line
+from ....utils.diagnostics import command_line, current_front
 
 DELIMITER_NAMES = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _MOST_LISTED = 4  # a longer run of columns is written as a range
