@@ -92,7 +92,7 @@ def test_the_papers_tsbl_never_raises_its_cost(shape, complex_data):
     assert_close(result.X, literal[0], 1e-6)
 
 
-@pytest.mark.parametrize("method", ["auto", "tmsbl", "tsbl", "tmfocuss"])
+@pytest.mark.parametrize("method", [name for name, row in METHODS.items() if "B" in row.outputs])
 @pytest.mark.parametrize("snr", [None, 30])
 def test_forms_of_correlation(method, snr):
     p = make_problem(L=5, K=10, snr=snr, beta=0.9, seed=1)
@@ -279,3 +279,8 @@ def test_radar_reflector_from_all_snapshots(shared):
 def test_a_call_in_the_toolboxs_manner_is_told_what_to_write(pairs, keywords, advice):
     with pytest.raises(TypeError, match=advice):
         recover(np.eye(3), np.ones(3), *pairs, **keywords)
+
+
+@each_method
+def test_the_help_lists_the_method(method):
+    assert METHODS[method].summary and f"- {method!r}: {METHODS[method].summary}" in recover.__doc__

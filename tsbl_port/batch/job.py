@@ -19,7 +19,6 @@ from ..io.formats.read import MatFile
 from ..io.formats.write import writable, write_prepared
 from ..io.inputs.brainstorm import is_channel_file
 from ..io.inputs.problem import FileProblem
-from ..toolbox.signatures import SIGNATURES
 from ..utils.atomic import replacing
 from ..utils.cells import leaves
 from ..utils.diagnostics import (
@@ -126,7 +125,7 @@ class Job:
             record["seconds"] = time.perf_counter() - start
             if self._defaults:
                 record["toolbox_defaults"] = self._defaults
-            if self.request.function.name in SIGNATURES:  # `load` must add no such variable
+            if self.request.function.is_toolbox_solver:  # `load` must add no such variable
                 record["converged"] = outputs.pop("converged")
             _write(task.target, outputs, record, problem.dictionary.locations)
             if replaced := differences(earlier.record, record):

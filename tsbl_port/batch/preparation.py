@@ -6,10 +6,10 @@ from typing import Any
 
 from ..bridge.copies.versions import Copy
 from ..bridge.original import portable_copy
+from ..dispatch.function_table import FUNCTIONS
 from ..io.inputs.paths import split_path
 from ..io.inputs.problem import ProblemReader
 from ..toolbox.options import canonical
-from ..toolbox.signatures import SIGNATURES
 from ..utils import checks
 from ..utils.diagnostics import Setting
 from ..utils.errors import UsageError, warn
@@ -61,14 +61,17 @@ def check_paths(truth: str | None, keep: list[str], combinations: list[Combinati
             split_path(path)
         except ValueError as error:
             raise UsageError(str(error)) from None
-    if truth and any(each.request.function.name == "locate" for each in combinations):
-        raise UsageError(f"locate returns no X, so it cannot be scored by {Setting('truth')}")
+    for function in (each.request.function for each in combinations):
+        if truth and not function.returns_X:
+            raise UsageError(
+                f"{function.name} returns no X, so it cannot be scored by {Setting('truth')}"
+            )
 
 
 def copy_of(toolbox: PathLike | None, func: str) -> Copy | None:
     if toolbox is None:
         return None
-    if func not in SIGNATURES:
+    if not FUNCTIONS[func].is_toolbox_solver:
         raise UsageError(f"{func} is no function of the toolbox, so leave {Setting('toolbox')} out")
     return portable_copy(os.fspath(toolbox), func)
 

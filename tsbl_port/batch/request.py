@@ -37,8 +37,7 @@ def make_request(
             others = f"{Setting('func', 'recover')} or {Setting('func', 'locate')}"
             raise ValueError(f"{function.name} takes no noise_cov; use {others}")
         options = function.checked_options(options)
-        has_bands = function.name == "locate"
-        reader = ProblemReader(options, limits, phi, y, axes, reference, has_bands, tables)
+        reader = ProblemReader(options, limits, phi, y, axes, reference, function.has_bands, tables)
     except (ValueError, TypeError) as error:
         raise UsageError(str(error)) from None
     return Request(function, reader)

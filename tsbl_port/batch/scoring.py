@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..core.stacks.layout import Outputs
+from ..dispatch.function_table import FUNCTIONS, Function
 from ..io.formats.model import header_of
 from ..io.formats.read import MatFile
 from ..io.inputs.paths import EachElement, load_matrix, resolve
 from ..io.inputs.reference import average_referenced
-from ..recovery.methods import METHODS
 from ..simulation.scores import mse, support_failed
-from ..toolbox.signatures import SIGNATURES
 from ..utils import checks
 from ..utils.cells import is_cell, leaves
 from ..utils.checks import unwrap
@@ -53,16 +52,19 @@ def of_solves(outputs: Outputs, record: Mapping[str, Any]) -> dict[str, Any]:
     """
     if "positions" in outputs:
         return {"rows_found": max(map(len, leaves(outputs["positions"])))}
+    function, options = FUNCTIONS[record["func"]], options_in(record)
     counts = _all(outputs["count"])
     if "converged" in outputs or "converged" in record:
         converged = _all(outputs.get("converged", record.get("converged")))
     else:  # stored by version 0.4.0 or earlier
-        converged = counts < _max_iters(record)
+        converged = counts < float(unwrap(options.get("max_iters", _default_max_iters(function))))
     found = {
         "rows_found": len(set(_all(outputs["gamma_ind"]).tolist())),
         "iterations": int(counts.sum()),
         "converged": float(converged.mean()),
-        "reached_max_iters": int(np.sum(converged == 0)) if _has_max_iters(record) else 0,
+        "reached_max_iters": int(np.sum(converged == 0))
+        if function.takes("max_iters", options)
+        else 0,
     }
     if "noise_variance" in outputs:
         found["noise_variance"] = float(_all(outputs["noise_variance"]).mean())
@@ -75,16 +77,12 @@ def _all(output: Any) -> Array:
     return np.concatenate([np.ravel(array) for array in leaves(output)])
 
 
-def _has_max_iters(record: Mapping[str, Any]) -> bool:
-    if record["func"] in SIGNATURES:
-        return True
-    method = options_in(record).get("method", "auto")
-    return method in METHODS and "max_iters" in METHODS[method].options
-
-
-def _max_iters(record: Mapping[str, Any]) -> float:
-    defaults = SIGNATURES[record["func"]].settings({"lambda": 0.0}, 1, 1, 1)
-    return float(unwrap(options_in(record).get("max_iters", defaults.max_iters)))
+def _default_max_iters(function: Function) -> float:
+    return (
+        function.signature.settings({"lambda": 0.0}, 1, 1, 1).max_iters
+        if function.signature
+        else np.inf
+    )
 
 
 def scores(file: MatFile, path: str, X: Any) -> dict[str, Array]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..dispatch.call import Call
-from ..toolbox.signatures import port_has_output
+from ..dispatch.function_table import FUNCTIONS
 from .copies.versions import Copy, identify
 from .find_engine import Engine
 from .remote import RemoteCall, Run, run_calls
@@ -80,7 +80,9 @@ class Original(NamedTuple):
         """The same, for each call's arguments as MATLAB has them."""
         func = self.file.stem
         names = identify(self.file).outputs
-        while len(names) > 1 and not port_has_output(func, names[-1]):  # it need not compute those
+        while len(names) > 1 and not FUNCTIONS[func].has_output(
+            names[-1]
+        ):  # it need not compute those
             names = names[:-1]
         remote = [RemoteCall(func, arguments, names) for arguments in calls]
         toolbox = Path(self.toolbox).expanduser().resolve()

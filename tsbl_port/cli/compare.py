@@ -46,13 +46,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from ..dispatch.call import Call
     from ..io.formats.read import naming
-    from ..toolbox.signatures import SIGNATURES
     from ..utils.checks import check_data
     from ..validation.cases import Case, stored_outputs
     from ..validation.user_toolbox import for_both_sides
 
     request = request_of(arguments)
-    if (func := request.function.name) not in SIGNATURES:
+    func = request.function.name
+    if not request.function.is_toolbox_solver:
         raise UsageError(f"{func} has no original to compare with; choose a MATLAB-named --func")
     with naming(arguments.file), request.reader.open(arguments.file) as file:
         if {"func", "inputs", "outputs"} <= file.headers.keys() and not arguments.stored:
@@ -82,11 +82,10 @@ def _say(line: str) -> None:
 
 
 def _recorded_case(arguments: argparse.Namespace) -> int:
-    from ..toolbox.signatures import SIGNATURES
     from ..validation.cases import read_case
 
     case = read_case(arguments.file)
-    if case.func not in SIGNATURES:
+    if not case.function.is_toolbox_solver:
         raise UsageError(f"compare is for the five solvers; replay {case.func} with tsbl validate")
     if arguments.options or arguments.phi or arguments.y or arguments.axes:
         raise UsageError(

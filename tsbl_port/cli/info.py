@@ -64,13 +64,13 @@ def _choice(reader: "ProblemReader", file: "MatFile", notes: list[Diagnostic]) -
     """What would be taken, and what the data say about it. Raises what would stop a run."""
     import numpy as np
 
-    from ..core.stacks.driver import Problems
+    from ..core.stacks.driver import StackDriver
     from ..io.formats.model import header_of
     from ..utils.checks import check_data
 
     problem = reader.read(file)
     is_wideband = problem.Phi.ndim == 3 and reader.has_bands
-    parts = Problems(problem.Y, None, problem.paths.y, is_wideband).parts
+    parts = StackDriver(problem.Y, None, problem.paths.y, is_wideband).parts
     trials = [np.asarray(part.Y) for part in parts]
     if not is_wideband:
         for trial in trials:

@@ -8,19 +8,19 @@ import tsbl_port
 
 from ..io.inputs.paths import split_path
 from ..io.inputs.problem import is_variable
-from ..localization import options as locate_options
 from ..localization import result as sources
 from ..recovery import options as recover_options
 from ..recovery import result as recovery
+from ..recovery.methods import METHODS
 from ..toolbox.options import Table, canonical, parse
-from ..toolbox.signatures import OUTPUT_NAMES, SIGNATURES
+from ..toolbox.signatures import OUTPUT_NAMES, SIGNATURES, Signature
 from ..utils import checks
 from ..utils.diagnostics import Setting
 
 
 @dataclass(frozen=True)
 class Function:
-    """What the fronts must know of a function."""
+    """What the command line, batches, the bridge and the grader must know of a function."""
 
     name: str
     options: Table
@@ -29,6 +29,27 @@ class Function:
     stored: tuple[str, ...]  # every variable that its result can have in a file
     after_Y: str = ""  # the option whose name MATLAB's callers may leave out
     has_bands: bool = False  # whether a third axis of Phi holds frequencies, and not pages
+    signature: Signature | None = None  # the defaults and presets of a solver of the toolbox
+
+    @property
+    def is_toolbox_solver(self) -> bool:
+        """Whether it is one of the five solvers that have an original in MATLAB."""
+        return self.signature is not None
+
+    @property
+    def returns_X(self) -> bool:
+        return "X" in self.stored
+
+    def has_output(self, name: str) -> bool:
+        """Return True if the port has this output of a copy, which may return its final lambda."""
+        return name in self.outputs or (name == "lambda" and self.is_toolbox_solver)
+
+    def takes(self, option: str, options: Mapping[str, Any]) -> bool:
+        """Return True if the function, or the method that `options` choose, has that option."""
+        if "method" not in self.options:
+            return option in self.options
+        method = METHODS.get(options.get("method", "auto"))
+        return method is not None and option in method.options
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
         """The public function, which loads on first use."""
@@ -57,16 +78,21 @@ class Function:
 
 
 _OF_ANY_X = (*recovery.STORED_NAMES, "B_est")
+_LOCATE_OPTIONS: Table = {
+    "positions": checks.numeric_array,
+    "noise_cov": checks.numeric_array,
+    "n_sources": checks.whole_number,
+}
 _ROWS = (
     *(
-        Function(name, row.options, row.required, OUTPUT_NAMES[name], _OF_ANY_X)
+        Function(name, row.options, row.required, OUTPUT_NAMES[name], _OF_ANY_X, signature=row)
         for name, row in SIGNATURES.items()
     ),
     Function("perfSupp", {}, (), OUTPUT_NAMES["perfSupp"], ()),
     Function("recover", recover_options.OPTIONS, (), (), _OF_ANY_X, "method"),
     Function(
         "locate",
-        locate_options.OPTIONS,
+        _LOCATE_OPTIONS,
         ("positions",),
         (),
         sources.STORED_NAMES,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..core.stacks import layout
-from ..core.stacks.driver import Part, Problems
+from ..core.stacks.driver import Part, StackDriver
 from ..core.stacks.layout import Outputs
 from ..core.stacks.pages import check_stack_shapes, is_stack
 from ..io.formats.storable import as_doubles, stored_form
@@ -34,15 +34,15 @@ def solve_all(
     has_own_Phi = is_stack(Phi) and is_stack(Y) and not is_wideband
     if has_own_Phi:
         check_stack_shapes(Phi.shape, Y.shape)
-    problems = Problems(Y, window, variable, is_wideband)
+    driver = StackDriver(Y, window, variable, is_wideband)
 
     def solve(part: Part) -> Outputs:
         own = Phi[:, :, part.page] if has_own_Phi else Phi
-        return solve_one(function, own, part.Y, problems.options_for(part, options), electrodes)
+        return solve_one(function, own, part.Y, driver.options_for(part, options), electrodes)
 
-    solved = problems.solve(solve)
+    solved = driver.solve(solve)
     layout.thin_identities(solved)
-    return problems.nested(solved, layout.pages_last, layout.windows_side_by_side, layout.in_cells)
+    return driver.nested(solved, layout.pages_last, layout.windows_side_by_side, layout.in_cells)
 
 
 def solve_one(

@@ -42,6 +42,7 @@ class Method(NamedTuple):
     settings: Callable[[Scaled], Settings]  # an option of the same name replaces one of them
     options: tuple[str, ...] = ()  # beside those that all methods take
     outputs: tuple[str, ...] = ()  # the fields of `Recovery` that it defines, of the optional ones
+    summary: str = ""  # for help(recover)
 
     def solve(self, problem: Scaled, observer: Observer | None) -> Solution:
         given = {k: value for k, value in problem.options.items() if k in Settings._fields}
@@ -122,18 +123,21 @@ METHODS = {
         _auto_settings,
         ("correlation",),
         (*BAYESIAN_OUTPUTS, "B", "regime", "dense_weight"),
+        summary="Finds whether X is sparse or only compressible, and learns the noise and B.",
     ),
     "tmsbl": Method(
         "tsbl_port.core.solvers.loops:solve_tmsbl",
         _tmsbl_settings,
         (*_B_OPTIONS, "lambda_rule", *LOOP_OPTIONS),
         (*BAYESIAN_OUTPUTS, "B"),
+        summary="The toolbox's T-MSBL.",
     ),
     "tsbl": Method(
         "tsbl_port.core.solvers.loops:solve_tsbl",
         partial(bayesian_settings, longest_B=LONGEST_B),
         (*_B_OPTIONS, "lambda_rule", *LOOP_OPTIONS),
         (*BAYESIAN_OUTPUTS, "B"),
+        summary="The toolbox's T-SBL.",
     ),
     # With B = I, T-MSBL is MSBL but for the rule for lambda. MSBL's own goes to 0 while m > N.
     "msbl": Method(
@@ -141,25 +145,37 @@ METHODS = {
         bayesian_settings,
         LOOP_OPTIONS,
         BAYESIAN_OUTPUTS,
+        summary="MSBL, which takes the columns of X to be independent.",
     ),
     "mfocuss": Method(
         "tsbl_port.core.solvers.loops:solve_focuss",
         _mfocuss_settings,
         ("p", *LOOP_OPTIONS),
         ("gamma",),
+        summary="Regularised M-FOCUSS.",
     ),
     "tmfocuss": Method(
         "tsbl_port.core.solvers.loops:solve_focuss",
         _tmfocuss_settings,
         (*_B_OPTIONS, "p", *LOOP_OPTIONS),
         ("gamma", "B"),
+        summary="M-FOCUSS with a learned B.",
     ),
     "sob-mfocuss": Method(
         "tsbl_port.core.solvers.loops:solve_focuss",
         _sob_mfocuss_settings,
         ("p", *LOOP_OPTIONS),
         ("gamma",),
+        summary="A reconstruction of the paper's comparator SOB-M-FOCUSS.",
     ),
-    "isl0": Method("tsbl_port.core.solvers.isl0:solve", _noise_alone),
-    "reweighted-l1l2": Method("tsbl_port.core.solvers.reweighted:solve", _noise_alone),
+    "isl0": Method(
+        "tsbl_port.core.solvers.isl0:solve",
+        _noise_alone,
+        summary="A reconstruction of the paper's comparator ISL0.",
+    ),
+    "reweighted-l1l2": Method(
+        "tsbl_port.core.solvers.reweighted:solve",
+        _noise_alone,
+        summary="The paper's comparator, iteratively reweighted l1/l2.",
+    ),
 }

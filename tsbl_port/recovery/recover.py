@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.solvers.base import Solution, sparsified
-from ..core.stacks.driver import Part, Problems
+from ..core.stacks.driver import StackDriver
 from ..core.stacks.pages import checked_pages, is_stack
 from ..utils import checks
 from ..utils.progress import Progress
@@ -22,8 +23,18 @@ from .result import Recovery, join_pages, join_windows
 from .units import ScaledProblem
 from .whitening import whitener
 
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _listing_methods(function: Function) -> Function:
+    """Put the table's methods into the function's help."""
+    rows = "".join(rf"\1- {name!r}: {row.summary}\n" for name, row in METHODS.items())
+    function.__doc__ = re.sub(r"( *)The algorithm, .*\n", rf"\g<0>\n{rows}", function.__doc__ or "")
+    return function
+
 
 @explaining_wrong_calls
+@_listing_methods
 def recover(
     Phi: ArrayLike,
     Y: ArrayLike,
@@ -54,9 +65,7 @@ def recover(
         The measurements. The T pages of a stack are solved on all cores, with this Phi or with the
         pages of one of (N, M, T). Each field of the result then gains a last axis.
     method : str
-        'auto' finds whether X is sparse or only compressible, and learns the noise and B. 'tmsbl',
-        'tsbl', 'msbl', 'mfocuss' and 'tmfocuss' are the toolbox's solvers. 'sob-mfocuss' and
-        'isl0' (both reconstructions) and 'reweighted-l1l2' are the paper's comparators.
+        The algorithm, which is one of these.
     correlation : {'full', 'ar1', 'identity'} or array_like, (L, L), optional
         How B is learned, or its value. By default 'full'; past L = 128 (for 'tmsbl', L = 9), B
         is the identity.
@@ -135,21 +144,24 @@ def recover(
     pages = [checks.widen(data, *options.values()) for data in checked_pages(Phi, Y)]
     N = len(pages[0].Y)
     whitening = whitener(options["noise_cov"], N) if "noise_cov" in options else None
-    problems = Problems(np.asanyarray(Y) if is_stack(Y) else pages[0].Y, options.get("window"))
 
-    def solve(part: Part) -> Recovery:
-        data = pages[part.page]
+    def solve(data: checks.Data, columns: slice, chosen: Mapping[str, Any]) -> Recovery:
         has_outliers = bool(options.get("outliers"))
-        problem = ScaledProblem(data.Phi, data.Y[:, part.columns], whitening, has_outliers)
-        chosen = problems.options_for(part, options)
+        problem = ScaledProblem(data.Phi, data.Y[:, columns], whitening, has_outliers)
         return _solve(problem, chosen, data.is_vector, callback, bar if progress else None)
 
     with (
         Progress(None, "iterations", checks.flag("progress", progress)) as bar,
         using_cores(options.get("threads")),
     ):
-        solved = problems.solve(solve, in_turn=bool(callback or progress))
-    return problems.nested(solved, join_pages, join_windows)
+        if not (is_stack(Y) or options.get("window")):
+            return solve(pages[0], slice(None), options)
+        driver = StackDriver(np.asanyarray(Y) if is_stack(Y) else pages[0].Y, options.get("window"))
+        solved = driver.solve(
+            lambda part: solve(pages[part.page], part.columns, driver.options_for(part, options)),
+            in_turn=bool(callback or progress),
+        )
+    return driver.nested(solved, join_pages, join_windows)
 
 
 def _solve(

@@ -7,7 +7,7 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.stacks.driver import Part, Problems
+from ..core.stacks.driver import Part, StackDriver
 from ..core.stacks.layout import Outputs, pages_last
 from ..io.formats.storable import as_indices
 from ..utils import checks
@@ -79,7 +79,7 @@ def perfSupp(
     def score(part: Part) -> Outputs:
         return _score(part.Y, truths[part.page], criterion, levels[part.page])._asdict()
 
-    scores = pages_last(Problems(estimate, matrix="X").solve(score, in_turn=True))
+    scores = pages_last(StackDriver(estimate, matrix="X").solve(score, in_turn=True))
     return first_outputs(SupportScore(**scores), nargout)
 
 

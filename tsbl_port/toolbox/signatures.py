@@ -212,8 +212,3 @@ OUTPUT_NAMES: dict[str, tuple[str, ...]] = {
     **{name: signature.result._fields for name, signature in SIGNATURES.items()},
     "perfSupp": SupportScore._fields,
 }
-
-
-def port_has_output(function: str, name: str) -> bool:
-    """Whether it can give that to a copy of the toolbox, which may also return its final lambda."""
-    return name in OUTPUT_NAMES[function] or (name == "lambda" and function in SIGNATURES)

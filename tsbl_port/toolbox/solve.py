@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.solvers.base import Settings, Solution, solver_named
-from ..core.stacks.driver import Part, Problems
+from ..core.stacks.driver import Part, StackDriver
 from ..core.stacks.layout import Outputs, pages_last
 from ..core.stacks.pages import checked_pages, is_stack, options_of_page, varies_by_page
 from ..io.formats.storable import as_indices
@@ -65,14 +65,14 @@ def call(
         if not varies_by_page(given):
             return solver.outputs(pages[part.page])
         with collecting_warnings():  # the first page's settings have given the same ones
-            own = signature.settings(problems.options_for(part, given), N, M, L)
+            own = signature.settings(driver.options_for(part, given), N, M, L)
         return solver._replace(settings=own).outputs(pages[part.page])
 
     with using_cores(given.get("threads")):
         if is_stack(Y):
-            problems = Problems(np.asanyarray(Y))
-            solved = problems.solve(solve_page, in_turn=bool(given.get("print")))
-            outputs = problems.nested(solved, pages_last)
+            driver = StackDriver(np.asanyarray(Y))
+            solved = driver.solve(solve_page, in_turn=bool(given.get("print")))
+            outputs = driver.nested(solved, pages_last)
         else:
             outputs = solver.outputs(pages[0])
     result = signature.result(*[outputs[name] for name in signature.result._fields])

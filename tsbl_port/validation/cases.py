@@ -15,11 +15,11 @@ import tsbl_port
 from ..batch.plan import mat_files
 from ..bridge.copies.defaults import Overrides, with_overrides
 from ..dispatch.call import Call, named_outputs
-from ..dispatch.function_table import FUNCTIONS
+from ..dispatch.function_table import FUNCTIONS, Function
 from ..io.formats.model import header_of
 from ..io.formats.read import MatFile
 from ..io.inputs.paths import load_matrix
-from ..toolbox.signatures import OUTPUT_NAMES, SIGNATURES, port_has_output
+from ..toolbox.signatures import OUTPUT_NAMES
 from ..utils import checks
 from ..utils.cells import is_cell
 from ..utils.errors import MatFileError, collecting_warnings
@@ -45,9 +45,13 @@ class Case(NamedTuple):
     unknown_code: str = ""  # where that copy departs from the known versions, if it does
 
     @property
+    def function(self) -> Function:
+        return FUNCTIONS[self.func]
+
+    @property
     def shared_outputs(self) -> dict[str, Any]:
         """Those that the port has too."""
-        return {k: value for k, value in self.outputs.items() if port_has_output(self.func, k)}
+        return {k: value for k, value in self.outputs.items() if self.function.has_output(k)}
 
     @property
     def had_toolbox(self) -> bool:
@@ -67,8 +71,8 @@ class Case(NamedTuple):
     def on_port(self) -> dict[str, Any]:
         """The port's outputs, as `tsbl script` would have given them, but quietly."""
         with collecting_warnings(), contextlib.redirect_stdout(io.StringIO()):
-            result = FUNCTIONS[self.func](*self.arguments())
-        return named_outputs(result) if self.func in SIGNATURES else dict(result._asdict())
+            result = self.function(*self.arguments())
+        return named_outputs(result) if self.function.is_toolbox_solver else dict(result._asdict())
 
     def call_text(self) -> str:
         """The call as a script would have it, with each array's size and class in its place."""
@@ -106,7 +110,7 @@ def name_outputs(func: str, values: Sequence[Any], names: Sequence[str] = ()) ->
     if not 0 < len(values) <= len(names):
         raise MatFileError(f"{func} has 1 to {len(names)} outputs, but {len(values)} are stored")
     for name, value in zip(names, values, strict=False):
-        if port_has_output(func, name) and not (header := header_of(value)).is_numeric:
+        if FUNCTIONS[func].has_output(name) and not (header := header_of(value)).is_numeric:
             raise MatFileError(f"the stored {name} is a {header}, not numbers")
     return dict(zip(names, values, strict=False))
 
@@ -160,7 +164,7 @@ def _probes(func: str, stored: Any) -> Probes:
     if not (isinstance(stored, dict) and all(isinstance(p, dict) for p in stored.values())):
         raise MatFileError("probes must be a struct of structs, as tsbl script writes it")
     for outputs in filter(None, stored.values()):
-        if unknown := [name for name in outputs if not port_has_output(func, name)]:
+        if unknown := [name for name in outputs if not FUNCTIONS[func].has_output(name)]:
             raise MatFileError(f"{func} has no output {unknown[0]}")
         name_outputs(func, list(outputs.values()), list(outputs))  # only to check them
     return stored

@@ -7,7 +7,6 @@ explains why the port differs from the original, so it excuses the port's own ou
 from dataclasses import dataclass, field
 
 from ..dispatch.call import Outputs
-from ..toolbox.signatures import SIGNATURES
 from ..utils.errors import one_line
 from .cases import Case
 from .causes import EDITED_CODE, UNEXPLAINED, Cause, Experiments, cause_for_perfsupp
@@ -93,7 +92,7 @@ def cause_of(case: Case, ours: Outputs) -> Cause:
     if case.unknown_code:
         return Cause(EDITED_CODE, case.unknown_code)
     try:
-        if case.func not in SIGNATURES:
+        if not case.function.is_toolbox_solver:
             return cause_for_perfsupp(case.inputs, case.shared_outputs)
         return Experiments(case, ours).cause()
     except (ValueError, TypeError, LookupError, MemoryError) as error:

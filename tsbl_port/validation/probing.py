@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 from ..bridge.original import Original
 from ..dispatch.call import Outputs
-from ..toolbox.signatures import SIGNATURES, port_has_output
 from .cases import Case
 from .grader import cause_of
 from .probes import CONTROLS, EARLY, MOVED, stopped_after, tracks, variations, without_B
@@ -22,7 +21,7 @@ _STAGES = (
 
 def needs_probes(case: Case, ours: Outputs) -> bool:
     """Whether it is a call of a known solver on which the port, with those outputs, differs."""
-    is_known_solver = case.func in SIGNATURES and not case.unknown_code
+    is_known_solver = case.function.is_toolbox_solver and not case.unknown_code
     return is_known_solver and compare(ours, case.shared_outputs).verdict != IDENTICAL
 
 
@@ -48,7 +47,7 @@ def with_probes(
         ]
         runs = original.run([variants[k][name] for k, name in wanted], on_call)
         for (k, name), run in zip(wanted, runs, strict=True):
-            shared = {n: v for n, v in run.outputs.items() if port_has_output(cases[k].func, n)}
+            shared = {n: v for n, v in run.outputs.items() if cases[k].function.has_output(n)}
             cases[k] = cases[k]._replace(probes={**cases[k].probes, name: without_B(shared)})
         unsettled = [k for k in unsettled if not _is_settled(cases[k], ours[k])]
     return cases

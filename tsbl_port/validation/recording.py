@@ -16,9 +16,10 @@ from ..bridge.copies.versions import identify
 from ..bridge.find_engine import Engine
 from ..bridge.original import Original, version_of
 from ..dispatch.call import Call
+from ..dispatch.function_table import FUNCTIONS
 from ..io.formats.read import load_mat
 from ..io.formats.write import save_mat
-from ..toolbox.signatures import OUTPUT_NAMES, SIGNATURES
+from ..toolbox.signatures import OUTPUT_NAMES
 from ..utils.atomic import rename
 from ..utils.errors import one_line, warn
 from ..utils.progress import Progress
@@ -34,7 +35,7 @@ def facts_on_copy(file: Path, arguments: Sequence[Any]) -> tuple[Overrides, str]
         return {}, "it is a function of your own"
     copy = identify(file)
     objection = copy.objection(1)
-    if file.stem not in SIGNATURES:
+    if not FUNCTIONS[file.stem].is_toolbox_solver:
         return {}, objection
     try:
         return overrides_for(copy, Call.of(file.stem, arguments)), objection

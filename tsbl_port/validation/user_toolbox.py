@@ -18,8 +18,9 @@ from ..bridge.original import Original, portable_copy, the_copy
 from ..bridge.script import toolbox_folders
 from ..core.stacks.pages import refuse_stack
 from ..dispatch.call import Call, as_single, is_single, named_outputs
+from ..dispatch.function_table import FUNCTIONS
 from ..toolbox.results import check_nargout, first_outputs
-from ..toolbox.signatures import OUTPUT_NAMES, SIGNATURES
+from ..toolbox.signatures import OUTPUT_NAMES
 from ..utils import checks, scaling
 from ..utils.types import PathLike
 from .grader import Check
@@ -113,13 +114,12 @@ class Toolbox:
             With `passed`, `verdict`, `cause`, and the outputs of the `port` and the `original`.
         """
         func = checks.choice("func", func, OUTPUT_NAMES)
-        for name, value in zip(
-            ("Phi", "Y") if func in SIGNATURES else "X", arguments, strict=False
-        ):
+        is_solver = FUNCTIONS[func].is_toolbox_solver
+        for name, value in zip(("Phi", "Y") if is_solver else "X", arguments, strict=False):
             refuse_stack("compare", name, value, f"{name}[:, :, k]")
         file = the_copy(self.folder, func)
         original = Original(file, self.folder, find_engine(self._engine), self._timeout)
-        if func not in SIGNATURES:
+        if not is_solver:
             as_sent = [_as_matlab_has_it(value) for value in (*arguments, *options.values())]
             return SideBySide(original, as_sent).check()
         if len(arguments) < 2:

@@ -107,7 +107,7 @@ with event.install_recorder("numba:compile") as compiled:
     for is_complex in (False, True):
         for shape, snr in [((8, 20, 1), None), ((8, 20, 12), 10), ((50, 1400, 2), 30)]:
             p = t.make_problem(*shape, 2, snr=snr, complex_data=is_complex)
-            for method, (_, _, names, _) in METHODS.items():
+            for method, (_, _, names, *_) in METHODS.items():
                 limit = {"max_iters": 3} if "max_iters" in names else {}
                 t.recover(p.Phi, p.Y, method, threads=2, **limit)
             t.MSBL(p.Phi, p.Y, 1e-3, 0, max_iters=3)

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.stacks.pages import checked_pages, options_of_page
 from ...dispatch.call import Call
 from ...dispatch.function_table import FUNCTIONS
-from ...toolbox.signatures import SIGNATURES, TMSBL_PRESETS, is_large, spelt_out
+from ...toolbox.signatures import TMSBL_PRESETS, is_large, spelt_out
 from .versions import Copy, Default
 
 # Settings that take the place of the port's defaults or preset. matrix_reg is a multiple of I.
@@ -55,7 +55,7 @@ def _defaults_in_force(copy: Copy, call: Call) -> dict[str, Default]:
 
 def _check(function: str, default: Default) -> None:
     if default.setting != "matrix_reg":
-        SIGNATURES[function].options[default.setting](f"its {default.setting}", default.value)
+        FUNCTIONS[function].options[default.setting](f"its {default.setting}", default.value)
     elif default.value and not default.is_times_identity:
         raise ValueError(f"its matrix_reg of {default.value:g} is added to every entry of B")
 
@@ -64,7 +64,7 @@ def is_free(call: Call, name: str) -> bool:
     """Whether the function's own default, or a preset's value, decides this setting."""
     has_preset = "noise" in call.options or "SNR" in call.options
     is_overridden = has_preset and name in _PRESET_SETTINGS
-    return name in SIGNATURES[call.func].options and (name not in call.options or is_overridden)
+    return name in FUNCTIONS[call.func].options and (name not in call.options or is_overridden)
 
 
 def with_overrides(call: Call, overrides: Overrides) -> Call:

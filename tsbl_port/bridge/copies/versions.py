@@ -13,7 +13,8 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...toolbox.signatures import OUTPUT_NAMES, SIGNATURES
+from ...dispatch.function_table import FUNCTIONS
+from ...toolbox.signatures import OUTPUT_NAMES
 from ..m_file import decode_source
 from ..scanner import DIGESTED, Statement, split_statements
 from .fingerprint import SETTINGS, Digest, Fingerprint, fingerprint
@@ -89,9 +90,9 @@ def _known_copy(
 
 def _ports_names(version: dict[str, Any]) -> dict[str, str]:
     """For each of a version's variables that the port can return."""
-    function = version["function"]
-    names = dict(zip(version["outputs"], OUTPUT_NAMES[function], strict=False))
-    return names | {"lambda": "lambda"} if function in SIGNATURES else names
+    function = FUNCTIONS[version["function"]]
+    names = dict(zip(version["outputs"], function.outputs, strict=False))
+    return names | {"lambda": "lambda"} if function.has_output("lambda") else names
 
 
 def _edited_copy(

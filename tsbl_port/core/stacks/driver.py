@@ -33,8 +33,8 @@ class Part(NamedTuple):
     name: str  # for messages; empty if there is no other part
 
 
-class Problems:
-    """The problems in a Y, with or without windows of so many columns.
+class StackDriver:
+    """Splits Y into its problems, solves them, and joins the results. `window` counts columns.
 
     `variable` is the name that Y has in MATLAB or in a file. Y may then be a cell, and messages
     index it as MATLAB does. If `is_wideband`, a third axis holds the frequencies of one problem.
