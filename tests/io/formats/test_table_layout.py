@@ -99,7 +99,7 @@ def test_a_leading_column_warns_only_if_it_rises_beyond_chance(here, name):
     data = np.random.default_rng(0).normal(size=(8, 2))
     header = f"{name},a,b" if name else ""
     np.savetxt("t.csv", np.c_[rising, data], delimiter=",", header=header, comments="")
-    with pytest.warns(TsblWarning, match=r"first column.* rises.*'usecols': \[1, 2\]"):
+    with pytest.warns(TsblWarning, match=r"first column.*as data.*'usecols': \[1, 2\]"):
         assert load_mat("t.csv")["t"].shape == (8, 3)
     assert load_mat("t.csv", table={"max_rows": 7})["t"].shape == (7, 3)
 
@@ -244,3 +244,56 @@ def test_the_command_line_takes_the_flags_that_it_advises(two_files, tsbl):
     assert "skipped" in tsbl(*words, "usecols=1,2,3")[1]
     assert "written" in tsbl(*words, "usecols=1,2")[1]
     assert tsbl(*words, "usecols=a")[0] == tsbl(*words, "rows=2")[0] == 2
+
+
+@pytest.mark.parametrize("mark", ["", "# "])
+@pytest.mark.parametrize(("first", "skipped"), [(2, 0), (2, 1), (300, 0), (300, 250)])
+def test_a_second_table_has_its_own_names(here, mark, first, skipped):
+    (here / "phi.csv").write_text("Fp1,1,0,0,2,1\nCz,0,1,0,3,-1\nO1,0,0,1,5,2\n")
+    rows = "30.5,20.5,10.5\n" * (skipped + 2)
+    (here / "y.csv").write_text(
+        f"{mark}Fp1,Cz,O1\n" + "1.5,2,3\n" * first + f"{mark}O1,Cz,Fp1\n{rows}"
+    )
+    table = {"skiprows": first + 2 + skipped}
+    problem = load_problem("y.csv", phi_file="phi.csv", reference="none", table=table)
+    assert problem.Y.tolist() == [[10.5] * 2, [20.5] * 2, [30.5] * 2]
+
+
+@pytest.mark.parametrize(
+    ("header", "separator"),
+    [("O1 Cz Fp1", ","), ("O1 Cz Fp1", "\t"), ("O1,Cz,Fp1", " "), ("O1, Cz, Fp1", " ")],
+)
+def test_a_comment_names_the_channels_whatever_its_separator(here, header, separator):
+    (here / "phi.csv").write_text("Fp1,1,0,0,2,1\nCz,0,1,0,3,-1\nO1,0,0,1,5,2\n")
+    np.savetxt("y.csv", [[30, 20, 10], [3, 2, 1]], delimiter=separator, header=header)
+    problem = load_problem("y.csv", phi_file="phi.csv", reference="none")
+    assert problem.Y.tolist() == [[10, 1], [20, 2], [30, 3]]
+
+
+@pytest.mark.parametrize(
+    ("text", "right"),
+    [
+        ("A;B\n1,5;2\n1.234,5;3\n0,5;1\n", [[1.5, 2], [1234.5, 3], [0.5, 1]]),
+        ('A,B\n1.5,2\n"1,234.5",3\n0.5,1\n', [[1.5, 2], [1234.5, 3], [0.5, 1]]),
+        ("1,5|2,5\n3,5|0,25\n", [[1.5, 2.5], [3.5, 0.25]]),
+    ],
+)
+def test_the_advice_for_unread_numbers_reads_them_all(here, text, right):
+    with pytest.raises(MatFileError) as refusal:
+        read(here, text)
+    (table,) = advice_in(refusal.value)
+    assert read(here, text, **table) == right
+
+
+@pytest.mark.parametrize(
+    ("text", "table"),
+    [
+        ("Time_1,a,b\n0,1.5,2\n0.0041,-1,3\n0.0079,2,1\n", {}),
+        ("ch,s1,s2\nFp1,1.5,2\nCz,2,5\n\nFp1,Cz,O1\n1.5,-2,3\n-0.7,4,1\n2,0.3,-5\n", {}),
+        ("# a b\n1 2\n5 3\n# b a\n4 4\n0 6\n", {}),
+        ("Fp1:1.5,Cz:2.5\nFp1:0.5,Cz:1.5\n", {"delimiter": ":"}),
+    ],
+)
+def test_an_ambiguous_table_is_not_read_in_silence(here, text, table):
+    with pytest.warns(TsblWarning, match="table="):
+        read(here, text, **table)

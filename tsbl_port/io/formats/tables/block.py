@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....utils.errors import MatFileError, warn
-from .cells import DAMAGED, EMPTY, NUMBER, WORD, Row
+from .cells import DAMAGED, EMPTY, NUMBER, WORD, Row, settings_to_read
 from .layout import Layout
 from .names import is_corner, is_header_of_numbers, ticks
 
@@ -38,14 +38,25 @@ def block_of(rows: list[Row], first_line: int, layout: Layout, is_sheet: bool) -
     filled = [row for row in _filled(rows, layout) if row.line >= first_line]
     data = _without_footer(filled) if layout.max_rows is None else filled
     keeps_blanks = is_sheet and len(data[-1].cells) == 1
-    block = Block([], [], [], filled[len(data) :])
+    above = _own_heading([row for row in rows if row.line < first_line], data[0], layout)
+    block = Block(above, [], [], filled[len(data) :])
     for row in rows:
-        if row.line < first_line and row.kinds:
-            block.above.append(row)
-        elif first_line <= row.line <= data[-1].line:
+        if first_line <= row.line <= data[-1].line:
             is_data = not row.is_comment and (row.cells or keeps_blanks)
             (block.rows if is_data else block.inside).append(row)
     return block
+
+
+def _own_heading(above: list[Row], first: Row, layout: Layout) -> list[Row]:
+    """Return the filled rows above the data, without skipped data and any table above those."""
+    heading: list[Row] = []
+    for row in above[::-1]:
+        is_data = row.pattern == first.pattern and not row.is_comment
+        if not is_data or row.line > (layout.skiprows or 0):
+            heading.append(row)
+        elif heading:
+            break
+    return [row for row in heading[::-1] if row.kinds]
 
 
 def used_columns(rows: list[Row], layout: Layout) -> list[int]:
@@ -104,11 +115,10 @@ def _filled(rows: list[Row], layout: Layout) -> list[Row]:
         raise MatFileError(f"the file holds no variables, and no numbers{after}")
     if any(row.pattern for row in filled):
         return filled
-    marks = Counter(re.findall(r'(?<=\d) *([^\w\s."+-]|[\t ]) *(?=[-+.\d])', filled[-1].text))
+    cells = [cell for cell in filled[-1].cells if cell]
     remedy = "Save the data with save -v7"
-    if marks:
-        delimiter = marks.most_common(1)[0][0]
-        remedy = f"If it is a table, state its layout, as in {layout.advice(delimiter=delimiter)}"
+    if advice := settings_to_read(cells, layout):
+        remedy = f"If it is a table, pass {advice}"
     raise MatFileError(
         f"this is not a MAT-file, and {filled[0]} is not a row of numbers, nor is any other. "
         f"{remedy}"
@@ -257,7 +267,6 @@ class _Run:
                 is_larger = len(run) * columns > len(self._rows) * len(self._columns)
                 is_table = bool(self._last.label) or is_larger
                 is_candidate = has_header and is_set_off and min(len(run), columns) > 1
-                is_candidate &= is_table or NUMBER not in self._kinds(run[0])[-1:]
             if is_candidate:
                 (tables if is_table else small_tables).append(run[0])
         return tables, small_tables

@@ -205,6 +205,22 @@ def _with_decimal_mark(cell: str, decimal: str) -> float | complex | None:
     return as_number(cell.replace(other, "")) if is_grouped else None
 
 
+def settings_to_read(cells: Sequence[str], layout: Layout) -> str:
+    """Return the advice for cells that another decimal mark or delimiter would make numbers.
+
+    It is empty if there is no such setting.
+    """
+    for decimal in ".,":
+        values = [_with_decimal_mark(cell, decimal) for cell in cells]
+        if decimal != layout.decimal and None not in values:
+            return layout.advice(decimal=decimal)
+    text = "\n".join(cells)
+    marks = re.findall(r'(?<=\w) *([^\w\s".,+-]|[\t ]) *(?=[-+.]?\d)', text)
+    if not marks or marks[0] == layout.delimiter or (marks[0].isspace() and not layout.delimiter):
+        return ""
+    return layout.advice(delimiter=marks[0])
+
+
 def kind_of(cell: str) -> str:
     """Of a cell that is no number."""
     if not cell:

@@ -56,12 +56,17 @@ def find_clocks(values: Array, names: dict[int, list[str]], is_spaced: bool) -> 
     With `is_spaced`, white space separates the cells, so that a header may as well be a sentence.
     """
     clocks = _clock_for_each_channel(values, names)
+    named_time = [k for k, cells in names.items() if any(map(_SPELLED_TIME.match, cells))]
     for position, (k, cells) in enumerate(names.items()):
         column = values[:, k].real
         is_leading = position == sum(other < k for other in clocks.left_out)
         name = _name_of(cells, column, is_leading)
         is_named = name.is_clock or name.is_counter or name.is_compound or name.is_unnamed
-        if not is_named or k in clocks.left_out or values[:, k].imag.any():
+        if k in clocks.left_out or values[:, k].imag.any():
+            continue
+        if not is_named:  # A lone Time_1 is kept, but not in silence.
+            if named_time == [k] and is_leading and _may_count(column):
+                clocks.doubtful.append(k)
             continue
         is_certain = _is_certain(name, column, is_spaced)
         if is_certain or _is_likely(name, values, k, is_leading):
@@ -105,7 +110,8 @@ def _is_likely(name: _Name, values: Array, k: int, is_leading: bool) -> bool:
     if len(column) >= BEYOND_CHANCE:
         return is_leading and (name.is_word or k == 0 or rises_beyond_chance(column))
     stands_out = np.abs(column).max() > 10 * np.abs(values[:, 1:2]).max(initial=0)
-    return bool(k == 0 and (name.is_word or column[0] == 0 or stands_out))
+    is_long_clock = name.is_clock and len(column) > 3
+    return bool(k == 0 and (name.is_word or is_long_clock or column[0] == 0 or stands_out))
 
 
 def _clock_for_each_channel(values: Array, names: dict[int, list[str]]) -> Clocks:

@@ -72,9 +72,13 @@ def headers_of(above: list[Row], block: list[Row], has_row_names: bool) -> list[
     headers: list[list[str]] = []
     for row in ([row for row in above if not row.is_comment] or above)[::-1][:_MOST_HEADER_LINES]:
         cells = _as_names(row.cells) if row.is_spaced and len(row.cells) > width else row.cells
+        if row.is_comment:  # np.savetxt leaves the header's separator to the user.
+            cells = _as_names(re.split(r"[\s,;]+", cells[0])) if len(cells) == 1 < width else cells
+            cells = [cell.rstrip(",;") for cell in cells]
         if len(cells) == width - 1 and has_row_names and not (headers or row.is_comment):
             cells = ["", *cells]
-        fits = len(cells) == width or (len(cells) >= width - 1 and not row.is_spaced)
+        may_be_sentence = row.is_spaced or (row.is_comment and len(row.cells) == 1)
+        fits = len(cells) == width or (len(cells) >= width - 1 and not may_be_sentence)
         named = sum(map(bool, cells[margin:width]))
         is_filled = named == width - margin if row.is_comment else 2 * named >= width - margin
         is_setting = bool(headers) and (row.pattern or len(cells) < len(headers[0]) - 1)

@@ -5,6 +5,7 @@ comments, are parsed in Python and decide the layout. NumPy's compiled reader ta
 """
 
 import contextlib
+import re
 from typing import Any
 
 from ....utils.errors import MatFileError, collecting_warnings, report
@@ -17,7 +18,7 @@ from .table import Table
 
 _END_BYTES = 2**15  # the size of each end of a large table
 _END_LINES = 5  # the lines that are added to each end, for tables with very long lines
-_SKIPPED_LINES = 100  # at each end of the skipped lines, so many are searched for a header
+_SKIPPED_LINES = 100  # so many of the last skipped lines are always parsed
 
 Line = tuple[int, str]  # its number, counted from 1, and its text
 
@@ -66,10 +67,7 @@ def _sample(text: bytes, layout: Layout, is_quick: bool) -> tuple[list[Line], li
         raise MatFileError(
             f"skiprows={skipped} leaves nothing, as the file has {len(text.splitlines())} lines"
         )
-    first = min(skipped, _SKIPPED_LINES)
-    last = max(first, skipped - _SKIPPED_LINES)
-    lines = _lines(text[: _after_lines(text, 0, first)], 1)
-    lines += _lines(text[_after_lines(text, 0, last) : start], last + 1)
+    lines = _possible_headers(_lines(text[:start], 1))
 
     spans = []
     number = skipped + 1
@@ -80,6 +78,18 @@ def _sample(text: bytes, layout: Layout, is_quick: bool) -> tuple[list[Line], li
         number += spans[-1].line_count
         start = plain.stop
     return lines + _lines(text[start:], number), spans
+
+
+def _possible_headers(skipped: list[Line]) -> list[Line]:
+    """Leave out the lines of a long skipped part that are plainly rows of data, like its last."""
+    if len(skipped) <= _SKIPPED_LINES:
+        return skipped
+    letters = [len(re.findall(r"[^\W\deE]", line)) for _, line in skipped]
+    kept = {0, *range(len(skipped) - _SKIPPED_LINES, len(skipped))}
+    for k, (_, line) in enumerate(skipped):
+        if letters[k] > letters[-1] or not re.search(r"\d", line):
+            kept |= {max(k - 1, 0), k}  # The line before it may end another table.
+    return [skipped[k] for k in sorted(kept)]
 
 
 def _lines(text: bytes, first_number: int) -> list[Line]:

@@ -5,7 +5,7 @@ from itertools import zip_longest
 
 from ....utils.errors import MatFileError
 from .block import runs_of
-from .cells import DAMAGED, EMPTY, NUMBER, Row
+from .cells import DAMAGED, EMPTY, NUMBER, Row, settings_to_read
 from .layout import Layout
 
 
@@ -24,6 +24,9 @@ def refusal(block: list[Row], column: int, complete: list[int], layout: Layout) 
     if complete and not is_only_top:
         remedies.append(f"{layout.advice(usecols=complete)} to read only the complete columns")
     cause = _cause_in_column(block, column) if layout.usecols else _cause(block, column)
+    unread = [row.cells[column] for row in block if row.kinds[column : column + 1] == DAMAGED]
+    if unread and (advice := settings_to_read(unread, layout)):
+        remedies = [advice]
     if len(runs) > 1 and _starts_a_table(runs[-1], block):
         cause += f". A second table seems to start at line {runs[-1][0].line}"
     return MatFileError(f"{cause}. Pass {', or '.join(remedies)}" if remedies else cause)

@@ -19,6 +19,7 @@ from .refusal import refusal
 
 # A fraction or a negative number after text, or any number after a time of day.
 _JOINED_NUMBER = re.compile(r".*\s(-?\d*[.,]\d+(e[-+]?\d+)?|-\d+)|.*\d:\d.*\s\d+", re.I)
+_LEADING_NUMBER = re.compile(r"-?[\d.]+[,;|].*")  # as a wrong separator leaves it
 
 
 class Table:
@@ -80,8 +81,7 @@ class Table:
         """Find the headers, and by their names the clocks and counters."""
         values, texts = columns
         top = self._rows[0]
-        skipped = self._layout.skiprows or 0
-        above = [r for r in self._block.above if r.line > skipped or r.pattern != top.pattern]
+        above = self._block.above
         is_quoted = top.text.startswith('"') and not top.text.rstrip().endswith('"')
         self._headers = naming.headers_of(above, self._rows, 0 in texts or is_quoted)
         is_bare_index = False
@@ -90,7 +90,10 @@ class Table:
             is_bare_index = headers != self._headers
             self._headers = headers
         numeric = {k: self._names_of(k) for k in range(values.shape[1]) if k not in texts}
-        clocks = find_clocks(values, numeric, top.is_spaced)
+        may_be_sentence = top.is_spaced or any(
+            r.is_comment and len(r.cells) == 1 for r in above[-1:]
+        )
+        clocks = find_clocks(values, numeric, may_be_sentence)
         is_short = len(values) < 3 or (
             len(values) < naming.BEYOND_CHANCE and naming.is_whole(values)
         )
@@ -144,12 +147,13 @@ class Table:
         is_setting = any(as_number(name) is not None for name in names[1:])
         confirm = f"Pass {self._layout.advice(usecols=self._kept)} to confirm that"
         title = self._title_of(column)
+        is_label = is_leading and not all(map(_LEADING_NUMBER.fullmatch, shapes))
         if all(map(_JOINED_NUMBER.fullmatch, shapes)) and len({c.split()[-1] for c in cells}) > 1:
             warn(
                 f"{title} holds text and a number, as in {cells[0][:40]!r}, and was left out. "
                 f"{confirm}, or {self._splitting_advice(column)} to read that number too"
             )
-        elif WORD in kinds and not (is_leading or naming.is_no_channel(names)):
+        elif WORD in kinds and not (is_label or naming.is_no_channel(names)):
             warn(f"{title} holds text such as {max(cells)[:30]!r}, so it was left out. {confirm}")
         elif WORD not in kinds and (any(names) or not is_at_side) and not is_setting:
             warn(f"{title} is empty, as a dead channel would be, so it was left out. {confirm}")
@@ -215,18 +219,21 @@ class Table:
             self._warn_of_gap(confirm)
 
     def _warn_of_gap(self, confirm: str) -> None:
-        """Warn if a blank line follows several rows, as it would between two tables."""
-        first, inside = self._rows[0].line, self._block.inside
-        position = next((k for k, row in enumerate(inside) if not row.is_comment), None)
-        if position is None:
+        """Warn if a blank line, or a comment that may be a header, follows several rows."""
+        first, inside = self._rows[0], self._block.inside
+        is_under_comment = any(row.is_comment for row in self._block.above[-1:])
+        for position, row in enumerate(inside):
+            is_header = row.kinds and (is_under_comment or len(row.cells) == len(first.cells) > 1)
+            if row.is_comment and not is_header:
+                continue
+            rows_above = row.line - first.line - position
+            if 1 < rows_above < len(self.matrix) - 1:
+                warn(
+                    f"line {row.line} is {'a comment' if row.is_comment else 'blank'}, as between "
+                    f"two tables, but both sides were read as one. {confirm}, or "
+                    f"{self._layout.advice(max_rows=rows_above)} to stop there"
+                )
             return
-        line = inside[position].line
-        rows_above = line - first - position
-        if 1 < rows_above < len(self.matrix) - 1:
-            warn(
-                f"line {line} is blank, as between two tables, but both sides were read as one. "
-                f"{confirm}, or {self._layout.advice(max_rows=rows_above)} to stop there"
-            )
 
     def _warn_of_counting_row(self) -> None:
         """Warn if the first row of data looks like a header of column numbers."""
