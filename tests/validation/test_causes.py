@@ -208,7 +208,7 @@ def test_probes_stop_at_the_first_stage_that_shows_a_cause(record):
     calls = list(HARMLESS)
     assert record([calls[4], calls[2], calls[1]], *ROUNDING).returncode == 0
     probes = [set(load_mat(case.path)["probes"]) for case in load_cases("cases")]
-    assert probes[0] == {"after_2", "after_2_moved", "real"}
+    assert probes[0] == {"after_2", "after_2_moved", "real", "control"}
     assert "after_32" in probes[1] and probes[1].isdisjoint({"after_128", "again", "moved_1"})
     assert "again" in probes[2] and "moved_2" not in probes[2]
 

@@ -20,12 +20,31 @@ from ..utils.checks import check_data
 from ..utils.errors import collecting_warnings
 from .cases import Case
 from .edited_defaults import as_version_19, find_edit, matches
-from .probes import EARLY, MOVED, against_port, moved, stopped_after, tracks, variations, without_B
+from .probes import (
+    EARLY,
+    IN_FULL,
+    MOVED,
+    against_port,
+    agrees_in_full,
+    learns_lambda_as_msbl,
+    moved,
+    movement,
+    stopped_after,
+    tracks,
+    variations,
+    without_B,
+)
 from .verdict import DIFFERS, IDENTICAL, SAME_SOLUTION, Comparison, as_matrix, compare, iterations
 
 UNEXPLAINED = "unexplained"
 EDITED_CODE = "edited code"
 _LEAST_STEPS = 32  # for which the two must have been compared, before rounding is blamed
+_FAULTS_WITH_A_CONTROL = (
+    faults.MISSED_CONJUGATES,
+    faults.SINGLE_PRECISION,
+    faults.ONE_SENSOR,
+    faults.SINGULAR_B,
+)
 
 
 class Cause(NamedTuple):
@@ -34,6 +53,7 @@ class Cause(NamedTuple):
     name: str
     evidence: str = ""
     is_harmless: bool = False  # rounding, or a known fault, as the original itself has shown
+    lacks: str = ""  # a probe that would be needed today, but that the case was stored without
 
     def __str__(self) -> str:
         return f"{self.name}: {self.evidence}" if self.evidence else self.name
@@ -89,6 +109,7 @@ class Experiments:
             (self._singular_B, faults.SINGULAR_B, True),
             (self._all_pruned, faults.ALL_PRUNED, False),
             (self._never_settles, faults.NEVER_SETTLES, False),
+            (self._ill_conditioned_start, faults.LOST_DENOMINATOR, False),
             (self._rounding, faults.LOST_DENOMINATOR, False),
             (self._early_rounding, faults.LOST_DENOMINATOR, False),
             (self._lost_denominator, faults.LOST_DENOMINATOR, True),
@@ -96,12 +117,31 @@ class Experiments:
         ]
         for experiment, fault, must_be_possible in experiments:
             if (fault in possible or not must_be_possible) and (evidence := experiment()):
-                return Cause(fault.cause, evidence, is_harmless=bool(self.probes))
+                return self._with_full_run(fault, evidence, experiment == self._early_rounding)
         if not self.has_toolbox:
             return self._guessed_edit()
         if self.probes and self._parting:
             return Cause(UNEXPLAINED, f"the difference is real within {self._parting} iterations")
         return Cause(UNEXPLAINED, "neither rounding nor a known fault accounts for it")
+
+    def _with_full_run(self, fault: faults.Fault, evidence: str, is_early: bool) -> Cause:
+        """Accept a cause only if some evidence reaches the end of a run.
+
+        The original's own result is no measure where it has a fault, so a control takes its place.
+        A case that was stored without that run keeps its cause, and the evidence says so.
+        """
+        if not self.probes:
+            return Cause(fault.cause, evidence)
+        is_lambda = fault == faults.LOST_DENOMINATOR and learns_lambda_as_msbl(self.call)
+        if not (is_lambda or fault in _FAULTS_WITH_A_CONTROL):
+            note = "; the case lacks the full runs with Y moved that would confirm this"
+            return Cause(fault.cause, evidence + note * is_early, True, MOVED[-1] * is_early)
+        control = "a full run with lambda held" if is_lambda else "a full run without the fault"
+        if IN_FULL not in self.probes:
+            return Cause(fault.cause, f"{evidence}; the case lacks {control}", True, IN_FULL)
+        if agrees_in_full(self.variants, self.probes):
+            return Cause(fault.cause, f"{evidence}; they agree on {control}", True)
+        return Cause(UNEXPLAINED, f"the two also differ on {control}")
 
     def _guessed_edit(self) -> Cause:
         if self.call.func == "TMSBL":
@@ -245,18 +285,37 @@ class Experiments:
         changes = [change for change in found if change]
         if len(changes) < len(found):
             return f"{start} raises an error"
-        largest = max((change.largest for change in changes), default=0.0)
-        is_unstable = any(change.verdict != IDENTICAL for change in changes) or largest > 1e-10
-        if is_unstable and largest >= self.gap.largest / 100:
-            return f"{start} changes by {largest:.1e}"
-        return None
+        largest = movement(self.gap, changes)
+        return f"{start} changes by {largest}" if largest else None
+
+    def _ill_conditioned_start(self) -> str | None:
+        """The original's TSBL inverts Phi Phi* + lambda I, which may be nearly singular.
+
+        Its error is then about eps times the condition number. No change of Y shows that in a run
+        of one iteration, since the matrix does not depend on Y.
+        """
+        if (
+            self.call.func != "TSBL"
+            or self.ours["count"] != 1
+            or iterations(self.theirs) not in (1, None)
+        ):
+            return None
+        Phi, _, _ = check_data(self.call.Phi, self.call.Y)
+        powers = np.linalg.svdvals(Phi) ** 2
+        least = self.settings.lam + (powers[-1] if len(powers) == len(Phi) else 0)
+        error = np.finfo(float).eps * powers[0] / max(least, 1e-300)
+        if not 0 < self.gap.largest <= min(10 * error, 1e-3) or "gamma_ind" in self.gap.mismatched:
+            return None
+        return f"the original inverts a matrix so ill-conditioned that it errs by about {error:.0e}"
 
     def _early_rounding(self) -> str | None:
         """The same at an early stop, where the two have parted. Full runs may still end alike.
 
         A change beyond the same solution can lead anywhere. A smaller one must also be a hundredth
-        of the difference at the end.
+        of the difference at the end. Except in MSBL learning lambda, full runs overrule this.
         """
+        if MOVED[-1] in self.probes and not learns_lambda_as_msbl(self.call):
+            return None
         if not (self._starts_alike and math.isfinite(self.gap.largest)):
             return None
         for steps in self._early_stops:

@@ -11,7 +11,7 @@ from ..utils.errors import one_line
 from .cases import Case
 from .causes import EDITED_CODE, UNEXPLAINED, Cause, Experiments, cause_for_perfsupp
 from .outputs import NamedOutputs
-from .verdict import IDENTICAL, Comparison, compare
+from .verdict import DIFFERS, IDENTICAL, NEAR, Comparison, compare
 
 _OTHER_OUTPUTS = "not the port's result"
 
@@ -101,8 +101,10 @@ def cause_of(case: Case, ours: Outputs) -> Cause:
 
 def _check(case: Case, outputs: Outputs, comparison: Comparison, cause: Cause | None) -> Check:
     is_accepted = cause is not None and cause.is_harmless and case.had_toolbox
+    # The verdict 'same solution' looks only at X, but no other output may be far off either.
+    is_near = case.expect == DIFFERS or comparison.largest <= NEAR
     return Check(
-        passed=comparison.meets(case.expect) or is_accepted,
+        passed=(comparison.meets(case.expect) and is_near) or is_accepted,
         verdict=comparison.verdict,
         cause=cause.name if cause else None,
         evidence=cause.evidence if cause else "",

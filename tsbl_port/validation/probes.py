@@ -1,19 +1,22 @@
 """Further calls that show why a call differs: variations on it, run on the original."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
+from ..bridge.copies import faults
 from ..bridge.copies.defaults import Overrides, with_overrides
 from ..dispatch.call import Call, Outputs
-from .verdict import Comparison, compare, iterations
+from .verdict import IDENTICAL, NEAR, SAME_SOLUTION, Comparison, compare, iterations
 
 Probes: TypeAlias = Mapping[str, Outputs]  # by name; no outputs where the original raised
 
 EARLY = (2, 8, 32, 128)  # iterations
 MOVED = ("moved_1", "moved_2", "moved_3", "moved_4")
 CONTROLS = ("real", "double", "two_sensors", "full_rank")
+IN_FULL = "control"  # the call without all that the port treats otherwise, run to its end
+IN_FULL_MOVED = ("control_moved_1", "control_moved_2")
 _CONTROL_STEPS = 5
 # The port's arithmetic departs from the original's in every operation, and a probe's only in Y.
 _LEEWAY = 1e4
@@ -46,20 +49,76 @@ def variations(call: Call, defaults: Overrides | None = None) -> dict[str, Call]
         name, name_if_moved = stopped_after(steps)
         found[name] = _limited(call, steps)
         found[name_if_moved] = moved(found[name], 0)
-    brief = _limited(call.in_double(), _CONTROL_STEPS)
-    Phi, Y = brief.Phi, brief.Y
-    if np.iscomplexobj(Phi) or np.iscomplexobj(Y):
-        real = {k: v.real if isinstance(v, np.ndarray) else v for k, v in brief.options.items()}
-        found["real"] = Call(call.func, Phi.real, Y.real, real)
-    if call.has_singles or (call.Phi.dtype, call.Y.dtype) != (Phi.dtype, Y.dtype):
-        found["double"] = brief
-    if len(Phi) == 1:
-        found["two_sensors"] = brief._replace(Phi=np.r_[Phi, Phi[:, ::-1]], Y=np.r_[Y, Y / 2])
-    square = {k: v for k, v in brief.options.items() if not isinstance(v, np.ndarray)}
-    if call.func not in ("MSBL", "MFOCUSS") and 0 < (rank := np.linalg.matrix_rank(Y)) < Y.shape[1]:
-        U, s, _ = np.linalg.svd(Y, full_matrices=False)
-        found["full_rank"] = Call(call.func, Phi, (U * s)[:, :rank], square)
+    in_double = in_full = call.in_double()
+    dtypes = (call.Phi.dtype, call.Y.dtype)
+    if call.has_singles or dtypes != (in_double.Phi.dtype, in_double.Y.dtype):
+        found["double"] = _limited(in_double, _CONTROL_STEPS)
+    for name, change in (("real", _real), ("two_sensors", _two_sensors), ("full_rank", _full_rank)):
+        if changed := change(in_double):
+            found[name] = _limited(changed, _CONTROL_STEPS)
+        in_full = change(in_full) or in_full
+    if learns_lambda_as_msbl(call):
+        in_full = in_full.but(learn_lambda=0)
+    found[IN_FULL] = in_full
+    found |= {name: moved(in_full, seed) for seed, name in enumerate(IN_FULL_MOVED)}
     return {name: with_overrides(variant, defaults or {}) for name, variant in found.items()}
+
+
+def learns_lambda_as_msbl(call: Call) -> bool:
+    """Return True for the rule for lambda that nearly always loses its denominator to rounding."""
+    return call.func == "MSBL" and bool(call.options["learn_lambda"])
+
+
+def _real(call: Call) -> Call | None:
+    if not (np.iscomplexobj(call.Phi) or np.iscomplexobj(call.Y)):
+        return None
+    options = {k: v.real if isinstance(v, np.ndarray) else v for k, v in call.options.items()}
+    return Call(call.func, call.Phi.real, call.Y.real, options)
+
+
+def _two_sensors(call: Call) -> Call | None:
+    Phi, Y = call.Phi, call.Y
+    return call._replace(Phi=np.r_[Phi, Phi[:, ::-1]], Y=np.r_[Y, Y / 2]) if len(Y) == 1 else None
+
+
+def _full_rank(call: Call) -> Call | None:
+    """Replace dependent columns of Y by independent ones, and drop the L x L options."""
+    if call.func in ("MSBL", "MFOCUSS"):
+        return None
+    rank = np.linalg.matrix_rank(call.Y)
+    if rank in (0, call.Y.shape[1]):
+        return None
+    U, s, _ = np.linalg.svd(call.Y, full_matrices=False)
+    options = {k: v for k, v in call.options.items() if not isinstance(v, np.ndarray)}
+    return Call(call.func, call.Phi, (U * s)[:, :rank], options)
+
+
+def agrees_in_full(variants: Mapping[str, Call], probes: Probes) -> bool:
+    """Return True if the port and the original agree at the end of the control, up to rounding."""
+    call, theirs = variants[IN_FULL], probes[IN_FULL]
+    try:
+        ours = call.on_port()
+    except (ValueError, TypeError):
+        return False
+    if not theirs:  # The original raises an error once every row is pruned.
+        return not ours["X"].any()
+    gap = compare(ours, theirs)
+    delay = (iterations(theirs) or ours["count"]) - ours["count"]
+    never_settles = delay > 0 and faults.NEVER_SETTLES in faults.faults_of(call, has_singles=False)
+    if gap.meets(SAME_SOLUTION) and gap.largest <= NEAR and (abs(delay) <= 1 or never_settles):
+        return True
+    runs = [probes[name] for name in IN_FULL_MOVED if name in probes]
+    return not all(runs) or bool(movement(gap, [compare(run, theirs) for run in runs]))
+
+
+def movement(gap: Comparison, changes: Sequence[Comparison]) -> str:
+    """Return the largest change as text, if rounding explains the `gap`, and otherwise "".
+
+    It does so if a few ulps move a result at least a hundredth as far as the two sides are apart.
+    """
+    largest = max((change.largest for change in changes), default=0.0)
+    is_unstable = any(change.verdict != IDENTICAL for change in changes) or largest > 1e-10
+    return f"{largest:.1e}" if is_unstable and largest >= gap.largest / 100 else ""
 
 
 def against_port(call: Call, outputs: Outputs) -> Comparison | None:

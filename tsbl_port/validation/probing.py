@@ -1,12 +1,22 @@
 """Runs the probes on the original, in stages, until they show why a call differs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from ..bridge.original import Original
 from ..dispatch.call import Outputs
 from .cases import Case
 from .grader import cause_of
-from .probes import CONTROLS, EARLY, MOVED, stopped_after, tracks, variations, without_B
+from .probes import (
+    CONTROLS,
+    EARLY,
+    IN_FULL,
+    IN_FULL_MOVED,
+    MOVED,
+    stopped_after,
+    tracks,
+    variations,
+    without_B,
+)
 from .verdict import DIFFERS, IDENTICAL, compare
 
 # The cheapest first. Only the last two run to the end, but see `_wanted`.
@@ -33,23 +43,32 @@ def with_probes(
 ) -> list[Case]:
     """The cases of one function, each with the probes that it needs. `ours` has the port's outputs.
 
-    Each stage is one session of the engine, for all the cases that are still without a cause.
+    Each stage is one session of the engine, for all the cases that are still without a cause. The
+    control, which runs to its end, comes last, and only for the causes that need it.
     """
     cases = list(cases)
-    unsettled = [k for k, case in enumerate(cases) if needs_probes(case, ours[k])]
-    variants = {k: variations(cases[k].call()) for k in unsettled}
-    for stage in _STAGES:
+    probed = [k for k, case in enumerate(cases) if needs_probes(case, ours[k])]
+    variants = {k: variations(cases[k].call()) for k in probed}
+
+    def run(names: Mapping[int, Sequence[str]]) -> None:
         wanted = [
             (k, name)
-            for k in unsettled
-            for name in _wanted(stage, cases[k], ours[k])
+            for k in names
+            for name in names[k]
             if name in variants[k] and name not in cases[k].probes
         ]
         runs = original.run([variants[k][name] for k, name in wanted], on_call)
         for (k, name), run in zip(wanted, runs, strict=True):
             shared = {n: v for n, v in run.outputs.items() if cases[k].function.has_output(n)}
             cases[k] = cases[k]._replace(probes={**cases[k].probes, name: without_B(shared)})
+
+    unsettled = probed
+    for stage in _STAGES:
+        run({k: _wanted(stage, cases[k], ours[k]) for k in unsettled})
         unsettled = [k for k in unsettled if not _is_settled(cases[k], ours[k])]
+    controlled = [k for k in probed if cause_of(cases[k], ours[k]).lacks == IN_FULL]
+    run(dict.fromkeys(controlled, (IN_FULL,)))
+    run({k: IN_FULL_MOVED for k in controlled if not cause_of(cases[k], ours[k]).is_harmless})
     return cases
 
 
@@ -61,6 +80,7 @@ def _wanted(stage: Sequence[str], case: Case, ours: Outputs) -> Sequence[str]:
 
 def _is_settled(case: Case, ours: Outputs) -> bool:
     """Whether the cause is accepted, or the two part at once, which no later probe could excuse."""
-    if cause_of(case, ours).is_harmless:
+    cause = cause_of(case, ours)
+    if cause.is_harmless and cause.lacks in ("", IN_FULL):
         return True
     return not tracks(variations(case.call(), case.defaults), case.probes, EARLY[0])

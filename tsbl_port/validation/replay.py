@@ -69,7 +69,7 @@ def replay(path: PathLike, bridged: Run | None = None) -> Replay:
             ours = case.on_port()
             seconds = time.perf_counter() - start
         except (ValueError, TypeError, MemoryError) as error:
-            cause, evidence, _ = refusal(case)
+            cause, evidence, *_ = refusal(case)
             message = f"the port refuses this call: {one_line(error)}"
             return known._replace(message=message, cause=cause, evidence=evidence)
         check = grade_port(case, ours)

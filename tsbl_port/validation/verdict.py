@@ -20,6 +20,7 @@ SAME_SOLUTION_MEANS = (
 
 IDENTICAL_WITHIN = 1e-8
 _SAME_WITHIN = 1e-5
+NEAR = 1e-4  # for gamma and B, where X is within 1e-5
 _EXACT = ("gamma_ind", "ind", "count")
 
 

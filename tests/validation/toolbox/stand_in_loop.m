@@ -39,7 +39,7 @@ while ~done
         q = abs(V) .^ 2 * (diag(S) .* gain);
         misfit = norm(Y - P * mu, 'fro') ^ 2 / L;
         if strcmp(kind, 'MSBL') && s.learn_lambda
-            s.lambda = misfit / (N - sum(q));
+            s.lambda = misfit / (N - m + sum((g - g .* q) ./ g));
         elseif s.learn_lambda && ~s.enhance_lambda
             s.lambda = misfit / N + s.lambda * sum(q) / N;
         elseif s.learn_lambda
