@@ -144,6 +144,9 @@ def test_under_matlab_the_workspace_is_saved_and_its_random_numbers_are_left(her
     (here / "study.m").write_text("clear all; rand('state', 1); x = rand;")
     done = as_matlab("study.m", "--engine", "matlab", "--matlab-random", "--workspace", "w.mat")
     assert done.returncode == 0 and list(load_mat("w.mat")) == ["x"]
+    (here / "study.m").write_text("y = 1; error('no display')")
+    assert as_matlab("study.m", "--engine", "matlab", "--workspace", "w.mat").returncode == 1
+    assert load_mat("w.mat") == {"y": 1, "tsbl_error": "no display (exit status 1)"}
 
 
 def test_the_check_of_the_hosted_matlab_job_passes_in_octave(here, octave):

@@ -71,16 +71,34 @@ def test_a_variable_that_cannot_be_saved_costs_only_itself(script):
         global g; g = eye(2); value = sparse(2, 2, 1i); cd ..; exit(0);
     """
     done = script(code, *SAVING)
-    assert done.returncode == 0 and "w.mat lacks f, map, which" in done.stderr
+    assert done.returncode == 0 and "w.mat lacks f, map: a function handle" in done.stderr
     ours = {"save": [1, 2, 3], "names": ["µ", [{"a": 1}, {"a": 2}]], "g": np.eye(2)}
     check = compare_workspace("w.mat", ours | {"value": [[0, 0], [0, 1j]]})
     assert check.passed and len(check.differences) == 4
 
 
-def test_only_our_own_file_is_replaced_and_only_on_success(script, here):
+def test_a_handle_costs_only_its_field_and_who_may_be_a_variable(script):
+    code = "who = {'me'}; s.x = 1; s.inner.f = @sin; s.inner.y = 2; c = {1, @cos}; r(2).h = @sin;"
+    done = script(code, *SAVING)
+    assert done.returncode == 0 and "lacks c{:}, r.h, s.inner.f: " in done.stderr
+    saved = load_mat("w.mat")
+    assert saved["who"].item() == "me"
+    assert saved["s"] == {"x": 1, "inner": {"y": 2}} and saved["c"][0, 0] == 1
+
+
+def test_a_script_that_fails_leaves_its_variables_with_a_mark(script):
+    assert script("x = 1; try, error('old'); end", *SAVING).returncode == 0
+    assert not compare_workspace("w.mat", {"x": 1}).script_error
+    assert script("x = 3; error('no display')", *SAVING).returncode == 1
+    check = compare_workspace("w.mat", {"x": 3})
+    assert check.passed and "did not reach its end: no display" in repr(check)
+    assert script("x = 3; kill(getpid(), 9);", *SAVING).returncode
+    check = compare_workspace("w.mat", {"x": 3})
+    assert not check.passed and "no variable was saved" in check.script_error
+
+
+def test_only_our_own_file_is_replaced(script, here):
     assert script("x = 1;", *SAVING).returncode == script("x = 2;", *SAVING).returncode == 0
-    done = script("x = 3; error('no')", *SAVING)
-    assert done.returncode == 1 and "was not written" in done.stderr
     assert load_mat("w.mat")["x"] == 2
     done = script("x = 4; save -v7 w.mat x; x = 5;", *SAVING)
     assert done.returncode == 1 and "left alone" in done.stderr and load_mat("w.mat")["x"] == 4

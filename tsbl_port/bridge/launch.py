@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..utils.diagnostics import Setting
-from ..utils.errors import UsageError, warn
+from ..utils.errors import UsageError
 from . import engine as engines
 from . import random_numbers
 from .final_variables import check_target, gather
@@ -58,7 +58,7 @@ class Script:
     """A script, or a function file that is to be called with the arguments as text.
 
     With `matlab_random`, Octave gives it MATLAB's random numbers. `workspace` is the file that gets
-    its final variables, if it succeeds.
+    its final variables.
     """
 
     def __init__(
@@ -84,8 +84,8 @@ class Script:
         self._workspace = workspace
         if workspace and self._is_function:
             raise UsageError(
-                f"{file} is a function, whose variables are gone when it returns, so --workspace "
-                "would save nothing. End it with MATLAB's own save, which serves as well"
+                f"{file} is a function, whose variables are gone when it returns, so there "
+                "is no workspace to save. End it with MATLAB's own save, which serves as well"
             )
         if workspace:
             check_target(workspace)
@@ -135,10 +135,8 @@ class Script:
         status = engines.run(
             self.engine, start, path, environment, arguments=self._arguments, **streams
         )
-        if self._workspace and status:
-            warn(f"the script failed, so {self._workspace} was not written")
-        elif self._workspace:
-            gather(variables, self._workspace)
+        if self._workspace:
+            gather(variables, self._workspace, status)
         return status
 
     def _start(self, own: Path) -> Path:
@@ -152,7 +150,8 @@ class Script:
             _write(own / "tsbl_is_function.m", _IS_FUNCTION)
             code = f"if tsbl_is_function('{name}'), {as_function} else, {code} end"
         if self._workspace:
-            code += "\ntsbl_save();"
+            on_error = "catch tsbl_caught\ntsbl_save(tsbl_caught.message); rethrow(tsbl_caught);"
+            code = f"try\n{code}\n{on_error}\nend\ntsbl_save();"
         _write(own / "tsbl_start.m", f"{code}\n")
         return own / "tsbl_start.m"
 

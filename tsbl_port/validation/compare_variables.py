@@ -2,57 +2,115 @@
 
 import contextlib
 import dataclasses
+import inspect
 import keyword
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping, Sequence, Set, ValuesView
 from fnmatch import fnmatchcase
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..io.formats.model import MatObject, header_of
 from ..io.formats.storable import Storable, stored_form
 from ..utils.cells import cell_of, is_cell
-from ..utils.checks import dense, describe, shape_text
-from .compare_arrays import Gap, gap_of_numbers
+from ..utils.checks import describe, shape_text
+from .compare_arrays import Gap, Tolerance, gap_of_numbers
+
+IGNORED = "ignored"
+# MATLAB keeps a figure, a file or a timer as a number, and a generator's state as a struct.
+_HANDLES = (
+    "matplotlib",
+    "mpl_toolkits",
+    "_io",
+    "tqdm",
+    "numpy.random",
+    "tsbl_port.simulation.random",
+)
 
 
 class Finding(NamedTuple):
-    """On a variable, or an entry of one. Without a `gap` it was not compared, for that `reason`."""
+    """The result for a variable, or for an entry of one. Without a `gap`, it was not compared."""
 
     path: str
     gap: Gap | None
-    reason: str = ""
+    reason: str = ""  # why it was not compared
+    is_array: bool = False  # whether MATLAB has more than one number there
 
 
-def python_name(name: str, names: Mapping[str, Any]) -> str | None:
-    """The name among those that stands for MATLAB's. `lambda` may be `lambda_`."""
+def python_name(
+    name: str, ours: Mapping[Any, Any], theirs: Container[str], size: int
+) -> str | None:
+    """Return the Python name that stands for MATLAB's, whose value has `size` entries.
+
+    `lambda` may be `lambda_`. An array of the same size may also differ in letter case, unless
+    MATLAB has that spelling too.
+    """
     spellings = (name, f"{name}_") if keyword.iskeyword(name) else (name,)
-    return next((spelling for spelling in spellings if spelling in names), None)
+    exact = next((spelling for spelling in spellings if spelling in ours), None)
+    if exact or size < 2:
+        return exact
+    others = (own for own in ours if str(own).lower() == name.lower() and own not in theirs)
+    return next((own for own in others if _size(ours[own]) == size), None)
+
+
+def _size(value: Any) -> int:
+    value = _plain(value)
+    numbers = _numbers(value)
+    if numbers is not None:
+        return math.prod(numbers.shape)
+    return len(value) if isinstance(value, list | tuple) else getattr(value, "size", 1)
+
+
+def has_array(value: Any) -> bool:
+    """Return True if a loaded value holds an array of several numbers, at any depth."""
+    value = _plain(value)
+    if isinstance(value, Mapping):
+        return any(map(has_array, value.values()))
+    return not isinstance(value, str) and _size(value) > 1
+
+
+def is_within(path: str, pattern: str) -> bool:
+    """Return True if the pattern names this path, or a variable or field that holds it."""
+    return fnmatchcase(path, pattern) or fnmatchcase(path, f"{pattern}[.{{]*")
 
 
 class Walk(NamedTuple):
-    """A comparison's settings. `ignore` has patterns for the paths to pass over."""
+    """The settings of a comparison. Each names its variables or fields by patterns."""
 
-    atol: float
+    atol: Mapping[str, float]
+    rtol: Mapping[str, float]
     ignore: tuple[str, ...]
 
     def is_ignored(self, path: str) -> bool:
         return any(fnmatchcase(path, pattern) for pattern in self.ignore)
 
+    def _tolerance(self, path: str) -> Tolerance:
+        """The longest pattern that fits decides, so that '*' serves as a default."""
+
+        def value_in(values: Mapping[str, float]) -> float | None:
+            patterns = [pattern for pattern in values if is_within(path, pattern)]
+            return values[max(patterns, key=lambda p: len(p.strip("*")))] if patterns else None
+
+        return Tolerance(value_in(self.atol) or 0.0, value_in(self.rtol))
+
     def findings(self, path: str, ours: Any, theirs: Any) -> Iterator[Finding]:
-        """One for each array or text inside `theirs`, which is as `load_mat` gives it."""
+        """Yield a finding for each array or text inside `theirs`, which `load_mat` returned."""
         theirs = _plain(theirs)
-        ours = _plain(ours)
         if self.is_ignored(path):
-            yield Finding(path, None, "ignored")
-        elif isinstance(theirs, Mapping):
+            yield Finding(path, None, IGNORED)
+            return
+        if isinstance(ours, Set):
+            ours, theirs = _sorted(ours), _plain(_sorted(theirs))
+        ours = _plain(ours)
+        if isinstance(theirs, Mapping):
             yield from self._of_struct(path, ours, theirs)
         elif is_cell(theirs):
             yield from self._of_cell(path, ours, theirs)
-        elif not _is_data(ours) or isinstance(theirs, MatObject):
+        elif _is_no_data(ours) or isinstance(theirs, MatObject):
             yield Finding(path, None, "neither numbers nor text")
         elif isinstance(theirs, str):
             is_same = isinstance(ours, str) and ours.rstrip() == theirs.rstrip()
@@ -62,7 +120,8 @@ class Walk(NamedTuple):
         elif (numbers := _numbers(ours)) is None:
             yield Finding(path, _unlike(ours, theirs))
         else:
-            yield Finding(path, gap_of_numbers(numbers, reference, self.atol))
+            gap = gap_of_numbers(numbers, reference, self._tolerance(path))
+            yield Finding(path, gap, is_array=math.prod(reference.shape) > 1)
 
     def _of_struct(self, path: str, ours: Any, theirs: Mapping[str, Any]) -> Iterator[Finding]:
         fields = _fields(ours)
@@ -72,7 +131,7 @@ class Walk(NamedTuple):
             yield _mismatch(path, ours, theirs)
             return
         for name, value in theirs.items():
-            if own := python_name(name, fields):
+            if own := python_name(name, fields, theirs, _size(value)):
                 yield from self.findings(f"{path}.{name}", fields[own], value)
             else:
                 yield Finding(f"{path}.{name}", None, "only in MATLAB")
@@ -89,7 +148,8 @@ class Walk(NamedTuple):
             yield Finding(path, Gap(True))
         for own, index in zip(entries, np.ndindex(theirs.shape), strict=True):
             number = np.ravel_multi_index(index, theirs.shape, order="F") + 1
-            yield from self.findings(f"{path}{{{number}}}", own, theirs[index])
+            for finding in self.findings(f"{path}{{{number}}}", own, theirs[index]):
+                yield finding._replace(is_array=finding.is_array or theirs.size > 1)
 
 
 def _plain(value: Any) -> Any:
@@ -98,25 +158,41 @@ def _plain(value: Any) -> Any:
         return {name: column.to_numpy() for name, column in value.items()}
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    if hasattr(value, "to_numpy"):
+    if hasattr(value, "to_numpy") and not isinstance(value, type):
         value = value.to_numpy()
+    if isinstance(value, Sequence | ValuesView) and not isinstance(
+        value, str | bytes | list | tuple
+    ):
+        return list(value)
     if isinstance(value, np.ndarray) and value.dtype.names:
         items = ({name: item[name] for name in value.dtype.names} for item in value.ravel("F"))
         return cell_of(items, value.shape)
     if isinstance(value, np.ndarray) and value.dtype.kind in "UT":
         return value.item() if value.size == 1 else value.astype(object)
-    return dense(value)
+    return value
 
 
-def _is_data(value: Any) -> bool:
-    """As opposed to a function, a module or a figure that happens to have the name."""
-    containers = str | list | tuple | range | Mapping | np.ndarray
-    return value is None or isinstance(value, containers) or np.isscalar(value)
+def _sorted(value: Any) -> Any:
+    """Return the entries of a set, or of its MATLAB counterpart, in order if they have one."""
+    items = list(value.flat) if isinstance(value, np.ndarray) else value
+    with contextlib.suppress(TypeError, ValueError):
+        return np.array(sorted(items)) if not isinstance(value, str | Mapping) else value
+    return value
+
+
+def _is_no_data(value: Any) -> bool:
+    """Return True for a function, a module, a figure or the like that happens to have the name."""
+    if isinstance(value, list) and value:  # as plot returns its lines
+        return all(map(_is_no_data, value))
+    is_code = inspect.ismodule(value) or (callable(value) and not hasattr(value, "__array__"))
+    return is_code or type(value).__module__.startswith(_HANDLES)
 
 
 def _numbers(value: Any) -> Any:
     """As an array, or None if they are not all numbers. None itself is MATLAB's []."""
     with contextlib.suppress(ValueError, TypeError):
+        if sparse.issparse(value):
+            return value
         if np.ma.isMaskedArray(value):
             value = (1.0 * value).filled(np.nan)
         array = np.asarray([] if value is None else value.tolist() if is_cell(value) else value)
@@ -132,7 +208,9 @@ def _fields(value: Any) -> Mapping[str, Any] | None:
         return dict(value._asdict())
     if isinstance(value, SimpleNamespace) or dataclasses.is_dataclass(value):
         return {name: getattr(value, name) for name in dir(value) if name[0] != "_"}
-    return value if isinstance(value, Mapping) else None
+    if isinstance(value, Mapping):
+        return value
+    return None if _is_no_data(value) else getattr(value, "__dict__", None)
 
 
 def _entries(value: Any, shape: tuple[int, ...]) -> list[Any] | None:
@@ -154,9 +232,9 @@ def _entries(value: Any, shape: tuple[int, ...]) -> list[Any] | None:
 
 
 def _mismatch(path: str, ours: Any, theirs: Any) -> Finding:
-    if _is_data(ours):
-        return Finding(path, _unlike(ours, theirs))
-    return Finding(path, None, "neither numbers nor text")
+    if _is_no_data(ours):
+        return Finding(path, None, "neither numbers nor text")
+    return Finding(path, _unlike(ours, theirs))
 
 
 def _unlike(ours: Any, theirs: Any) -> Gap:
