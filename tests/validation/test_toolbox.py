@@ -81,3 +81,22 @@ def test_the_same_solution_from_edited_code_does_not_pass(problem, here, octave)
     mine = Toolbox(edited_toolbox(here / "lib", ("count = count + 1;\n", "count = count + 2;\n")))
     check = mine.compare("MFOCUSS", problem.Phi, problem.Y, 1e-4)
     assert (check.passed, check.verdict, check.cause) == (False, "same solution", "edited code")
+
+
+def test_the_refusal_of_an_edited_copy_gives_the_ports_call_with_its_defaults(here, problem):
+    defaults = ("lambda = 1e-3", "lambda = 1e-2")
+    added = (
+        "[X, ind, gamma, count, B] = stand_in_loop",
+        "Y = 2 * Y; [X, ind, gamma, count, B] = stand_in_loop",
+    )
+    edited = Toolbox(edited_toolbox(here / "edited", defaults, added))
+    Phi, Y = problem.Phi, problem.Y
+    with pytest.raises(ValueError, match="cannot stand in") as refusal:
+        edited.TMSBL(Phi, Y, "max_iters", 9)
+    advised = eval(
+        str(refusal.value).rpartition("call ")[2], {"tsbl_port": tsbl_port, "np": np}, locals()
+    )
+    assert advised == Toolbox(edited_toolbox(here / "known", defaults)).TMSBL(
+        Phi, Y, "max_iters", 9
+    )
+    assert advised != tsbl_port.TMSBL(Phi, Y, "max_iters", 9)

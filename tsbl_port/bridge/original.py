@@ -1,12 +1,17 @@
 """Finds and calls the user's own copy of the original toolbox."""
 
+import contextlib
+import keyword
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..dispatch.call import Call
 from ..dispatch.function_table import FUNCTIONS
+from .copies.defaults import edited_defaults, overrides_for, with_overrides
 from .copies.versions import Copy, identify
 from .find_engine import Engine
 from .remote import RemoteCall, Run, run_calls
@@ -33,16 +38,45 @@ def the_copy(toolbox: str, func: str) -> Path:
     return found[0]
 
 
-def portable_copy(toolbox: str, func: str) -> Copy:
-    """The toolbox's copy of a function. Raises ValueError if its code was edited."""
+def portable_copy(toolbox: str, func: str, call: Callable[[], Call] | None = None) -> Copy:
+    """Return the toolbox's copy of a function. Raise ValueError if its code was edited.
+
+    The error says how to run the port with the copy's defaults, for the user's `call` if given.
+    """
     file = the_copy(toolbox, func)
     copy = identify(file)
     if reason := copy.objection(1):
         raise ValueError(
-            f"the port cannot stand in for {file}: {reason}. Leave the toolbox out for the "
-            "published code, and use compare to see what the edit changes"
+            f"the port cannot stand in for {file}: {reason}. Use compare to see what the edit "
+            f"changes. {_published_equivalent(copy, func, call)}"
         )
     return copy
+
+
+def _published_equivalent(copy: Copy, func: str, call: Callable[[], Call] | None) -> str:
+    if call:
+        with contextlib.suppress(ValueError, TypeError):  # The port does not take this call.
+            given = call()
+            text = _as_python(with_overrides(given, overrides_for(copy, given)))
+            return f"For the published code with this copy's defaults, call {text}"
+    if defaults := edited_defaults(copy):
+        return f"For the published code, leave the toolbox out, and set its defaults: {defaults}"
+    return f"For the published {func}, leave the toolbox out; this copy has the usual defaults"
+
+
+def _as_python(call: Call) -> str:
+    """Return the call as a user would type it. An option's name stands for an array of theirs."""
+    words = ["Phi", "Y"]
+    for name, value in call.options.items():
+        text = name if np.ndim(value) else repr(np.asarray(value).item()).replace("inf", "np.inf")
+        if isinstance(value, str):
+            text = repr(value)
+        elif name == "matrix_reg" and np.ndim(value) == 2:
+            multiple = value[0, 0]
+            if np.array_equal(value, multiple * np.eye(len(value))):
+                text = f"{multiple:g} * np.eye({len(value)})" if multiple else "0"
+        words.append(f"{name}{'_' * keyword.iskeyword(name)}={text}")
+    return f"tsbl_port.{call.func}({', '.join(words)})"
 
 
 def code_folders(root: Path) -> list[Path]:
@@ -80,9 +114,8 @@ class Original(NamedTuple):
         """The same, for each call's arguments as MATLAB has them."""
         func = self.file.stem
         names = identify(self.file).outputs
-        while len(names) > 1 and not FUNCTIONS[func].has_output(
-            names[-1]
-        ):  # it need not compute those
+        # The original need not compute last outputs that the port lacks.
+        while len(names) > 1 and not FUNCTIONS[func].has_output(names[-1]):
             names = names[:-1]
         remote = [RemoteCall(func, arguments, names) for arguments in calls]
         toolbox = Path(self.toolbox).expanduser().resolve()

@@ -16,7 +16,7 @@ from ..bridge.copies.versions import Copy
 from ..bridge.find_engine import find_engine
 from ..bridge.original import Original, portable_copy, the_copy
 from ..bridge.script import toolbox_folders
-from ..core.stacks.pages import refuse_stack
+from ..core.stacks.pages import checked_pages, refuse_stack
 from ..dispatch.call import Call, as_single, is_single, named_outputs
 from ..dispatch.function_table import FUNCTIONS
 from ..toolbox.results import check_nargout, first_outputs
@@ -131,8 +131,13 @@ class Toolbox:
     def _solve(
         self, func: str, Phi: Any, Y: Any, arguments: Sequence[Any], options: dict[str, Any]
     ) -> Any:
-        copy = portable_copy(self.folder, func)
         nargout = options.pop("nargout", None)
+
+        def call() -> Call:
+            page = checked_pages(Phi, Y)[0]
+            return Call.of(func, (page.Phi, page.Y, *arguments), **options)
+
+        copy = portable_copy(self.folder, func, call)
         result = WithDefaults(func, copy)(Phi, Y, *arguments, **options)
         return _as_copy_returns(copy, result, named_outputs(result), nargout)
 
