@@ -1,15 +1,15 @@
 """A MATLAB study, moved to Python line by line: does modelling temporal correlation help?
 
 It draws the problems of matlab_study.m, and gives that file's curve number for number. To see
-that, first run: tsbl script matlab_study.m --matlab-random --workspace matlab_study.mat
-"""
+that, run this with your copy of the toolbox:
 
-from pathlib import Path
+    tsbl script matlab_study.m --toolbox ~/TMSBL_code --rewrite matlab_study.py --require curve
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np
 
-from tsbl_port import MSBL, TMSBL, MatlabRandom, compare_workspace, perfSupp
+from tsbl_port import MSBL, TMSBL, MatlabRandom, perfSupp
 
 N, M, L, K, trials = 15, 60, 4, 10, 20
 betas = [0, 0.5, 0.8, 0.95]
@@ -33,9 +33,6 @@ for b, beta in enumerate(betas):
         failures[b, 1] += perfSupp(X2, rows, "firstLargest", K).F < 1
 
 curve = failures / trials
-if Path("matlab_study.mat").exists():
-    check = compare_workspace("matlab_study.mat", locals(), ignore=["b", "t"])  # they count from 0
-    assert check.passed, check
 
 plt.plot(betas, curve, "o-")
 plt.legend(["T-MSBL", "MSBL"])

@@ -34,12 +34,11 @@ def test_matlab_study(run):
     assert tmsbl < msbl
 
 
-def test_the_study_gives_the_numbers_of_its_m_file(run, here, octave, tsbl):
+def test_the_study_gives_the_numbers_of_its_m_file(here, octave, tsbl):
     script = ROOT / "examples" / "matlab_study.m"
-    flags = "--matlab-random", "--workspace", "matlab_study.mat"
-    assert tsbl("script", script, *flags, "--toolbox", TOOLBOX, "--record", "cases")[0] == 0
-    differences = run("matlab_study.py")["check"].differences
-    assert differences["curve"] == 0 and {"Phi", "rows", "Y", "X1", "X2"} < differences.keys()
+    flags = "--rewrite", script.with_suffix(".py"), "--require", "curve,Phi,rows,Y,X1,X2"
+    status, printed = tsbl("script", script, "--toolbox", TOOLBOX, *flags)
+    assert status == 0 and "320 of 320 recorded calls" in printed
 
 
 def test_failure_rates(run):

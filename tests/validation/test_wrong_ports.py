@@ -12,7 +12,8 @@ from tsbl_port.validation.cases import read_case
 from tsbl_port.validation.grader import grade_port
 
 STORED = ROOT / "tests" / "stored"
-LEARNING = [f"MSBL(wide, wide_Y{k}, 1e-2, 1)" for k in range(3)]
+# Rounding decides which of these end elsewhere than on the port, but it is about two in five.
+LEARNING = [f"MSBL(Phi{k}, Y{k}, 1e-2, 1)" for k in range(1, 21)]
 WITH_A_FAULT = {
     "MSBL(Phi + 1i * flipud(Phi), Y .* exp(1i * (1:3)), 1e-3, 0, 'max_iters', 400)": "complex data",
     "MSBL(single(Phi), Y, 1e-3, 0, 'max_iters', 400)": "single precision",
@@ -28,9 +29,10 @@ MUTANTS = {
 @pytest.fixture
 def record(here, script):
     small = make_problem(12, 40, 3, 3, snr=20, seed=3)
-    wide = make_problem(25, 125, 4, 10, snr=15, seed=0)
-    variables = {f"wide_Y{k}": wide.Y[:, k : k + 2] for k in range(3)}
-    variables |= {"wide": wide.Phi, "Phi": small.Phi, "Y": small.Y, "Y0": small.Phi @ small.X}
+    variables = {"Phi": small.Phi, "Y": small.Y, "Y0": small.Phi @ small.X}
+    for k in range(1, len(LEARNING) + 1):
+        wide = make_problem(25, 125, 4, 12, snr=20, seed=k)
+        variables |= {f"Phi{k}": wide.Phi, f"Y{k}": wide.Y}
     save_mat("data.mat", variables)
 
     def record(calls, *edits):
@@ -45,8 +47,8 @@ def record(here, script):
 def test_a_faithful_copy_passes_with_a_control_in_full(record):
     rows = record([*LEARNING, *WITH_A_FAULT])
     assert all(row["passed"] for row in rows), rows
-    assert [row["cause"] for row in rows[3:]] == list(WITH_A_FAULT.values())
-    sensitive = [row for row in rows[:3] if row["cause"] == "sensitive to rounding"]
+    assert [row["cause"] for row in rows[-3:]] == list(WITH_A_FAULT.values())
+    sensitive = [row for row in rows[:-3] if row["cause"] == "sensitive to rounding"]
     assert sensitive and all("agree on a full run with lambda" in r["evidence"] for r in sensitive)
 
 
@@ -55,7 +57,8 @@ def test_a_wrong_port_fails_whatever_its_excuse(record, mutant):
     rows = record([*LEARNING, *WITH_A_FAULT], MUTANTS[mutant])
     # Where both sides reach the same solution, the edit has not changed the result.
     assert [row["call"] for row in rows if row["passed"] and row["verdict"] == "differs"] == []
-    assert not any(row["passed"] for row in rows[:5])
+    assert sum(row["passed"] for row in rows) < len(rows) / 2
+    assert not any(row["passed"] for row in rows[-3:-1])
 
 
 def test_a_stored_case_without_the_control_keeps_its_verdict_and_says_so():

@@ -3,6 +3,7 @@
 examples:
   tsbl script demo.m
   tsbl script sub/study.m -- subject01 --fast
+  tsbl script study.m --toolbox ~/TMSBL_code --rewrite study.py --require curve
   tsbl script study.m --matlab-random --workspace study.mat
   tsbl script demo.m --toolbox ~/TMSBL_code --record cases/ --report report.html
 
@@ -11,15 +12,21 @@ only if its text is that of a known version, and with the defaults that it state
 the script on the original, saves each call, and replays them on the port. If the script succeeds,
 the exit status is then 0 when every call is identical or differs only by rounding or a known fault
 of the original, and 1 if not.
+
+--rewrite does that with MATLAB's random numbers, and then runs your Python rewrite. Each of its
+calls must match a recorded one, whose outputs it gets, and its variables must be the script's.
+--record and --workspace keep the files, for 'tsbl validate'.
 """
 
 import argparse
+import contextlib
+import os
 import sys
 from typing import TYPE_CHECKING
 
 from ..utils.errors import UsageError, collecting_warnings
 from ..utils.progress import Progress, printable
-from . import verdicts
+from . import rewrite, verdicts
 from .arguments import add_answering_flags, add_engine_flags, path, protocol_of
 
 if TYPE_CHECKING:
@@ -56,34 +63,60 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add_engine_flags(parser)
     verdicts.add_flags(parser)
+    rewrite.add_flags(parser)
 
 
 def execute(arguments: argparse.Namespace) -> int:
     from ..bridge import script
+    from ..bridge.engine import scratch_folder
     from ..bridge.launch import Script
 
-    if bool(arguments.toolbox) != bool(arguments.record):
-        raise UsageError("--toolbox and --record go together")
-    if not arguments.record and (arguments.json or arguments.report):
-        raise UsageError("--json and --report need --toolbox and --record")
-    if arguments.record and (arguments.always_port or arguments.keep_numbers):
-        flag = "--always-port" if arguments.always_port else "--keep-numbers"
-        raise UsageError(f"--record runs the original, so it does not go with {flag}")
+    _check_flags(arguments)
     words = [*arguments.words, *arguments.passed_on]
-    file = Script(
-        arguments.file, arguments.engine, words, arguments.matlab_random, arguments.workspace
-    )
-    with collecting_warnings() as warnings:
+    with collecting_warnings() as warnings, contextlib.ExitStack() as closing:
+        if arguments.rewrite:  # The files that the user does not keep go into a scratch folder.
+            scratch = closing.enter_context(scratch_folder())
+            arguments.record = arguments.record or os.path.join(scratch, "cases")
+            arguments.workspace = arguments.workspace or os.path.join(scratch, "the workspace")
+        else:
+            scratch = None
+        has_random_numbers = arguments.matlab_random or bool(arguments.rewrite)
+        file = Script(
+            arguments.file, arguments.engine, words, has_random_numbers, arguments.workspace
+        )
         try:
             if arguments.record:
-                return _record(arguments, file)
+                return _record(arguments, file, words, scratch)
             return script.run_on_port(file, protocol_of(arguments))
         finally:
             for warning in dict.fromkeys(warnings):
-                print(printable(f"tsbl script: {warning.message}"), file=sys.stderr)
+                message = _without(scratch, warning.message)
+                print(printable(f"tsbl script: {message}"), file=sys.stderr)
 
 
-def _record(arguments: argparse.Namespace, file: "Script") -> int:
+def _check_flags(arguments: argparse.Namespace) -> None:
+    flag = "--rewrite" if arguments.rewrite else "--record"
+    runs_original = bool(arguments.rewrite or arguments.record)
+    if runs_original and not arguments.toolbox:
+        raise UsageError(f"--toolbox and {flag} go together")
+    if arguments.toolbox and not runs_original:
+        raise UsageError("--toolbox and --record go together, or --toolbox and --rewrite")
+    if not runs_original and (arguments.json or arguments.report):
+        raise UsageError("--json and --report need --toolbox and --record, or --rewrite")
+    if runs_original and (arguments.always_port or arguments.keep_numbers):
+        other = "--always-port" if arguments.always_port else "--keep-numbers"
+        raise UsageError(f"{flag} runs the original, so it does not go with {other}")
+    rewrite.check_flags(arguments)
+
+
+def _without(scratch: str | None, text: str) -> str:
+    """Leave the scratch folder out of the names in a text, since it is gone when that is read."""
+    return text.replace(os.path.join(scratch, ""), "") if scratch else text
+
+
+def _record(
+    arguments: argparse.Namespace, file: "Script", words: list[str], scratch: str | None
+) -> int:
     from ..bridge import script
     from ..validation.recording import RecordingSession
     from ..validation.replay import replay
@@ -94,7 +127,9 @@ def _record(arguments: argparse.Namespace, file: "Script") -> int:
     with recording.collecting() as calls:
         status = script.run_on_original(file, folders, calls, arguments.json)
     ending = f"failed with status {status}" if status else "ended"
-    said = f"The script {ending}. Calls saved in {arguments.record}: {len(recording.cases)}"
+    is_kept = _without(scratch, arguments.record) == arguments.record
+    saved = f"saved in {arguments.record}" if is_kept else "recorded"
+    said = f"The script {ending}. Calls {saved}: {len(recording.cases)}"
     print(printable(said), file=sys.stderr, flush=True)
     if not recording.cases:
         if arguments.json:
@@ -104,9 +139,19 @@ def _record(arguments: argparse.Namespace, file: "Script") -> int:
     replays = []
     with Progress(len(recording.cases), "calls replayed") as progress:
         for case in recording.cases:
-            replays.append(replay(case))
+            replays.append(replay(case)._replace(case=_without(scratch, str(case))))
             progress.advance()
+    check = None
+    if arguments.rewrite:
+        cases = [str(case) for case in recording.cases]
+        check = rewrite.check(arguments, cases, arguments.workspace, words)
+        unused = [_without(scratch, case) for case in check.unused]
+        error = _without(scratch, check.error)
+        if status or recording.lost:  # The report and the exit status must agree.
+            cause = f"the script {ending}" if status else "some calls could not be saved"
+            error = error or f"{cause}, so the study may be incomplete"
+        check = check._replace(error=error, unused=unused)
     if not arguments.json:
         verdicts.print_by_function(replays)
-    verdict = verdicts.finish(arguments, replays)
+    verdict = verdicts.finish(arguments, replays, check)
     return status or verdict or int(recording.lost > 0)

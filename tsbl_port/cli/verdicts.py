@@ -13,6 +13,7 @@ from .arguments import path
 
 if TYPE_CHECKING:
     from ..validation.replay import Replay
+    from ..validation.rewrite import RewriteCheck
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -30,33 +31,42 @@ def check_report(arguments: argparse.Namespace) -> None:
         check_replaceable(arguments.report, MARK.encode())
 
 
-def finish(arguments: argparse.Namespace, replays: "Sequence[Replay]") -> int:
+def finish(
+    arguments: argparse.Namespace,
+    replays: "Sequence[Replay]",
+    rewrite: "RewriteCheck | None" = None,
+) -> int:
     """Print the total or the JSON, write the page, and return the exit status."""
     from ..validation import report
-    from ..validation.replay import total_line
+    from ..validation.replay import has_passed, study_line, total_line
     from ..validation.verdict import SAME_SOLUTION, SAME_SOLUTION_MEANS
 
     if arguments.json:
-        print(as_json(replays))
+        print(as_json(replays, rewrite))
     else:
         if any(replay.verdict == SAME_SOLUTION for replay in replays):
             print(SAME_SOLUTION_MEANS)
         print(total_line(replays))
+        if rewrite is not None:
+            print("\n".join(map(printable, f"\n{rewrite}\n".split("\n"))))
+            print(study_line(replays, rewrite))
     if arguments.report:
-        write_marked(arguments.report, report.render(replays), report.MARK.encode())
-    return int(not all(replay.passed for replay in replays))
+        write_marked(arguments.report, report.render(replays, rewrite), report.MARK.encode())
+    return int(not has_passed(replays, rewrite))
 
 
-def as_json(replays: "Sequence[Replay]") -> str:
-    from ..validation.replay import totals
+def as_json(replays: "Sequence[Replay]", rewrite: "RewriteCheck | None" = None) -> str:
+    from ..validation.replay import has_passed, sensitive_calls, totals
 
     rows = [replay._asdict() for replay in replays]
     for row in rows:
         del row["profile"]
         if row["difference"] == math.inf:  # JSON has no word for it
             row["difference"] = None
-    passed = bool(rows) and all(replay.passed for replay in replays)
-    return json.dumps({"passed": passed, "totals": totals(replays), "cases": rows}, indent=1)
+    result = {"passed": has_passed(replays, rewrite), "totals": totals(replays), "cases": rows}
+    if rewrite is not None:
+        result |= {"sensitive_to_rounding": sensitive_calls(replays), "rewrite": rewrite.as_dict()}
+    return json.dumps(result, indent=1)
 
 
 def note(replay: "Replay") -> str:

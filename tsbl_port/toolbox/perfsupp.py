@@ -15,6 +15,7 @@ from ..utils.cells import is_cell
 from ..utils.diagnostics import current_front
 from ..utils.errors import warn
 from ..utils.types import Array
+from . import solve
 from .results import SupportScore, check_nargout, first_outputs
 
 
@@ -122,7 +123,11 @@ def _score(estimate: Array, true_index: Any, criterion: Any, level: Any) -> Supp
         )
     P, R = (hits / len(rows), hits / len(truth)) if hits else (0.0, 0.0)
     F = 2 * P * R / (P + R) if hits else 0.0
-    return SupportScore(F, P, R, as_indices(rows))
+    score = SupportScore(F, P, R, as_indices(rows))
+    if solve.substitute:
+        arguments = {"X": estimate, "true_index": truth, "criterion": criterion, "level": level}
+        return SupportScore(**solve.substitute("perfSupp", arguments, score._asdict()))
+    return score
 
 
 def _row_numbers(true_index: Any, M: int) -> Array:

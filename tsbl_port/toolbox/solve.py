@@ -1,7 +1,7 @@
 """The path that all five MATLAB-named solvers take from arguments to outputs."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,6 +18,12 @@ from . import messages
 from .options import canonical, pair_up, parse
 from .results import check_nargout, first_outputs
 from .signatures import SIGNATURES
+
+Arguments: TypeAlias = Mapping[str, Any]  # the data of one problem and its settings, by name
+
+# While a rewrite is checked, this takes a function's name, its arguments and the port's outputs,
+# and returns the outputs that the original gave.
+substitute: Callable[[str, Arguments, Any], Any] | None = None
 
 
 def read_options(
@@ -122,6 +128,9 @@ class _Solver(NamedTuple):
         outputs = _in_callers_terms(solution, M, scale, is_vector)
         for name in signature.result._fields[4:]:  # B, if the function returns it
             outputs[name] = identity(Y.shape[1], M) if solution.B is None else solution.B
+        if substitute:
+            arguments = {"Phi": data.Phi, "Y": data.Y, "settings": self.settings}
+            outputs = substitute(function, arguments | {"normalize": bool(scale)}, outputs)
         return outputs
 
 

@@ -3,16 +3,20 @@
 import os
 import time
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ..bridge.copies.faults import LOST_DENOMINATOR
 from ..bridge.remote import Run
 from ..utils.errors import one_line
 from ..utils.types import Array, PathLike
 from .cases import read_case
 from .grader import grade_others, grade_port, refusal
 from .verdict import DIFFERS, IDENTICAL, VERDICTS, Comparison, as_matrix, iterations
+
+if TYPE_CHECKING:
+    from .rewrite import RewriteCheck
 
 UNREADABLE = "unreadable"
 
@@ -110,6 +114,37 @@ def total_line(replays: Sequence[Replay]) -> str:
     """The verdicts in one sentence."""
     counts = ", ".join(f"{count} {kind}" for kind, count in totals(replays).items() if count)
     return f"{sum(r.passed for r in replays)} of {len(replays)} cases as expected: {counts}"
+
+
+def has_passed(replays: Sequence[Replay], rewrite: "RewriteCheck | None" = None) -> bool:
+    """Return True if there are calls, all have passed, and so has the rewrite if there is one."""
+    return bool(replays) and all(r.passed for r in replays) and (rewrite is None or rewrite.passed)
+
+
+def sensitive_calls(replays: Sequence[Replay]) -> int:
+    """Count the calls on which the port differs from the original because of rounding."""
+    return sum(r.passed and r.cause == LOST_DENOMINATOR.cause for r in replays)
+
+
+def study_line(replays: Sequence[Replay], rewrite: "RewriteCheck") -> str:
+    """Return the one verdict on a rewrite and on the port, and where the port's numbers differ."""
+    rewritten = "matches" if rewrite.passed else "is not shown to match"
+    count = len(replays)
+    text = (
+        f"{'PASSED' if has_passed(replays, rewrite) else 'FAILED'}: the rewrite {rewritten} the "
+        f"script, and the port passes on {sum(r.passed for r in replays)} of {count} calls. "
+        f"{sensitive_calls(replays)} of {count} calls are sensitive to rounding"
+    )
+    others = sum(
+        r.passed and r.verdict == DIFFERS for r in replays if r.cause != LOST_DENOMINATOR.cause
+    )
+    if others:
+        text += f", and on {others} the port corrects a fault of the original"
+    if others or sensitive_calls(replays):
+        text += (
+            ". The rewrite got the recorded outputs, so on its own it may give other results there"
+        )
+    return f"{text}."
 
 
 def columns(replay: Replay) -> tuple[str, str, str]:

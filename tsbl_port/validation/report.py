@@ -10,7 +10,8 @@ import numpy as np
 from .. import __version__
 from ..utils.progress import printable
 from ..utils.types import Array
-from .replay import Replay, columns, total_line
+from .replay import Replay, columns, has_passed, study_line, total_line
+from .rewrite import RewriteCheck
 from .verdict import IDENTICAL, SAME_SOLUTION_MEANS
 
 MARK = '<meta name="generator" content="tsbl_port">'
@@ -23,6 +24,7 @@ th, td { text-align: left; padding: .25rem .6rem; border-bottom: 1px solid #dde2
 td:not(:first-child), th { white-space: nowrap }
 .pass { color: #17663a } .fail { color: #b3261e; font-weight: 600 }
 .total { font-size: 1.2rem; font-weight: 600 } .note { color: #566070 }
+pre { white-space: pre-wrap; font-size: 13px }
 code { font-size: 12px; color: #566070 }
 svg { width: 100%; font-size: 12px } svg text { fill: #566070 }
 .axis { stroke: #98a2b0 } .theirs { stroke: #d97706; fill: none; stroke-width: 1.5 }
@@ -37,8 +39,8 @@ def _text(value: str) -> str:
     return html.escape(printable(value))
 
 
-def render(replays: Sequence[Replay]) -> bytes:
-    """The page: a total, a plot for each mismatch, and the table of all cases."""
+def render(replays: Sequence[Replay], rewrite: RewriteCheck | None = None) -> bytes:
+    """Return the page: the totals, a plot for each mismatch, and the table of all cases."""
     state = "pass" if all(replay.passed for replay in replays) else "fail"
     numbered = sorted(enumerate(replays), key=lambda r: (r[1].passed, r[1].verdict == IDENTICAL))
     mismatches = "".join(_section(*pair) for pair in numbered if pair[1].verdict != IDENTICAL)
@@ -47,6 +49,7 @@ def render(replays: Sequence[Replay]) -> bytes:
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>tsbl_port validation</title><style>{_STYLE}</style></head><body>
 <h1>tsbl_port against the original toolbox</h1>
+{"" if rewrite is None else _study(replays, rewrite)}
 <p class="total {state}">{total_line(replays)}</p>
 <p class="note">tsbl_port {__version__}, Python {platform.python_version()},
 {_text(platform.system())} {_text(platform.machine())}.<br>
@@ -58,6 +61,15 @@ largest magnitude.<br>{SAME_SOLUTION_MEANS}</p>
 <th>Iterations: port / original</th><th>Cause</th></tr>
 {"".join(_row(*pair) for pair in numbered)}</table></body></html>
 """.encode()
+
+
+def _study(replays: Sequence[Replay], rewrite: RewriteCheck) -> str:
+    state = "pass" if has_passed(replays, rewrite) else "fail"
+    lines = "\n".join(map(_text, str(rewrite).split("\n")))
+    return (
+        f'<p class="total {state}">{study_line(replays, rewrite)}</p>'
+        f"<h2>The rewrite</h2><pre>{lines}</pre><h2>The port</h2>"
+    )
 
 
 def _row(number: int, replay: Replay) -> str:

@@ -1,0 +1,189 @@
+"""Checks a Python rewrite against the recorded calls and the workspace of its MATLAB study.
+
+The rewrite runs unchanged, in a process of its own. Each of its calls of the six functions returns
+what the original returned, so rounding in a solver cannot move the variables that follow from it.
+"""
+
+import ast
+import math
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import traceback
+import warnings
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from ..bridge.engine import scratch_folder
+from ..dispatch.call import Outputs
+from ..toolbox import solve
+from ..utils.errors import one_line
+from .compare_workspace import WorkspaceCheck, check_workspace
+from .matching import CasePool, NoMatch
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+_LIBRARIES = (_PACKAGE, Path(threading.__file__).parent)
+_START = (
+    "import sys; sys.path.append(sys.argv[1]); from tsbl_port.validation.rewrite import serve; "
+    "serve(sys.argv[2])"
+)
+
+
+class Study(NamedTuple):
+    """A rewrite, and what it is checked against. `options` are those of `compare_workspace`."""
+
+    rewrite: str
+    words: Sequence[str]  # for sys.argv
+    cases: Sequence[str]
+    workspace: str
+    options: Mapping[str, Any]
+
+
+class RewriteCheck(NamedTuple):
+    """The outcome. If an `error` stopped the rewrite, its variables were not compared."""
+
+    rewrite: str
+    calls: int  # that were matched to a case
+    error: str = ""
+    unused: Sequence[str] = ()  # the cases that no call asked for
+    workspace: WorkspaceCheck | None = None
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.workspace) and not self.error and not self.unused
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return it in a form that JSON can hold, which has no infinity."""
+        variables = None
+        if self.workspace is not None:
+            gaps = self.workspace.differences.items()
+            finite = {name: gap if math.isfinite(gap) else None for name, gap in gaps}
+            variables = vars(self.workspace) | {"differences": finite}
+        return {"passed": self.passed, **self._asdict(), "workspace": variables}
+
+    def __str__(self) -> str:
+        count = self.calls + len(self.unused)
+        lines = [f"{self.rewrite}: {self.calls} of {count} recorded calls were made in Python too"]
+        if self.error:
+            lines.append(f"FAILED: {self.error}")
+        elif self.unused:
+            functions = Counter(Path(path).stem.rpartition("-")[2] for path in self.unused)
+            counts = ", ".join(f"{count} {name}" for name, count in functions.most_common(6))
+            lines.append(
+                f"FAILED: {len(self.unused)} recorded calls were never made ({counts}). The first "
+                f"is {self.unused[0]}. Calls in other processes are not seen"
+            )
+        if self.workspace is not None:
+            lines.append(repr(self.workspace))
+        return "\n".join(lines)
+
+
+def check_rewrite(study: Study, is_quiet: bool) -> RewriteCheck:
+    """Run the rewrite in the current folder. With `is_quiet`, its output goes to standard error."""
+    with scratch_folder() as folder:
+        exchange = Path(folder, "study.pickle")
+        exchange.write_bytes(pickle.dumps(study))
+        command = [sys.executable, "-P", "-c", _START, str(_PACKAGE.parent), str(exchange)]
+        sys.stdout.flush()
+        status = subprocess.run(
+            command,
+            stdout=sys.__stderr__ if is_quiet else None,
+            env={**os.environ, "MPLBACKEND": "Agg"},  # so that no window waits to be closed
+        ).returncode
+        answer = pickle.loads(exchange.read_bytes())
+    if isinstance(answer, RewriteCheck):
+        return answer
+    error = f"its process ended with status {status} before its variables could be compared"
+    return RewriteCheck(study.rewrite, 0, error, study.cases)
+
+
+def serve(exchange: str) -> None:
+    """Read the study from the file, run it in this process, and leave the check there."""
+    study = pickle.loads(Path(exchange).read_bytes())
+    process = os.getpid()
+    check = _Run(study).check()
+    if os.getpid() == process:  # and not one that the rewrite has forked
+        Path(exchange).write_bytes(pickle.dumps(check))
+
+
+class _Run:
+    """One run of the rewrite as the main module."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self._file = os.path.abspath(study.rewrite)
+        self._folder = os.getcwd()
+        self._pool = CasePool([os.path.abspath(path) for path in study.cases])
+        self._mismatch = ""
+
+    def check(self) -> RewriteCheck:
+        study = self._study
+        module = ModuleType("__main__")
+        module.__file__ = self._file
+        tree = None
+        error = ""
+        try:
+            tree = ast.parse(Path(self._file).read_bytes(), self._file)
+            self._execute(tree, module)
+        except SystemExit as exit:
+            error = f"it called exit({exit.code!r})" if exit.code not in (None, 0) else ""
+        except KeyboardInterrupt:
+            error = "it was interrupted"
+        except (Exception, NoMatch) as raised:
+            place = self._place(traceback.extract_tb(raised.__traceback__))
+            error = f"{place} raised {type(raised).__name__}: {one_line(raised)}"
+        finally:
+            solve.substitute = None
+            os.chdir(self._folder)
+        unused = [path for path in study.cases if os.path.abspath(path) in self._pool.unused]
+        check = RewriteCheck(study.rewrite, len(study.cases) - len(unused), unused=unused)
+        if error := self._mismatch or error:
+            return check._replace(error=error.replace(os.path.join(self._folder, ""), ""))
+        try:
+            counters = _loop_variables(tree)
+            found = check_workspace(
+                study.workspace, vars(module), **study.options, counters=counters
+            )
+        except Exception as raised:  # Converting the rewrite's own objects may raise anything.
+            return check._replace(error=f"the variables could not be compared: {one_line(raised)}")
+        return check._replace(workspace=found)
+
+    def _execute(self, tree: ast.Module, module: ModuleType) -> None:
+        sys.argv = [self._study.rewrite, *self._study.words]
+        sys.path.insert(0, os.path.dirname(self._file))
+        sys.modules["__main__"] = module
+        warnings.filterwarnings("ignore", "FigureCanvasAgg is non-interactive")
+        solve.substitute = self._recorded_outputs
+        exec(compile(tree, self._file, "exec", dont_inherit=True), vars(module))
+
+    def _recorded_outputs(self, func: str, arguments: solve.Arguments, ours: Outputs) -> Outputs:
+        try:
+            return self._pool.outputs_for(func, arguments, ours)
+        except NoMatch as mismatch:
+            # The pages of a stack are solved on other threads, while the main one is at the call.
+            main = sys._current_frames()[threading.main_thread().ident or 0]
+            place = self._place([*traceback.extract_stack(main), *traceback.extract_stack()])
+            text = f"{place} calls {func} as the script did not. {mismatch}"
+            self._mismatch = self._mismatch or text  # It stands even if the rewrite catches it.
+            raise
+
+    def _place(self, frames: Sequence[traceback.FrameSummary]) -> str:
+        """Return the innermost line in the rewrite, or in a module under its folder."""
+        folder = Path(self._file).parent
+        for frame in reversed(frames):
+            file = Path(frame.filename)
+            is_library = "site-packages" in file.parts or any(map(file.is_relative_to, _LIBRARIES))
+            if file.is_relative_to(folder) and not is_library:
+                return f"{file}, line {frame.lineno},"
+        return self._file
+
+
+def _loop_variables(tree: ast.Module | None) -> set[str]:
+    loops = [node for node in ast.walk(tree) if isinstance(node, ast.For)] if tree else []
+    targets = (node for loop in loops for node in ast.walk(loop.target))
+    return {node.id for node in targets if isinstance(node, ast.Name)}
