@@ -88,7 +88,7 @@ def test_a_faithful_copy_is_answered_by_the_port(both):
 )
 def test_edited_defaults_go_to_the_port_with_one_notice(both, call, edits, settings):
     said = both([call, call], *edits)
-    assert said.count(f"The port answers with {settings}\n") == 1 and "by the port: 2 (" in said
+    assert said.count(f"The port uses {settings}\n") == 1 and "by the port: 2 (" in said
 
 
 @pytest.mark.parametrize(
@@ -123,7 +123,7 @@ def test_edited_defaults_go_to_the_port_with_one_notice(both, call, edits, setti
 )
 def test_anything_else_is_left_to_the_file_with_one_notice(both, call, edit):
     said = both([call, call], edit)
-    assert said.count(f"lib/{call.partition('(')[0]}.m answers in place of the port") == 1
+    assert said.count(f"lib/{call.partition('(')[0]}.m runs instead of the port") == 1
     assert "--always-port" in said and "by the port: 0; " in said
 
 

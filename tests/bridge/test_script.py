@@ -45,7 +45,7 @@ def test_outputs_are_the_ports_as_doubles(data, script):
         save -v7 out.mat; disp(mfilename); exit(7)
     """)
     assert (done.returncode, done.stdout) == (7, "it's mÿ script\n")
-    assert done.stderr.startswith("tsbl script: calls answered by the port: 9 (TMSBL 2, TSBL 1,")
+    assert done.stderr.startswith("tsbl script: calls computed by the port: 9 (TMSBL 2, TSBL 1,")
     assert done.stderr.endswith("; left to your own files: 0\n") and done.stderr.count("\n") == 1
     got, given = load_mat("out.mat"), (data.Phi, data.Y)
     calls = [
@@ -326,7 +326,7 @@ def test_writing_over_a_folder_of_format_2_leaves_nothing_of_it(here, tsbl):
 def test_validate_in_an_engine(octave, tsbl):
     cases = sorted((ROOT / "matlab_ref").rglob("*.mat"))[::9]
     status, printed = tsbl("validate", *cases, "--engine", shutil.which("octave"))
-    assert status == 0 and f"{len(cases) + 2} of {len(cases) + 2} cases as expected" in printed
+    assert status == 0 and f"{len(cases) + 2} of {len(cases) + 2} calls passed" in printed
     assert re.search(r"load of a v7.3 result +identical", printed)
 
 

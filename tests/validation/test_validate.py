@@ -51,7 +51,7 @@ def test_each_output_changed_alone_is_caught(here, name, position, change, verdi
 
 def test_own_cases_by_default(tsbl):
     status, printed = tsbl("validate")
-    assert status == 0 and "110 of 110 cases as expected: 108 identical, 2 same solution" in printed
+    assert status == 0 and "110 of 110 calls passed: 108 identical, 2 same solution" in printed
 
 
 def test_same_solution_is_explained_and_needs_an_expectation(here, tsbl):

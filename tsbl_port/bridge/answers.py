@@ -23,7 +23,7 @@ class EngineCall(NamedTuple):
 
 
 def port_reply(request: EngineCall) -> list[Any]:
-    """The port's first outputs, whatever file the call would have reached."""
+    """Return the port's first outputs, whatever file the call would have reached."""
     name, wanted, arguments, *_ = request
     function = FUNCTIONS[name]
     check_call(request, len(function.outputs) or 1)
@@ -50,7 +50,7 @@ def check_arguments(request: EngineCall) -> None:
 
 
 def _struct_fields(function: Function, Phi: Any, Y: Any, *rest: Any) -> dict[str, Any]:
-    """What `tsbl run` would store for recover or locate. The argument after Y may lack its name."""
+    """Return the fields of recover's or locate's result. The argument after Y needs no name."""
     pairs = (function.after_Y, *rest) if len(rest) % 2 else rest
     options = function.checked_options(dict(pair_up(function.name, pairs)))
     window = options.pop("window", None)

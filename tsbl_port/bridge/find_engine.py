@@ -43,7 +43,7 @@ class Engine(NamedTuple):
 
 
 def find_engine(given: PathLike | None = None) -> Engine:
-    """By its name, its program's path or its folder. By default Octave, and else MATLAB."""
+    """Find an engine by its name, its path or its folder. The default is Octave, then MATLAB."""
     name = None if given is None else os.fspath(given)
     if name is None or name.lower() in _USUAL_PLACES:
         kinds = [name.lower()] if name else list(_USUAL_PLACES)

@@ -22,14 +22,14 @@ Tokens = list[str]  # of one statement
 
 
 def unsure_handles(script: Path) -> list[str]:
-    """Those of the six functions whose handle may be used after the path has changed."""
+    """Return the toolbox functions whose handle may be used after the path has changed."""
     files = _files_near(script)
     statements = list(islice(_in_order(_units(script), script.stem, files, ()), _MOST_STATEMENTS))
     return [name for name in OUTPUT_NAMES if _may_outlive_its_path(name, statements)]
 
 
 def _files_near(script: Path) -> dict[str, Path]:
-    """The .m files under the script's folder and the current one, by name."""
+    """Return the .m files under the script's folder and the current one, by name."""
     files: dict[str, Path] = {}
     for root in dict.fromkeys((Path.cwd(), script.parent)):
         for folder, subfolders, names in islice(os.walk(root), _MOST_FOLDERS):
@@ -89,7 +89,7 @@ def _with_own_variables(body: list[Tokens], name: str, call: Tokens) -> list[Tok
 
 
 def _targets(statement: Tokens) -> list[str]:
-    """The variables that a statement assigns to, wholly or in part."""
+    """Return the variables that a statement assigns to, wholly or in part."""
     target, _ = _sides(statement)
     return list(filter(is_name, target if target[:1] == ["["] else target[:1]))
 
@@ -132,7 +132,7 @@ def _may_outlive_its_path(function: str, statements: list[Tokens]) -> bool:
 
 
 def _sides(statement: Tokens) -> tuple[Tokens, Tokens]:
-    """What a statement assigns to, if anything, and the rest."""
+    """Split a statement into what it assigns to, if anything, and the rest."""
     if "=" not in statement or statement[0] == "function":
         return [], statement
     at = statement.index("=")
@@ -140,7 +140,7 @@ def _sides(statement: Tokens) -> tuple[Tokens, Tokens]:
 
 
 def _passes_on(holders: set[str], value: Tokens) -> bool:
-    """Whether a value may hold what one of those variables holds. A call's outputs do not."""
+    """Return True if a value may contain one of those variables. A call's outputs do not."""
     is_call = value[:1] == ["feval"] or (
         value[-1:] == [")"] and value[0] in holders and "," in value
     )

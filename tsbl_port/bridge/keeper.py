@@ -147,7 +147,7 @@ def keep(folder: Path, engine: int, protocol: str) -> None:
 
 
 def _has_folder(folder: Path, owner: int, may_make: bool) -> bool:
-    """Whether it is there, if need be again. One of that name that another user made is not it."""
+    """Return True if the folder exists or was made again, and belongs to this user."""
     with contextlib.suppress(OSError):
         if may_make and not os.path.lexists(folder):
             folder.mkdir(mode=0o700)

@@ -39,7 +39,7 @@ end
 
 
 def _engine_for(file: Path, given: str | None) -> Engine:
-    """The engine that was asked for, or by default one that can run the file."""
+    """Return the engine that was asked for, or by default one that can run the file."""
     kind = _ONLY_FOR_MATLAB.get(file.suffix.lower())
     if kind and given is None:
         with contextlib.suppress(FileNotFoundError):
@@ -91,7 +91,7 @@ class Script:
             check_target(workspace)
 
     def command(self, *flags: str) -> list[str]:
-        """The words of a `tsbl script` command that runs it again, with those flags."""
+        """Return the words of a `tsbl script` command that runs it again, with those flags."""
         words = ["tsbl", "script", str(self.path), *flags]
         if self.needs_random_numbers:
             words.append("--matlab-random")
@@ -166,7 +166,7 @@ class Script:
         return first is not None and first.samefile(self.path)
 
     def _name(self, own: Path) -> str:
-        """A name that reaches this file: its own, or else that of a copy."""
+        """Return a name that reaches this file: its own, or else that of a copy."""
         if self._is_reached_by_name():
             return self.path.stem
         if self.path.suffix.lower() == P_CODE:

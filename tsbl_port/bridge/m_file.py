@@ -14,7 +14,7 @@ _ATTRIBUTES = frozenset("( , ) Input Output Repeating".split())  # of an `argume
 
 
 def read_source(file: Path) -> str:
-    """The text of a file, as `decode_source` gives it. P-code has none."""
+    """Return the text of a file, as `decode_source` gives it. P-code has none."""
     if file.suffix.lower() == P_CODE:
         return ""
     return decode_source(
@@ -33,7 +33,7 @@ def _live_code(file: Path) -> bytes:
 
 
 def decode_source(content: bytes) -> str:
-    """A character for each byte, so that any encoding is written back as it was.
+    """Return a character for each byte, so that any encoding is written back as it was.
 
     Each line ends in a line feed. A file that was converted twice has two returns before that.
     """
@@ -84,7 +84,7 @@ def outline_of(text: str) -> Outline:
 
 
 def _depth_change(tokens: list[str]) -> int:
-    """By how much a statement changes the number of open blocks."""
+    """Return the number of blocks that a statement opens, less those that it closes."""
     validates_arguments = tokens[0] == "arguments" and _ATTRIBUTES.issuperset(tokens[1:])
     return (tokens[0] in OPENERS or validates_arguments) - (tokens[0] in CLOSERS)
 

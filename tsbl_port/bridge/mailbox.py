@@ -82,7 +82,7 @@ class Mailbox:
         self._next += 1
 
     def _written(self, message: bytes) -> str:
-        """The name of a file that holds it."""
+        """Return the name of a file that holds it."""
         partial, self._partial = self._partial or self._new_partial(), None
         try:
             with partial:

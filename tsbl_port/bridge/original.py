@@ -18,7 +18,7 @@ from .remote import RemoteCall, Run, run_calls
 
 
 def copies(toolbox: str, func: str) -> list[Path]:
-    """The function's file at the top of a toolbox folder, or else all those further down."""
+    """Return the function's file at the top of a toolbox folder, or else all those further down."""
     folder = Path(toolbox).expanduser().resolve()
     if not folder.is_dir():
         raise NotADirectoryError(f"the toolbox {toolbox} is not a folder")
@@ -80,7 +80,7 @@ def _as_python(call: Call) -> str:
 
 
 def code_folders(root: Path) -> list[Path]:
-    """The folders under it that `genpath` would give, as far as they hold code."""
+    """Return the folders under it that `genpath` would give, as far as they hold code."""
     return [
         folder
         for folder in sorted({file.parent for file in root.rglob("*.m")})
@@ -111,7 +111,7 @@ class Original(NamedTuple):
     def run_on(
         self, calls: Sequence[Sequence[Any]], on_call: Callable[[int], None] | None = None
     ) -> list[Run]:
-        """The same, for each call's arguments as MATLAB has them."""
+        """Make the calls as `run` does, from their arguments as MATLAB has them."""
         func = self.file.stem
         names = identify(self.file).outputs
         # The original need not compute last outputs that the port lacks.

@@ -32,7 +32,7 @@ class Router:
         self._keeps_numbers = mode == wire.KEEP_NUMBERS
 
     def reply(self, request: EngineCall) -> list[Any]:
-        """The port's outputs, or the word that leaves the call to the file."""
+        """Return the port's outputs, or the word that leaves the call to the file."""
         file = request.file
         is_copy = file is not None and request.name in OUTPUT_NAMES and file.suffix == ".m"
         if file is None or self._always_port:
@@ -49,14 +49,14 @@ class Router:
         if reason := copy.objection(request.wanted):
             return self._leave(reason)
         if copy.own_printing and self._keeps_numbers:
-            self._notify(f"answers, as --keep-numbers asks, since it prints: {copy.own_printing}")
+            self._notify(f"runs under --keep-numbers, because it prints: {copy.own_printing}")
             return [OWN]
         try:
             outputs, faults = self._solve(request, copy)
         except (ValueError, TypeError) as error:
             return self._leave(f"the port cannot take this call as it stands ({one_line(error)})")
         if faults and self._keeps_numbers:
-            self._notify(f"answers where {faults[0].description}, as --keep-numbers asks")
+            self._notify(f"runs under --keep-numbers where {faults[0].description}")
             return [OWN]
         self._say_what_differs(copy, faults)
         return ["outputs", *(outputs[name] for name in copy.outputs[: request.wanted])]
@@ -78,16 +78,16 @@ class Router:
 
     def _say_what_differs(self, copy: Copy, faults: list[Fault]) -> None:
         if edits := edited_defaults(copy):
-            self._notify(f"has other defaults. The port answers with {edits}")
+            self._notify(f"has other defaults. The port uses {edits}")
         if copy.own_printing:
             self._notify(
-                "prints something that the port does not, and the flag --keep-numbers would leave "
-                f"its calls to the file: {copy.own_printing}"
+                "prints something that the port does not (use --keep-numbers to run the file): "
+                f"{copy.own_printing}"
             )
         if faults:
             self._notify(
                 f"is corrected by the port, so the numbers differ on purpose: "
-                f"{faults[0].description}. The flag --keep-numbers leaves such calls to the file"
+                f"{faults[0].description}. Use --keep-numbers to run the file for such calls"
             )
 
     def _say_what_is_dropped(self, copy: Copy, function: str) -> None:
@@ -101,7 +101,5 @@ class Router:
             )
 
     def _leave(self, reason: str) -> list[Any]:
-        self._notify(
-            f"answers in place of the port, which the flag --always-port would prevent: {reason}"
-        )
+        self._notify(f"runs instead of the port (use --always-port to override), because {reason}")
         return [OWN]

@@ -70,7 +70,7 @@ def is_name(token: str) -> bool:
 
 
 def split_statements(text: str, dialect: Dialect) -> list[Statement]:
-    """The statements of a text whose lines end in a line feed."""
+    """Return the statements of a text whose lines end in a line feed."""
     splitter = _Splitter(dialect)
     line = 1
     code = _without_block_comments(text, dialect.comment_marks)

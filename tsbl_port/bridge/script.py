@@ -36,7 +36,7 @@ def run_on_port(script: Script, protocol: str) -> int:
 
 
 def _left_alone(script: Script, outcome: str) -> list[str]:
-    """The functions whose handles the bridge could not follow, each with a notice."""
+    """Return the functions whose handles the bridge could not follow, each with a notice."""
     functions = [name for name in unsure_handles(script.path) if name not in script.defines]
     for name in functions:
         text = (
@@ -49,7 +49,7 @@ def _left_alone(script: Script, outcome: str) -> list[str]:
 
 
 def toolbox_folders(toolbox: str) -> list[Path]:
-    """The folders that a script needs on its path, those of the six functions first."""
+    """Return the folders that a script needs on its path, those of the six functions first."""
     own = [the_copy(toolbox, func).parent for func in OUTPUT_NAMES if copies(toolbox, func)]
     if not own:
         raise FileNotFoundError(

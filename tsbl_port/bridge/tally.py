@@ -60,22 +60,22 @@ def read_answers(folder: Path) -> list[Answer]:
 
 
 def closing_lines(folder: Path, script: Script) -> Iterator[str]:
-    """Any advice, and last the count of the calls."""
+    """Yield any advice, and then the count of the calls."""
     answers = read_answers(folder)
     unchecked = [a.function for a in answers if a.who == NO_COPY and a.function in OUTPUT_NAMES]
     unchecked = list(dict.fromkeys(unchecked))
     for copy in _copies_under(script.path.parent, unchecked):
         yield (
-            f"{copy} was not on the path, so the port answered without checking it. If the script "
-            "means to use it, mend its addpath: outside Windows, a path needs / and not \\"
+            f"{copy} was not on the path, so the port ran without checking it. If the script "
+            "means to use it, fix its addpath: outside Windows, a path needs / and not \\"
         )
     for folder in dict.fromkeys(Path(a.file).parent for a in answers if a.file.endswith(".m")):
         words = script.command("--toolbox", str(folder), "--record", "cases")
-        yield f"to compare the port with the files that answered, run: {command_line(words)}"
+        yield f"to compare the port with the files that ran, run: {command_line(words)}"
 
     by_port = [answer for answer in answers if answer.who != FILE]
     by_files = [answer for answer in answers if answer.who == FILE]
-    line = f"calls answered by the port: {_counted(by_port)}; "
+    line = f"calls computed by the port: {_counted(by_port)}; "
     if unchecked:
         line += f"no copy was found of {', '.join(unchecked)}; "
     line += f"left to your own files: {_counted(by_files)}"

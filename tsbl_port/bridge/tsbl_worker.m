@@ -162,7 +162,7 @@ if has_gone_on && ~is_there(name)
     pause(3);  % unless Windows only holds it
     if ~is_there(name)
         stop(worker);
-        error('tsbl_port:worker', 'The reply %s was removed. The next call starts afresh.', name);
+        error('tsbl_port:worker', 'The reply %s was removed. The next call starts a new worker.', name);
     end
 end
 end

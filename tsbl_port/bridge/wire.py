@@ -37,12 +37,12 @@ class Other(NamedTuple):
 
 
 def size_of(head: bytes) -> int:
-    """The bytes in a message that starts with these eight."""
+    """Return the bytes in a message that starts with these eight."""
     return 8 + 8 * int(memoryview(head).cast("d")[0])
 
 
 def read(stream: IO[bytes]) -> list[Any] | None:
-    """The next message's values, or None once the other side has gone."""
+    """Return the next message's values, or None once the other side has gone."""
     head = stream.read(8)
     if len(head) < 8:
         return None
@@ -78,7 +78,7 @@ def path_of(text: str, is_in_bytes: bool) -> Path:
 
 
 def encode(values: Iterable[Any]) -> bytes:
-    """A message."""
+    """Encode the values as one message."""
     parts: list[bytes] = []
     for value in values:
         if isinstance(value, str):  # ASCII, on which MATLAB and Octave agree

@@ -31,7 +31,7 @@ class _Engine:
         return message
 
     def watch(self) -> None:
-        """For another thread: notice during a long solve that the pipe has been closed."""
+        """Notice during a long solve that the pipe has been closed. It runs on another thread."""
         try:
             while self._from.peek(1):
                 time.sleep(_SECONDS_BETWEEN_LOOKS)

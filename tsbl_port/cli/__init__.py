@@ -21,7 +21,7 @@ _COMMANDS = (demo, run, info, script, bridge, validate, recorder, compare, repro
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="tsbl",
-        description="Recover a row-sparse X from Y = Phi X + V with T-MSBL, T-SBL and their kin.",
+        description="Recover a row-sparse X from Y = Phi X + V by sparse Bayesian learning.",
         epilog="Exit status: 0 on success, 1 on a failed input or check, 2 on wrong usage. "
         "Try 'tsbl demo' first; 'tsbl COMMAND --help' has the details.",
     )

@@ -24,7 +24,7 @@ _MOST_TWINS_TRIED = 30
 def runners_up(
     likelihood: Likelihood, scanner: Scanner, subspace: Subspace, fit: Fit
 ) -> list[Source]:
-    """The likeliest sources that the fit lacks.
+    """Return the likeliest sources that the fit lacks.
 
     RAP-MUSIC's further picks come first, since a peak of the evidence may be an error of Phi.
     """
@@ -53,7 +53,7 @@ def runners_up(
 
 
 def twin(field: Field, scanner: Scanner, source: Source) -> Array | None:
-    """A distant position with the same field as the source, if there is one."""
+    """Return a distant position with the same field as the source, if there is one."""
     position = source.place.position
     cosines = scanner.shares_explained(source.column[:, :, None])
     nodes = np.flatnonzero(cosines > _NEARLY_SAME_FIELD)
@@ -78,7 +78,7 @@ def _fitted(place: Place, column: Array) -> tuple[Array, float]:
 
 
 def _moved_toward(field: Field, place: Place, column: Array) -> Place:
-    """The place nearby that fits a field (F x N) best, by a few Gauss-Newton steps."""
+    """Return the place nearby that fits a field (F x N) best, by a few Gauss-Newton steps."""
     for _ in range(0 if place.is_on_grid else 3):
         orientations, _ = _fitted(place, column)
         residual = column[:, :, None] - place.block @ orientations

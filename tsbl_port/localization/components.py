@@ -10,7 +10,7 @@ _NOISY = 0.5  # of a component that does not stand above the noise, at least thi
 
 
 def _signal_rank(singular_values: Array, N: int, L: int) -> tuple[int, float]:
-    """How many singular values of an N x L matrix stand above white noise, and its variance.
+    """Count the singular values of an N x L matrix above white noise, and give its variance.
 
     If k are signal, the mean of the others estimates the variance, and noise alone would give a
     largest singular value of about sigma (sqrt(N - k) + sqrt(L - k)). The count goes up to the last

@@ -57,7 +57,7 @@ def best_count(likelihood: Likelihood, fits: Sequence[Fit], held: int) -> int:
 
 
 def is_better(likelihood: Likelihood, new: Fit, old: Fit, held: int) -> bool:
-    """Whether the new fit is clearly more probable than an old one with as many sources."""
+    """Return True if the new fit is clearly more probable than an old one with as many sources."""
     is_new_exact = likelihood.is_exact(new)
     is_old_exact = likelihood.is_exact(old)
     is_new_split = not is_new_exact and has_split_source(likelihood, new, held)
@@ -78,7 +78,7 @@ def _is_on_grid(fit: Fit, held: int) -> bool:
 
 
 def _weak_source_penalty(likelihood: Likelihood, fit: Fit) -> float:
-    """The negative log prior of the fit's weak sources.
+    """Return the negative log prior of the fit's weak sources.
 
     A source's weakness goes from 0 to 1 as its share of Y falls past WEAK_SHARE. Except for the
     strongest source, it counts once for each frequency whose noise level could be estimated.
@@ -90,7 +90,7 @@ def _weak_source_penalty(likelihood: Likelihood, fit: Fit) -> float:
 
 
 def has_split_source(likelihood: Likelihood, fit: Fit, held: int, alike: float = _ALIKE) -> bool:
-    """Whether two sources are close and have nearly one waveform, as halves of a wide one would.
+    """Return True if two sources are close and share a waveform, like halves of a wide one.
 
     With too few columns to estimate the noise, any two waveforms are alike, and the answer is no.
     """
@@ -130,7 +130,7 @@ def _could_be_one_object(likelihood: Likelihood, fit: Fit, pair: list[int]) -> b
 
 
 def _is_folded(field: Field, source: Source) -> bool:
-    """Whether its neighbours' fields span the source's, as on a cortex, and unlike random ones."""
+    """Return True if the neighbours' fields span the source's field, as on a folded cortex."""
     P, F, N, _ = field.blocks.shape
     count = min(NEAREST, P - 1, N // 3)
     near = field.tree.query(source.place.position, range(1, count + 2))[1][1:]
@@ -139,7 +139,7 @@ def _is_folded(field: Field, source: Source) -> bool:
 
 
 def _explained_shares(block: Array, fields: Array) -> Array:
-    """The part of each of the fields (F x N x any) that lies in a block's span."""
+    """Return the part of each of the fields (F x N x any) that lies in a block's span."""
     span = np.linalg.qr(block)[0]
     inside = np.sum(np.abs(adjoint(span) @ fields) ** 2, axis=(0, 1))
     return inside / (np.sum(np.abs(fields) ** 2, axis=(0, 1)) + 1e-300)

@@ -85,8 +85,8 @@ def locate_dipoles(
     for position in found.runners_up:
         x, y, z = 1000 * position
         mne.utils.logger.info(
-            f"locate_dipoles passed over a runner-up at ({x:.1f}, {y:.1f}, {z:.1f}) mm. "
-            "A larger n_dipoles may take it in"
+            f"locate_dipoles left out a runner-up at ({x:.1f}, {y:.1f}, {z:.1f}) mm. "
+            "A larger n_dipoles may include it"
         )
 
     L = len(evoked.times)
@@ -126,7 +126,7 @@ def _confidence_limits(outward: Array, orientation: Array, std: Array) -> dict[s
 
 
 def _usable(mne: Any, evoked: Any, forward: Any, noise_cov: Any) -> Any:
-    """A copy with the good MEG and EEG channels that all three have."""
+    """Return a copy with the good MEG and EEG channels that all three have."""
     bad = {*evoked.info["bads"], *forward["info"]["bads"], *noise_cov["bads"]}
     shared = set(forward["sol"]["row_names"]).intersection(noise_cov.ch_names) - bad
     picks = mne.pick_types(evoked.info, meg=True, eeg=True, ref_meg=False)

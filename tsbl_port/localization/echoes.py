@@ -15,7 +15,7 @@ _DEVIATIONS = 4.0  # by which that share must exceed chance
 def echo_of(
     waveforms: Array, independent: Container[int] = (), noise: Array | None = None
 ) -> Array:
-    """For waveforms (F x K x L), the strongest first: whose signal each repeats, or NO_ECHO.
+    """Return the source that each waveform (F x K x L, strongest first) repeats, or NO_ECHO.
 
     An echo of an echo is put down to the source of both. Those known to be `independent` are none.
     `noise` (F x K x K) is the covariance of the waveforms' errors, if they have any.
@@ -37,7 +37,7 @@ def echo_of(
 
 
 def _repeated_share(waveform: Array, other: Array, shared_noise: Array) -> float:
-    """The part of a waveform (F x L) that another explains, or zero if chance could do that.
+    """Return the part of a waveform (F x L) that another explains, or zero if chance could do that.
 
     Each frequency has a factor of its own, which allows for a delay and a wall's colour. The
     covariance of the two's errors, `shared_noise` (F), is taken out of their product.
@@ -62,7 +62,7 @@ def _repeated_share(waveform: Array, other: Array, shared_noise: Array) -> float
 
 
 def _share_by_chance(one: Array, other: Array) -> Array:
-    """The mean squared cosine of unit waveforms (F x L) that are given random phases.
+    """Return the mean squared cosine of unit waveforms (F x L) that are given random phases.
 
     White and steady ones give 1 / L. Those that burst together, as speech does, give more, and so
     do those that share a narrow spectrum, as filtered ones do.

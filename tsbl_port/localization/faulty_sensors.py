@@ -68,7 +68,7 @@ def search(
 
 
 def _holding_the_residual(likelihood: Likelihood, fit: Fit, directions: Array) -> set[int]:
-    """The sensor, if any, that holds much of what the fit leaves."""
+    """Return the sensor, if any, that holds much of what the fit leaves."""
     data = likelihood.data
     Y = data.Y[:, :, None]
     directions = directions[data.band]
@@ -110,7 +110,7 @@ def _spoiling_the_best_point(likelihood: Likelihood, directions: Array) -> set[i
 def calibrated(
     likelihood: Likelihood, fit: Fit, sensors: Array, fields: Array
 ) -> tuple[Sequence[Source], Array] | None:
-    """The sources and the curvature there, with Gaussian errors in the gains integrated out.
+    """Return the sources and the curvature there, with Gaussian errors in the gains integrated out.
 
     The evidence chooses their variance, and gives None unless it is clearly for such errors.
     `fields` has each source's column at the sensors, and ``sensors @ fields`` is that whitened.

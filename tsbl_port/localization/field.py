@@ -30,7 +30,7 @@ class Field:
         self._has_seam = bool(seams.any())
 
     def _period(self, axis: Array) -> float:
-        """After what distance the grid closes, as 0 to 359 or to 360 degrees do; or infinity."""
+        """Return the period of an axis that wraps around, as 0 to 359 degrees do, or infinity."""
         along = self.points @ axis
         face = self.points[along == along.min()]
         edge = face[len(face) // 2]
@@ -57,7 +57,7 @@ class Field:
         return stencil.at(position)
 
     def gaps(self, position: Array, others: Array) -> Array:
-        """From a position to each of the others, the short way round if the grid closes."""
+        """Return the offsets from a position to the others, the short way round if it wraps."""
         gaps = others - position
         turns = np.round(gaps / self._periods)
         return np.asarray(gaps - turns * np.where(np.isfinite(self._periods), self._periods, 0))
@@ -72,7 +72,7 @@ class Field:
         return Source(place, np.ones(1))
 
     def moved(self, sources: Sequence[Source], step: Array) -> list[Source]:
-        """The sources after a step in all their parameters."""
+        """Return the sources after a step in all their parameters."""
         ends = np.cumsum([source.parameters for source in sources])
         return list(map(self._moved, sources, np.split(step, ends[:-1])))
 
@@ -98,7 +98,7 @@ def _frames_differ(old: Stencil | None, new: Stencil | None) -> bool:
 
 
 def _units(positions: Array) -> Array:
-    """Each axis's step if the grid is regular, as its axes may be in different units."""
+    """Return each axis's step if the grid is regular, since the axes may differ in units."""
     spans = np.ptp(positions, axis=0)
     steps = [np.diff(np.unique(axis)) for axis in positions.T]
     steps = [step[step > 1e-6 * span] for step, span in zip(steps, spans, strict=True)]

@@ -101,7 +101,7 @@ def polished(
 
 
 def deviations(likelihood: Likelihood, sources: Sequence[Source], H: Array) -> Array:
-    """Each position's standard deviations, from the curvature; on a coarse grid, its cell's."""
+    """Return each position's standard deviations, from the curvature or a coarse grid's cell."""
     covariance = inverted(H) / (2 * likelihood.weight)
     rows = []
     start = 0
@@ -117,7 +117,7 @@ def deviations(likelihood: Likelihood, sources: Sequence[Source], H: Array) -> A
 
 
 def widths(likelihood: Likelihood, fit: Fit) -> Array:
-    """Each source's standard deviation about its centre along each axis: K x dimensions.
+    """Return each source's standard deviation about its centre, as K x dimensions.
 
     A shift s changes the fitted field by the energy s'Hs. The width is that of random shifts
     which give the energy of the source's spread, shared equally among the grid's directions.

@@ -50,7 +50,7 @@ class Greedy:
         self.best: dict[int, Fit] = {}
 
     def run(self, most: int, wanted: int | None) -> Fit:
-        """The best fit with the `wanted` number of sources, or else with up to `most`."""
+        """Return the best fit with the `wanted` number of sources, or else with up to `most`."""
         K = self._start(wanted or most)
         while K < self._largest_worth_trying(K, most, wanted):
             self._add(K)
@@ -82,7 +82,7 @@ class Greedy:
         return K
 
     def _largest_worth_trying(self, K: int, most: int, wanted: int | None) -> int:
-        """The number of sources at which to stop adding, judged by the fits of up to K."""
+        """Return the number of sources at which to stop adding, judged by the fits of up to K."""
         return min(most, self._leader() + self._patience(K) if wanted is None else wanted + 1)
 
     def _offer_picks(self, K: int, wanted: int | None) -> None:
@@ -97,7 +97,7 @@ class Greedy:
             self._offer([*held, *self._subspace.picks(K).sources])
 
     def independent_among(self, fit: Fit) -> list[int]:
-        """Which of the fit's sources stand for the independent ones, one for each at most."""
+        """Return the fit's sources that match the independent ones, at most one for each."""
         if not self.independent:
             return []
         cosines = likeness(self.independent, fit.sources[self._held :])
@@ -105,7 +105,7 @@ class Greedy:
         return [int(k) + self._held for k in sources[cosines[picks, sources] > _SAME_SOURCE]]
 
     def _is_allowed(self, fit: Fit) -> bool:
-        """Whether it has the independent sources, or may do without them.
+        """Return True if it has the independent sources, or may do without them.
 
         On a coarse grid, the point that matches a source best need not be near it.
         """
@@ -115,7 +115,7 @@ class Greedy:
         return is_coarse or len(self.independent_among(fit)) == len(self.independent)
 
     def _explaining_most(self, fit: Fit) -> Fit | None:
-        """As many sources by plain least squares, if they explain far more of Y than the fit."""
+        """Refit as many sources by least squares, and return them if they explain far more."""
         likelihood = self._likelihood
         far_more = _FAR_MORE * likelihood.data.powers.sum()
         if likelihood.unexplained_powers(fit).sum() < far_more:
@@ -133,7 +133,7 @@ class Greedy:
         return plain if gain > far_more and self._is_allowed(plain) else None
 
     def _patience(self, K: int) -> int:
-        """How many sources past the best number are worth a try, judged by the fit of K."""
+        """Return how many sources beyond the best number to try, judged by the fit of K."""
         likelihood = self._likelihood
         left = likelihood.unexplained_powers(self.best[K])
         before = likelihood.unexplained_powers(self.best.get(K - 1, self._without_sources))
@@ -148,7 +148,7 @@ class Greedy:
         return _LONG_PATIENCE if min(of_all, of_each) < 1 - _FAIR_PART else _PATIENCE
 
     def _leader(self) -> int:
-        """The best number of sources so far."""
+        """Return the best number of sources so far."""
         least = len(self.independent)
         fits = [fit for K, fit in self.best.items() if K >= least]
         return least + (best_count(self._likelihood, fits, self._held) if fits else 0)

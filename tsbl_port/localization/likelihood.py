@@ -49,7 +49,7 @@ class Fit(NamedTuple):
 
     @property
     def weights(self) -> Array:
-        """Of each squared residual, in the fit of the positions: C x N."""
+        """The weight of each squared residual in the fit of the positions: C x N."""
         return self.signal_share[:, None] / self.variances
 
 
@@ -97,7 +97,7 @@ class Likelihood:
         self._spread = Spread(field, self.data, self.weight)
 
     def fields(self, sources: Sequence[Source]) -> Array:
-        """The sources' fields at each frequency: F x N x K."""
+        """Return the sources' fields at each frequency: F x N x K."""
         F = self.field.blocks.shape[1]
         A = np.array([source.column for source in sources], self.data.Y.dtype)
         return A.reshape(-1, F, self.N).transpose(1, 2, 0)
@@ -107,7 +107,7 @@ class Likelihood:
         return A / (np.linalg.norm(A, axis=1, keepdims=True) + 1e-300)
 
     def assess(self, sources: Sequence[Source], may_spread: bool = True) -> Fit:
-        """The sources as points or, if that is more probable, with widths."""
+        """Return the sources as points or, if that is more probable, with widths."""
         A = self.unit_fields(sources)
         plain = self._least_squares(A)
         points = self._as_points(sources, plain, self.data.Y)
@@ -131,7 +131,7 @@ class Likelihood:
         )
 
     def _least_squares(self, A: Array) -> LeastSquares:
-        """For unit fields A, F x N x K."""
+        """Fit the waveforms of the unit fields A, which is F x N x K."""
         band = self.data.band
         pseudoinverse = np.linalg.solve(adjoint(A) @ A + 1e-9 * np.eye(A.shape[2]), adjoint(A))
         amplitudes = (pseudoinverse[band] @ self.data.Y[:, :, None])[:, :, 0]
@@ -180,7 +180,7 @@ class Likelihood:
         return float(cost)
 
     def _least_levels(self, misfits: Array) -> Array:
-        """A lower bound on each component's noise level, from the squared residuals (C).
+        """Return a lower bound on each component's noise level, from the squared residuals (C).
 
         An error of Phi that shows in one component is in the others of its frequency too. So each
         gets at least a share of the largest residual that white noise does not account for.
@@ -203,18 +203,18 @@ class Likelihood:
         return Noise(levels[chosen], variances, ratios > 0, leads[chosen])
 
     def is_coloured(self, fit: Fit) -> bool:
-        """Whether components that hold no source are plainly diffuse, as wrongly told noise is."""
+        """Return True if the components without a source are correlated across the sensors."""
         is_diffuse = fit.diffuse_lead > self.penalty + _COLOURED * self.N
         is_mostly_noise = fit.residual_variance > self.data.powers / 2
         return bool(np.sum(is_diffuse & is_mostly_noise) >= 2 * len(self.data.firsts))
 
     def is_exact(self, fit: Fit) -> bool:
-        """Whether the strongest components' residuals are no larger than Y's white noise."""
+        """Return True if the strongest components' residuals are no larger than Y's white noise."""
         is_white = fit.residual_variance < _EXACT * self.data.white
         return bool(np.median(is_white[self.data.firsts]))
 
     def unexplained_powers(self, fit: Fit) -> Array:
-        """For each component, the mean square that is left beyond what white noise gives."""
+        """Return each component's residual mean square, less what white noise gives."""
         beyond_noise = np.maximum(fit.residual_variance - 2 * self.data.edge, 0)
         return beyond_noise * (1 - len(fit.sources) / self.N)
 

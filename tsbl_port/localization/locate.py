@@ -79,7 +79,7 @@ def locate(
 
 
 def _whiteners(noise_cov: Array | None, F: int, N: int) -> Array:
-    """One whitener for all frequencies, or one for each: 1 or F x rank x N."""
+    """Return one whitener for all frequencies, or one for each: 1 or F x rank x N."""
     if noise_cov is None:
         return np.eye(N)[None]
     if noise_cov.ndim == 3 and noise_cov.shape[2] != F:
@@ -92,7 +92,7 @@ def _whiteners(noise_cov: Array | None, F: int, N: int) -> Array:
 
 
 def narrowband(found: Sources) -> Sources:
-    """Without the axis of frequencies."""
+    """Return the result without its axis of frequencies."""
     return replace(found, waveforms=found.waveforms[:, :, 0], residual=found.residual[:, :, 0])
 
 
@@ -112,7 +112,7 @@ def _bands(Phi: Array, Y: Array, cov: Array | None) -> tuple[Array, Array]:
 
 
 def checked_grid(positions: ArrayLike, M: int) -> Array:
-    """The grid of a Phi with M columns, with a row for each point."""
+    """Return the grid of a Phi with M columns, with a row for each point."""
     grid = checks.numeric_array("positions", positions)
     grid = grid.reshape(-1, 1) if grid.ndim < 2 else grid
     if grid.ndim == 2 and len(grid) <= 3 < grid.shape[1]:  # a row for each coordinate

@@ -34,7 +34,7 @@ class Scanner:
         self.grams = (1 + 1e-4) * grams + 1e-9 * np.eye(sizes.shape[1])
 
     def peaks(self, sources: Sequence[Source], fit: Fit, count: int) -> list[Source]:
-        """The distinct points, each at its best orientation, that add most to these sources.
+        """Return the distinct points, each at its best orientation, that add most to these sources.
 
         The components are weighed by the noise that `fit` finds in them.
         """
@@ -113,5 +113,5 @@ class Scanner:
 
 
 def _times(matrices: Array, others: Array) -> Array:
-    """A product for each point. NumPy's matmul is slow for a stack of 1 x 1 matrices."""
+    """Return a product for each point. NumPy's matmul is slow for a stack of 1 x 1 matrices."""
     return matrices * others if matrices.shape[1] == 1 else matrices @ others

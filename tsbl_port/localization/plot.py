@@ -15,7 +15,7 @@ _RANGE = 30.0  # of the spatial spectrum, in dB
 
 
 def draw(found: Any, first: int = 0, managed: bool = False, ax: Any = None) -> Any:
-    """Of `Sources`: one or two maps, then the waveforms. Labels count from `first` on."""
+    """Draw one or two maps of the sources, and their waveforms. Labels count from `first`."""
     K = len(found.positions)
     origins = np.full(K, -1) if found.echo_of is None else found.echo_of
     views = _VIEWS[found.grid.shape[1]]
@@ -34,14 +34,14 @@ def draw(found: Any, first: int = 0, managed: bool = False, ax: Any = None) -> A
 
 
 def _decibels(found: Any) -> Array | None:
-    """The spatial spectrum, relative to its peak."""
+    """Return the spatial spectrum, relative to its peak."""
     if found.spectrum is None or not found.spectrum.any():
         return None
     return 10 * np.log10(np.maximum(found.spectrum / found.spectrum.max(), 10 ** (-_RANGE / 10)))
 
 
 def _draw_line(axis: Any, found: Any, origins: Array) -> None:
-    """Each source at its level, relative to the strongest."""
+    """Draw each source at its level, relative to the strongest."""
     order = np.argsort(found.grid[:, 0])
     grid = found.grid[order, 0]
     powers = np.array([np.mean(np.abs(waveform) ** 2) for waveform in found.waveforms])

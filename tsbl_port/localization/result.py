@@ -90,7 +90,7 @@ class Sources(Storable):
         return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
 
     def _table(self) -> dict[str, list[str]]:
-        """The printed columns. Those that say nothing are left out."""
+        """Return the printed columns. Those that say nothing are left out."""
         table = {
             "source": [str(k) for k in range(len(self))],
             "position": _cells(self.positions, 5),

@@ -78,7 +78,7 @@ class Scene:
         return Likelihood(field, self.white_Y, powers)
 
     def fields_at_sensors(self, sources: Sequence[Source]) -> Array:
-        """The sources' columns of the caller's Phi: F x N x K."""
+        """Return the sources' columns of the caller's Phi: F x N x K."""
         blocks = self.Phi.reshape(*self.Phi.shape[:2], -1, self.d).transpose(2, 0, 1, 3)
         fields = [s.place.interpolated(blocks, self.live) @ s.orientation for s in sources]
         return np.stack(fields, axis=2)
@@ -91,5 +91,5 @@ def _dead_sensors(Y: Array) -> Array:
 
 
 def _without_sensors(whitener: Array, sensors: Array) -> Array:
-    """A whitener that takes no notice of those sensors."""
+    """Return a whitener that takes no notice of those sensors."""
     return null_space(whitener[:, sensors].conj().T).conj().T @ whitener

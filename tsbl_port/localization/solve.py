@@ -35,7 +35,7 @@ def located(
     names: Sequence[str],
     count_name: str = "n_sources",
 ) -> Sources:
-    """The sources for Phi (F x N x M) and Y (F x N x L).
+    """Return the sources for Phi (F x N x M) and Y (F x N x L).
 
     Messages call the sensors by their `names`, and the `count` of sources by its `count_name`.
     """
@@ -75,7 +75,7 @@ def located(
 def _with_alternatives(
     result: Sources, scene: Scene, likelihood: Likelihood, scanner: Scanner, found: BestFit
 ) -> Sources:
-    """With the runners-up and the spatial spectrum."""
+    """Add the runners-up and the spatial spectrum to the result."""
     others = runners_up(likelihood, scanner, found.subspace, found.fit)
     nodes = [likelihood.field.tree.query(other.place.position)[1] for other in others]
     spectrum = np.zeros(len(scene.grid))
@@ -102,7 +102,7 @@ def _final_sources(
 
 
 def _waveform_noise(A: Array, Y: Array, pseudoinverse: Array) -> Array:
-    """The covariance sigma^2 (A* A)^-1 (F x K x K) of the least-squares waveforms' errors.
+    """Return the covariance sigma^2 (A* A)^-1 (F x K x K) of the least-squares waveforms' errors.
 
     sigma^2 is each frequency's mean square residual, for fields A (F x N x K) and Y (F x N x L).
     """
@@ -115,7 +115,7 @@ def _waveform_noise(A: Array, Y: Array, pseudoinverse: Array) -> Array:
 def _ranked(
     A: Array, Y: Array, x: Array, noise: Array, is_independent: Array
 ) -> tuple[Array, Array]:
-    """The order of the sources, and in that order, whose echo each is.
+    """Return the order of the sources, and in that order, whose echo each is.
 
     First comes the source that explains most of Y (F x N x L) on its own, and echoes come last.
     A has their fields (F x N x K), x their waveforms (F x K x L), and `noise` is the covariance
@@ -134,7 +134,7 @@ def _ranked(
 
 
 def _shares(scene: Scene, pseudoinverse: Array, x: Array) -> Array:
-    """The part of Y's whitened energy that is lost without each source."""
+    """Return the part of Y's whitened energy that is lost without each source."""
     band_weights = (scene.Y_units / scene.Y_units.max()) ** 2
     noise_gains = np.sum(np.abs(pseudoinverse) ** 2, axis=2) + 1e-300
     lost = band_weights @ (np.sum(np.abs(x) ** 2, axis=2) / noise_gains)
@@ -142,7 +142,7 @@ def _shares(scene: Scene, pseudoinverse: Array, x: Array) -> Array:
 
 
 def _result(scene: Scene, likelihood: Likelihood, found: BestFit) -> Sources:
-    """The fit in the caller's terms. Its first sources stand for the faulty sensors."""
+    """Return the fit in the caller's terms. Its first sources stand for the faulty sensors."""
     fit = found.fit
     faulty_count = len(found.faulty)
     signals, curvature = _final_sources(scene, likelihood, fit, faulty_count > 0)

@@ -12,7 +12,7 @@ _RADIAL = 0.2  # the same for the third of three, which in MEG is radial and onl
 
 
 def observable_orientations(singular_values: Array) -> Array:
-    """Which of a block's d singular values, in descending order along the last axis, are seen."""
+    """Mark the observable ones among a block's singular values, which descend on the last axis."""
     least = np.full(singular_values.shape[-1], _SILENT)
     if len(least) == 3:
         least[2] = _RADIAL
@@ -38,13 +38,13 @@ class Source:
         self.parameters = len(self.slopes)
 
     def upright(self) -> "Source":
-        """With the orientation's largest entry positive. The sign belongs to the waveform."""
+        """Make the orientation's largest entry positive. The sign belongs to the waveform."""
         largest = self.orientation[np.argmax(np.abs(self.orientation))]
         return Source(self.place, self.orientation * (abs(largest) / largest))
 
 
 def likeness(some: Sequence[Source], others: Sequence[Source]) -> Array:
-    """The squared cosine of each pair of fields, averaged over the frequencies."""
+    """Return the squared cosine of each pair of fields, averaged over the frequencies."""
     fields = [np.array([source.column for source in group]) for group in (some, others)]
     one, other = (A / (np.linalg.norm(A, axis=2, keepdims=True) + 1e-300) for A in fields)
     return np.mean(np.abs(np.einsum("ifn,jfn->fij", one.conj(), other)) ** 2, axis=0)

@@ -49,7 +49,7 @@ class Spread:
         self._roots: dict[int, Array] = {}
 
     def _alike_points(self, node: int, band: int) -> tuple[Array, Array]:
-        """A sample of the points around a node, and their weights.
+        """Return a sample of the points around a node, and their weights.
 
         A point counts by the fourth power of its field's cosine with the node's. So the
         neighbourhood is about one beam wide, on any grid and at any frequency.
@@ -67,7 +67,7 @@ class Spread:
         return points, counts * squared_cosines[points]
 
     def _nearest_points(self, node: int) -> tuple[Array, Array]:
-        """The same where Phi is not smooth, as on a folded cortex: the nearest, equally."""
+        """Return the nearest points with equal weights, for a rough Phi such as a cortex's."""
         count = min(NEAREST + 1, self._tree.n)
         points = self._tree.query(self._tree.data[node], range(1, count + 1))[1]
         return points, np.ones(count)
@@ -87,7 +87,7 @@ class Spread:
         return root
 
     def _root(self, source: Source) -> Array:
-        """That root at each frequency, F x N x rank. A sensor's own signal has none."""
+        """Return that root at each frequency, F x N x rank. A sensor's own signal has none."""
         F, _, _, N = self._rows.shape
         stencil = source.place.stencil
         if stencil is None:
@@ -157,7 +157,7 @@ class Spread:
 
 
 def _leading_root(A: Array) -> Array:
-    """A square root of A A* with orthogonal columns, the longest first. A may be a stack."""
+    """Return a square root of A A* with orthogonal columns, the longest first. A may be a stack."""
     if A.shape[-1] < A.shape[-2]:
         return A @ np.linalg.eigh(adjoint(A) @ A)[1][..., ::-1]
     powers, axes = np.linalg.eigh(A @ adjoint(A))

@@ -22,7 +22,7 @@ _MOST_WALLS = 20  # projections onto the walls of the points' hull, to bring a p
 
 
 def adjoint(A: Array) -> Array:
-    """The conjugate transpose of a matrix, or of each in a stack."""
+    """Return the conjugate transpose of a matrix, or of each in a stack."""
     return A.conj().swapaxes(-1, -2)
 
 
@@ -83,7 +83,7 @@ class Stencil:
             self._walls = ConvexHull(self._nodes, qhull_options="QJ").equations
 
     def _is_at_edge(self) -> bool:
-        """Whether the neighbours lie mostly to one side."""
+        """Return True if the neighbours lie mostly to one side."""
         return bool(np.linalg.norm(self._nodes.mean(axis=0)) * self._radius > self.spacing / 3)
 
     def _set_up_spline(self, points: Array, degree: int) -> None:
@@ -180,7 +180,7 @@ class Stencil:
         return local
 
     def _weights_and_slopes(self, local: Array) -> Array:
-        """Each point's weight in the value, then in each slope: (1 + directions) x points."""
+        """Return each point's weight in the value and each slope: (1 + directions) x points."""
         offsets = local - self._nodes
         r = np.sqrt(np.sum(offsets**2, axis=1))
         value = np.concatenate([r**self._order, np.prod(local**self._exponents, axis=1)])
@@ -192,7 +192,7 @@ class Stencil:
 
 @functools.cache
 def _exponents(dimensions: int, degree: int) -> Array:
-    """The exponents of each term of a polynomial: terms x dimensions."""
+    """Return the exponents of each term of a polynomial: terms x dimensions."""
     return np.array([p for p in product(range(degree + 1), repeat=dimensions) if sum(p) <= degree])
 
 

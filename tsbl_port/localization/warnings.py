@@ -35,9 +35,9 @@ def warn_of_count(
     if likelihood.is_coloured(fit) and (is_doubtful.any() or not len(found)):
         doubt = f"{is_doubtful.sum()} of the {len(found)} sources may be only noise"
         warn(
-            "the noise is not as told: what the sources leave is correlated across sensors, so "
+            "the noise is not as told: the residual is correlated across sensors, so "
             f"{doubt if len(found) else 'it may hide a source'}. Pass a full noise covariance, "
-            f"estimated from like data, or {count_name}"
+            f"estimated from similar data, or {count_name}"
         )
         return
     unexplained = likelihood.unexplained_powers(fit)[data.is_clear].sum() / data.powers.sum()
@@ -63,7 +63,7 @@ def warn_of_few_columns(count: int, L: int, count_name: str) -> None:
 
 
 def _is_filtered_noise(residual: Array) -> bool:
-    """Whether it (N x L) has few components only because it fills a narrow band in time.
+    """Return True if it (N x L) has few components only because it fills a narrow band in time.
 
     Within that band, and with its spectrum made flat, such noise is white across the sensors.
     """
@@ -117,5 +117,5 @@ def warn_of_coarse_grid(on_grid: Array) -> None:
     if on_grid.any():
         warn(
             f"the grid is too coarse to interpolate Phi near {on_grid.sum()} of the "
-            f"{len(on_grid)} sources, so those stay on grid points. A finer grid would free them"
+            f"{len(on_grid)} sources, so those stay on grid points. Use a finer grid"
         )

@@ -36,7 +36,7 @@ _STYLES = {
 
 
 def interval(scores: Array, measure: str) -> tuple[float, float, float]:
-    """The mean with its 95% interval: Wilson's for a rate, else from the standard error."""
+    """Return the mean with its 95% interval: Wilson's for a rate, else from the standard error."""
     values = scores[:, MEASURES.index(measure)]
     return rate_interval(values) if measure == "failure_rate" else mean_interval(values)
 
@@ -111,7 +111,7 @@ def _draw_panel(
 
 
 def _style(figure: Figure, curve: Curve) -> dict[str, str]:
-    """One colour an algorithm; its variants differ in dashes."""
+    """Give each algorithm a colour, and each of its variants a dash pattern."""
 
     def family(other: Curve) -> str:
         return other.algorithm.split()[0].rstrip(",")

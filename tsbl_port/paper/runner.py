@@ -83,7 +83,7 @@ class Runner:
         return [Scored(point, told[point], self._scores(work[point])) for point in told]
 
     def seconds_left(self, figure: int, trials: int) -> float:
-        """An estimate for one core, from one trial at three points of each curve."""
+        """Return an estimate for one core, from one trial at three points of each curve."""
         seconds = 0.0
         everything = points(figure)
         for curve in {point.curve for point in everything}:
@@ -110,7 +110,7 @@ class Runner:
         ]
 
     def _best(self, point: Point, trials: int) -> float | None:
-        """The candidate with the fewest failures, and among those the least error.
+        """Return the candidate with the fewest failures, and among those the least error.
 
         Until the search has run, the middle one stands in.
         """

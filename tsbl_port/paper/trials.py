@@ -159,7 +159,7 @@ def blocks(point: Point, told: float | None, stream: int, trials: int) -> Iterat
 
 
 def run_block(block: Block) -> list[list[float]]:
-    """The `MEASURES` of each trial."""
+    """Return the `MEASURES` of each trial."""
     point = block.point
     scores = []
     snr = point.settings["snr"]

@@ -1,1 +1,1 @@
-"""The Python front: keywords, 0-based results, any units, and no preset."""
+"""The Python interface: keywords, 0-based results, any units, and no preset."""

@@ -17,7 +17,7 @@ class ExactPosterior(NamedTuple):
 
 
 def exact_posterior(Phi: Array, Y: Array, solution: Solution) -> ExactPosterior:
-    """The posterior under the solution's gamma, B and lambda, for Phi (N x M) and Y (N x L).
+    """Return the posterior under the solution's gamma, B and lambda, for Phi (N x M) and Y (N x L).
 
     Sigma_y = lambda I + (Phi diag(gamma) Phi*) kron B is diagonal in the singular vectors of
     Phi sqrt(gamma) = U diag(s) V* and the eigenvectors of B = Q diag(b) Q*.

@@ -51,7 +51,7 @@ class Method(NamedTuple):
 
 
 def bayesian_settings(problem: Scaled, longest_B: int = 0) -> Settings:
-    """From TMSBL's presets: 'no' for a known noise that is tiny, and otherwise 'mild'."""
+    """Take TMSBL's preset 'no' for a known noise that is tiny, and otherwise 'mild'."""
     lam = problem.lam
     rule = problem.options.get("lambda_rule", "plain")
     noiseless = TMSBL_PRESETS["no"]
@@ -104,7 +104,7 @@ def _sob_mfocuss_settings(problem: Scaled) -> Settings:
 
 
 def _noise_alone(problem: Scaled) -> Settings:
-    """For a method that assumes no noise unless it is told."""
+    """Return the settings of a method that assumes no noise unless it is given."""
     return Settings(problem.lam or 0.0, prune_gamma=0.0)
 
 

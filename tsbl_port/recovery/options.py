@@ -78,7 +78,7 @@ def explaining_wrong_calls(recover: Callable[Arguments, Value]) -> Callable[Argu
             if isinstance(name, str) and (advice := _INSTEAD.get(canonical(name))):
                 raise TypeError(
                     f"recover has no option {name!r}, which is the toolbox's: {advice}. For the "
-                    "toolbox's own options, call TMSBL or its siblings"
+                    "toolbox's own options, call TMSBL, TSBL or MSBL"
                 )
         if len(args) > 3:
             raise TypeError("recover takes its options as keywords: write name=value, not pairs")

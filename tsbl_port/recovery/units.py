@@ -49,12 +49,12 @@ class ScaledProblem:
         self.constant[M:] = 0.0
 
     def unexplained(self, solution: Solution) -> float:
-        """The share of Y's energy that a solution leaves."""
+        """Return the share of Y's energy that a solution leaves."""
         residual = self.Y - self.Phi[:, solution.support] @ solution.mu
         return scaling.energy(residual) / (scaling.energy(self.Y) or 1.0)
 
     def recovery(self, method: str, solution: Solution, is_vector: bool) -> Recovery:
-        """A solution of this problem, in the caller's terms."""
+        """Return a solution of this problem, in the caller's terms."""
         N, L = self.Y.shape
         M = self._M
         unit = self.scale.Y

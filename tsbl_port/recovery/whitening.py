@@ -44,7 +44,7 @@ def _blind_to(W: Array, null_vectors: Array, units: Array) -> Array:
 
 
 def _units(deviations: Array) -> Array:
-    """For each channel, the median deviation of its kind. A wide gap in size parts two kinds."""
+    """Return the median deviation of each channel's kind. A wide gap in size separates kinds."""
     order = np.argsort(deviations)
     ascending = deviations[order]
     starts = 1 + np.flatnonzero(ascending[1:] > _BETWEEN_UNITS * ascending[:-1])
@@ -75,7 +75,7 @@ def occupied_directions(gram: Array, Y: Array) -> Array | None:
 
 
 def to_full_rank(Phi: Array, Y: Array) -> tuple[Array, Array]:
-    """A wide Phi and its Y, in their `occupied_directions`."""
+    """Return a wide Phi and its Y, in their `occupied_directions`."""
     N, M = Phi.shape
     kept = occupied_directions(Phi @ Phi.conj().T, Y) if M >= N else None
     return (Phi, Y) if kept is None else (kept @ Phi, kept @ Y)

@@ -1,1 +1,1 @@
-"""The MATLAB front: the toolbox's names, option pairs and 1-based outputs."""
+"""The MATLAB interface: the toolbox's names, option pairs and 1-based outputs."""

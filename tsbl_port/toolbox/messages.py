@@ -27,7 +27,7 @@ def scale_problem(phi: float, Y: Array) -> str | None:
 def warn_if_misleading(
     function: str, scale: str | None, settings: Settings, solution: Solution
 ) -> None:
-    """One warning, if the result is empty or the scale is likely to have spoilt it."""
+    """Warn once if the result is empty, or if the scale is likely to have spoilt it."""
     if not len(solution.support):
         cause = scale or (
             f"Y is zero, too weak or only noise, or prune_gamma ({settings.prune_gamma:g}) or "
@@ -45,7 +45,7 @@ def warn_if_misleading(
 
 
 def warn_of_lambda_in_wrong_units(lam: float, scale: Scale) -> None:
-    """For a lambda that says the noise is stronger than all of the normalized Y."""
+    """Warn that lambda makes the noise stronger than all of the normalized Y."""
     warn(
         f"lambda ({lam:g}) is above the power of the scaled Y ({MEAN_SQUARE:g}), so X may shrink "
         "to zero. With normalize=1, lambda refers to the scaled problem: divide a noise variance "
@@ -67,7 +67,7 @@ def print_settings(function: str, Phi: Array, Y: Array, settings: Settings) -> N
 
 
 def print_iteration(state: Solution) -> None:
-    """One line of progress."""
+    """Print one line of progress."""
     print(f"  iteration {state.count}: {len(state.support)} rows, lambda {state.lam:.4g}")
 
 

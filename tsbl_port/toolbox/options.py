@@ -36,7 +36,7 @@ def variances(name: str, value: Any) -> Array:
 
 
 def noise_variance(name: str, value: Any) -> float | Array:
-    """A number that is not negative, or a vector with one for each page of a stack."""
+    """Return a number that is not negative, or a vector with one for each page of a stack."""
     value = checks.unwrap(value)
     if isinstance(value, list | tuple) or hasattr(value, "shape"):
         array = checks.numeric_array(name, value)
@@ -46,7 +46,7 @@ def noise_variance(name: str, value: Any) -> float | Array:
 
 
 def iteration_limit(name: str, value: Any) -> float:
-    """A whole number of iterations, or Inf."""
+    """Return a whole number of iterations, or Inf."""
     value = checks.unwrap(value)
     if isinstance(value, float) and value == math.inf:
         return value
@@ -54,14 +54,14 @@ def iteration_limit(name: str, value: Any) -> float:
 
 
 def threshold(name: str, value: Any) -> float:
-    """A finite number, or -Inf. A negative one is a way to say "never prune"."""
+    """Return a finite number, or -Inf. A negative one is a way to say "never prune"."""
     if isinstance(value := checks.unwrap(value), float) and value == -math.inf:
         return value
     return checks.number(name, value, -math.inf)
 
 
 def canonical(name: str) -> str:
-    """An option's name without its letter case, or the underscore of `lambda_`."""
+    """Return an option's name without its letter case, or the underscore of `lambda_`."""
     name = name.lower()
     return "lambda" if name == "lambda_" else name
 

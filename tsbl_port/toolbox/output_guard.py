@@ -35,7 +35,7 @@ class Guarded:
         raise TypeError(self._misuse())
 
     def __iter__(self: Any) -> Iterator[Any]:
-        """As a tuple's, but ``X, g = TMSBL(...)`` is told what to write instead."""
+        """Iterate as a tuple does, but tell ``X, g = TMSBL(...)`` what to write instead."""
         targets = _targets_being_assigned(sys._getframe(1))
         if targets is not None and targets != len(self):
             names = ", ".join(self._fields)
@@ -62,7 +62,7 @@ class Guarded:
 
 
 def _targets_being_assigned(frame: FrameType) -> int | None:
-    """How many names the frame is unpacking into, if that is what it is doing."""
+    """Return the number of names that the frame is unpacking into, or None if it is not."""
     instruction, argument = frame.f_code.co_code[frame.f_lasti : frame.f_lasti + 2]
     return argument if instruction == dis.opmap.get("UNPACK_SEQUENCE") else None
 
@@ -81,7 +81,7 @@ def _is_numeric(value: object) -> bool:
 
 
 def _only_between_tuples(name: str) -> Any:
-    """A tuple's method of that name, which refuses any operand but another tuple."""
+    """Return a tuple's method of that name, which refuses any operand but another tuple."""
 
     def operate(self: Any, other: Any) -> Any:
         if not isinstance(other, tuple):

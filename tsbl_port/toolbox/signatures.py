@@ -93,12 +93,12 @@ def _with_preset(given: Options, key: str, preset: Options) -> dict[str, Any]:
 
 
 def is_large(N: int, M: int) -> bool:
-    """Whether TMSBL prunes a problem of this size more eagerly."""
+    """Return True if TMSBL prunes a problem of this size more eagerly."""
     return N >= 500 or M >= 1000
 
 
 def spelt_out(function: str, given: Options, N: int, M: int) -> dict[str, Any]:
-    """The same options with the preset replaced by its values, so that one can be changed.
+    """Return the same options with the preset replaced by its values, so that one can be changed.
 
     A preset's matrix_reg comes as a number, which stands for that multiple of I.
     """
@@ -158,7 +158,7 @@ class Signature(NamedTuple):
     solver: str  # as "module:function"
 
     def settings(self, given: Options, N: int, M: int, L: int) -> Settings:
-        """What the options amount to, for one problem of that size."""
+        """Return the solver's settings for these options, and a problem of that size."""
         given = options_of_page(given, 0, 1)
         if (size := np.size(given.get("gamma_init", 1))) not in (1, M):
             raise ValueError(f"gamma_init has {size} entries, but Phi has {M} columns")

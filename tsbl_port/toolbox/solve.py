@@ -97,7 +97,7 @@ class _Solver(NamedTuple):
     size_of_Phi: float | None  # its root mean square, unless each page has a Phi of its own
 
     def outputs(self, data: checks.Data) -> Outputs:
-        """Over all M rows, and in the caller's units."""
+        """Solve, and return the outputs for all M rows and in the caller's units."""
         function, given, settings, size_of_Phi = self
         signature = SIGNATURES[function]
         Phi, Y, is_vector = checks.widen(data, settings.correlation, settings.matrix_reg)

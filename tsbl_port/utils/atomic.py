@@ -86,7 +86,7 @@ def check_replaceable(path: PathLike, mark: bytes, within: int = 1024) -> None:
 
 
 def is_blank(path: PathLike) -> bool:
-    """Whether a file is empty or all zero bytes, as a power cut leaves one just written."""
+    """Return True if a file is empty or all zero bytes, as a power cut leaves one just written."""
     if not os.path.isfile(path):
         return False
     with open(path, "rb") as stream:
@@ -94,7 +94,7 @@ def is_blank(path: PathLike) -> bool:
 
 
 def not_ours(path: PathLike) -> FileExistsError:
-    """The error for a file that must not be replaced."""
+    """Return the error for a file that must not be replaced."""
     return FileExistsError(
         f"{path} exists and is not as tsbl wrote it, so it is left alone. Move it, or choose "
         "another output"

@@ -10,7 +10,7 @@ from .types import Array
 
 
 def cell_of(items: Iterable[Any], shape: tuple[int, ...]) -> Array:
-    """A cell array from its items in MATLAB's order."""
+    """Return a cell array from its items in MATLAB's order."""
     return np.fromiter(items, object, math.prod(shape)).reshape(shape, order="F")
 
 
@@ -19,7 +19,7 @@ def is_cell(value: Any) -> bool:
 
 
 def leaves(value: Any) -> Iterator[Any]:
-    """The values inside a cell, through any further cells. Anything else is its own leaf."""
+    """Yield the values inside a cell, through any further cells. Anything else is its own leaf."""
     if is_cell(value):
         for item in value.ravel("F"):
             yield from leaves(item)

@@ -23,7 +23,7 @@ class Data(NamedTuple):
 
 
 def describe(value: Any) -> str:
-    """A value as an error message shows it."""
+    """Return a value as an error message shows it."""
     if isinstance(value, np.ndarray):
         if value.size == 1:
             return reprlib.repr(value.item())
@@ -32,24 +32,24 @@ def describe(value: Any) -> str:
 
 
 def shape_text(shape: Iterable[int]) -> str:
-    """A shape as MATLAB prints it."""
+    """Return a shape as MATLAB prints it."""
     return "x".join(map(str, shape))
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or nothing."""
+    """Return a sentence that offers the nearest known name, or nothing."""
     spelled = {candidate.lower(): candidate for candidate in known}
     nearest = difflib.get_close_matches(name.lower(), spelled, n=1)
     return f" Did you mean '{spelled[nearest[0]]}'?" if nearest else ""
 
 
 def dense(value: Any) -> Any:
-    """A sparse matrix as an array; anything else unchanged."""
+    """Return a sparse matrix as an array; anything else unchanged."""
     return value.toarray() if hasattr(value, "toarray") else value
 
 
 def numeric_array(name: str, value: Any) -> Array:
-    """Any numeric array-like as a finite float64 or complex128 array, copied only if needed."""
+    """Return any numeric array-like as finite float64 or complex128, copied only if needed."""
     if type(value) is not np.ndarray:
         value = dense(value)
         if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
@@ -76,7 +76,7 @@ def numeric_array(name: str, value: Any) -> Array:
 
 
 def _as_matrix(Phi: Any) -> Any:
-    """The matrix of a SciPy or PyLops LinearOperator, by the side with fewer products."""
+    """Return the matrix of a SciPy or PyLops LinearOperator, by the side with fewer products."""
     if not (hasattr(Phi, "matmat") and hasattr(Phi, "rmatmat")):
         return Phi
     N, M = Phi.shape
@@ -135,7 +135,7 @@ def measured_with(Phi: Array, Y: Any) -> Data:
 
 
 def unwrap(value: Any) -> Any:
-    """The Python value inside a 1 x 1 array or cell; anything else unchanged."""
+    """Return the Python value inside a 1 x 1 array or cell; anything else unchanged."""
     while type(value) not in (str, int, float):
         if isinstance(value, np.ndarray | np.generic) and value.size == 1:
             item = value.item()
@@ -150,7 +150,7 @@ def unwrap(value: Any) -> Any:
 def number(
     name: str, value: Any, low: float = 0, high: float = math.inf, *, infinite: bool = False
 ) -> float:
-    """A real number from `low` to `high`, finite unless `infinite`."""
+    """Return a real number from `low` to `high`, finite unless `infinite`."""
     value = unwrap(value)
     is_real = isinstance(value, int | float)
     if is_real and low <= value <= high and (infinite or math.isfinite(value)):
@@ -166,7 +166,7 @@ def number(
 
 
 def whole_number(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:
-    """An integer from `low` to `high`, which may be given as a float."""
+    """Return an integer from `low` to `high`, which may be given as a float."""
     value = unwrap(value)
     is_real = isinstance(value, int | float)
     if is_real and low <= value <= high and value % 1 == 0:
@@ -187,7 +187,7 @@ def flag(name: str, value: Any) -> bool:
 
 
 def choice(name: str, value: Any, allowed: Iterable[str]) -> str:
-    """One of the allowed words, in any letter case; returned as `allowed` spells it."""
+    """Return the allowed word that the value is, in any letter case."""
     value = unwrap(value)
     if isinstance(value, str):
         for word in allowed:
@@ -200,7 +200,7 @@ def choice(name: str, value: Any, allowed: Iterable[str]) -> str:
 
 
 def covariance(name: str, value: Any, size: int, *, definite: bool = True) -> Array:
-    """A Hermitian size x size matrix that is positive definite, or else semi-definite."""
+    """Return a Hermitian size x size matrix that is positive definite, or else semi-definite."""
     matrix = np.atleast_2d(numeric_array(name, value))
     if matrix.shape != (size, size):
         hint = f"; for a multiple of I, multiply by eye({size})" if matrix.size == 1 else ""

@@ -31,7 +31,7 @@ def speaking_to(front: Front) -> Iterator[None]:
 
 
 class Setting(NamedTuple):
-    """An argument that mends something, under its name in Python.
+    """An argument that fixes something, under its name in Python.
 
     As text it is ``phi_file='FILE'`` in Python, and ``--phi-file FILE`` on the command line. An
     option belongs to the solver, so the command line takes it through ``--set``.
@@ -62,31 +62,33 @@ class Severity(Enum):
 
 
 class Diagnostic(NamedTuple):
-    """A text, how much it matters, and the settings that would mend it."""
+    """A text, how much it matters, and the settings that would fix it."""
 
     severity: Severity
     text: str
-    mend: tuple[Setting, ...] = ()
+    fixes: tuple[Setting, ...] = ()
 
     @property
     def message(self) -> str:
         """The text, and what to do about it."""
-        return f"{self.text}. Pass {' and '.join(map(str, self.mend))}" if self.mend else self.text
+        return (
+            f"{self.text}. Pass {' and '.join(map(str, self.fixes))}" if self.fixes else self.text
+        )
 
     def __str__(self) -> str:
         return f"warning: {self.message}" if self.severity is Severity.WARNING else self.message
 
 
-def notice(text: str, *mend: Setting) -> Diagnostic:
-    return Diagnostic(Severity.NOTICE, text, mend)
+def notice(text: str, *fixes: Setting) -> Diagnostic:
+    return Diagnostic(Severity.NOTICE, text, fixes)
 
 
-def warning(text: str, *mend: Setting) -> Diagnostic:
-    return Diagnostic(Severity.WARNING, text, mend)
+def warning(text: str, *fixes: Setting) -> Diagnostic:
+    return Diagnostic(Severity.WARNING, text, fixes)
 
 
 def tally(groups: Sequence[Sequence[Diagnostic]], unit: str) -> list[Diagnostic]:
-    """Each kind of diagnostic once, with how many of the groups had it.
+    """Return each kind of diagnostic once, with the number of groups that had it.
 
     Texts that differ only in their figures are one kind, of which the first stands as an example.
     """
@@ -107,7 +109,7 @@ def tally(groups: Sequence[Sequence[Diagnostic]], unit: str) -> list[Diagnostic]
 
 
 def quoted(word: str, always: bool = False) -> str:
-    """One argument, as this system's shell wants it: cmd and PowerShell, or a POSIX one."""
+    """Quote one argument for this system's shell: cmd and PowerShell, or a POSIX one."""
     if sys.platform == "win32":
         return word if _PLAIN_ON_WINDOWS.fullmatch(word) and not always else f'"{word}"'
     safe = shlex.quote(word)

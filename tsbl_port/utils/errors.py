@@ -34,9 +34,9 @@ class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 
 
-def warn(text: str, *mend: Setting) -> None:
-    """Warn, and name the settings that would mend it."""
-    report(warning(text, *mend))
+def warn(text: str, *fixes: Setting) -> None:
+    """Warn, and name the settings that would fix it."""
+    report(warning(text, *fixes))
 
 
 def report(diagnostic: Diagnostic) -> None:
@@ -78,7 +78,7 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
 
 
 def one_line(error: BaseException) -> str:
-    """An error as a user should read it."""
+    """Return an error as a user should read it."""
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     if isinstance(error, MemoryError):
@@ -102,6 +102,6 @@ def debugging(is_on: bool) -> Iterator[None]:
 
 
 def show_traceback() -> None:
-    """Under ``tsbl --debug``, print that of the error which is about to become a message."""
+    """Print the traceback of the current error, if ``tsbl --debug`` asks for that."""
     if _DEBUG in os.environ:
         traceback.print_exc()

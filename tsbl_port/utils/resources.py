@@ -34,19 +34,19 @@ _MEMORY_FILES = (
 
 
 def all_cores() -> int:
-    """The number of cores that this process may use."""
+    """Return the number of cores that this process may use."""
     if sys.platform != "linux":
         return os.cpu_count() or 1
     return int(min(len(os.sched_getaffinity(0)), most_cores()))
 
 
 def cores_for_a_solve() -> int:
-    """How many threads a large solve takes: those asked for, or else all that no limit forbids."""
+    """Return the threads for a large solve: those asked for, or else all that the limits allow."""
     return _cores.get() or min([all_cores(), *_limits_in_environment(), *one_blas_thread.limits()])
 
 
 def _limits_in_environment() -> list[int]:
-    """As joblib and job schedulers set them. OpenMP's may list one for each level of nesting."""
+    """Return the thread limits that joblib or a scheduler has set. OpenMP's may be a list."""
     texts = (os.environ.get(name, "").partition(",")[0].strip() for name in _LIMITS)
     return [int(text) for text in texts if text.isdecimal() and int(text) > 0]
 
@@ -85,7 +85,7 @@ class _OneBlasThread:
         return [count for lib in threaded if (count := lib.num_threads)]
 
     def limits(self) -> list[int]:
-        """The limits that the caller has put on BLAS, as with `threadpool_limits`."""
+        """Return the limits that the caller has put on BLAS, as with `threadpool_limits`."""
         with self._lock:
             return self._outer_limits if self._holders else self._current_limits()
 
@@ -121,7 +121,7 @@ def _free_bytes() -> float:
 
 
 def _free_bytes_on_windows() -> float:
-    """From MEMORYSTATUSEX, whose first field is its size, and whose third word is what is free."""
+    """Read MEMORYSTATUSEX, whose first field is its size, and whose third is the free memory."""
     status = (ctypes.c_uint64 * 8)(64)
     is_known = ctypes.windll.kernel32.GlobalMemoryStatusEx(status)  # type: ignore[attr-defined]
     return status[2] if is_known else float("inf")
@@ -136,7 +136,7 @@ def require_memory(size: float, advice: str = "") -> None:
 
 
 def _folders(controller: str) -> Iterator[Path]:
-    """Those of the process's group and its parents, in versions 1 and 2. Some may not exist.
+    """Yield the folders that may hold the limits of the process's cgroup and its parents.
 
     A container often has its own group mounted in the place of the root.
     """
@@ -155,7 +155,7 @@ def _folders(controller: str) -> Iterator[Path]:
 
 @functools.cache
 def most_cores() -> float:
-    """The least CPU quota, in whole cores and rounded up; or infinity."""
+    """Return the least CPU quota, in whole cores and rounded up; or infinity."""
     limits = [math.inf]
     for folder in _folders("cpu"):
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
@@ -168,7 +168,7 @@ def most_cores() -> float:
 
 
 def most_bytes() -> float:
-    """The memory that the process can still take, under the tightest limit; or infinity."""
+    """Return the memory that the process can still take, under the tightest limit; or infinity."""
     free = [math.inf]
     for folder in _folders("memory"):
         for limit_file, usage_file, reclaimable in _MEMORY_FILES:
@@ -179,7 +179,7 @@ def most_bytes() -> float:
 
 
 def _held_bytes(folder: Path, usage_file: str, reclaimable: tuple[str, ...]) -> int:
-    """What a group and its children use and the kernel cannot reclaim, or 0 if that is unknown."""
+    """Return the memory that a cgroup uses and the kernel cannot reclaim, or 0 if unknown."""
     try:
         usage = int((folder / usage_file).read_text())
         stat = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())

@@ -18,7 +18,7 @@ class Scale(NamedTuple):
     columns: Array
 
     def rows(self, support: Array) -> Array:
-        """The factors that return the given rows of X to the caller's units."""
+        """Return the factors that return the given rows of X to the caller's units."""
         return self.Y / self.columns[support]
 
 
@@ -33,7 +33,7 @@ def column_norms(A: Array) -> Array:
 
 
 def energy(A: Array) -> float:
-    """The sum of squared magnitudes. It may overflow to Inf."""
+    """Return the sum of squared magnitudes. It may overflow to Inf."""
     flat = A.ravel("K")
     if flat.size < _WAKES_BLAS:
         return float(np.vdot(flat, flat).real)
@@ -42,7 +42,7 @@ def energy(A: Array) -> float:
 
 
 def root_mean_square(A: Array) -> float:
-    """The typical size of an entry."""
+    """Return the typical size of an entry."""
     norm = energy(A) ** 0.5
     if not 1e-140 < norm < 1e140:
         norm = float(column_norms(A.reshape(-1, 1))[0])
@@ -50,7 +50,7 @@ def root_mean_square(A: Array) -> float:
 
 
 def negligible_columns(norms: Array) -> Array:
-    """From their norms, mark the columns that are zero but for rounding, as a radial MEG source's.
+    """Mark the columns that are zero but for rounding, such as a radial MEG source's.
 
     They lie some 1e-16 below the rest, with nothing in between. Columns in other units are less
     far below the typical one, and the less plain that is, the wider the gap must be.

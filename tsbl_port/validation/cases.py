@@ -50,7 +50,7 @@ class Case(NamedTuple):
 
     @property
     def shared_outputs(self) -> dict[str, Any]:
-        """Those that the port has too."""
+        """The recorded outputs that the port has too."""
         return {k: value for k, value in self.outputs.items() if self.function.has_output(k)}
 
     @property
@@ -59,7 +59,7 @@ class Case(NamedTuple):
         return self.recorded_by == SCRIPT
 
     def call(self) -> Call:
-        """The arguments of one of the five solvers, by name."""
+        """Return the arguments of one of the five solvers, by name."""
         return Call.of(self.func, self.inputs)
 
     def arguments(self) -> list[Any]:
@@ -69,7 +69,7 @@ class Case(NamedTuple):
         return with_overrides(self.call(), self.defaults).arguments(without=())
 
     def on_port(self) -> dict[str, Any]:
-        """The port's outputs, as `tsbl script` would have given them, but quietly."""
+        """Return the port's outputs, as `tsbl script` would have given them, but quietly."""
         with collecting_warnings(), contextlib.redirect_stdout(io.StringIO()):
             result = self.function(*self.arguments())
         return named_outputs(result) if self.function.is_toolbox_solver else dict(result._asdict())
@@ -90,7 +90,7 @@ def _argument_text(value: Any) -> str:
 
 
 def reference_folder() -> Path:
-    """Where the package's own cases and tsbl_record.m are: inside a wheel, or beside a checkout."""
+    """Return the folder of the package's own cases, inside a wheel or beside a checkout."""
     package = Path(tsbl_port.__file__).parent
     inside = package / "matlab_ref"
     return inside if inside.is_dir() else package.parent / "matlab_ref"

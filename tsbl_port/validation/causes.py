@@ -99,7 +99,7 @@ class Experiments:
         self.settings = self.call.settings()
 
     def cause(self) -> Cause:
-        """The first cause whose experiment shows it."""
+        """Return the first cause whose experiment shows it."""
         possible = faults.faults_of(self.call, self.call.has_singles)
         # Each experiment, with its fault and whether the call must be one that can meet that.
         experiments = [
@@ -157,7 +157,7 @@ class Experiments:
         return Cause(UNEXPLAINED, "neither rounding nor one or two edited defaults account for it")
 
     def _agrees(self, control: str) -> bool:
-        """Whether the two agree on a variation that lacks what the port treats otherwise."""
+        """Return True if the two agree on a variation that lacks what the port treats otherwise."""
         if control not in self.variants:
             return False
         gap = against_port(self.variants[control], self.probes.get(control, {}))
@@ -268,7 +268,7 @@ class Experiments:
         return f"they start alike, and end one iteration apart with X within {difference:.1e}"
 
     def _changes_at_the_end(self) -> list[Comparison | None]:
-        """Of the original's full runs with Y moved by a few ulps. None stands for an error."""
+        """Compare the original's full runs with and without Y moved. None stands for an error."""
         runs = [self.probes[name] for name in MOVED if name in self.probes]
         return [compare(run, without_B(self.theirs)) if run else None for run in runs]
 

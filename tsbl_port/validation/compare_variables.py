@@ -153,7 +153,7 @@ class Walk(NamedTuple):
 
 
 def _plain(value: Any) -> Any:
-    """A table as a dict, and a struct array or several rows of text as a cell."""
+    """Turn a table into a dict, and a struct array or several rows of text into a cell."""
     if hasattr(value, "columns") and all(isinstance(name, str) for name in value.columns):
         return {name: column.to_numpy() for name, column in value.items()}
     if isinstance(value, os.PathLike):
@@ -189,7 +189,7 @@ def _is_no_data(value: Any) -> bool:
 
 
 def _numbers(value: Any) -> Any:
-    """As an array, or None if they are not all numbers. None itself is MATLAB's []."""
+    """Return the value as an array, or None if it is not all numbers. Python's None gives []."""
     with contextlib.suppress(ValueError, TypeError):
         if sparse.issparse(value):
             return value
@@ -214,7 +214,7 @@ def _fields(value: Any) -> Mapping[str, Any] | None:
 
 
 def _entries(value: Any, shape: tuple[int, ...]) -> list[Any] | None:
-    """The entries of a container of that shape, row by row. None if it has another."""
+    """Return the entries of a container of that shape, row by row. None if it has another."""
     if not shape:
         return [value]
     if is_cell(value) and (value.squeeze().shape or (1,)) == shape:

@@ -246,12 +246,12 @@ def _summed_up(
 
 
 def _of_any_entry(path: str) -> str:
-    """So that a field which every entry of a cell lacks is listed once."""
+    """Replace cell indices by {:}, so that a field which every entry lacks is listed once."""
     return re.sub(r"\{\d+\}(?=\.)", "{:}", path)
 
 
 def _remark(name: str, gaps: Mapping[str, Gap]) -> str:
-    """On the first of a variable's entries that differ."""
+    """Describe the first of a variable's entries that differs."""
     (path, gap), *others = ((path, gap) for path, gap in gaps.items() if not gap.is_same)
     if path == name:
         return gap.remark

@@ -26,7 +26,7 @@ _USUAL_VALUES: dict[str, Sequence[float]] = {
 
 
 def matches(call: Call, overrides: Overrides, theirs: Outputs) -> bool:
-    """Whether the port gives these outputs with those settings in place of its own."""
+    """Return True if the port gives these outputs with those settings in place of its own."""
     call = with_overrides(call, overrides)
     if count := iterations(theirs):  # running on past it proves nothing
         call = call.but(max_iters=min(count + 1, call.settings().max_iters))
@@ -44,7 +44,7 @@ def as_version_19(call: Call) -> Overrides:
 
 
 def find_edit(call: Call, theirs: Outputs) -> Overrides | None:
-    """One or two changed defaults that make the port identical to the copy."""
+    """Search for one or two changed defaults that make the port identical to the copy."""
     values = dict(_USUAL_VALUES)
     if call.Y.shape[1] >= 10:  # B is not learned
         del values["matrix_reg"]
@@ -62,7 +62,7 @@ def find_edit(call: Call, theirs: Outputs) -> Overrides | None:
 
 
 def _candidates(call: Call, values: Mapping[str, Sequence[float]]) -> Iterator[Overrides]:
-    """Each of those values for one setting, and then for two."""
+    """Yield each of those values for one setting, and then each pair for two."""
     free = [name for name in values if is_free(call, name)]
     for size in (1, 2):
         for names in combinations(free, size):

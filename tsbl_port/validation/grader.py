@@ -83,12 +83,12 @@ def grade_others(case: Case, outputs: Outputs) -> Check:
 
 
 def refusal(case: Case) -> Cause:
-    """The cause, if the port does not take the call."""
+    """Return the cause, if the port does not take the call."""
     return Cause(EDITED_CODE if case.unknown_code else UNEXPLAINED, case.unknown_code)
 
 
 def cause_of(case: Case, ours: Outputs) -> Cause:
-    """Why the port's outputs are not the case's."""
+    """Find out why the port's outputs differ from the recorded ones."""
     if case.unknown_code:
         return Cause(EDITED_CODE, case.unknown_code)
     try:

@@ -25,7 +25,7 @@ class NamedOutputs(tuple[Any, ...]):
         return self._asdict()[key] if isinstance(key, str) else super().__getitem__(key)
 
     def __getattribute__(self, name: str) -> Any:
-        """Ahead of a tuple's own methods, since one output is called `count`."""
+        """Look up the outputs before the tuple's methods, since one output is called `count`."""
         if not name.startswith("_") and name.removesuffix("_") in self._fields:
             return self[name.removesuffix("_")]
         return super().__getattribute__(name)

@@ -23,7 +23,7 @@ _LEEWAY = 1e4
 
 
 def moved(call: Call, seed: int, unit: float = np.finfo(float).eps) -> Call:
-    """The call with Y moved by a few units in the last place."""
+    """Return the call with Y moved by a few units in the last place."""
     Y = call.in_double().Y
     return call._replace(
         Y=Y * (1 + unit * np.random.default_rng(seed).choice([-3, -2, 2, 3], Y.shape))
@@ -31,7 +31,7 @@ def moved(call: Call, seed: int, unit: float = np.finfo(float).eps) -> Call:
 
 
 def stopped_after(steps: int) -> tuple[str, str]:
-    """The names of the early probe, and of the same with Y moved."""
+    """Return the names of the early probe, and of the same with Y moved."""
     return f"after_{steps}", f"after_{steps}_moved"
 
 
@@ -40,7 +40,7 @@ def _limited(call: Call, steps: int) -> Call:
 
 
 def variations(call: Call, defaults: Overrides | None = None) -> dict[str, Call]:
-    """The probes by name: for the original, or with its `defaults` for the port.
+    """Return the probes by name: for the original, or with its `defaults` for the port.
 
     A control lacks one thing that the port is known to treat otherwise.
     """
@@ -122,7 +122,7 @@ def movement(gap: Comparison, changes: Sequence[Comparison]) -> str:
 
 
 def against_port(call: Call, outputs: Outputs) -> Comparison | None:
-    """None if either side raises."""
+    """Compare the port's outputs for a call with these. Return None if either side raised."""
     try:
         return compare(call.on_port(), outputs) if outputs else None
     except (ValueError, TypeError):
@@ -130,7 +130,7 @@ def against_port(call: Call, outputs: Outputs) -> Comparison | None:
 
 
 def tracks(variants: Mapping[str, Call], probes: Probes, steps: int) -> bool:
-    """Whether, after so many steps, the port is as near the original as rounding leaves that."""
+    """Return True if, after so many steps, the two differ by no more than rounding explains."""
     name, name_if_moved = stopped_after(steps)
     theirs = probes.get(name, {})
     others = probes.get(name_if_moved, {})

@@ -30,7 +30,7 @@ _STAGES = (
 
 
 def needs_probes(case: Case, ours: Outputs) -> bool:
-    """Whether it is a call of a known solver on which the port, with those outputs, differs."""
+    """Return True if the case is of a known solver, and the port's outputs differ from it."""
     is_known_solver = case.function.is_toolbox_solver and not case.unknown_code
     return is_known_solver and compare(ours, case.shared_outputs).verdict != IDENTICAL
 
@@ -79,7 +79,7 @@ def _wanted(stage: Sequence[str], case: Case, ours: Outputs) -> Sequence[str]:
 
 
 def _is_settled(case: Case, ours: Outputs) -> bool:
-    """Whether the cause is accepted, or the two part at once, which no later probe could excuse."""
+    """Return True if the cause is accepted, or if the two differ from the first steps on."""
     cause = cause_of(case, ours)
     if cause.is_harmless and cause.lacks in ("", IN_FULL):
         return True

@@ -118,5 +118,5 @@ def load_cases(path: PathLike | None = None) -> list[RecordedCall]:
 
 
 def _in_natural_order(name: str) -> list[tuple[str, int]]:
-    """So that case 10000 follows case 9999."""
+    """Return a sort key under which case 10000 follows case 9999."""
     return [(text, int(number or 0)) for text, number in re.findall(r"(\D*)(\d*)", name)]

@@ -44,7 +44,7 @@ def facts_on_copy(file: Path, arguments: Sequence[Any]) -> tuple[Overrides, str]
 
 
 def _output_names(file: Path, func: str) -> dict[str, str]:
-    """A case's `output_names`, if the copy returns others than the usual."""
+    """Return a case's `output_names`, if the copy returns others than the usual."""
     names = identify(file).outputs if file.suffix == ".m" else ()
     return {} if names == OUTPUT_NAMES[func][: len(names)] else {"output_names": " ".join(names)}
 
@@ -122,7 +122,7 @@ class RecordingSession:
 
 
 def _in_groups(paths: list[Path]) -> Iterator[list[Path]]:
-    """As many cases at a time as fit in memory with their probes, since an engine starts slowly."""
+    """Yield the cases in groups as large as memory allows, since an engine starts slowly."""
     group: list[Path] = []
     size = 0
     for path in paths:

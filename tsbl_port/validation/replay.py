@@ -106,14 +106,17 @@ def _profile(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> Array | None
 
 
 def totals(replays: Sequence[Replay]) -> dict[str, int]:
-    """How many cases got each verdict."""
+    """Count the cases with each verdict."""
     return {kind: sum(r.verdict == kind for r in replays) for kind in (*VERDICTS, UNREADABLE)}
 
 
 def total_line(replays: Sequence[Replay]) -> str:
-    """The verdicts in one sentence."""
-    counts = ", ".join(f"{count} {kind}" for kind, count in totals(replays).items() if count)
-    return f"{sum(r.passed for r in replays)} of {len(replays)} cases as expected: {counts}"
+    """Return the verdicts in one sentence."""
+    counts = totals(replays)
+    by_rounding = sensitive_calls([r for r in replays if r.verdict == DIFFERS])
+    counts |= {DIFFERS: counts[DIFFERS] - by_rounding, f"{DIFFERS} by rounding": by_rounding}
+    listed = ", ".join(f"{count} {kind}" for kind, count in counts.items() if count)
+    return f"{sum(r.passed for r in replays)} of {len(replays)} calls passed: {listed}"
 
 
 def has_passed(replays: Sequence[Replay], rewrite: "RewriteCheck | None" = None) -> bool:
@@ -148,7 +151,7 @@ def study_line(replays: Sequence[Replay], rewrite: "RewriteCheck") -> str:
 
 
 def columns(replay: Replay) -> tuple[str, str, str]:
-    """The verdict, the difference and both iteration counts, as a table shows them."""
+    """Return the verdict, the difference and both iteration counts, as a table shows them."""
     counts = ("-" if n is None else str(n) for n in (replay.iterations, replay.recorded_iterations))
     difference = "-" if replay.difference is None else f"{replay.difference:.1e}"
     return replay.verdict, difference, " / ".join(counts)

@@ -99,7 +99,7 @@ def _section(number: int, replay: Replay) -> str:
 
 
 def _plot(profile: Array) -> str:
-    """Both solutions' row norms above, and the row norms of their difference below."""
+    """Draw the row norms of both solutions, and under them those of their difference."""
     M = profile.shape[1]
     rows_per_point = math.ceil(M / _MOST_POINTS)  # a long X shows the largest of each run
     starts = np.arange(0, M, rows_per_point)

@@ -38,7 +38,7 @@ class SideBySide:
         self.case = case._replace(outputs=self.theirs.outputs)
 
     def check(self) -> Check:
-        """The grade. For a known version, a cause takes further runs of it."""
+        """Return the grade. For a known version, a cause takes further runs of it."""
         if not self.theirs.outputs:
             sides = NamedOutputs.of(self.ours), NamedOutputs.of({})
             return Check(False, DIFFERS, _RAISED, self.theirs.failure, *sides)
@@ -47,7 +47,7 @@ class SideBySide:
 
 
 def first_difference(original: Original, call: Call, defaults: Overrides, longest: int) -> str:
-    """A sentence on where they part, by bisection on max_iters."""
+    """Return a sentence on where they part, by bisection on max_iters."""
 
     def mismatched_after(count: int) -> list[str]:
         brief = call.but(max_iters=count)

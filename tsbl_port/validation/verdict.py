@@ -46,7 +46,7 @@ class Comparison(NamedTuple):
 
     @property
     def not_equal(self) -> str:
-        """Those outputs, for a message."""
+        """The outputs that differ, as a message lists them."""
         if not self.differences:
             return "the port has none of these outputs"
         return f"not equal: {', '.join(self.mismatched)}"
@@ -56,7 +56,7 @@ class Comparison(NamedTuple):
 
 
 def as_matrix(value: Any) -> Array:
-    """An output in double precision, with a vector as a column."""
+    """Return an output in double precision, with a vector as a column."""
     array = np.asarray(dense(value))
     array = array.astype(complex if array.dtype.kind == "c" else float)
     return array.reshape(-1, 1) if array.size in (0, max(array.shape, default=1)) else array
@@ -92,6 +92,6 @@ def _same_rows(ours: Mapping[str, Any], reference: Mapping[str, Any]) -> bool:
 
 
 def iterations(outputs: Mapping[str, Any]) -> int | None:
-    """The iteration count among some outputs, if it is there."""
+    """Return the iteration count among some outputs, if it is there."""
     count = as_matrix(outputs.get("count", ()))
     return int(count.real.item()) if count.size == 1 and np.isfinite(count).all() else None

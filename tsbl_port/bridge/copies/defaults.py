@@ -19,7 +19,7 @@ _PRESET_SETTINGS = frozenset(TMSBL_PRESETS[None])
 
 
 def overrides_for(copy: Copy, call: Call) -> Overrides:
-    """The settings of this call that the copy would choose otherwise than the port.
+    """Return the settings of this call that the copy would choose otherwise than the port.
 
     Raises ValueError if the port cannot take one of them as it stands.
     """
@@ -40,7 +40,7 @@ def overrides_for(copy: Copy, call: Call) -> Overrides:
 
 
 def _defaults_in_force(copy: Copy, call: Call) -> dict[str, Default]:
-    """By setting. A preset overrides the caller's options, and those override plain defaults."""
+    """Return the defaults that apply. A preset overrides options, which override defaults."""
     preset = call.options.get("noise") or call.options.get("SNR")
     is_large_problem = is_large(*call.Phi.shape)
     in_force = {}
@@ -61,14 +61,14 @@ def _check(function: str, default: Default) -> None:
 
 
 def is_free(call: Call, name: str) -> bool:
-    """Whether the function's own default, or a preset's value, decides this setting."""
+    """Return True if the function's own default, or a preset's value, decides this setting."""
     has_preset = "noise" in call.options or "SNR" in call.options
     is_overridden = has_preset and name in _PRESET_SETTINGS
     return name in FUNCTIONS[call.func].options and (name not in call.options or is_overridden)
 
 
 def with_overrides(call: Call, overrides: Overrides) -> Call:
-    """The call with those settings in place of the defaults or the preset."""
+    """Return the call with those settings in place of the defaults or the preset."""
     overrides = {name: value for name, value in overrides.items() if is_free(call, name)}
     if not overrides:
         return call
@@ -97,12 +97,12 @@ class WithDefaults:
 
 
 def shown(overrides: Overrides) -> str:
-    """The settings as a message lists them."""
+    """Return the settings as a message lists them."""
     return " and ".join(_assignment(name, value) for name, value in overrides.items())
 
 
 def edited_defaults(copy: Copy) -> str:
-    """All that the copy sets otherwise than the port, for a message. Empty if there is nothing."""
+    """List the copy's defaults that differ from the port's, or return "" if there are none."""
     parts = ["learn_B=1, as version 1.9 has it"] if copy.version == "1.9" else []
     for default in copy.defaults:
         if default.is_edited:

@@ -64,7 +64,7 @@ def faults_of_perfsupp(X: Array, true_index: Array) -> list[Fault]:
 
 
 def _has_singular_B(call: Call) -> bool:
-    """Whether B is learned from a Y of rank under L, with nothing added to it."""
+    """Return True if B is learned from a Y of rank under L, with nothing added to it."""
     N, M = call.Phi.shape
     L = call.Y.shape[1]
     fewest_rows = {"TMSBL": N + 1, "tMFOCUSS": N}.get(call.func)  # with fewer, B is the identity

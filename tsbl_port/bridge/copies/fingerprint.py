@@ -61,7 +61,7 @@ class Fingerprint(NamedTuple):
 
 
 def fingerprint(text: str) -> Fingerprint:
-    """Of a file's text, which has a character for each byte and line feeds."""
+    """Digest a file's text, which has a character for each byte and ends its lines in LF."""
     acting, printing = acting_and_printing(split_statements(text, DIGESTED))
     outputs: list[str] = []
     digests: list[Digest] = []
@@ -92,7 +92,7 @@ def _digest(text: str) -> str:
 
 
 def tidied(statements: list[Statement]) -> list[Statement]:
-    """Without a closing `end` or a last `return`, and with ~ for each output that is not used."""
+    """Drop a closing `end` or a last `return`, and write ~ for each output that is not used."""
     opened = sum(statement.tokens[0] in _NEEDING_END for statement in statements)
     closed = sum(statement.tokens == ["end"] for statement in statements)
     for last in ("end", "return") if opened == closed else ("return",):
@@ -113,7 +113,7 @@ def tidied(statements: list[Statement]) -> list[Statement]:
 
 
 def _targets_and_rest(tokens: list[str]) -> tuple[list[str], list[str]]:
-    """For ``[a, b] = ...``, the plain names on the left, and all from the = on."""
+    """Split ``[a, b] = ...`` into the plain names on the left, and the tokens from = on."""
     if tokens[0] == "[" and "=" in tokens:
         equals = tokens.index("=")
         inside = tokens[1 : equals - 1]
@@ -123,7 +123,7 @@ def _targets_and_rest(tokens: list[str]) -> tuple[list[str], list[str]]:
 
 
 def spelling(tokens: list[str]) -> str:
-    """A statement as one text."""
+    """Return a statement as one text."""
     while tokens[0] in CONDITIONALS and _is_parenthesised(tokens[1:]):
         tokens = [tokens[0], *tokens[2:-1]]
     text = " ".join(tokens)
@@ -133,6 +133,6 @@ def spelling(tokens: list[str]) -> str:
 
 
 def _is_parenthesised(tokens: list[str]) -> bool:
-    """Whether the first token opens what only the last closes."""
+    """Return True if the first token opens what only the last closes."""
     depths = accumulate((token == "(") - (token == ")") for token in tokens[:-1])
     return tokens[:1] == ["("] and tokens[-1] == ")" and all(depths)

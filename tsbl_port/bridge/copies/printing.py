@@ -38,7 +38,7 @@ def names_in(tokens: Iterable[str]) -> set[str]:
 
 
 def _variables_defined(tokens: list[str]) -> set[str]:
-    """The names that a statement assigns, or a function's arguments and outputs."""
+    """Return the names that a statement assigns, or a function's arguments and outputs."""
     if tokens[0] == "function":
         return names_in(name for name, following in pairwise(tokens[1:]) if following != "(")
     if "=" not in tokens:
@@ -50,7 +50,7 @@ def _variables_defined(tokens: list[str]) -> set[str]:
 
 
 def _prints(tokens: list[str], variables: set[str]) -> bool:
-    """Whether a statement starts with disp, fprintf without a file, or a variable."""
+    """Return True if a statement starts with disp, fprintf without a file, or a variable."""
     if tokens[0] == "fprintf" and len(tokens) > 2 and tokens[2].startswith(("'", '"')):
         return True
     return tokens[0] == "disp" or tokens[0] in variables
@@ -74,7 +74,7 @@ def may_assign(statement: Statement) -> bool:
 
 
 def _start_of_empty_if(kept: list[Statement], harmless: set[str]) -> int | None:
-    """Where the last statements start, if they are an `if` with no effect and perhaps an `else`."""
+    """Return where the last statements start, if they form an `if` that has no effect."""
     if not kept:
         return None
     start = len(kept) - 1

@@ -47,7 +47,7 @@ class Copy(NamedTuple):
     unusual_values: tuple[str, ...] = ()  # for unknown code: the settings that no original has
 
     def objection(self, wanted: int) -> str:
-        """Why the port cannot give so many of its outputs, if it cannot."""
+        """Return the reason why the port cannot give so many of its outputs, or ""."""
         if not self.difference and self.portable < min(wanted, len(self.outputs)):
             return f"the port does not have its output {self.outputs[self.portable]}"
         return self.difference
@@ -74,7 +74,7 @@ def _identify(function: str, content: bytes, more_versions: str | None) -> Copy:
 def _known_copy(
     version: dict[str, Any], followed: dict[str, Any], found: Fingerprint, lines: list[str]
 ) -> Copy:
-    """A file of that version. `followed` is the version that the port follows."""
+    """Return a file of that version. `followed` is the version that the port follows."""
     ports_names = _ports_names(version)
     is_portable = [name in ports_names for name in found.outputs]
     usual_printing = version["printing"].split()
@@ -89,7 +89,7 @@ def _known_copy(
 
 
 def _ports_names(version: dict[str, Any]) -> dict[str, str]:
-    """For each of a version's variables that the port can return."""
+    """Map each of a version's variables that the port can return to the port's name for it."""
     function = FUNCTIONS[version["function"]]
     names = dict(zip(version["outputs"], function.outputs, strict=False))
     return names | {"lambda": "lambda"} if function.has_output("lambda") else names
@@ -120,7 +120,7 @@ def _edited_copy(
 
 
 def _counterparts(version: dict[str, Any], statements: list[Digest]) -> dict[int, Digest]:
-    """The statements that a file shares with a version, by their places in that version."""
+    """Return the statements that a file shares with a version, by their places in that version."""
     digests = [statement.digest for statement in statements]
     matcher = difflib.SequenceMatcher(None, version["digests"].split(), digests, autojunk=False)
     return {
@@ -180,7 +180,7 @@ def _unusual_values(versions: list[dict[str, Any]], found: Fingerprint) -> tuple
 
 
 def _shared_start(ours: list[str], theirs: list[str]) -> int:
-    """How many items are the same at the start of two lists."""
+    """Return the length of the common prefix of two lists."""
     for count, (our, their) in enumerate(zip(ours, theirs, strict=False)):
         if our != their:
             return count
@@ -188,7 +188,7 @@ def _shared_start(ours: list[str], theirs: list[str]) -> int:
 
 
 def _versions(more_versions: str | None) -> list[dict[str, Any]]:
-    """Of each function, the version that the port follows comes first."""
+    """Return the known versions. For each function, the one that the port follows is first."""
     files = [Path(__file__).with_name("known.json")]
     if more_versions:
         files.append(Path(more_versions))
@@ -198,7 +198,7 @@ def _versions(more_versions: str | None) -> list[dict[str, Any]]:
 def _stated_defaults(
     version: dict[str, Any], followed: dict[str, Any], found: dict[int, Digest]
 ) -> tuple[Default, ...]:
-    """The values in a file's statements, which come by their places in that version.
+    """Return the values in a file's statements, which come by their places in that version.
 
     `followed` is the version that the port follows.
     """

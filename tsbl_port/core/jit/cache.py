@@ -55,7 +55,7 @@ class _Cache(FunctionCache):
         return Path(self.cache_path, name), f"{self._stem} {target} {versions}\n".encode()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """The compiled function, or None if it must be compiled."""
+        """Return the compiled function, or None if it must be compiled."""
         path, label = self._path_and_label(signature, context.codegen())
         try:
             content = path.read_bytes()
@@ -112,7 +112,7 @@ def source_digest() -> str:
 
 
 def _content(module: Any) -> bytes:
-    """A module's source, or its bytecode where it has none, as under PyInstaller."""
+    """Return a module's source, or its bytecode where it has none, as under PyInstaller."""
     spec: Any = module.module_finder.find_spec(module.name)
     if str(spec.origin).endswith(".py") and os.path.isfile(spec.origin):
         with open(spec.origin, "rb") as source:

@@ -74,12 +74,12 @@ def kernel(function: Function, inline: bool = False, is_for_complex: bool = Fals
 
 
 def inlined_kernel(function: Function) -> Function:
-    """A `kernel` that is part of an inner loop."""
+    """Declare a `kernel` that is part of an inner loop."""
     return kernel(function, inline=True)
 
 
 def complex_kernel(function: Function) -> Function:
-    """A `kernel` of a workspace that returns nothing, and that real data never reach.
+    """Declare a `kernel` of a workspace that returns nothing, and that real data never reach.
 
     For them it is not compiled, which keeps their first call short.
     """
@@ -146,7 +146,7 @@ def _compile(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
 
 
 def _reached_from(function: Callable[..., Any]) -> list[Callable[..., Any]]:
-    """The kernels that a function may call, directly or not, by the names that they use."""
+    """Return the kernels that a function may call, directly or not, by the names that they use."""
     reached = [function]
     for caller in reached:
         names = caller.__code__.co_names

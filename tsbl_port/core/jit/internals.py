@@ -146,7 +146,7 @@ def typing_remembered() -> Iterator[None]:
 
 
 def _with_lean_builtins(function: Any) -> Callable[..., Any]:
-    """A copy that calls them. They need other names, as Numba refuses a changed `range`."""
+    """Return a copy that calls them. They need other names, as Numba refuses a changed `range`."""
     code = function.__code__
     names = tuple(f"lean_{name}" if name in REPLACEMENTS else name for name in code.co_names)
     lean = {f"lean_{name}": replacement for name, replacement in REPLACEMENTS.items()}

@@ -30,17 +30,17 @@ def padded(count: int) -> int:
 
 
 def lanes(start: int) -> slice:
-    """The index of `WIDTH` neighbouring columns."""
+    """Return the index of `WIDTH` neighbouring columns."""
     return slice(start, start + WIDTH)
 
 
 def tile(like: Any, start: int) -> slice:
-    """The index of `tile_width` neighbouring columns."""
+    """Return the index of `tile_width` neighbouring columns."""
     return slice(start, start + tile_width(like))
 
 
 def tile_width(like: Any) -> int:
-    """A divisor or a multiple of `WIDTH`, for an array's element type."""
+    """Return a divisor or a multiple of `WIDTH`, for an array's element type."""
     return _tile_width(like.dtype.kind == "c")
 
 
@@ -59,23 +59,23 @@ def zeros(like: Any, at: slice) -> Any:
 
 
 def inner(left: Any, right: Any) -> Any:
-    """The real part of conj(left) right, of numbers or of each lane."""
+    """Return the real part of conj(left) right, of numbers or of each lane."""
     return left.real * right.real + left.imag * right.imag
 
 
 def abs2(value: Any) -> Any:
-    """The squared magnitude of a number or of each lane."""
+    """Return the squared magnitude of a number or of each lane."""
     return inner(value, value)
 
 
 def paired(left: Any, right: Any) -> Any:
-    """Each real part times the other's, and likewise the imaginary ones. See `total`."""
+    """Multiply the real parts, and separately the imaginary parts. See `total`."""
     products = left.real * right.real
     return products + 1j * (left.imag * right.imag) if np.iscomplexobj(left) else products
 
 
 def total(value: Any) -> float:
-    """The sum of all real and imaginary parts of some lanes.
+    """Return the sum of all real and imaginary parts of some lanes.
 
     That of a sum of `paired` lanes is the sum of their `inner`, with no shuffling on the way.
     """

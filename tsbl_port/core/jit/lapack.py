@@ -33,7 +33,7 @@ VECTORS = ord("V")
 
 
 def integer_bits(signature: str) -> int:
-    """The width of a routine's integers, from the C signature that SciPy exports with it."""
+    """Return the width of a routine's integers, from the C signature that SciPy exports with it."""
     arguments = set(re.findall(r"([\w ]+?) \*", signature.partition("(")[2]))
     integers = {
         name.strip() for name in arguments if not re.search(r"char|complex|double|_[dz]$", name)
@@ -87,7 +87,7 @@ class _Routines:
             binding.add_symbol(symbol, address)
 
     def call_from_python(self, arguments: tuple[Any, ...]) -> None:
-        """Under NUMBA_DISABLE_JIT. Fortran takes every argument by its address."""
+        """Call the routine under NUMBA_DISABLE_JIT. Fortran takes each argument by address."""
         dtype = arguments[self._kinds.index("M")].dtype
         is_complex = dtype.kind == "c"
         scalar_types = {"c": np.uint8, "i": self._integer, "s": dtype}
@@ -105,7 +105,7 @@ class _Routines:
         prototype(self._addresses[is_complex])(*(array.ctypes.data for array in arrays))
 
     def generate_call(self, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        """The same call, as LLVM code."""
+        """Return the same call, as LLVM code."""
         dtype = signature.args[self._kinds.index("M")].dtype
         is_complex = isinstance(dtype, types.Complex)
         integer = getattr(types, self._integer)
@@ -130,7 +130,7 @@ class _Routines:
 
 
 def _bind(library: str, real: str, complex_: str, kinds: str) -> Callable[..., None]:
-    """A function that kernels can call, which picks one of the two routines."""
+    """Return a function that kernels can call, which picks one of the two routines."""
     routines = _Routines(library, real, complex_, kinds)
 
     def routine(*arguments: Any) -> None:

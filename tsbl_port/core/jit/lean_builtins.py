@@ -74,7 +74,7 @@ def _new_counter(context: Any, builder: Any, signature: Any, arguments: Any) -> 
 
 @lower_builtin("iternext", Counter)
 def _advance(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """The pair of the next value, and whether it is short of the stop."""
+    """Return the pair of the next value, and whether it is short of the stop."""
     next_value, stop, step = (builder.extract_value(arguments[0], member) for member in range(3))
     value = builder.load(next_value, typ=_INT)
     builder.store(builder.add(value, step, flags=["nsw"]), next_value)

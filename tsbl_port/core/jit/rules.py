@@ -41,7 +41,7 @@ def check(function: Callable[..., Any]) -> None:
 
 
 def may_have_negative_index(function: Callable[..., Any]) -> bool:
-    """Whether it has a negative constant. That fault alone would compile, and read elsewhere."""
+    """Return True if it has a negative constant, which as an index would read out of bounds."""
     constants = [c for value in function.__code__.co_consts for c in _items(value)]
     return any(isinstance(constant, int) and constant < 0 for constant in constants)
 
@@ -71,7 +71,7 @@ def _faults(definition: Any, function: Callable[..., Any]) -> Iterator[tuple[Any
 
 
 def from_numba(error: Exception) -> KernelError:
-    """For a kernel that Numba refuses too: its reason, and the innermost line that it names."""
+    """Return an error with Numba's reason for refusing a kernel, and the line that it names."""
     text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
     places = re.findall(r'File "([^"]+)", line (\d+)', text)
     own = [f"{file}, line {line}: " for file, line in places if "numba" not in file]

@@ -21,17 +21,17 @@ _WORD = ir.IntType(64)
 
 
 def corner(matrix: Array, row: int, column: int) -> Array:
-    """The part of a matrix that starts at the given element."""
+    """Return the part of a matrix that starts at the given element."""
     return matrix[row:, column:]
 
 
 def row_of(matrix: Array, row: int) -> Array:
-    """One row of a matrix, as a vector."""
+    """Return one row of a matrix as a vector."""
     return matrix[row]
 
 
 def tail(vector: Array, start: int) -> Array:
-    """A vector from the given element on."""
+    """Return a vector from the given element on."""
     return vector[start:]
 
 
@@ -40,7 +40,7 @@ def prefetch(matrix: Array, row: int, column: int) -> None:
 
 
 def line_width(like: Array) -> int:
-    """How many elements a cache line holds."""
+    """Return the number of elements in a cache line."""
     return 64 // like.itemsize
 
 
@@ -81,7 +81,7 @@ def _element_type(view: Any, index: Any, _value: Any = None) -> Any:
 
 
 def pointer_to(builder: Any, pointer: Any, kind: Any) -> Any:
-    """The same address, for a value of that LLVM type.
+    """Return the same address, for a value of that LLVM type.
 
     llvmlite's pointers still carry a type, which it plans to drop. So every load and offset here
     names its own type, and this cast does nothing once pointers have none.
@@ -90,7 +90,7 @@ def pointer_to(builder: Any, pointer: Any, kind: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, kind: View, view: Any, row: Any, column: Any) -> Any:
-    """Of an element. `row` is None for a vector."""
+    """Return the address of an element. `row` is None for a vector."""
     element = context.get_data_type(kind.dtype)
     data = builder.extract_value(view, 0)
     if row is not None:
@@ -100,7 +100,7 @@ def _address(context: Any, builder: Any, kind: View, view: Any, row: Any, column
 
 
 def _indexed(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any]:
-    """The address and the LLVM type of ``view[index]``, which is a number or lanes."""
+    """Return the address and the LLVM type of ``view[index]``, which is a number or lanes."""
     view, index = arguments[:2]
     row = None
     if isinstance(signature.args[1], types.BaseTuple):
@@ -167,5 +167,5 @@ def _line_width(context: Any, builder: Any, signature: Any, arguments: Any) -> A
 
 
 def declared(builder: Any, name: str, prototype: Any) -> Any:
-    """The external function of that name."""
+    """Return the external function of that name."""
     return builder.module.globals.get(name) or ir.Function(builder.module, prototype, name)

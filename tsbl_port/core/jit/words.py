@@ -21,7 +21,7 @@ def fetch_add(counter: Array, amount: int) -> int:
 
 
 def peek(counter: Array) -> int:
-    """A vector's first element, with all that was written before it was."""
+    """Return a vector's first element, with all that was written before it was."""
     return int(counter[0])
 
 

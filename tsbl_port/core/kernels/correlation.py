@@ -21,7 +21,7 @@ _LARGEST_AR_COEFFICIENT = 0.999
 
 @kernel
 def learns_B(w: State) -> bool:
-    """Whether this step learns B. As in the toolbox, B is reset to I once few rows are left."""
+    """Return True if this step learns B. As in the toolbox, B is I once few rows are left."""
     if w.B_rule == B_FIXED:
         return False
     w.B_is_identity = w.m <= w.reset_B_at
@@ -168,7 +168,7 @@ def _sum_deferred_products(w: State, extra: Array) -> None:
 
 @kernel
 def whiten_or_form_mu(w: State) -> bool:
-    """For a deferred mu and a B, set `whitened_V` to W V. True if mu had to be formed instead.
+    """Set `whitened_V` to W V for a deferred mu. Return True if mu had to be formed instead.
 
     That is so for a B near singular, which magnifies the rounding errors of V.
     """

@@ -43,7 +43,7 @@ class Lags(NamedTuple):
 
 
 def may_gain_by_lags(Phi: Array) -> bool:
-    """Whether Phi (N x M) is of a kind and a size at which it is worth looking for them."""
+    """Return True if Phi (N x M) is of a kind and a size at which it is worth looking for them."""
     N, M = Phi.shape
     is_large = N * N * M >= _LEAST_WORK and M >= 2 * N
     return Phi.dtype.kind == "c" and is_large and _most_lags(N, M) >= N
@@ -54,7 +54,7 @@ def _most_lags(N: int, M: int) -> int:
 
 
 def find_lags(Phi: Array) -> Lags | None:
-    """The lags of a complex Phi (N x M), if it has few enough to gain by them.
+    """Return the lags of a complex Phi (N x M), if it has few enough to gain by them.
 
     Equal entries of a randomly weighted Gram matrix propose them. That one has only some of the
     columns, and a second one, of them all, confirms the lags. Its entries' differences are held
@@ -92,14 +92,14 @@ def find_lags(Phi: Array) -> Lags | None:
 
 
 def _distinct_magnitudes(columns: Array) -> int:
-    """Of the real parts of their Gram matrix: no more than there are lags, and quick to find."""
+    """Count the distinct magnitudes in Re of their Gram matrix, a lower bound on the lags."""
     parts = np.ascontiguousarray(columns).view(float)
     values = np.sort(np.einsum("ni,ki->nk", parts, parts), axis=None)
     return 1 + int(np.count_nonzero(values[1:] - values[:-1] > _SAME * values[-1]))
 
 
 def _column_powers(Phi: Array) -> tuple[Array, float]:
-    """Each column's mean square, and the least share of that which a non-zero entry's square has.
+    """Return each column's mean square, and the least share of it in a non-zero entry.
 
     A zero column counts as having a mean square of 1.
     """

@@ -53,7 +53,7 @@ def _deferred_entry(w: State, V: Array, gamma: Array, l: int, i: int) -> Any:
 
 @kernel
 def _row_stands_still(w: State, i: int) -> bool:
-    """Whether every entry of mu's row i, in the caller's columns, has moved less than epsilon."""
+    """Return True if no entry of mu's row i, in the caller's columns, has moved by epsilon."""
     L = w.L
     limit = w.epsilon * w.epsilon
     change = w.change
@@ -82,7 +82,7 @@ def _row_stands_still(w: State, i: int) -> bool:
 
 @kernel
 def has_converged(w: State) -> bool:
-    """Whether max |mu - previous mu| < epsilon."""
+    """Return True if max |mu - previous mu| < epsilon."""
     if w.moving_row < w.m and not _row_stands_still(w, w.moving_row):
         return False
     form_mu(w)

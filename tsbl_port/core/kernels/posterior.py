@@ -141,7 +141,7 @@ def _pass_over_Phi(
 
 @kernel
 def form_keeps_digits(w: State, V: Array) -> bool:
-    """Whether sums over G and V (L x N) can stand for mu, without too much cancellation."""
+    """Return True if sums over G and V (L x N) can stand for mu, without too much cancellation."""
     G_trace = 0.0
     for n in range(w.N):
         G_trace += w.G[n, n].real
@@ -225,7 +225,7 @@ def update_gamma_by_forms(w: State, factor: float) -> None:
 
 @kernel
 def diagonal_q_sum(w: State, from_gram: bool) -> float:
-    """What sum(q) at the ridge lambda would be if Phi diag(gamma) Phi* were diagonal.
+    """Return sum(q) at the ridge lambda, as if Phi diag(gamma) Phi* were diagonal.
 
     The paper advises this for (33) in strong noise. `from_gram` says that G holds that matrix
     for the present gamma.

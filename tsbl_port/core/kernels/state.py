@@ -188,7 +188,7 @@ class State(Workspace):
         threads: int = 1,
         lags: int = 0,
     ) -> None:
-        """For Phi (N x M) and Y (N x L). `splits` is L for T-SBL with a B, and otherwise 1."""
+        """Allocate for Phi (N x M) and Y (N x L). `splits` is L for T-SBL with a B, else 1."""
         N, M = Phi.shape
         L = Y.shape[1]
         n = min(N, M)  # the largest matrix that the posterior factors

@@ -142,7 +142,7 @@ def column_energies(energy: Array, A: Array, rows: int, columns: int) -> None:
 def triangular_energies(
     energy: Array, F: Array, A: Array, n: int, columns: int, is_form: bool
 ) -> None:
-    """For an upper triangular F and each column a of A: |F a|^2, or Re(a* F a) if `is_form`.
+    """Compute |F a|^2, or Re(a* F a) if `is_form`, for each column a of A. F is upper triangular.
 
     F is n x n, and A is n x columns. `energy` and the rows of A need room for whole tiles.
     """

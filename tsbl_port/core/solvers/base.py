@@ -13,7 +13,7 @@ Correlation: TypeAlias = Literal["full", "ar1", "identity"] | Array
 
 
 def is_identity(correlation: Correlation) -> bool:
-    """Whether B is held at I by name. An array cannot be compared with a word."""
+    """Return True if B is held at I by name. An array cannot be compared with a word."""
     return isinstance(correlation, str) and correlation == "identity"
 
 
@@ -62,6 +62,6 @@ def solver_named(name: str) -> Solver:
 
 
 def sparsified(X: Array, threshold: float, count: int, converged: bool) -> Solution:
-    """The solution of a method that has no gamma and leaves no exact zeros."""
+    """Return the solution of a method that has no gamma and leaves no exact zeros."""
     support = np.flatnonzero(np.linalg.norm(X, axis=1) > threshold)
     return Solution(support, X[support], np.zeros(len(support)), None, 0.0, count, converged)

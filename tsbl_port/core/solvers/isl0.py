@@ -49,7 +49,7 @@ def solve(Phi: Array, Y: Array, settings: Settings, observer: Observer | None = 
     w = State(Phi, Y, uses_B=False)
 
     def target(weights: Array, nu: float) -> Array:
-        """The posterior mean for gamma = 1 / weights."""
+        """Return the posterior mean for gamma = 1 / weights."""
         w.gamma[:M] = 1 / weights
         _posterior_mean(w, nu)
         return w.muH[:, :M].T.conj().copy()

@@ -33,12 +33,12 @@ _SCALAR_SETTINGS = [
 
 
 def uses_B(settings: Settings) -> bool:
-    """Whether the workspace needs room for L x L matrices."""
+    """Return True if the workspace needs room for L x L matrices."""
     return not is_identity(settings.correlation)
 
 
 def shortened(Y: Array) -> tuple[Array, Array | None]:
-    """For Y (N x L) with L > N: N columns with the same Y Y* / L, and the basis that restores Y.
+    """Reduce Y (N x L, L > N) to N columns with the same Y Y* / L, and return the basis too.
 
     The basis is N x L. A shorter Y is returned as it is, with None.
     """
@@ -59,7 +59,7 @@ def prepare(
     may_shorten: bool = False,
     may_defer: bool = False,
 ) -> State:
-    """A workspace with the problem and the settings.
+    """Return a workspace with the problem and the settings.
 
     By default a step sees Y as it was given, and `posterior` sets all that it says. A solver may
     ask for two shortcuts:
@@ -96,7 +96,7 @@ def prepare(
 
 
 def _first_rows(M: int, gamma_init: Array | None) -> tuple[Array, Array | float]:
-    """The rows that are active at the start, and their gammas."""
+    """Return the rows that are active at the start, and their gammas."""
     if gamma_init is None:
         return np.arange(M), 1.0
     gamma = np.broadcast_to(gamma_init, M)
@@ -191,7 +191,7 @@ def _run_cancellably(run: Loop, w: State) -> None:
 
 
 def _solution(w: State) -> Solution:
-    """A copy of the iterate, with its rows in order and in the caller's columns."""
+    """Return a copy of the iterate, with its rows in order and in the caller's columns."""
     rows = w.rows[: w.m]
     order = rows.argsort()
     mu: Array = w.muH.take(order, axis=1).T.conj()

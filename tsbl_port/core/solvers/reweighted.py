@@ -39,7 +39,7 @@ def _run(w: State) -> None:
 
 
 def minimise(Phi: Array, Y: Array, weights: Array, delta: float) -> Array:
-    """The X of least sum_i weights_i |x_i| with |Y - Phi X| <= delta."""
+    """Return the X of least sum_i weights_i |x_i| with |Y - Phi X| <= delta."""
     X = np.zeros((Phi.shape[1], Y.shape[1]), Y.dtype)
     if delta < np.linalg.norm(Y):
         scales = weights.min() / weights

@@ -65,7 +65,7 @@ class StackDriver:
         return Y.ndim == 3 and not self._is_wideband
 
     def _spans(self, Y: Any) -> list[slice]:
-        """The columns of each window. The last may be shorter."""
+        """Return the columns of each window. The last may be shorter."""
         L = Y.shape[1]
         width = self._window or max(L, 1)
         return [slice(start, min(start + width, L)) for start in range(0, max(L, 1), width)]
@@ -95,7 +95,7 @@ class StackDriver:
         return f"{self._variable}{in_cell}{index}" if in_cell or index else ""
 
     def options_for(self, part: Part, options: Mapping[str, Any]) -> Mapping[str, Any]:
-        """Its page's own options. A shorter window takes the leading block of an L x L matrix."""
+        """Return a part's options. A short window takes the leading block of an L x L matrix."""
         options = options_of_page(options, part.page, part.pages)
         window = self._window
         if not window or (length := part.Y.shape[1]) == window:

@@ -64,7 +64,7 @@ def _stacked(name: str, values: list[Any]) -> Any:
 
 
 def in_cells(items: Sequence[Mapping[str, Any]], shape: tuple[int, ...]) -> Outputs:
-    """For a cell of recordings, each output as a cell of that shape."""
+    """Join the results for a cell of recordings, so that each output is a cell of that shape."""
     return {name: cell_of((item[name] for item in items), shape) for name in items[0]}
 
 

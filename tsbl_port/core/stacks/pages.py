@@ -11,7 +11,7 @@ from ...utils.diagnostics import current_front
 
 
 def refuse_stack(what: str, name: str, value: Any, one_page: str) -> None:
-    """For a function that takes one problem. `one_page` shows how to write page k."""
+    """Refuse a stack where one problem is expected. `one_page` shows how to write page k."""
     if is_stack(value) and np.shape(value)[2] > 1:
         raise ValueError(
             f"{what} takes one page, but {name} is a stack of {np.shape(value)[2]}. "
@@ -20,7 +20,7 @@ def refuse_stack(what: str, name: str, value: Any, one_page: str) -> None:
 
 
 def is_stack(Y: Any) -> bool:
-    """Whether Y is N x L x T."""
+    """Return True if Y is N x L x T."""
     return _depth(Y) == 3
 
 
@@ -95,7 +95,7 @@ def options_of_page(options: Mapping[str, Any], page: int, pages: int) -> Mappin
 
 
 def page_name(page: int, matrix: str = "Y") -> str:
-    """Of a page that counts from 0, as a message gives it."""
+    """Return the name in a message of a page that counts from 0."""
     index = f"(:,:,{page + 1})" if current_front() == "matlab" else f"[:, :, {page}]"
     return f"page {page + 1}, {matrix}{index}"
 

@@ -41,7 +41,7 @@ _OCTAVE_TEXT = re.compile(rb"\A\s*# Created by Octave|^[#%] *name:.*\n\s*[#%] *t
 def open_reader(
     stream: IO[bytes], path: str, limits: Limits, layout: Layout, closing: contextlib.ExitStack
 ) -> Reader:
-    """The reader for an open file. What it opens in turn is left to `closing`."""
+    """Return the reader for an open file. What it opens in turn is left to `closing`."""
     if stream.read(2) == b"\x1f\x8b":
         stream = _inflated(stream, limits)
     size = stream.seek(0, io.SEEK_END)
@@ -73,7 +73,7 @@ def open_reader(
 def _text_reader(
     stream: IO[bytes], head: bytes, size: int, path: str, limits: Limits, layout: Layout
 ) -> Reader:
-    """For a file of `size` bytes that starts with `head`, and has no binary format's signature."""
+    """Return the reader for a text file of `size` bytes that starts with `head`."""
     marked = (name for mark, name in _MARKS.items() if head.startswith(mark))
     encoding = layout.encoding or next(marked, None)
     if b"\0" in head and encoding is None and not head.startswith(b"#"):

@@ -102,7 +102,7 @@ def damaged(cause: str) -> DamagedFileError:
 
 
 def name_after(path: str) -> str:
-    """The name of the one variable of a file that stores no names, by MATLAB's own rule."""
+    """Return the name of the one variable of a file that stores no names, by MATLAB's own rule."""
     name = re.sub(r"\W", "_", PurePath(path.removesuffix(".gz")).stem, flags=re.ASCII)
     return name if name[:1].isalpha() else f"X{name}"
 
@@ -115,7 +115,7 @@ def as_class(values: Array, kind: str) -> Array:
 
 
 def as_sparse(value: Any, kind: str) -> Any:
-    """A CSC array whose indices have been checked, as SciPy's routines trust them."""
+    """Return a CSC array whose indices have been checked, as SciPy's routines trust them."""
     if value.format == "csc":
         value.check_format(full_check=True)
     matrix = sparse.csc_array(value)
@@ -124,7 +124,7 @@ def as_sparse(value: Any, kind: str) -> Any:
 
 
 def as_text(rows: Array) -> str | Array:
-    """A char array, given as its rows: a str if it has one row or none."""
+    """Return a char array, given as its rows: a str if it has one row or none."""
     return rows.ravel() if rows.size > 1 else "".join(rows.ravel().tolist())
 
 

@@ -45,7 +45,7 @@ class Lines:
         return damaged(f"{cause}, near line {line}")
 
     def optional(self, keyword: str) -> str | None:
-        """The value of a ``# keyword: value`` line, if one comes next."""
+        """Return the value of a ``# keyword: value`` line, if one comes next."""
         match = _KEYWORD.match(self.text, self.at)
         if match is None or match[1] != keyword.encode():
             return None
@@ -61,7 +61,7 @@ class Lines:
         return self.whole(self.keyword(keyword))
 
     def shape(self) -> tuple[tuple[int, ...], bool]:
-        """A shape, and whether it came in the N-D form, whose values stand one to a line."""
+        """Return a shape, and whether it came in the N-D form, whose values stand one to a line."""
         if (ndims := self.optional("ndims")) is None:
             return (self.size("rows"), self.size("columns")), False
         shape = tuple(self.whole(word.decode("latin-1")) for word in self.line().split())
@@ -75,14 +75,14 @@ class Lines:
         return int(word)
 
     def line(self) -> bytes:
-        """The next line that is not blank."""
+        """Return the next line that is not blank."""
         if (match := _FILLED_LINE.match(self.text, self.at)) is None:
             raise self.error("it ends inside a variable")
         self.at = match.end()
         return match[1]
 
     def characters(self, count: int) -> bytes:
-        """A string of known length. It may hold line breaks and anything else."""
+        """Return a string of known length. It may hold line breaks and anything else."""
         start = self.at
         if (end := _END_OF_LINE.match(self.text, min(start + count, len(self.text)))) is None:
             raise self.error("a string is not of the length that it declares")

@@ -67,7 +67,7 @@ class MatFile:
         self._closing.close()
 
     def load(self, names: Iterable[str]) -> dict[str, Any]:
-        """The named variables."""
+        """Return the named variables."""
         names = list(dict.fromkeys(names))
         for name in names:
             if name not in self.headers:
@@ -81,7 +81,7 @@ class MatFile:
         return {name: self._values[name] for name in names}
 
     def contents(self) -> str:
-        """The variables with their shapes and classes, for a message."""
+        """Return the variables with their shapes and classes, for a message."""
         listed = ", ".join(f"{name} ({header})" for name, header in self.headers.items())
         return listed or "no variables"
 
@@ -151,7 +151,7 @@ def load_mat(
 
 
 def _name_and_stream(given: Any) -> tuple[str, IO[bytes] | None]:
-    """For a path, the file that it means. For an open file, its name and its rewound bytes."""
+    """Return the file that a path means, or the name and the rewound stream of an open file."""
     if not hasattr(given, "read"):
         if not isinstance(given, str | bytes | os.PathLike):
             raise TypeError(f"path must be a name or an open file, got {checks.describe(given)}")

@@ -22,7 +22,7 @@ def as_indices(rows: Array) -> Array:
 
 
 def are_indices(name: str, array: Array) -> bool:
-    """Whether it is such a column or a view of one, or is of integers and has its name."""
+    """Return True if it is such a column or a view of one, or is of integers and has its name."""
     is_known = id(array) in _owners or id(array.base) in _owners
     return array.dtype.kind in "iu" and (is_known or name.rpartition(".")[2] == "gamma_ind")
 
@@ -33,17 +33,17 @@ class Storable:
     __slots__ = ()
 
     def _stored(self) -> dict[str, Array]:
-        """The variables that stand for it, under MATLAB's names and with 1-based indices."""
+        """Return the variables that stand for it, under MATLAB's names and with 1-based indices."""
         raise NotImplementedError
 
 
 def stored_form(result: Storable) -> dict[str, Array]:
-    """The variables of a result, as a file and MATLAB get them."""
+    """Return the variables of a result, as a file and MATLAB get them."""
     return result._stored()
 
 
 def as_doubles(outputs: Mapping[str, Any]) -> dict[str, Array]:
-    """Each output that is not None as a matrix of doubles, or a cell of them."""
+    """Return each output that is not None as a matrix of doubles, or a cell of them."""
     return {name: _as_doubles(value) for name, value in outputs.items() if value is not None}
 
 

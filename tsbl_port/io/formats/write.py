@@ -114,7 +114,7 @@ def checked_name(name: Any) -> str:
 
 
 def writable(name: str, value: Any) -> Any:
-    """A value in the form that both writers store as MATLAB would."""
+    """Return a value in the form that both writers store as MATLAB would."""
     if isinstance(value, str):
         return value
     if value is None:
@@ -170,8 +170,8 @@ def _writable_sparse(value: Any) -> Any:
 def _writable_array(name: str, array: Array) -> Any:
     if are_indices(name, array):
         warn(
-            f"{name} holds the toolbox's indices as integers, on which MATLAB rounds every result, "
-            "as of (gamma_ind - 1) * 0.1. The original returns doubles: save it with .astype(float)"
+            f"{name} holds indices as integers, and MATLAB rounds arithmetic on integer arrays. "
+            "The original returns doubles, so save it with .astype(float)"
         )
     if array.dtype.kind in "SUT":
         if array.ndim < 2:
@@ -198,7 +198,7 @@ def _writable_array(name: str, array: Array) -> Any:
 
 
 def _is_scipy_struct(array: Array) -> bool:
-    """Whether loadmat made this of a struct array, with struct_as_record=False."""
+    """Return True if loadmat made this of a struct array, with struct_as_record=False."""
     if array.dtype != object or not array.size:
         return False
     if not all(isinstance(item, mat_struct) for item in array.flat):
@@ -213,7 +213,7 @@ def _from_scipy_struct(name: str, array: Array) -> Any:
 
 
 def _char_matrix(rows: list[Any]) -> Array | str:
-    """The rows, padded with blanks to one length."""
+    """Return the rows, padded with blanks to one length."""
     if not rows:
         return ""
     rows = [row.decode() if isinstance(row, bytes) else row for row in rows]

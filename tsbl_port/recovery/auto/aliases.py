@@ -58,7 +58,7 @@ def with_alias_variance(Phi: Array, solution: Solution) -> Solution:
 
 
 def _alias_groups(Phi: Array) -> Array:
-    """A number for each column, which parallel ones share.
+    """Return a number for each column, which parallel ones share.
 
     They have the same cosine with a random direction, so sorting by it makes them neighbours.
     """

@@ -13,18 +13,18 @@ from .chain import Chain, odds_of_row
 
 
 def _mean(chains: Sequence[Chain], name: str) -> Array:
-    """The mean over all their samples of the running sum of that name."""
+    """Return the mean over all their samples of the running sum of that name."""
     total = sum(getattr(chain, name) for chain in chains)
     return np.asarray(total / sum(chain.samples for chain in chains))
 
 
 def inclusion(chains: Sequence[Chain]) -> Array:
-    """The probability that each of the M rows is in the support."""
+    """Return the probability that each of the M rows is in the support."""
     return _mean(chains, "visits")[: chains[0].M]
 
 
 def evidence(*chains: Chain) -> float:
-    """An estimate of the log posterior mass that the chains cover.
+    """Return an estimate of the log posterior mass that the chains cover.
 
     It is their mean log posterior plus the entropy of the support. Without the second term, a
     chain that is stuck on one support would outrank one that covers many nearly as probable.
@@ -58,7 +58,7 @@ def likely_supports(chain: Chain) -> Iterator[tuple[Array, Array, float]]:
 
 
 def noise_is_coloured(chain: Chain) -> bool:
-    """Whether the residual's power differs between the bands far beyond chance."""
+    """Return True if the residual's power differs between the bands far beyond chance."""
     has_bands = chain.L > 1 and chain.B_rule > B_FIXED
     has_noise = chain.learn_lambda and chain.lam > 100 * constants.SMALLEST_RIDGE
     if not (has_bands and has_noise):
@@ -68,7 +68,7 @@ def noise_is_coloured(chain: Chain) -> bool:
 
 
 def position(chain: Chain) -> Solution:
-    """Where a chain stands after a sweep."""
+    """Return the state of a chain after a sweep, as a solution."""
     L = chain.L
     order = np.argsort(chain.rows[: chain.K])
     return Solution(

@@ -124,21 +124,21 @@ class Chain(Correlations):
 
 @kernel
 def uniform(chain: Chain) -> float:
-    """The chain's next random number, in (0, 1)."""
+    """Return the chain's next random number, in (0, 1)."""
     chain.seed = chain.seed * _MULTIPLIER % MODULUS
     return chain.seed / MODULUS
 
 
 @kernel
 def normal(chain: Chain) -> float:
-    """A standard Gaussian number, by Box and Muller's method."""
+    """Return a standard Gaussian number, by Box and Muller's method."""
     radius = math.sqrt(-2 * math.log(uniform(chain)))
     return radius * math.cos(2 * math.pi * uniform(chain))
 
 
 @kernel
 def odds_of_row(chain: Chain, K: int) -> float:
-    """The prior odds that one given row joins a support of K rows.
+    """Return the prior odds that one given row joins a support of K rows.
 
     Supports of one size are equally likely. Size K + 1 has 1 - K / N times the probability of
     size K, which is flat for a few rows, and rules out fitting the noise with nearly N.

@@ -22,7 +22,7 @@ def _rank(singular_values: Array) -> int:
 
 
 def significant_count(singular_values: Array, N: int, L: int) -> int:
-    """How many singular values of an N x L matrix stand above its noise, or above rounding.
+    """Count the singular values of an N x L matrix above its noise, or above rounding.
 
     Those of white noise lie within sqrt(long side) +- sqrt(short side), nearly as a semicircle.
     The lower quartile gives their scale.
@@ -55,7 +55,7 @@ class Components:
         self._given = Y
 
     def restored(self, iterate: Solution) -> Solution:
-        """An iterate of the components, as one of the given Y."""
+        """Return an iterate of the components, as one of the given Y."""
         mu = iterate.mu @ self.basis
         gamma = iterate.gamma * (self.unit**2 * self.Y.shape[1] / mu.shape[1])
         lam = iterate.lam * self.unit**2

@@ -63,12 +63,12 @@ class Marginal(NamedTuple):
 
 
 def _column_products(A: Array, other: Array) -> Array:
-    """The real part of the diagonal of A* other."""
+    """Return the real part of the diagonal of A* other."""
     return np.einsum("ni,ni->i", A.conj(), other).real
 
 
 def _cosine_transform(A: Array, shape: Shape, kind: int) -> Array:
-    """Of each row of A, laid out in that shape. A is overwritten."""
+    """Transform each row of A, laid out in that shape. A is overwritten."""
     rows = A.reshape(-1, *shape)
     axes = range(1, rows.ndim)
     return dctn(rows, kind, axes=axes, norm="ortho", overwrite_x=True).reshape(A.shape)
@@ -92,7 +92,7 @@ def typical_variances(problem: DenseProblem, layout: Layout) -> tuple[Array, Arr
 
 
 def _shows_first_column_of_C(problem: DenseProblem, shape: Shape) -> bool:
-    """Whether it reaches Y about as well as others do, for both of the cosine transforms."""
+    """Return True if it reaches Y about as well as others do, for both of the cosine transforms."""
     Phi = problem.Phi * np.sqrt(problem.column_powers)
     M = Phi.shape[1]
     columns = [_cosine_transform(np.eye(1, M), shape, kind)[0] for kind in _INVERSE]
@@ -127,13 +127,13 @@ class DenseFit:
         self.marginal = self._marginal()
 
     def _times_C(self, A: Array) -> Array:
-        """A C. A is overwritten."""
+        """Return A C. A is overwritten."""
         if not self.layout.has_neighbours:
             return A
         return _cosine_transform(A, self.layout.shape, self.layout.transform)
 
     def _times_C_transposed(self, A: Array) -> Array:
-        """A C'. A is overwritten."""
+        """Return A C'. A is overwritten."""
         if not self.layout.has_neighbours:
             return A
         return _cosine_transform(A, self.layout.shape, _INVERSE[self.layout.transform])
@@ -168,14 +168,14 @@ class DenseFit:
         return self.marginal.log_likelihood - penalty
 
     def _gradient_in_G(self) -> Array:
-        """The N x N matrix A for which the log-likelihood changes by tr(A dG)."""
+        """Return the N x N matrix A for which the log-likelihood changes by tr(A dG)."""
         G_inverse = self.marginal.G_inverse
         Z = self.marginal.Z
         B = self.marginal.B
         return self.problem.weight * (Z @ np.linalg.solve(B, Z.conj().T) - len(B) * G_inverse)
 
     def _slopes(self, AW: Array) -> list[Array]:
-        """The log-likelihood's derivatives in each log D and log S. A W is overwritten."""
+        """Return the log-likelihood's derivatives in each log D and log S. A W is overwritten."""
         d, s, W = self.marginal[:3]
         of_W_columns = _column_products(W, AW)
         if not self.layout.has_neighbours:
@@ -251,7 +251,7 @@ class DenseFit:
             self.layout = layout
 
     def best_shape(self) -> tuple[Shape, float]:
-        """The shape in which smooth terms would gain most evidence, and that gain.
+        """Return the shape in which smooth terms would gain most evidence, and that gain.
 
         It is judged by one Newton step from this fit, which must have S = I.
         """
@@ -273,7 +273,7 @@ class DenseFit:
         return max(gains.items(), key=lambda pair: pair[1])
 
     def of_one_component(self, y: Array, noise_variance: float | None) -> "DenseFit":
-        """A new fit of y (N x 1), whose envelopes may depart from these."""
+        """Return a new fit of y (N x 1), whose envelopes may depart from these."""
         problem = self.problem._replace(Y=y, noise_variance=noise_variance)
         return DenseFit(problem, self.layout, self.marginal[:2], self.nu)
 
@@ -302,7 +302,7 @@ class DenseFit:
         return mean
 
     def posterior_variance(self) -> Array:
-        """Of each row, for B = 1: the diagonal of D (C S C' - V* G^-1 V), with V = W S^1/2 C'."""
+        """Return diag D (C S C' - V* G^-1 V), V = W S^1/2 C': each row's variance for B = 1."""
         d, s, W, G_inverse = self.marginal[:4]
         N, M = W.shape
         prior = np.ones(M)
@@ -319,7 +319,7 @@ class DenseFit:
 
 
 def _threshold(variances: Array, share: float) -> float:
-    """The tau at which v / (v + tau) has that mean, by Newton's method on log(tau)."""
+    """Return the tau at which v / (v + tau) has that mean, by Newton's method on log(tau)."""
     tau = float(np.exp(np.log(variances).mean()))
     for _ in range(20):
         q = variances / (variances + tau)

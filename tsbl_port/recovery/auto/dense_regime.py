@@ -27,7 +27,7 @@ class ComponentFit(NamedTuple):
 
 
 def could_be_dense(Phi: Array, observed: Array) -> bool:
-    """Whether Phi's columns are few and distinct enough to be a basis, seen through N rows.
+    """Return True if Phi's columns are few and distinct enough to be a basis, seen through N rows.
 
     `observed` lists the columns that are not zero. Exact aliases do not make a grid.
     """
@@ -89,13 +89,13 @@ class DenseRegime:
         return self.best.best_shape()
 
     def has_order(self) -> bool:
-        """Whether, after a few steps, smooth envelopes promise more evidence than flat ones."""
+        """Return True if smooth envelopes have more evidence than flat ones after a few steps."""
         self._run(self.best, STEPS_PER_LOOK)
         _, gain = self._best_shape
         return gain > constants.SOME_ORDER
 
     def log_evidence(self, goal: float = -np.inf) -> float:
-        """Of the best model, which is not fitted to the end if it cannot reach the goal."""
+        """Return the best model's log evidence. A fit that cannot reach the goal stops early."""
         if not self._has_compared and self._run(
             self.best, STEPS_PER_LOOK, goal - constants.SMOOTH_HEADROOM
         ):
@@ -191,11 +191,11 @@ class DenseRegime:
         return max(0.0, sum(part.gain for part in self._own_parts))
 
     def posterior(self) -> Solution:
-        """Of all rows."""
+        """Return the posterior of all rows."""
         return with_alias_variance(self.problem.Phi, self._posterior(self._own_parts))
 
     def _posterior(self, own_parts: list[ComponentFit] | None) -> Solution:
-        """From those fits, or from the shared one. What they leave of Y goes by the shared one."""
+        """Return the posterior from those fits, and from the shared one for the rest of Y."""
         shared = self.best
         N, L = self._Y.shape
         parts = own_parts or [ComponentFit(shared, self._basis)]
@@ -237,7 +237,7 @@ class DenseRegime:
         )
 
     def _relative_noise(self, basis: Array) -> float | None:
-        """A known noise variance, over the power of the strongest of those components."""
+        """Return a known noise variance, over the power of the strongest of those components."""
         if self._known_noise is None:
             return None
         power = np.sum(np.abs(basis) ** 2, axis=1).max()
@@ -245,7 +245,7 @@ class DenseRegime:
 
 
 def _likeliest(problem: DenseProblem, *layouts: Layout) -> DenseFit:
-    """A new fit, in the layout whose typical variances suit the data best."""
+    """Return a new fit, in the layout whose typical variances suit the data best."""
     fits = (DenseFit(problem, layout) for layout in layouts)
     return max(fits, key=lambda fit: fit.marginal.log_likelihood)
 
@@ -263,7 +263,7 @@ def _leading_components(Y: Array) -> tuple[Array, Array]:
 
 
 def _whitened(Y: Array, B: Array | None) -> tuple[Array, Array]:
-    """At most N columns of unit power under a given B, and the basis that restores Y."""
+    """Reduce Y to at most N columns of unit power under B, and return the basis too."""
     L = Y.shape[1]
     root = None
     if B is not None:

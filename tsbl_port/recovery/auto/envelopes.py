@@ -19,7 +19,7 @@ Shape = tuple[int, ...]  # the M rows as a line, or as an image
 
 
 def possible_shapes(M: int) -> list[Shape]:
-    """A line, and the images that are at most twice as long as they are wide."""
+    """Return a line, and the images that are at most twice as long as they are wide."""
     heights = [n for n in range(constants.FINEST_SPACING, M) if M % n == 0]
     return [(M,), *((M // n, n) for n in heights if M <= 2 * min(n, M // n) ** 2)]
 
@@ -34,7 +34,7 @@ def log_frequency(shape: Shape, is_circular: bool = False) -> Array:
 
 
 def inverse_and_log_det(A: Array) -> tuple[Array, float]:
-    """Of a positive definite matrix, which is overwritten."""
+    """Return the inverse and log det of a positive definite matrix, which is overwritten."""
     factor, invert = get_lapack_funcs(("potrf", "potri"), (A,))
     root, has_failed = factor(A.T, overwrite_a=True)
     if has_failed:
@@ -47,7 +47,7 @@ def inverse_and_log_det(A: Array) -> tuple[Array, float]:
 
 
 def radial_basis(x: Array, count: int) -> Array:
-    """So many Gaussians, spread evenly over x, with squares that sum to 1: len(x) x count."""
+    """Return len(x) x count Gaussians, spread evenly over x, whose squares sum to 1."""
     distances = x[:, None] / x.max() * (count - 1) - np.arange(count)
     basis = np.exp(-0.5 * distances**2).round(12)  # denormal numbers would be slow
     return basis / np.linalg.norm(basis, axis=1, keepdims=True)

@@ -42,7 +42,7 @@ def exact_fit(Phi: Array, Y: Array, rows: Array, assumed: Assumptions) -> Sparse
 
 
 def _nearly_any_rows_would_do(Phi: Array, rows: Array) -> bool:
-    """Whether the rows' columns span most of Phi's, as when Y and most columns lack a mean."""
+    """Return True if the rows' columns span most of Phi's, as when all of them lack a mean."""
     N, M = Phi.shape
     span = np.linalg.qr(Phi[:, rows])[0]
     spanned = np.sum(np.linalg.norm(span.conj().T @ Phi, axis=0) > 1 - 1e-12)

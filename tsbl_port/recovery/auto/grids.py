@@ -7,7 +7,7 @@ from . import constants
 
 
 def is_fine_grid(Phi: Array) -> bool:
-    """Whether a typical one of Phi's unit columns is much like its nearest, aliases aside."""
+    """Return True if a typical unit column of Phi is close to its nearest, aliases aside."""
     observed = np.flatnonzero(Phi.any(axis=0))
     if not len(observed):
         return False

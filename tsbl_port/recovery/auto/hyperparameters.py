@@ -20,7 +20,7 @@ def _Sigma_diagonal(chain: Chain, l: int, k: int) -> float:
 
 @kernel
 def colour_cost(chain: Chain) -> float:
-    """The negative log prior of the bands' noise levels, which favours white noise.
+    """Return the negative log prior of the bands' noise levels, which favours white noise.
 
     Without it, and with few sensors, a strong component could be taken for strong noise.
     """
@@ -35,7 +35,7 @@ def colour_cost(chain: Chain) -> float:
 
 @kernel
 def support_log_prior(chain: Chain, K: int) -> float:
-    """The log prior of a support of K rows, with Occam's factor for their gammas.
+    """Return the log prior of a support of K rows, with Occam's factor for their gammas.
 
     That factor is the ratio of the posterior's width to the prior's. Without that, a few sources
     plus many faint rows that fit the noise would score as well as the sources alone.
@@ -77,7 +77,7 @@ def assess(chain: Chain) -> None:
 
 @kernel
 def _pooled_variance(chain: Chain) -> tuple[float, float]:
-    """The residual's variance over all bands, and its degrees of freedom."""
+    """Return the residual's variance over all bands, and its degrees of freedom."""
     misfit = 0.0
     freedom = 0.0
     for l in range(chain.L):
@@ -115,7 +115,7 @@ def learn_lambda(chain: Chain) -> None:
 
 @kernel
 def bartlett_statistic(chain: Chain) -> float:
-    """How unequal the bands' residuals are. It is chi-square(L - 1) if the noise is white."""
+    """Measure how unequal the bands' residuals are. It is chi-square(L - 1) for white noise."""
     variance, _ = _pooled_variance(chain)
     total = 0.0
     for l in range(chain.L):

@@ -44,7 +44,7 @@ class Reporter(NamedTuple):
             self.observer(iterate._replace(count=self.tally[0], converged=False))
 
     def through(self, restore: Callable[[Solution], Solution]) -> "Reporter":
-        """The same reporter for a reduced problem, whose iterates are restored first."""
+        """Return the same reporter for a reduced problem, whose iterates are restored first."""
         show = self.observer
         if show is None:
             return self

@@ -21,7 +21,7 @@ _MANTISSA = 2**52
 
 @inlined_kernel
 def approximate_log(value: float) -> float:
-    """The exponent, plus a cubic in the mantissa that is continuous across powers of 2."""
+    """Return the exponent, plus a cubic in the mantissa that is continuous across powers of 2."""
     word = bits(value)
     f = (word & (_MANTISSA - 1)) * (1 / _MANTISSA)
     return 0.6931471805599453 * ((word >> 52) - 1023 + f + f * (1 - f) * (0.4229 - 0.1596 * f))
@@ -29,7 +29,7 @@ def approximate_log(value: float) -> float:
 
 @inlined_kernel
 def approximate_exp(value: float) -> float:
-    """For value <= 0: the 256th power of a series for exp(value / 256)."""
+    """Return exp(value) for value <= 0, as the 256th power of a series for exp(value / 256)."""
     x = max(value, -200.0) / 256
     x = 1 + x * (1 + x * (1 / 2 + x / 6))
     for _ in range(8):
@@ -39,7 +39,7 @@ def approximate_exp(value: float) -> float:
 
 @kernel
 def _gain(chain: Chain, column: int, gamma: float) -> float:
-    """The rise in log-likelihood if this column joined the support with this variance."""
+    """Return the rise in log-likelihood if this column joined the support with this variance."""
     total = 0.0
     for l in range(chain.L):
         ridge = chain.nu[l] / gamma
@@ -106,7 +106,7 @@ def _draw_column(chain: Chain, slot: int, gamma: float) -> int:
 
 @kernel
 def _draw_gamma(chain: Chain, column: int, gamma: float) -> float:
-    """A Metropolis step on log(gamma), for a column that is about to join."""
+    """Take a Metropolis step on log(gamma), for a column that is about to join."""
     spread = chain.spread
     old = (math.log(gamma) - chain.centre) / spread  # in standard deviations of the prior
     new = old + 2 * normal(chain) / math.sqrt(1 + chain.weight * chain.L * spread * spread)

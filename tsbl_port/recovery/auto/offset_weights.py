@@ -28,7 +28,7 @@ def posterior(
     new_regime: Callable[[], DenseRegime],
     has_gaps: bool,
 ) -> Solution:
-    """The average of up to three fits, as a solution for the given Y.
+    """Return the average of up to three fits, as a solution for the given Y.
 
     `new_regime` returns the dense models of the centred Y. The best of them is one candidate. If
     the `first` fit is smooth, so are the other two: its layout on the centred Y, and that fit.

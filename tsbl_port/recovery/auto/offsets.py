@@ -19,7 +19,7 @@ from . import constants
 
 
 def stands_out(Phi: Array, Y: Array, constant: Array, rows: Array) -> bool:
-    """Whether Y has an offset that is larger than all else that those rows leave, and no chance.
+    """Return True if Y has a significant offset, larger than the rest that those rows leave.
 
     With u = Phi constant, and both u and Y (N x L) projected off the rows' K columns, it explains
     the share t = |u* Y|^2 / (|u|^2 |Y|^2). Y's columns may be alike, so they count as one, and
@@ -51,7 +51,7 @@ class Centred(NamedTuple):
     offsets: Array  # M x L
 
     def restored(self, solution: Solution) -> Solution:
-        """A solution for this Y, as one for the given Y."""
+        """Return a solution for this Y, as one for the given Y."""
         mu = self.offsets.astype(np.result_type(self.offsets, solution.mu))
         mu[solution.support] += self.unit * solution.mu
         gamma = np.mean(np.abs(self.offsets) ** 2, axis=1)
@@ -66,7 +66,7 @@ class Centred(NamedTuple):
         )
 
     def alone(self, lam: float | None) -> Solution:
-        """The solution if Y is zero. What rounding may hide is its only error."""
+        """Return the solution if Y is zero. What rounding may hide is its only error."""
         M, L = self.offsets.shape
         hidden = constants.EXACT**2 * MEAN_SQUARE
         return Solution(

@@ -9,12 +9,12 @@ from . import constants
 
 
 def log_choices(M: int, K: Array | int) -> Array:
-    """The log of the number of supports with K of M rows."""
+    """Return the log of the number of supports with K of M rows."""
     return gammaln(M + 1) - gammaln(K + 1) - gammaln(M - K + 1)
 
 
 def greedy_start(Phi: Array, Y: Array, weight: float) -> Solution:
-    """The likeliest of the supports that the pass goes through, fitted by least squares.
+    """Return the likeliest of the supports that the pass goes through, fitted by least squares.
 
     Phi (N x M) has unit columns, and each column of Y (N x L) has that weight in the likelihood.
     A support of K rows is judged as if Y had one variance in its span, and another outside:

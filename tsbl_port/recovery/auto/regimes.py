@@ -52,12 +52,12 @@ class Weighing(NamedTuple):
         return float(round(weight)) if is_negligible else weight
 
     def _is_crowded(self) -> bool:
-        """Whether the sparse fit takes over half as many rows as Phi has."""
+        """Return True if the sparse fit takes over half as many rows as Phi has."""
         rows = len(self.search.finish().solution.support)
         return rows > constants.CROWDED * len(self.search.Y)
 
     def _can_skip_sparse_search(self) -> bool:
-        """Whether a quickly found support decides: it fits exactly, or far below the dense fit."""
+        """Return True if a quickly found support fits exactly, or far worse than the dense fit."""
         N, M = self.dense.problem.Phi.shape
         interpolates = len(self.observed) <= N and len(self.observed) < M
         if (N < constants.DENSE_FIRST and not interpolates) or not self.dense.has_order():

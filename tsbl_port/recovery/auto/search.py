@@ -1,4 +1,4 @@
-"""The sparse fit: T-MSBL proposes supports, and Markov chains judge, mend and average them."""
+"""The sparse fit: T-MSBL proposes supports, and Markov chains score, improve and average them."""
 
 import math
 from functools import cached_property
@@ -61,7 +61,7 @@ class Search:
         self.exact = self._exact_fit_at(chain)
 
     def try_exact(self, rows: Array) -> bool:
-        """Whether the first of these rows fit Y exactly."""
+        """Return True if the first of these rows fit Y exactly."""
         self.exact = exact_fit(self.Phi, self.Y, rows[: len(self.Y) - 1], self.assumed)
         return bool(self.exact)
 
@@ -95,7 +95,7 @@ class Search:
         return SparseFit(solution._replace(converged=converged), support_variance, is_sure)
 
     def _least_inclusion(self) -> float:
-        """How probable a row must be to stay in the support.
+        """Return the probability that a row needs to stay in the support.
 
         On a fine grid a sure source is spread over many unlikely rows, and the limit is lowered.
         """
@@ -112,7 +112,7 @@ class Search:
         return least
 
     def _could_be_noise(self, chains: list[Chain]) -> bool:
-        """Whether the chains beat the empty support by no more than they can on pure noise.
+        """Return True if the chains beat the empty support by no more than they can on pure noise.
 
         That margin grows with L, because B is fitted and not integrated out.
         """
@@ -129,7 +129,7 @@ class Search:
         return bool(averages.evidence(*chains) < of_nothing + by_chance)
 
     def _propose(self, start: int) -> Solution:
-        """A T-MSBL solution, with its rows in descending order of gamma.
+        """Return a T-MSBL solution, with its rows in descending order of gamma.
 
         The starts take the presets in turn. From the second round on, the columns are jittered.
         """
@@ -165,7 +165,7 @@ class Search:
         return settings._replace(correlation=correlation, epsilon=1e-5, max_iters=max_iters)
 
     def _tried_chain(self, proposal: Solution) -> Chain:
-        """A chain from that start, after a round to burn in and a recorded one."""
+        """Return a chain from that start, after a round to burn in and a recorded one."""
         chain = self._new_chain()
         self._place(chain, proposal)
         self._advance(chain, constants.ROUND)
@@ -233,7 +233,7 @@ class Search:
             self._report.tally[0] += sweeps
 
     def _exact_fit_at(self, chain: Chain) -> SparseFit | None:
-        """An exact fit, if the chain's noise has vanished."""
+        """Return an exact fit, if the chain's noise has vanished."""
         if chain.lam < constants.SMALLEST_RIDGE:
             return exact_fit(self.Phi, self.Y, chain.rows[: chain.K], self.assumed)
         return None

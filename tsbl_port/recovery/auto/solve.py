@@ -20,7 +20,7 @@ from .search import ColouredNoise, Search
 
 
 def solve(Phi: Array, Y: Array, settings: Settings, observer: Observer | None) -> Solution:
-    """The posterior of X, with a `variance` for all M rows.
+    """Return the posterior of X, with a `variance` for all M rows.
 
     Phi (N x M) has unit or zero columns, and Y has a mean square of 0.1.
     """
@@ -169,7 +169,7 @@ class _AutoCall:
         return iterate._replace(support=self._observed[iterate.support], variance=None)
 
     def _sparse_posterior(self, solution: Solution) -> Solution:
-        """With a variance for every row. One that was not observed may be as large as a source."""
+        """Add a variance for every row. One that was not observed may be as large as a source."""
         solution, observed_variance = with_aliases_merged(self._Phi, solution)
         variance = observed_variance
         if len(self._observed) < len(self._norms):

@@ -9,7 +9,7 @@ from .grids import is_fine_grid
 
 
 def warn_of_fit(problem: ScaledProblem, solution: Solution) -> None:
-    """If it leaves most of Y, or if it is sparse and its error bars may mislead."""
+    """Warn if the fit leaves most of Y, or if it is sparse and its error bars may mislead."""
     N, M = problem.Phi.shape
     left = problem.unexplained(solution)
     if left > UNEXPLAINED:

@@ -16,7 +16,7 @@ def _working_size(N: int) -> int:
 
 
 def is_wide(N: int, M: int) -> bool:
-    """Whether searching all columns at once would be slow."""
+    """Return True if searching all columns at once would be slow."""
     is_slow = M > 5000 or N * N * M > 1e7
     return is_slow and M > max(constants.WIDEST * N, _working_size(N))
 
@@ -45,7 +45,7 @@ def search(Phi: Array, Y: Array, assumed: Assumptions, report: Reporter) -> Spar
 
 
 def _among_all(columns: Array, solution: Solution) -> Solution:
-    """A solution for those columns of Phi, as one for all."""
+    """Return a solution for those columns of Phi, as one for all."""
     return solution._replace(support=columns[solution.support])
 
 

@@ -23,7 +23,7 @@ def from_bytes(raw: bytes) -> str:
 
 
 def decode(units: Array, code: int, shape: tuple[int, ...]) -> str | Array:
-    """The rows of a char array whose data element has this type code."""
+    """Return the rows of a char array whose data element has this type code."""
     size = math.prod(shape)
     if not size:
         return ""
@@ -46,7 +46,7 @@ def decode(units: Array, code: int, shape: tuple[int, ...]) -> str | Array:
 
 
 def rows_of(units: Array, shape: tuple[int, ...]) -> Array:
-    """The rows of a char array stored in MATLAB's order. Text runs along the second axis."""
+    """Return the rows of a char array stored in MATLAB's order. Text runs along the second axis."""
     return np.moveaxis(units.reshape(shape, order="F"), 1, -1).reshape(-1, shape[1])
 
 

@@ -70,7 +70,7 @@ class Elements:
         self._dtypes = _DTYPES[order]
 
     def take(self) -> tuple[int, memoryview]:
-        """The next element's type code and content."""
+        """Return the next element's type code and content."""
         if self.at + 8 > len(self._data):
             raise damaged("a variable ends early")
         code, size = struct.unpack_from(f"{self._order}II", self._data, self.at)
@@ -97,7 +97,7 @@ class Elements:
         return chars.from_bytes(bytes(self.take()[1]))
 
     def numbers(self, at_least: int = 0) -> Array:
-        """The next element, as a view of the numbers it holds."""
+        """Return the next element, as a view of the numbers it holds."""
         code, content = self.take()
         if code not in _TYPES:
             raise damaged(f"unknown data type {code}")
@@ -155,7 +155,7 @@ class Elements:
     def _numeric(
         self, header: Header, is_complex: bool, end: int, budget: Budget, depth: int
     ) -> Any:
-        """A full matrix, whose element ends at the byte `end`."""
+        """Return a full matrix, whose element ends at the byte `end`."""
         shape, kind = header
         start = self.at
         code = self._next_type()
@@ -169,7 +169,7 @@ class Elements:
         return _joined(parts, kind).reshape(shape, order="F")
 
     def _container(self, header: Header, budget: Budget, depth: int) -> Any:
-        """A cell, a struct or an object of an old-style class."""
+        """Return a cell, a struct or an object of an old-style class."""
         shape, kind = header
         class_name = self.text() if kind == "object" else ""
         fields = [""] if kind == "cell" else self._field_names()
@@ -186,7 +186,7 @@ class Elements:
         return struct_of(cells, shape)
 
     def _items(self, count: int, budget: Budget, depth: int) -> list[Any]:
-        """A container's values."""
+        """Return a container's values."""
         if 8 * count > len(self._data) - self.at:
             raise damaged("a variable ends early")
         if count:
@@ -204,7 +204,7 @@ class Elements:
         return items
 
     def _simple_item(self) -> Array | str | None:
-        """The next matrix if it is a small real one or a row of bytes, and else None.
+        """Return the next matrix if it is a small real one or a row of bytes, and else None.
 
         Those are the bulk of any large container, and this reads them several times faster.
         """

@@ -86,7 +86,7 @@ class Hdf5Reader:
 
     @cached_property
     def _decoder(self) -> Decoder | None:
-        """None if the objects' data are missing, or beyond the limits."""
+        """Return the objects' decoder, or None if their data are missing or too large."""
         try:
             self._cell(self._file["#subsystem#/MCOS"], Budget("objects", self._limits), ())
         except (MatFileError, KeyError):
@@ -186,7 +186,7 @@ def _field_names(item: Any) -> list[str]:
 
 
 def _struct_array_shape(group: Any) -> tuple[int, ...]:
-    """The shape of a struct array, or () for any other group."""
+    """Return the shape of a struct array, or () for any other group."""
     first: Any = next((_member(group, name) for name in group), None)
     is_table = isinstance(first, h5py.Dataset) and "MATLAB_class" not in first.attrs
     return first.shape[::-1] if is_table and h5py.check_ref_dtype(first.dtype) else ()
@@ -199,7 +199,7 @@ def _class(item: Any) -> str:
 
 
 def _heading(item: Any) -> Header:
-    """An object that mat-io might decode has no shape."""
+    """Return its header. An object that mat-io might decode has no shape."""
     attributes = item.attrs
     kind = _class(item)
     names = set(attributes)

@@ -13,7 +13,7 @@ _KINDS = ("double", "char", "sparse")
 
 
 def read_header(raw: bytes) -> tuple[Header, int, int, int] | None:
-    """A variable's header, name length, data length and parts, or None if it is not one."""
+    """Return a variable's header, name length, data length and parts, or None if it is not one."""
     for order, machine in (("<", 0), (">", 1)):
         code, rows, columns, imaginary, name_bytes = struct.unpack(f"{order}5I", raw.ljust(20))
         precision, kind = divmod(code - 1000 * machine, 10)

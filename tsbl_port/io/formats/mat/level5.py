@@ -74,7 +74,7 @@ class Level5Reader:
 
     @cached_property
     def _decoder(self) -> Decoder | None:
-        """None if the objects' data are missing, or beyond the limits."""
+        """Return the objects' decoder, or None if their data are missing or too large."""
         try:
             Budget("objects", self._limits).charge([self._spans[""].plain_bytes])
         except (MatFileError, KeyError):
@@ -88,7 +88,7 @@ class Level5Reader:
         return Decoder(self._stream, small)
 
     def _plain_bytes(self, name: str) -> memoryview:
-        """One buffer, which the variable's large matrices go on to use as their own."""
+        """Return the variable's bytes in one buffer, which its large matrices then share."""
         span = self._spans[name]
         Budget(name, self._limits).charge([span.plain_bytes - _HEADING])
         size = min(span.plain_bytes, _MOST_INFLATION * span.stored_bytes)

@@ -26,14 +26,14 @@ _WORTH_COMPRESSING = 2**14  # bytes
 
 
 def preamble(version: str, remark: bytes = b"") -> bytes:
-    """A file's first 128 bytes. The remark ends their text."""
+    """Return a file's first 128 bytes. The remark ends their text."""
     text, number = (b"7.3", b"\0\2") if version == "7.3" else (b"5.0", b"\0\1")
     title = b"MATLAB " + text + b" MAT-file, written by tsbl_port"
     return title.ljust(116 - len(remark)) + remark + bytes(8) + number + b"IM"
 
 
 def shrinks(pieces: Sequence[Any]) -> bool:
-    """Whether compressing these bytes is worth its time, as a few samples of them show."""
+    """Return True if compressing these bytes is worth its time, as a few samples of them show."""
     if (total := sum(map(len, pieces))) <= _WORTH_COMPRESSING:
         return False
     step = max(total // 16, _WORTH_COMPRESSING)
@@ -62,7 +62,7 @@ def write_v7(
 
 
 def _element(code: int, content: Any) -> list[bytes]:
-    """A data element: its tag and its padded bytes. Up to four bytes go into the tag."""
+    """Return a data element: its tag and its padded bytes. Up to four bytes go into the tag."""
     if 0 < len(content) <= 4:
         return [struct.pack("<HH4s", code, len(content), bytes(content))]
     return [struct.pack("<II", code, len(content)), content, bytes(-len(content) % 8)]
@@ -87,14 +87,14 @@ def _heading(name: str, kind: str, flags: int, shape: tuple[int, ...], entries: 
 
 
 def _tagged(content: list[bytes]) -> list[bytes]:
-    """A matrix with that content. A small one is one piece, which spares all later steps."""
+    """Return a matrix with that content. A small one is one piece, which spares all later steps."""
     size = sum(map(len, content))
     pieces = [struct.pack("<II", MATRIX, size), *content]
     return [b"".join(pieces)] if size <= _WORTH_COMPRESSING else pieces
 
 
 def _matrix(name: str, value: Any) -> list[bytes]:
-    """A variable or an item of a container, in pieces, so that large data are not copied."""
+    """Return a variable or an item of a container, in pieces, so that large data are not copied."""
     if isinstance(value, str):
         return _text(name, [value])
     if isinstance(value, dict):
@@ -121,7 +121,7 @@ def _matrix(name: str, value: Any) -> list[bytes]:
 
 
 def _text(name: str, rows: list[str]) -> list[bytes]:
-    """A char matrix with those rows, which are of one length."""
+    """Return a char matrix with those rows, which are of one length."""
     if len(rows) == 1:
         by_column = rows[0]
     elif "".join(rows).isascii():

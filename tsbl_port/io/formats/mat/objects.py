@@ -41,7 +41,7 @@ class Decoder:
         self._theirs: dict[str, Any] = {}
 
     def filled(self, value: Any, name: str) -> Any:
-        """A variable with its placeholders decoded. If that fails, they stay."""
+        """Return a variable with its placeholders decoded. If that fails, they stay."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:
@@ -70,7 +70,7 @@ class Decoder:
 
     @contextlib.contextmanager
     def _as_plain_file(self) -> Iterator[Any]:
-        """Its path, or that of a copy if it was gzipped, or is in an archive or in memory."""
+        """Yield the file's path, or that of a copy if it is gzipped, archived or in memory."""
         path = getattr(self._stream, "name", None)
         if isinstance(self._stream, io.BufferedReader) and isinstance(path, str):
             yield path

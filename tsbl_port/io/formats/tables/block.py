@@ -171,12 +171,12 @@ def runs_of(rows: list[Row]) -> list[list[Row]]:
 
 
 def _is_headed(rows: list[Row], k: int) -> bool:
-    """Whether the row above has a word for each of its cells."""
+    """Return True if the row above has a word for each of its cells."""
     return k > 0 and rows[k - 1].kinds.lstrip() == WORD * len(rows[k].kinds.lstrip())
 
 
 def _ends_in_footer(rows: list[Row]) -> bool:
-    """Whether the last row is a remark or a total that cannot be one of the rows above it."""
+    """Return True if the last row is a remark or a total, and cannot be a row of data."""
     last = rows[-1]
     data = (row for row in rows[-2::-1] if row.pattern and not SUMMARY.fullmatch(row.label))
     before = next(data, None)
@@ -199,7 +199,7 @@ class _Run:
         self._columns = [k for k, kind in enumerate(self._last.pattern) if kind == NUMBER]
 
     def first_row_of_data(self, above: list[Row]) -> Row:
-        """The run's first, unless one of the rows above is data too."""
+        """Return the run's first, unless one of the rows above is data too."""
         tables, small_tables = self._earlier_tables(above)
         if tables:
             return tables[0]  # so that the block holds both tables, and is refused
@@ -283,12 +283,12 @@ class _Run:
         )
 
     def _kinds(self, row: Row) -> str:
-        """Of the row's cells above the run's numbers."""
+        """Return the kinds of the row's cells in the run's columns of numbers."""
         kinds = row.kinds.ljust(len(self._last.pattern))
         return "".join(kinds[k] for k in self._columns)
 
     def _is_header(self, row: Row) -> bool:
-        """A word for each column of numbers, though one of three or more may lack it."""
+        """Return True if it has a word over each column. One of three or more may lack it."""
         kinds = self._kinds(row)
         is_sentence = row.is_spaced and len(row.cells) > len(self._last.cells)
         least = len(kinds) - (len(kinds) > 2)
@@ -304,7 +304,7 @@ class _Run:
         return bool(row.pattern) and WORD not in row.kinds and not _heads_columns(row)
 
     def _is_damaged(self, row: Row, is_under_header: bool) -> bool:
-        """Whether it has an error or a gap. Under a header, a word or a cut is damage too."""
+        """Return True for a row with an error or a gap, or under a header also with a word."""
         kinds = self._kinds(row)
         if is_under_header and NUMBER in kinds:
             is_setting = row.label and not re.search(r"\d", row.label) and not self._last.label
@@ -314,14 +314,14 @@ class _Run:
         return DAMAGED in kinds or (EMPTY in kinds.rstrip() and not _heads_columns(row))
 
     def _is_much_alike(self, row: Row) -> bool:
-        """Whether a line that was passed over is much like a row, and no header of numbers."""
+        """Return True if a line that was left out resembles a row of data, and not a header."""
         numbers = self._kinds(row).count(NUMBER)
         is_as_long = len(row.kinds) == len(self._last.kinds) or numbers == len(self._columns)
         return is_as_long and 2 * numbers >= len(self._columns) and not _heads_columns(row)
 
 
 def _heads_columns(row: Row) -> bool:
-    """Whether a corner, empty or named, is followed by times, angles or other rising numbers."""
+    """Return True if a corner cell is followed by rising numbers, such as times or angles."""
     if not re.fullmatch(f"({EMPTY}+|{WORD}){NUMBER}+", row.kinds):
         return False
     values = np.array([value for value in row.values if value is not None])

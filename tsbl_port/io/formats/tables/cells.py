@@ -53,12 +53,12 @@ class Row(NamedTuple):
 
     @property
     def pattern(self) -> str:
-        """Which of its cells are numbers."""
+        """The kinds of its cells, with all but the numbers blanked."""
         return self.kinds.replace(WORD, EMPTY).replace(DAMAGED, EMPTY).rstrip()
 
     @property
     def label(self) -> str:
-        """Its first cell that is not empty, if that is a word."""
+        """The first cell that is not empty, if that is a word."""
         return next(filter(None, self.cells)) if self.kinds.lstrip()[:1] == WORD else ""
 
     def __str__(self) -> str:
@@ -119,7 +119,7 @@ def _separator(lines: Sequence[tuple[str, bool]], layout: Layout) -> str:
         present = [mark for mark in present if mark != ","] or [ONE_COLUMN]
 
     def unread(separator: str) -> int:
-        """The numbers that are still joined, or have a comma at one end."""
+        """Return the numbers that are still joined, or have a comma at one end."""
         cells = [cell for line in last for cell in split(line, separator)]
         joined = (re.split(r"[\s,;]+", cell) for cell in cells if as_number(cell) is None)
         counts = [sum(as_number(part) is not None for part in parts) for parts in joined]
@@ -136,7 +136,7 @@ def _splits_nothing(lines: Sequence[str], separator: str) -> bool:
 
 
 def _has_decimal_commas(lines: Sequence[tuple[str, bool]], layout: Layout) -> bool:
-    """Whether lines such as 0,05 are one column of numbers, and no pairs of whole ones."""
+    """Return True if lines such as 0,05 are one column of numbers, and no pairs of whole ones."""
     filled = [(text.strip(), is_comment) for text, is_comment in lines if text.strip(" \t,")]
     numbers = [text for text, is_comment in filled if not is_comment and re.match(r"[-+]?\d", text)]
     if not numbers or not all(re.fullmatch(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?", n) for n in numbers):
@@ -160,7 +160,7 @@ def _has_decimal_commas(lines: Sequence[tuple[str, bool]], layout: Layout) -> bo
 
 
 def split(line: str, separator: str) -> list[str]:
-    """A line's cells, without their quotes and the spaces around them."""
+    """Return a line's cells, without their quotes and the spaces around them."""
     if not line.strip(" " if separator == "\t" else None):
         return []
     if separator == ONE_COLUMN:
@@ -179,7 +179,7 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def as_number(cell: str) -> float | complex | None:
-    """A cell's value, or None if it is no number. A comma counts as a decimal point."""
+    """Return a cell's value, or None if it is no number. A comma counts as a decimal point."""
     if "_" in cell:
         return None
     try:
@@ -222,7 +222,7 @@ def settings_to_read(cells: Sequence[str], layout: Layout) -> str:
 
 
 def kind_of(cell: str) -> str:
-    """Of a cell that is no number."""
+    """Return the kind of a cell that is not a number."""
     if not cell:
         return EMPTY
     is_mark = _ERROR_CELL.fullmatch(cell) or _MISSING.fullmatch(cell)

@@ -29,12 +29,12 @@ BEYOND_CHANCE = 8  # random values rise in 1 of 40,320 such runs
 
 
 def is_corner(cell: str) -> bool:
-    """Whether it is empty, or a name that stands over labels, an index or a clock."""
+    """Return True if it is empty, or a name that stands over labels, an index or a clock."""
     return any(names.fullmatch(cell) for names in (_CORNER, CLOCK, COUNTER, UNNAMED))
 
 
 def is_header_of_numbers(block: list[Row], layout: Layout) -> bool:
-    """Whether the first of some labelled rows gives each column a time, an angle or a number."""
+    """Return True if the first labelled row gives each column a time, an angle or a number."""
     if len(block) < 2 or not block[1].label or block[0].pattern != block[1].pattern:
         return False
     alike = [row for row in block[:4] if row.pattern == block[0].pattern]
@@ -88,7 +88,7 @@ def headers_of(above: list[Row], block: list[Row], has_row_names: bool) -> list[
 
 
 def _as_names(words: list[str]) -> list[str]:
-    """A number, or a unit in brackets, belongs to the word before it."""
+    """Join each number, and each unit in brackets, to the word before it."""
     names = re.split(r"\n(?![(\[]|\d+$)", "\n".join(words), flags=re.MULTILINE)
     return [name.replace("\n", " ") for name in names]
 
@@ -98,7 +98,7 @@ def is_whole(values: Array) -> bool:
 
 
 def ticks(values: Array) -> bool:
-    """Whether three or more real numbers rise in even steps, up to the rounding of their text."""
+    """Return True if three or more real numbers rise in even steps, up to their rounding."""
     if len(values) < 3 or np.iscomplexobj(values) or not np.isfinite(values).all():
         return False
     steps = np.diff(values)
@@ -106,18 +106,18 @@ def ticks(values: Array) -> bool:
 
 
 def are_markers(cells: Sequence[str]) -> bool:
-    """Whether a column could hold events: its numbers, if any, are a few whole ones."""
+    """Return True if a column could hold events: its numbers, if any, are a few whole ones."""
     codes = np.array([value for value in map(as_number, set(cells)) if value is not None])
     return is_whole(codes) and 2 * len(codes) <= len(cells)
 
 
 def is_no_channel(names: Sequence[str]) -> bool:
-    """Whether a column of text has a name that says what it is."""
+    """Return True if a column of text has a name that says what it is."""
     return any(NO_CHANNEL.fullmatch(name) or CLOCK.fullmatch(name) for name in names)
 
 
 def is_total(row: Array, data: Array) -> bool:
-    """Whether it is, as far as its digits show, a sum or the like of each column of the data."""
+    """Return True if the row is the sum, the mean or the like of each column of the data."""
     totals = [
         reduce(data, axis=0) for reduce in (np.sum, np.mean, np.median, np.min, np.max, np.std)
     ]

@@ -260,7 +260,7 @@ class Table:
 
 
 def _row_names(columns: Columns, clocks: dict[int, bool], first: int) -> list[list[str]]:
-    """The columns of labels, or of the rows' numbers, before the first column of data."""
+    """Return the columns of labels, or of the rows' numbers, before the first column of data."""
     names = []
     for k in range(first):
         if clocks.get(k):
