@@ -93,7 +93,7 @@ def test_numbered_clocks_go_if_every_channel_has_one(here, header):
     assert read(here, text) == [[5, 1], [2, 7], [9, 3]]
 
 
-@pytest.mark.parametrize("name", ["", "millis", "Fp1", "time_1"])
+@pytest.mark.parametrize("name", ["", "millis", "Fp1", "T7"])
 def test_a_leading_column_warns_only_if_it_rises_beyond_chance(here, name):
     rising = np.cumsum([1, 4, 1, 9, 2, 6, 5, 3]) / 7
     data = np.random.default_rng(0).normal(size=(8, 2))
@@ -297,3 +297,33 @@ def test_the_advice_for_unread_numbers_reads_them_all(here, text, right):
 def test_an_ambiguous_table_is_not_read_in_silence(here, text, table):
     with pytest.warns(TsblWarning, match="table="):
         read(here, text, **table)
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "is_kept", "warns"),
+    [
+        ("t", 1 + 0.004 * np.arange(9) + 4e-5 * (np.arange(9) % 2), False, False),
+        ("t", 1 + 0.004 * np.arange(9) + 2e-4 * (np.arange(9) % 2), False, True),
+        ("time", np.cumsum([1.1, 1.4, 0.8, 1.2, 1, 0.7, 1.3, 1]), False, False),
+        ("time", np.cumsum([1.1, 1.4, 0.8, 1.2, 1, 0.7, 1.3]), False, True),
+        ("time", np.cumsum([1.1, 9, 0.1, 0.2, 1, 0.7, 7, 1]), False, True),
+        ("sample", [0.5, 1.6, 2.1, 3, 2.9, 4.4, 5, 6.8, 7, 8.1, 9], False, True),
+        ("sample", [0.5, 1.6, 1.1, 3, 2.9, 4.4, 4, 6.8, 7, 8.1, 9], True, False),
+        ("sample", [0, 1, 2, 0, 1, 2], False, False),
+        ("sample", [0, 2, 5, 1, 4, 3], False, False),
+        ("sample", [0, 2, 5, 1, 4, 4], True, False),
+    ],
+)
+def test_each_side_of_the_limits_for_a_clock(here, name, column, is_kept, warns):
+    data = np.random.default_rng(1).normal(size=(len(column), 2))
+    np.savetxt("t.csv", np.c_[column, data], "%.9g", ",", header=f"{name},a,b", comments="")
+    with warnings.catch_warnings(record=True) as seen:
+        warnings.simplefilter("always")
+        assert load_mat("t.csv")["t"].shape[1] == 2 + is_kept
+    assert bool(seen) == warns
+
+
+@pytest.mark.parametrize(("total", "is_left_out"), [(607, True), (630, False)])
+def test_each_side_of_the_limit_for_a_total(here, total, is_left_out):
+    with pytest.warns(TsblWarning):
+        assert len(read(here, f"a,100,2\nb,500,1\nTotal,{total},3\n")) == 3 - is_left_out
