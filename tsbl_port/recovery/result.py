@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.stacks.layout import pages_last, windows_side_by_side
 from ..io.formats.storable import Storable, as_doubles
-from ..utils.checks import shape_text
+from ..utils.checks import shape_text, whole_number
 from ..utils.types import Array, PathLike
 
 _STORED_AS_NAMED = ("B", "noise_variance", "X_std", "cost", "converged", "outliers", "dense_weight")
@@ -83,6 +83,12 @@ class Recovery(Storable):
         if self.noise_variance is not None:
             parts.append(f"noise_variance={self.noise_variance:.3g}")
         return f"Recovery({', '.join(parts)}, n_iter={self.n_iter}, converged={self.converged})"
+
+    def page(self, k: int) -> "Recovery":
+        """Return the result of page k of a stack. Pages count from 0."""
+        if not self.pages:
+            raise ValueError("this is the result of one problem, so it has no pages")
+        return self.pages[whole_number("k", k, -len(self.pages), len(self.pages) - 1)]
 
     def _stored(self) -> dict[str, Array]:
         if self.pages:

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from ..io.formats.storable import Storable, as_doubles
-from ..utils.checks import whole_number
+from ..utils.checks import shape_text, whole_number
 from ..utils.sharing import identity, is_identity_view
 from ..utils.types import Array
 from .output_guard import Guarded
@@ -45,6 +45,11 @@ def _from_zero(indices: Array) -> Any:
     return indices.ravel() - 1
 
 
+def _brief(value: Any) -> str:
+    """Return the shape of an array, such as 125x4, and the text of any other value."""
+    return shape_text(value.shape) if getattr(value, "ndim", 0) else str(value)
+
+
 class _Solved(Guarded, Storable):
     """A solver's outputs, with three attributes that unpacking leaves out.
 
@@ -57,6 +62,10 @@ class _Solved(Guarded, Storable):
     lambda_: Any = None
     noise_variance: Any = None
     converged: Any = None
+
+    def __repr__(self: Any) -> str:
+        fields = [f"{name}={_brief(value)}" for name, value in self._asdict().items()]
+        return f"{type(self).__name__}({', '.join(fields)}, converged={_brief(self.converged)})"
 
     def page(self: Any, k: int) -> Any:
         """What page k of a stack would return from a call of its own. Pages count from 0."""
@@ -94,6 +103,11 @@ class Result(_Solved, _Four):
 
 class TMSBLResult(_Solved, _WithBEst):
     """The outputs of TMSBL."""
+
+    @property
+    def B(self) -> Array:
+        """`B_est`, under the name that TSBL and `recover` use."""
+        return self.B_est
 
 
 class TSBLResult(_Solved, _WithB):
