@@ -1,5 +1,6 @@
 """Each example runs as it stands, ends in a figure, and shows what it says."""
 
+import csv
 import runpy
 
 import matplotlib.pyplot as plt
@@ -41,10 +42,14 @@ def test_the_study_gives_the_numbers_of_its_m_file(here, octave, tsbl):
     assert status == 0 and "320 of 320 recorded calls" in printed
 
 
-def test_failure_rates(run):
-    rates = run("failure_rates.py")["rates"]
-    assert all(curve[0] > 0.5 > curve[-1] for curve in rates.values())
-    assert len((ROOT / "examples" / "failure_rates.py").read_text().splitlines()) < 30
+def test_failure_rates(here):
+    example = ROOT / "examples" / "failure_rates.py"
+    runpy.run_path(str(example), run_name="__main__")
+    rows = csv.DictReader((here / "solved" / "means.csv").read_text().splitlines())
+    rates = np.reshape([float(row["failure_rate"]) for row in rows], (3, 5))
+    assert all(curve[0] > 0.5 > curve[-1] for curve in rates)
+    assert (here / "rates.pdf").read_bytes().startswith(b"%PDF")
+    assert len(example.read_text().splitlines()) < 20
 
 
 def test_eeg_folder(run):

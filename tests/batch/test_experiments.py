@@ -220,15 +220,6 @@ def test_the_plot_of_a_sweep_never_replaces_a_picture_of_the_users(problems, tsb
     assert tsbl(*flags)[0] == 1 and (here / "out/sweep.png").read_text() == "mine"
 
 
-def test_the_plot_has_the_means_against_the_swept_number(problems):
-    sweep = {"learn_lambda": [0, 1], "lambda": [0.1, 1e-3, 1e-2]}
-    outcomes = run_batch("data", "out", sweep=sweep, truth="Wgen")
-    axis = tsbl_port.batch.means.draw(outcomes).axes[0]
-    x, y = axis.containers[0][0].get_data()
-    assert axis.get_xlabel() == "lambda" and list(x) == [1e-3, 1e-2, 0.1]
-    assert y[-1] == pytest.approx(np.mean([outcome.mse for outcome in outcomes[:3]]))
-
-
 def test_a_toolbox_gives_a_batch_its_defaults(data, here):
     edited_toolbox(here / "mine", ("= 1e-3", "= 5e-2"))
     run_batch("data.mat", "out")

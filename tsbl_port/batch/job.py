@@ -32,12 +32,13 @@ from ..utils.diagnostics import (
     warning,
 )
 from ..utils.errors import MatFileError, collecting_warnings, one_line, show_traceback
+from ..utils.plotting import PNG_MARK
 from ..utils.resources import using_cores
 from ..utils.types import Array
-from . import scoring
+from . import scoring, startup
 from .outcome import Outcome
 from .plan import Task
-from .plot import draw_result
+from .plot import draw_result, picture_of
 from .record import (
     LOCATIONS,
     RECORD,
@@ -46,9 +47,12 @@ from .record import (
     fingerprint,
     make_record,
     options_in,
+    remove_if_marked,
 )
+from .references import Reference
 from .request import Request
 from .sweep import Combination, value_text
+from .truth import Truth
 
 _UNEXPLAINED = 0.5  # a relative residual that noise alone gives below about 5 dB
 # The fields of the record that may differ, as a message names them.
@@ -66,7 +70,7 @@ class Job:
 
     combination: Combination
     copy: Copy | None = None  # of the toolbox, whose defaults apply
-    truth: str | None = None
+    truth: Reference | None = None
     keep: Sequence[str] = ()
     force: bool = False
     plot: bool = False
@@ -85,8 +89,8 @@ class Job:
                 if reason := _why_ignored(file, task):
                     return self.outcome(task, "ignored", message=reason)
                 kept = scoring.kept_values(file, self.keep)
-                outcome = self._process(task, file, notes, start)
-            message = "; ".join(map(str, dict.fromkeys(notes)))
+                outcome = self._process(task, file, notes)
+            message = "; ".join(dict.fromkeys(map(str, notes)))
             return outcome._replace(kept=kept, message=message)
         except Exception as error:
             show_traceback()
@@ -96,9 +100,9 @@ class Job:
 
     def outcome(self, task: Task, status: Any, **values: Any) -> Outcome:
         """A row of this combination."""
-        swept = self.combination.swept
+        method, swept = self.combination.method, self.combination.swept
         return Outcome(task.name, status)._replace(
-            func=self.request.function.name, swept=swept, **values
+            func=self.request.function.name, method=method, swept=swept, **values
         )
 
     def _open(self, task: Task) -> MatFile:
@@ -106,49 +110,49 @@ class Job:
             raise MatFileError("this is a pipe or a device, and reading it might never end")
         return self.request.reader.open(task.source)
 
-    def _process(self, task: Task, file: MatFile, notes: list[Diagnostic], start: float) -> Outcome:
+    def _process(self, task: Task, file: MatFile, notes: list[Diagnostic]) -> Outcome:
         problem = self._read(file)
         notes += problem.all_notes
+        trials = self.request.trials(problem)
         if self._defaults:
             notes.append(notice(f"your copy of the toolbox has {self._defaults}"))
         digest = self._fingerprint(problem)
         earlier = earlier_result(task.target, None if self.force else digest)
-        outputs = earlier.outputs or self._solve(problem)
-        residual = scoring.relative_residual(problem.Phi, problem.Y, outputs, problem.electrodes)
+        outputs, record = earlier.outputs, earlier.record
+        if not earlier.outputs:
+            outputs, record = self._solve(task, problem, digest)
+        if isinstance(warnings := record.get("warnings"), str):
+            notes += map(notice, warnings.splitlines())
+        residual, residuals = scoring.residuals(trials, outputs, problem.electrodes)
         notes += _doubts(problem, outputs, residual)
-        record = earlier.record
         replaced = ""
         if not earlier.outputs:
-            record = make_record(
-                self.request, problem, task.source, self.combination.window, digest
-            )
-            record["seconds"] = time.perf_counter() - start
-            if self._defaults:
-                record["toolbox_defaults"] = self._defaults
-            if self.request.function.is_toolbox_solver:  # `load` must add no such variable
-                record["converged"] = outputs.pop("converged")
             _write(task.target, outputs, record, problem.dictionary.locations)
             if replaced := differences(earlier.record, record):
                 notes.append(notice(f"replaced an earlier result: {replaced}"))
+            remove_if_marked(picture_of(task), PNG_MARK)
         if self.plot:
             draw_result(task, problem, outputs, is_new=not earlier.outputs)
-        trials = scoring.scores(file, self.truth, outputs["X"]) if self.truth else {}
+        scores = {}
+        if self.truth:
+            truth = Truth(self.truth.variable, task.truth_file, self.request.reader.axes)
+            scores = truth.scores(file, problem, trials, outputs["X"])
         return self.outcome(
             task,
             "skipped" if earlier.outputs else "done",
             residual=residual,
-            seconds=np.asarray(record.get("seconds", time.perf_counter() - start)).item(),
+            seconds=np.asarray(record.get("seconds", 0.0)).item(),
             replaced=replaced,
-            _trials=trials,
+            _trials={"residual": residuals, **scores},
             **scoring.of_solves(outputs, record),
-            **{name: float(values.mean()) for name, values in trials.items()},
+            **{name: float(values.mean()) for name, values in scores.items()},
         )
 
     def _read(self, file: MatFile) -> FileProblem:
-        """The truth is no candidate for Phi or Y, unless there is no problem without it."""
-        if self.truth and self.truth not in ("Phi", "Y"):
+        """Read the problem. The truth is taken for Phi or Y only if nothing else fits."""
+        if self.truth and not self.truth.pattern and self.truth.variable not in ("Phi", "Y"):
             with contextlib.suppress(ValueError):
-                return self.request.reader.read(file, taken=[self.truth])
+                return self.request.reader.read(file, taken=[self.truth.variable])
         return self.request.reader.read(file)
 
     @cached_property
@@ -176,18 +180,34 @@ class Job:
         window = self.combination.window
         return fingerprint(self.request.function.name, window, Phi, problem.Y, *options, *extras)
 
-    def _solve(self, problem: FileProblem) -> Outputs:
-        function = self.request.function
-        with using_cores(self.threads):
-            return solve_all(
+    def _solve(
+        self, task: Task, problem: FileProblem, digest: str
+    ) -> tuple[Outputs, dict[str, Any]]:
+        """Solve the problem, and return its outputs and the record to store with them."""
+        function, window = self.request.function, self.combination.window
+        is_complex = any(map(np.iscomplexobj, (problem.Phi, *leaves(problem.Y))))
+        startup.warm_up(self.request, is_complex)
+        with using_cores(self.threads), collecting_warnings() as warnings:
+            start = startup.clock()
+            outputs = solve_all(
                 WithDefaults(function.name, self.copy) if self.copy else function,
                 problem.Phi,
                 problem.Y,
                 problem.options,
-                self.combination.window,
+                window,
                 problem.paths.y,
                 problem.electrodes,
             )
+            seconds = max(startup.clock() - start, 0.0)
+        record = make_record(self.request, problem, task.source, window, digest)
+        record |= {"seconds": seconds, "excludes_startup": 1.0}
+        if warnings:
+            record["warnings"] = "\n".join(map(str, warnings))
+        if self._defaults:
+            record["toolbox_defaults"] = self._defaults
+        if function.is_toolbox_solver:  # `load` must add no such variable
+            record["converged"] = outputs.pop("converged")
+        return outputs, record
 
 
 @dataclass

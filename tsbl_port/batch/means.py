@@ -1,146 +1,118 @@
-"""The means over the inputs for each combination, as a table and as a picture."""
+"""The means over all trials, for each method, combination of a sweep, and group of inputs."""
 
+import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..simulation.scores import mean_interval, rate_interval
-from ..utils.plotting import new_figure
 from ..utils.types import Array
-from .outcome import Outcome
+from .outcome import Outcome, renamed
 from .sweep import label_of, value_text
 
-PICTURE = "sweep.png"
-_FIGURES = ("mse", "support_failed", "residual", "iterations", "converged", "seconds")
-_MOST_TICKS = 6  # at the swept numbers themselves
-_AXIS_LABELS = {"mse": "MSE", "support_failed": "failure rate", "residual": "relative residual"}
+
+class Group(NamedTuple):
+    """The outcomes that share a method, the swept values and the values of the `by` variables."""
+
+    method: str
+    swept: dict[str, Any]
+    by: dict[str, Any]  # None for a variable that these inputs lack
+    outcomes: list[Outcome]
+
+    def values(self, name: str) -> Array:
+        """Return a quantity's value for each trial, or each solve, that has one."""
+        arrays = [{**each._trials, **each._solves}.get(name, ()) for each in self.outcomes]
+        return np.concatenate(arrays, dtype=float)
+
+    def interval(self, name: str) -> tuple[float, float, float] | None:
+        """Return the mean over the trials, and the ends of its 95% interval.
+
+        The interval is Wilson's for the failure rate, and Student's for anything else.
+        """
+        from scipy.special import stdtrit
+
+        values = self.values(name)
+        if not len(values):
+            return None
+        if name == "support_failed":
+            return rate_interval(values)
+        return mean_interval(values, stdtrit(max(len(values) - 1, 1), 0.975))
+
+    def statistics(self) -> dict[str, Any]:
+        """Return the counts and means, by their column. An unknown mean is None."""
+        columns: dict[str, Any] = {"trials": len(self.values("residual"))}
+        for column, name in (("mse", "mse"), ("failure_rate", "support_failed")):
+            names = (column, f"{column}_low", f"{column}_high")
+            columns |= zip(names, self.interval(name) or (None, None, None), strict=True)
+        for name in ("seconds", "iterations", "rows", "converged", "residual"):
+            values = self.values(name)
+            columns[name] = float(values.mean()) if len(values) else None
+        columns["scored"] = len(self.values("mse"))
+        columns["failed_inputs"] = sum(outcome.status == "failed" for outcome in self.outcomes)
+        return columns
+
+    def settings(self) -> dict[str, Any]:
+        """Return the columns that identify the group. A name that is taken gets a prefix."""
+        taken = ["method", *self.statistics()]
+        swept = renamed(self.swept, "swept_", taken)
+        return {"method": self.method, **swept, **renamed(self.by, "by_", [*taken, *swept])}
+
+    def row(self) -> dict[str, Any]:
+        """Return its row of means.csv."""
+        means = {
+            name: value if value is None or isinstance(value, int) else f"{value:.6g}"
+            for name, value in self.statistics().items()
+        }
+        return self.settings() | means
 
 
-def _by_combination(outcomes: Sequence[Outcome]) -> list[list[Outcome]]:
-    """The rows of each combination, but for those that stand for no problem."""
-    groups: dict[str, list[Outcome]] = {}
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def sort_key(value: Any) -> tuple[int, Any]:
+    """Order numbers first, then text, and missing values last."""
+    return (0, value) if is_number(value) else (1 + (value is None), value_text(value))
+
+
+def grouped(outcomes: Sequence[Outcome], by: Sequence[str]) -> list[Group]:
+    """Group the outcomes. Combinations keep their order, and each is sorted by the `by` values."""
+    combinations: dict[tuple[str, str], dict[tuple[Any, ...], Group]] = {}
     for outcome in outcomes:
         if outcome.func and outcome.status != "ignored":
-            groups.setdefault(label_of(outcome.swept), []).append(outcome)
-    return list(groups.values())
+            method = outcome.method or outcome.func
+            values = {name: outcome.kept.get(name) for name in by}
+            groups = combinations.setdefault((method, label_of(outcome.swept)), {})
+            empty = Group(method, dict(outcome.swept), values, [])
+            groups.setdefault(tuple(map(sort_key, values.values())), empty).outcomes.append(outcome)
+    return [groups[key] for groups in combinations.values() for key in sorted(groups)]
 
 
-def _values(rows: Sequence[Outcome], figure: str) -> Array:
-    values = (getattr(row, figure) for row in rows if row.status != "failed")
-    return np.array([value for value in values if value is not None], float)
-
-
-def table(outcomes: Sequence[Outcome], has_truth: bool) -> list[str]:
-    """The lines for a terminal. `solved` and `scored` count the inputs that the means are of."""
-    groups = _by_combination(outcomes)
+def table(groups: Sequence[Group], has_truth: bool) -> list[str]:
+    """Return means.csv as lines for a terminal, without the columns that would say nothing."""
     if not groups:
         return []
-    columns = {
-        name: [value_text(rows[0].swept[name]) for rows in groups] for name in groups[0][0].swept
-    }
-    lines = [[name, *cells] for name, cells in columns.items()]
-    for name, figure in {"solved": "residual", "scored": "mse"}.items():
-        if name == "solved" or has_truth:
-            lines.append([name, *(f"{len(_values(rows, figure))}/{len(rows)}" for rows in groups)])
-    for figure in _FIGURES:
-        values = [_values(rows, figure) for rows in groups]
-        if any(map(len, values)):
-            lines.append([figure, *(f"{own.mean():.4g}" if len(own) else "-" for own in values)])
-    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in lines]
-    return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+    settings = [group.settings() for group in groups]
+    rows = [group.statistics() for group in groups]
+    hidden = {name for name in rows[0] if all(row[name] is None for row in rows)}
+    if "mse" not in hidden:
+        hidden.add("residual")
+    if not has_truth:
+        hidden.add("scored")
+    for row in rows:
+        row["scored"] = f"{row['scored']}/{row['trials']}"
+    if not any(row["failed_inputs"] for row in rows):
+        hidden.add("failed_inputs")
+    columns = [[name, *(value_text(row[name]) for row in settings)] for name in settings[0]]
+    columns += [
+        [name, *(_number(row[name]) for row in rows)] for name in rows[0] if name not in hidden
+    ]
+    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
+    return ["  ".join(line).rstrip() for line in zip(*padded, strict=True)]
 
 
-def draw(outcomes: Sequence[Outcome]) -> Any:
-    """The errors against one swept option, with a curve for each choice of the others.
-
-    Without scores it shows the residual. Returns None if nothing was solved.
-    """
-    groups = [rows for rows in _by_combination(outcomes) if len(_values(rows, "residual"))]
-    if not groups:
-        return None
-    is_scored = any(len(_values(rows, "mse")) for rows in groups)
-    figures = ["mse", "support_failed"] if is_scored else ["residual"]
-    option = _option_for_the_axis(groups)
-    curves: dict[str, list[list[Outcome]]] = {}
-    for rows in groups:
-        others = {name: value for name, value in rows[0].swept.items() if name != option}
-        curves.setdefault(label_of(others), []).append(rows)
-    picture = new_figure(1 + 4.2 * len(figures), 3.9 + 0.25 * (len(curves) // 2))
-    unit = "trials" if all(len(rows) == 1 for rows in groups) else "inputs"
-    picture.suptitle(f"Means over the {unit}, with 95% intervals")
-    axes = picture.subplots(1, len(figures), squeeze=False)[0]
-    for axis, figure in zip(axes, figures, strict=True):
-        _draw_panel(axis, figure, option, curves)
-    if len(curves) > 1:
-        handles, labels = axes[0].get_legend_handles_labels()
-        labels = [_as_typed(label) for label in labels]
-        picture.legend(handles, labels, loc="outside lower center", ncols=2, frameon=False)
-    return picture
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and np.isfinite(value)
-
-
-def _option_for_the_axis(groups: Sequence[Sequence[Outcome]]) -> str:
-    """The one with the most values. Among equals, one that is a number, and then the first."""
-
-    def merit(name: str) -> tuple[int, bool]:
-        values = [rows[0].swept[name] for rows in groups]
-        return len(set(map(value_text, values))), all(map(_is_number, values))
-
-    return max(groups[0][0].swept, key=merit)
-
-
-def _interval(rows: Sequence[Outcome], figure: str) -> tuple[float, float, float]:
-    """Over the inputs, or over the trials of the only one. An error's is Student's."""
-    from scipy.special import stdtrit
-
-    values = _values(rows, figure)
-    if len(rows) == 1:
-        values = rows[0]._trials.get(figure, values)
-    if not len(values):
-        return np.nan, np.nan, np.nan
-    if figure == "support_failed":
-        return rate_interval(values)
-    return mean_interval(values, stdtrit(max(len(values) - 1, 1), 0.975))
-
-
-def _draw_panel(
-    axis: Any, figure: str, option: str, curves: dict[str, list[list[Outcome]]]
-) -> None:
-    from matplotlib.transforms import offset_copy
-
-    given = [rows[0].swept[option] for groups in curves.values() for rows in groups]
-    is_numeric = all(map(_is_number, given))
-    names = dict.fromkeys(map(value_text, given))
-    place = {name: float(name) if is_numeric else k for k, name in enumerate(names)}
-    if is_numeric and 0 < 10 * min(given) <= max(given):
-        axis.set_xscale("log")
-    means = []
-    for rank, (label, groups) in enumerate(curves.items()):
-        x = np.array([place[value_text(rows[0].swept[option])] for rows in groups])
-        order = np.argsort(x)
-        mean, low, high = np.array([_interval(rows, figure) for rows in groups])[order].T
-        means += mean[np.isfinite(mean)].tolist()
-        style = "os^Dv"[rank // 10 % 5] + ("-" if is_numeric else "")
-        drawn = axis.errorbar(x[order], mean, [mean - low, high - mean], fmt=style, label=label)
-        # A few points to the side, so that the intervals do not hide each other.
-        shift = min(5, 20 / len(curves)) * (rank + 0.5 - len(curves) / 2)
-        for artist in drawn.get_children():
-            artist.set_transform(offset_copy(axis.transData, axis.figure, shift, units="points"))
-    if not is_numeric:
-        axis.set_xlim(-0.5, len(names) - 0.5)
-    if not is_numeric or len(names) <= _MOST_TICKS:
-        axis.set_xticks(list(place.values()), [_as_typed(name) for name in names])
-        axis.set_xticks([], minor=True)
-    if figure != "support_failed" and 0 < 10 * min(means, default=0) <= max(means):
-        axis.set_yscale("log")  # an interval that reaches zero then runs off the bottom
-    axis.set(xlabel=option, ylabel=_AXIS_LABELS[figure])
-    axis.grid(alpha=0.25)
-
-
-def _as_typed(text: str) -> str:
-    """matplotlib would read what stands between dollars as mathematics."""
-    return text.replace("$", r"\$")
+def _number(value: float | str | None) -> str:
+    if value is None:
+        return "-"
+    return str(value) if isinstance(value, int | str) else f"{value:.4g}"

@@ -3,12 +3,13 @@
 import glob
 import os
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import PurePath
 from typing import NamedTuple
 
 from ..utils.errors import UsageError
-from .record import SUMMARY, is_result
+from .record import MEANS, MEANS_MARK, SUMMARY, has_mark, is_result
+from .references import Reference
 
 _MAGIC = frozenset("*?[")
 _OTHER_FORMATS = (".set", ".npz", ".npy", ".csv", ".tsv")
@@ -22,15 +23,21 @@ class Task(NamedTuple):
     target: str
     is_named: bool = False  # the only input, so it cannot be passed over
     combination: int = 0  # of a sweep
+    truth_file: str | None = None  # if the truth is in another file
 
 
 def is_one_file(inputs: list[str], output: str) -> bool:
     """Whether `output` names a result file, and not a folder."""
     if not output.lower().endswith(".mat") or os.path.isdir(output):
         return False
-    if len(inputs) > 1 or os.path.isdir(inputs[0]) or _is_glob(inputs[0]):
+    if are_many(inputs):
         raise UsageError(f"{output} names one file, but the inputs are many. Give a folder to -o")
     return True
+
+
+def are_many(inputs: Sequence[str]) -> bool:
+    """Return True unless the inputs are the name of a single file."""
+    return len(inputs) > 1 or os.path.isdir(inputs[0]) or _is_glob(inputs[0])
 
 
 def _is_glob(text: str) -> bool:
@@ -101,44 +108,87 @@ def _result_name(relative: str) -> str:
     return relative if relative.lower().endswith(".mat") else f"{os.path.splitext(relative)[0]}.mat"
 
 
-def plan(
-    inputs: list[str], output: str, shared: set[str], subfolders: Sequence[str] = ("",)
-) -> tuple[list[Task], list[str]]:
-    """The tasks of a batch, and the folders and globs in which nothing was found.
+class Input(NamedTuple):
+    """A file that was named, or found in a folder or by a glob."""
 
-    `shared` has the real paths of the files that serve all inputs, which are no inputs themselves.
-    Each input gets a task in each of the `subfolders`, which are a sweep's combinations.
+    name: str  # as the user would write it
+    source: str  # its real path
+    relative: str  # its path within that folder or glob
+
+
+def find_inputs(
+    inputs: Sequence[str],
+    shared: set[str],
+    references: Sequence[Reference],
+    is_output: Callable[[str], bool] = lambda source: False,
+) -> tuple[list[Input], list[str]]:
+    """Return the input files, and the folders and globs in which nothing was found.
+
+    Three kinds of file are not inputs: the `shared` ones that serve all inputs, given by their real
+    paths; those that the `references` name for another file; and this run's own outputs.
     """
-    folder = os.path.join(os.path.realpath(output), "")
-    seen: set[str] = set()
-    files = []
+
+    def listed(given: str, endings: tuple[str, ...]) -> list[Input]:
+        found = (Input(name, os.path.realpath(name), at) for name, at in _expand(given, endings))
+        return [file for file in found if not is_output(file.source)]
+
+    excluded = set(shared)
+    if references := [reference for reference in references if reference.pattern]:
+        for file in (file for given in inputs for file in listed(given, (".mat", *_OTHER_FORMATS))):
+            named = {os.path.realpath(each.file_for(file.name)) for each in references}
+            excluded |= named - {file.source}
+    files: dict[str, Input] = {}
     empty_inputs = []
-
-    def listed(given: str, endings: tuple[str, ...]) -> list[tuple[str, str, str]]:
-        found = ((os.path.realpath(name), name, inside) for name, inside in _expand(given, endings))
-        return [file for file in found if not (file[0].startswith(folder) and is_ours(file[0]))]
-
-    def is_ours(source: str) -> bool:
-        return source == folder + SUMMARY or is_result(source)
-
     for given in inputs:
         found = listed(given, (".mat",))
-        if all(source in shared for source, _, _ in found):
+        if all(file.source in excluded for file in found):
             found = listed(given, _OTHER_FORMATS) or found
-        for source, name, relative in found:
+        for file in found:
             # A link and its target are two inputs, but two spellings of one name are not.
-            entry = os.path.join(os.path.realpath(os.path.dirname(name)), os.path.basename(name))
-            if entry not in seen and (source not in shared or inputs == [name]):
-                seen.add(entry)
-                files.append((name, source, _result_name(relative)))
+            folder, base = os.path.split(file.name)
+            if file.source not in excluded or list(inputs) == [file.name]:
+                files.setdefault(os.path.join(os.path.realpath(folder), base), file)
         if not found:
             empty_inputs.append(given)
-    tasks = [
-        Task(name, source, folder + os.path.join(subfolder, result), combination=position)
-        for position, subfolder in enumerate(subfolders)
-        for name, source, result in files
-    ]
-    refuse_clashes(tasks, {task.source for task in tasks} | shared)
+    return list(files.values()), empty_inputs
+
+
+def plan(
+    inputs: list[str],
+    output: str,
+    shared: set[str],
+    subfolders: Sequence[str] = ("",),
+    truth: Reference | None = None,
+) -> tuple[list[Task], list[str]]:
+    """Return the tasks of a batch, and the folders and globs in which nothing was found.
+
+    Each input gets a task in each of the `subfolders`, which are the run's combinations.
+    """
+    folder = os.path.join(os.path.realpath(output), "")
+
+    def is_output(source: str) -> bool:
+        if source == folder + MEANS:
+            return has_mark(source, MEANS_MARK)
+        return source.startswith(folder) and (source == folder + SUMMARY or is_result(source))
+
+    if is_one_file(inputs, output):
+        if any(subfolders):
+            raise UsageError(f"{output} names one file, but this run writes many. Give a folder")
+        tasks = [Task(inputs[0], os.path.realpath(inputs[0]), os.path.realpath(output), True)]
+        empty_inputs: list[str] = []
+    elif os.path.lexists(output) and not os.path.isdir(output):
+        raise UsageError(f"{output} is a file. Give a folder, or a name that ends in .mat")
+    else:
+        files, empty_inputs = find_inputs(inputs, shared, [truth] if truth else [], is_output)
+        tasks = [
+            Task(name, source, folder + os.path.join(subfolder, _result_name(at)), False, position)
+            for position, subfolder in enumerate(subfolders)
+            for name, source, at in files
+        ]
+    if truth and truth.pattern:
+        tasks = [task._replace(truth_file=truth.file_for(task.name)) for task in tasks]
+    truth_files = {os.path.realpath(task.truth_file) for task in tasks if task.truth_file}
+    refuse_clashes(tasks, {task.source for task in tasks} | shared | truth_files)
     return tasks, empty_inputs
 
 

@@ -12,6 +12,10 @@ from ..utils.types import Array
 from .plan import Task
 
 
+def picture_of(task: Task) -> str:
+    return f"{os.path.splitext(task.target)[0]}.png"
+
+
 def draw_result(task: Task, problem: FileProblem, outputs: Outputs, is_new: bool) -> None:
     """Plot the file's first trial beside its result."""
     from ..localization import plot as sources
@@ -23,7 +27,7 @@ def draw_result(task: Task, problem: FileProblem, outputs: Outputs, is_new: bool
         value = next(leaves(outputs[name])) if name in outputs else None
         return np.atleast_3d(value)[:, :, 0] if isinstance(value, np.ndarray) else None
 
-    path = f"{os.path.splitext(task.target)[0]}.png"
+    path = picture_of(task)
     has_plot = not is_new and os.path.exists(path)
     if has_plot and os.path.getmtime(path) >= os.path.getmtime(task.target):
         return

@@ -1,21 +1,22 @@
 """Checks a batch's settings, and reads what serves all inputs, before anything is solved."""
 
+import itertools
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ..bridge.copies.versions import Copy
 from ..bridge.original import portable_copy
 from ..dispatch.function_table import FUNCTIONS
-from ..io.inputs.paths import split_path
 from ..io.inputs.problem import ProblemReader
 from ..toolbox.options import canonical
 from ..utils import checks
 from ..utils.diagnostics import Setting
 from ..utils.errors import UsageError, warn
 from ..utils.types import PathLike
+from .references import Reference, check_variable
 from .request import Request
-from .sweep import Combination, combination_of, distinct, every_choice, last_of_each
+from .sweep import Combination, Method, combination_of, distinct, every_choice, last_of_each
 
 
 def checked_combinations(
@@ -23,6 +24,7 @@ def checked_combinations(
     options: Mapping[str, Any],
     window: int | None,
     sweep: Mapping[str, Any],
+    methods: Sequence[Method],
     request_for: Callable[[str, Mapping[str, Any]], Request],
 ) -> list[Combination]:
     """Every one, checked as far as it can be without the data. Without a sweep there is one."""
@@ -33,11 +35,18 @@ def checked_combinations(
     for name in also_set:
         if canonical(name) in swept:
             warn(f"{name} is given twice, and only the sweep's values count")
+    if methods and (func != "TMSBL" or "func" in swept):
+        raise UsageError(f"{Setting('method')} names the functions, so leave func out")
     combinations = []
-    for choice in choices:
-        chosen = {canonical(name): value for name, value in choice.items()}
-        own_func = chosen.pop("func", func)
+    for method, choice in itertools.product(methods or [Method("", func, {})], choices):
+        own = {canonical(name): value for name, value in method.options.items()}
+        if twice := own.keys() & {"func", *swept}:
+            raise UsageError(f"the method {method.text!r} cannot set {min(twice)} a second time")
+        chosen = own | {canonical(name): value for name, value in choice.items()}
+        own_func = chosen.pop("func", method.func)
         own_window = chosen.pop("window", window)
+        if isinstance(own_window, str) and own_window.lower() == "none":
+            own_window = None
         request = request_for(own_func, {**options, **chosen})
         recovers_window = request.reader.options.pop("window", None)  # it would not stack results
         own_window = recovers_window if own_window is None else own_window
@@ -46,21 +55,16 @@ def checked_combinations(
                 None if own_window is None else checks.whole_number("window", own_window, 1)
             )
         except (ValueError, TypeError) as error:
-            if "window" in swept:
+            if "window" in (*swept, *own):
                 raise UsageError(str(error)) from None
             raise
-        combinations.append(combination_of(request, own_window, choice))
+        combinations.append(combination_of(request, own_window, method, choice))
     return distinct(combinations)
 
 
-def check_paths(truth: str | None, keep: list[str], combinations: list[Combination]) -> None:
-    for path in keep if truth is None else [truth, *keep]:
-        if not isinstance(path, str):
-            raise UsageError(f"truth and keep take names of variables, got {checks.describe(path)}")
-        try:
-            split_path(path)
-        except ValueError as error:
-            raise UsageError(str(error)) from None
+def check_paths(truth: Reference | None, keep: list[str], combinations: list[Combination]) -> None:
+    for path in keep:
+        check_variable(path)
     for function in (each.request.function for each in combinations):
         if truth and not function.returns_X:
             raise UsageError(

@@ -1,5 +1,6 @@
 """The struct that marks a file as a result, and says what it is the result of."""
 
+import contextlib
 import hashlib
 import os
 from collections.abc import Mapping
@@ -21,6 +22,8 @@ from .request import Request
 RECORD = "tsbl_info"
 LOCATIONS = "row_location"
 SUMMARY = "summary.csv"
+MEANS = "means.csv"
+MEANS_MARK = b",rows,converged,residual,scored,failed_inputs"  # the end of its header
 FORMAT_VERSION = 1
 SIGNATURE = b" result of tsbl run"  # in the header, so that even a damaged result is known as one
 
@@ -87,6 +90,22 @@ def is_result(path: str) -> bool:
             return RECORD in file.headers
     except (MatFileError, OSError):
         return False
+
+
+def has_mark(path: str, mark: bytes) -> bool:
+    """Return True if `path` is a table or a picture with this package's mark near its start."""
+    if not os.path.isfile(path):
+        return False
+    with contextlib.suppress(OSError), open(path, "rb") as stream:
+        return mark in stream.read(4096)
+    return False
+
+
+def remove_if_marked(path: str, mark: bytes) -> None:
+    """Remove an outdated table or picture, but never a file that the user put there."""
+    if has_mark(path, mark):
+        with contextlib.suppress(OSError):
+            os.unlink(path)
 
 
 class Earlier(NamedTuple):

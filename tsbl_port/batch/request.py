@@ -3,12 +3,22 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from ..core.stacks.driver import Part, StackDriver
 from ..dispatch.function_table import Function, solving_function
+from ..dispatch.solve import dictionaries_of
 from ..io.formats.model import Limits
-from ..io.inputs.problem import ProblemReader
+from ..io.inputs.problem import FileProblem, ProblemReader
 from ..utils.diagnostics import Setting
 from ..utils.errors import UsageError
-from ..utils.types import PathLike
+from ..utils.types import Array, PathLike
+
+
+class Trial(NamedTuple):
+    """One Phi (N x M) and its Y (N x L). With frequency bands, both have a third axis."""
+
+    Phi: Array
+    Y: Any  # a channel that this trial lacks is masked
+    part: Part
 
 
 class Request(NamedTuple):
@@ -16,6 +26,18 @@ class Request(NamedTuple):
 
     function: Function
     reader: ProblemReader
+
+    def trials(self, problem: FileProblem) -> list[Trial]:
+        """Split a file's problem into its trials, in MATLAB's order."""
+        if self.function.has_bands and problem.dictionary.is_list:
+            raise ValueError(
+                f"{self.function.name} needs one Phi for all trials, but {problem.paths.phi} "
+                f"holds several. Name one of them with {Setting('phi')}"
+            )
+        is_wideband = problem.Phi.ndim == 3 and self.function.has_bands
+        parts = StackDriver(problem.Y, None, problem.paths.y, is_wideband).parts
+        dictionary_of = dictionaries_of(problem.Phi, problem.Y, parts, is_wideband)
+        return [Trial(dictionary_of[part.name], part.Y, part) for part in parts]
 
 
 def make_request(

@@ -6,32 +6,32 @@ import contextlib
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ..dispatch.solve import solve_one
 from ..io.formats.model import Limits
 from ..io.formats.read import DEFAULT_LIMITS
-from ..io.inputs.problem import is_variable
 from ..utils import checks, errors
 from ..utils.atomic import check_replaceable, is_blank, remove_partial_files
 from ..utils.diagnostics import Diagnostic, Severity
-from ..utils.errors import UsageError, collecting_warnings, one_line, require
-from ..utils.plotting import PNG_MARK, save_figure
+from ..utils.errors import UsageError, one_line, require
+from ..utils.plotting import PNG_MARK, check_format, save_figure
 from ..utils.progress import Progress
-from ..utils.resources import all_cores, cores_for_a_solve, one_blas_thread
+from ..utils.resources import all_cores, cores_for_a_solve
 from ..utils.types import PathLike
-from . import means, preparation, summary
+from . import curves, means, preparation, startup, summary
 from .cluster import SchedulerLost
 from .job import Job, Jobs
 from .lock import claiming
 from .outcome import Outcome
-from .plan import Task, is_one_file, plan, refuse_clashes
+from .plan import Task, is_one_file, plan
 from .pool import leave_if_starting_worker, run_tasks
-from .record import SUMMARY
-from .request import Request, make_request
-from .sweep import as_list
+from .record import MEANS, MEANS_MARK, SUMMARY, has_mark, remove_if_marked
+from .references import Reference
+from .request import make_request
+from .sweep import as_list, parse_method, subfolders
+
+_SWEEP_PICTURE = "sweep.png"
 
 
 def run_batch(
@@ -62,6 +62,9 @@ def run_batch(
     table: Mapping[str, Any] | None = None,
     phi_table: Mapping[str, Any] | None = None,
     noise_cov_table: Mapping[str, Any] | None = None,
+    method: str | Iterable[str] = (),
+    by: str | Iterable[str] = (),
+    figure: PathLike | None = None,
 ) -> list[Outcome]:
     """Solve the problem in each input file and save the results. Calling it again resumes.
 
@@ -108,8 +111,10 @@ def run_batch(
     sweep : mapping, optional
         Several values for each of some options, as in ``{'noise': ['small', 'mild']}``. Every
         combination is solved, into a subfolder of its name. `func` and `window` may be swept too.
+        A value may be a MATLAB range: ``'100:100:300'`` or ``'logspace(-3,0,4)'``.
     truth : str, optional
-        The variable with the true X, against which each result is scored.
+        The variable with the true X, against which each result is scored. To take it from another
+        file, relative to the input's folder, write ``'{stem}_truth.mat:Wgen'``.
     keep : str or iterable of str
         Variables of the input, each a number or text, to copy into the summary.
     toolbox : path, optional
@@ -118,16 +123,24 @@ def run_batch(
         The layout of each input that is a text table, as `load_mat` takes it.
     phi_table, noise_cov_table : dict, optional
         The same for `phi_file` and for `noise_cov_file`, to which `table` does not apply.
+    method : str or iterable of str
+        Functions to compare, each with its own options, as in ``['TMSBL noise=mild',
+        'MFOCUSS lambda=@lam']``. `options` and `sweep` apply to all of them.
+    by : str or iterable of str
+        Variables of the input, each a number or text, that group the rows of ``means.csv``.
+    figure : path, optional
+        Draw the means into this PNG, PDF or SVG file, against the first name in `by`.
 
     Returns
     -------
     list of named tuples
         The rows of the summary, which unpack as ``input, status, rows_found, iterations, residual,
-        seconds, message``. Each also has the attributes `func`, `noise_variance`, `converged`,
-        `mse` and `support_failed`; the dicts `swept` and `kept`; `reached_max_iters`, a count of
-        solves; and `replaced`, which says what differed in a result that it replaced.
+        seconds, message``. Each also has the attributes `func`, `method`, `noise_variance`,
+        `converged`, `mse` and `support_failed`; the dicts `swept` and `kept`; `reached_max_iters`,
+        a count of solves; and `replaced`, which says what differed in a result that it replaced.
+        ``to_dict()`` returns all columns, as for a DataFrame.
         A file that fails gets the status 'failed', and raises nothing.
-        If ``summary.csv`` cannot be written, they come with a warning.
+        If a table or a figure cannot be written, the rows are returned with a warning.
 
     Raises
     ------
@@ -160,60 +173,56 @@ def run_batch(
         noise_cov_file=noise_cov_file,
         tables={"table": table, "phi_table": phi_table, "noise_cov_table": noise_cov_table},
     )
+    methods = [parse_method(text) for text in as_list(method or ())]
     combinations = preparation.checked_combinations(
-        func, options or {}, window, sweep or {}, request_for
+        func, options or {}, window, sweep or {}, methods, request_for
     )
-    keep = list(dict.fromkeys(as_list(keep or ())))
-    preparation.check_paths(truth, keep, combinations)
+    by = as_list(by or ())
+    keep = [*as_list(keep or ()), *by]
+    true_X = None if truth is None else Reference.parse(truth)
+    preparation.check_paths(true_X, keep, combinations)
+    by, keep = list(dict.fromkeys(by)), list(dict.fromkeys(keep))
     copies = [preparation.copy_of(toolbox, each.request.function.name) for each in combinations]
     threads = cores_for_a_solve() if jobs is None else checks.whole_number("jobs", jobs, 1)
     jobs = all_cores() if jobs is None else threads
-    if plot:
+    if figure is not None:
+        check_format(figure)
+    if plot or figure:
         require("matplotlib", "plot", "Plotting")
 
     files = (phi_file, noise_cov_file, channel_file)
     shared = {os.path.realpath(file) for file in files if file is not None}
-    subfolders = [combination.folder for combination in combinations]
-    tasks, empty_inputs, report = _tasks_and_report(names, output, shared, subfolders)
-    picture = os.path.join(output, means.PICTURE) if plot and sweep else None
-    if picture:
-        check_replaceable(picture, PNG_MARK)
+    tasks, empty_inputs = plan(names, output, shared, subfolders(combinations, output), true_X)
+    report = None if is_one_file(names, output) else os.path.join(output, SUMMARY)
+    pictures = [os.fspath(figure)] if figure else []
+    if plot and (sweep or methods):
+        pictures.append(os.path.join(output, _SWEEP_PICTURE))
     combinations = preparation.with_shared_files(combinations, files)
 
     threads = threads if len(tasks) == 1 else 1
     work = [
-        Job(combination, copy, truth, keep, force, plot, threads)
+        Job(combination, copy, true_X, keep, force, plot, threads)
         for combination, copy in zip(combinations, copies, strict=True)
     ]
     outcomes = [Outcome(name, "failed", message="no .mat file was found") for name in empty_inputs]
-    unit = "results" if sweep else "files"
+    unit = "results" if sweep or methods else "files"
     with Progress(len(tasks), unit, progress and report is not None) as bar:
         for outcome in outcomes:
             bar.say(f"{outcome.input}: {outcome.message}")
         if tasks:
+            earlier_means = _contents(os.path.join(output, MEANS))
             with _writing_to(output, tasks, report):
                 outcomes += _run(work, tasks, jobs, scheduler, bar)
+                groups = means.grouped(outcomes, by)
                 if report:
                     _summarise(report, outcomes, truth is not None, keep)
-                if picture and (figure := means.draw(outcomes)):
-                    save_figure(figure, picture)
+                    if groups and (sweep or truth or methods or by or figure):
+                        _write_means(os.path.join(output, MEANS), groups)
+                    _remove_outdated_picture(output, outcomes, earlier_means)
+                for picture in pictures:
+                    with _reporting_failure("the figure could not be written"):
+                        save_figure(curves.draw(groups), picture)
     return outcomes
-
-
-def _tasks_and_report(
-    names: list[str], output: str, shared: set[str], subfolders: list[str]
-) -> tuple[list[Task], list[str], str | None]:
-    """The tasks, the inputs in which nothing was found, and the summary's path, if it gets one."""
-    if is_one_file(names, output):
-        if any(subfolders):
-            raise UsageError(f"{output} names one file, but a sweep has many. Give a folder")
-        task = Task(names[0], os.path.realpath(names[0]), os.path.realpath(output), is_named=True)
-        refuse_clashes([task], {task.source, *shared})
-        return [task], [], None
-    if os.path.lexists(output) and not os.path.isdir(output):
-        raise UsageError(f"{output} is a file. Give a folder, or a name that ends in .mat")
-    tasks, empty_inputs = plan(names, output, shared, subfolders)
-    return tasks, empty_inputs, os.path.join(output, SUMMARY)
 
 
 @contextlib.contextmanager
@@ -225,6 +234,7 @@ def _writing_to(output: str, tasks: list[Task], report: str | None) -> Iterator[
     with claiming(output, folders, is_one_file=report is None):
         if report:
             summary.withdraw(report)
+            remove_if_marked(os.path.join(output, MEANS), MEANS_MARK)
         try:
             yield
         finally:
@@ -238,8 +248,40 @@ def _summarise(report: str, outcomes: list[Outcome], has_truth: bool, keep: list
     except OSError as error:
         is_stale = os.path.isfile(report) and not is_blank(report)
         stale = " The one there is of an earlier run." if is_stale else ""
-        text = f"the summary could not be written ({one_line(error)}).{stale} The results are kept"
+        text = f"{summary.NOT_WRITTEN} ({one_line(error)}).{stale} The results are kept"
         errors.report(Diagnostic(Severity.ERROR, text))
+
+
+@contextlib.contextmanager
+def _reporting_failure(what: str, severity: Severity = Severity.ERROR) -> Iterator[None]:
+    """Report an error instead of raising it, so that the caller still gets the outcomes."""
+    try:
+        yield
+    except (OSError, ValueError) as error:
+        errors.report(Diagnostic(severity, f"{what}: {one_line(error)}"))
+
+
+def _write_means(path: str, groups: Sequence[means.Group]) -> None:
+    """A file of the user's with this name only causes a warning."""
+    severity = Severity.WARNING if os.path.lexists(path) else Severity.ERROR
+    with _reporting_failure("the means could not be written", severity):
+        check_replaceable(path, MEANS_MARK)
+        rows = [group.row() for group in groups]
+        summary.write_csv(path, list(rows[0]), rows)
+
+
+def _contents(path: str) -> bytes | None:
+    """Return the bytes of a table of means, or None if there is none."""
+    return Path(path).read_bytes() if has_mark(path, MEANS_MARK) else None
+
+
+def _remove_outdated_picture(
+    output: str, outcomes: Sequence[Outcome], earlier_means: bytes | None
+) -> None:
+    """Remove an earlier run's sweep.png if this run solved anything or changed the means."""
+    has_changed = earlier_means not in (None, _contents(os.path.join(output, MEANS)))
+    if has_changed or any(outcome.status == "done" for outcome in outcomes):
+        remove_if_marked(os.path.join(output, _SWEEP_PICTURE), PNG_MARK)
 
 
 def _run(
@@ -254,33 +296,26 @@ def _run(
 
     if scheduler is None and min(jobs, len(tasks)) > 1:
         for job in work:
-            _load_kernels(job.request)
+            startup.warm_up(job.request, is_complex=False)  # once, before the workers fork
     outcomes: dict[int, Outcome] = {}
-    said = set()
+    inputs_with: dict[tuple[str, str], set[str]] = {}  # by message; each failure stands alone
     lost = ""
     try:
         with contextlib.closing(run_tasks(Jobs(work), tasks, jobs, scheduler, crashed)) as finished:
             for position, outcome in finished:
                 outcomes[position] = outcome
-                news = (outcome.message, outcome.input if outcome.status == "failed" else None)
-                if outcome.message and news not in said:
-                    said.add(news)
+                news = (outcome.message, outcome.input if outcome.status == "failed" else "")
+                if outcome.message and news not in inputs_with:
                     label = work[tasks[position].combination].combination.label
                     name = f"{outcome.input} ({label})" if label else outcome.input
                     bar.say(f"{name}: {outcome.message}")
+                inputs_with.setdefault(news, set()).add(outcome.input)
                 bar.advance()
     except SchedulerLost as error:
         lost = str(error)
         bar.say(lost)
+    total = len({task.name for task in tasks})
+    for (message, _), inputs in inputs_with.items():
+        if message and len(inputs) > 1:
+            bar.say(f"in {len(inputs)} of {total} files: {message}")
     return [outcomes.get(k) or failed(task, lost) for k, task in enumerate(tasks)]
-
-
-def _load_kernels(request: Request) -> None:
-    """Compile or load the solver once, before the workers fork."""
-    scalars = {
-        name: value
-        for name, value in request.reader.options.items()
-        if name in ("lambda", "learn_lambda", "method") and not is_variable(value)
-    }
-    with contextlib.suppress(ValueError, TypeError), collecting_warnings(), one_blas_thread:
-        solve_one(request.function, np.eye(2, 3), np.ones((2, 2)), scalars)

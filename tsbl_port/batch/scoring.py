@@ -1,6 +1,7 @@
-"""The numbers that a summary gives for one result: its fit, its scores, and values of the input."""
+"""The numbers that a summary gives for one result, and the values that it copies from the input."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,8 @@ from ..core.stacks.layout import Outputs
 from ..dispatch.function_table import FUNCTIONS, Function
 from ..io.formats.model import header_of
 from ..io.formats.read import MatFile
-from ..io.inputs.paths import EachElement, load_matrix, resolve
+from ..io.inputs.paths import load_matrix
 from ..io.inputs.reference import average_referenced
-from ..simulation.scores import mse, support_failed
 from ..utils import checks
 from ..utils.cells import is_cell, leaves
 from ..utils.checks import unwrap
@@ -19,52 +19,78 @@ from ..utils.errors import one_line, warn
 from ..utils.scaling import energy
 from ..utils.types import Array
 from .record import options_in
+from .request import Trial
 
 
-def relative_residual(Phi: Any, Y: Any, outputs: Outputs, electrodes: Array | None) -> float:
-    """|Y - Phi X| / |Y| over all of a file's problems.
+def pages(value: Any) -> list[Array]:
+    """Split a matrix, a 3-D array or a cell of those into matrices, in MATLAB's order."""
+    return [page for array in leaves(value) for page in np.moveaxis(np.atleast_3d(array), 2, 0)]
+
+
+def misfit(Y: Any, fit: Array, electrodes: Array | None) -> Array:
+    """Return Y - fit, with zeros for the channels that this trial lacks.
 
     `electrodes` marks the rows that have the average reference, if any.
     """
-    misfit = total = 0.0
-    is_stored = "residual" in outputs
-    solutions = leaves(outputs["residual" if is_stored else "X"])
-    for measured, solution in zip(leaves(Y), solutions, strict=True):
-        measured = measured.reshape(len(measured), -1)
-        if measured.dtype.kind not in "fc":
-            measured = measured.astype(float)
-        if is_stored:
-            residual = solution
-        else:
-            residual = measured - Phi @ solution.reshape(len(solution), -1)
-            if electrodes is not None and np.ma.isMaskedArray(residual):
-                residual = average_referenced(residual, electrodes)
-        misfit += energy(np.ma.filled(residual, 0))
-        total += energy(np.ma.filled(measured, 0))
-    return (misfit / total) ** 0.5 if total else 0.0
+    residual = Y - fit
+    if electrodes is not None and np.ma.isMaskedArray(residual):
+        residual = average_referenced(residual, electrodes)
+    return np.asarray(np.ma.filled(residual, 0))
+
+
+def energy_of(Y: Any) -> float:
+    """Return |Y|^2 over the channels that are present. Y may hold integers."""
+    return energy(np.ma.filled(Y, 0).astype(np.result_type(Y, float), copy=False))
+
+
+def residuals(
+    trials: Sequence[Trial], outputs: Outputs, electrodes: Array | None
+) -> tuple[float, Array]:
+    """Return |Y - Phi X| / |Y| for the whole file, and for each trial. It is 0 where Y is zero."""
+    if "residual" in outputs:
+        stored = outputs["residual"]
+        misfits = list(map(energy, leaves(stored) if trials[0].Y.ndim == 3 else pages(stored)))
+    else:
+        pairs = zip(trials, pages(outputs["X"]), strict=True)
+        misfits = [energy(misfit(trial.Y, trial.Phi @ X, electrodes)) for trial, X in pairs]
+    totals = [energy_of(trial.Y) for trial in trials]
+
+    def relative(part: float, total: float) -> float:
+        return math.sqrt(part / total) if total else 0.0
+
+    each = [relative(*pair) for pair in zip(misfits, totals, strict=True)]
+    return relative(sum(misfits), sum(totals)), np.array(each)
 
 
 def of_solves(outputs: Outputs, record: Mapping[str, Any]) -> dict[str, Any]:
-    """The columns that come from a result alone, over all of its problems.
+    """Return the fields of an `Outcome` that the stored result determines.
 
-    Those are its distinct rows, the total of iterations, the means of the noise variance and of
-    convergence, and how many reached max_iters. `locate` has only the most sources in one problem.
+    A file has one solve for each trial and window. `_solves` has an array with an entry for each.
     """
-    if "positions" in outputs:
-        return {"rows_found": max(map(len, leaves(outputs["positions"])))}
+    is_located = "positions" in outputs
+    rows = np.array(
+        [len(found) for found in leaves(outputs["positions"])]
+        if is_located
+        else [np.size(found) for found in leaves(outputs["gamma_ind"])]
+    )
+    solves = {"rows": rows}
+    if "excludes_startup" in record:  # earlier releases counted the loading of the kernels too
+        solves["seconds"] = np.full(len(rows), unwrap(record["seconds"]) / len(rows))
+    if is_located:
+        return {"rows_found": int(rows.max()), "_solves": solves}
     function, options = FUNCTIONS[record["func"]], options_in(record)
     counts = _all(outputs["count"])
     if "converged" in outputs or "converged" in record:
         converged = _all(outputs.get("converged", record.get("converged")))
     else:  # stored by version 0.4.0 or earlier
         converged = counts < float(unwrap(options.get("max_iters", _default_max_iters(function))))
+    has_limit = function.takes("max_iters", options)
     found = {
         "rows_found": len(set(_all(outputs["gamma_ind"]).tolist())),
         "iterations": int(counts.sum()),
         "converged": float(converged.mean()),
-        "reached_max_iters": int(np.sum(converged == 0))
-        if function.takes("max_iters", options)
-        else 0,
+        "reached_max_iters": int(np.sum(converged == 0)) if has_limit else 0,
+        "_solves": {**solves, "iterations": counts, "converged": converged},
     }
     if "noise_variance" in outputs:
         found["noise_variance"] = float(_all(outputs["noise_variance"]).mean())
@@ -85,52 +111,6 @@ def _default_max_iters(function: Function) -> float:
     )
 
 
-def scores(file: MatFile, path: str, X: Any) -> dict[str, Array]:
-    """The `mse` and `support_failed` of each trial. If they cannot be had, a warning says why."""
-    try:
-        pairs = _paired(list(leaves(X)), _truths(file, path))
-        return {
-            "mse": np.concatenate([mse(*pair, per_page=True) for pair in pairs]),
-            "support_failed": np.concatenate([support_failed(*pair) for pair in pairs]),
-        }
-    except (ValueError, TypeError, MemoryError) as error:
-        warn(f"no score against the truth {path}: {_cause(error, file)}")
-        return {}
-
-
-def _truths(file: MatFile, path: str) -> list[Array]:
-    """One array, or one for each element of a cell or a struct array."""
-    value = resolve(file, path)
-    if isinstance(value, EachElement):
-        paths = value.paths
-    elif is_cell(value):
-        paths = [f"{path}{{{k + 1}}}" for k in range(value.size)]
-    else:
-        return [checks.numeric_array(path, load_matrix(file, path))]
-    return [truth for own in paths for truth in _truths(file, own)]
-
-
-def _paired(estimates: list[Array], truths: list[Array]) -> list[tuple[Array, Array]]:
-    """Each estimate and its truth, both as M x L x T."""
-    if len(estimates) != len(truths):  # one side may be a cell of trials, and the other a stack
-        estimates = _trials(estimates)
-        truths = _trials(truths)
-    if len(estimates) != len(truths):
-        raise ValueError(f"it has {len(truths)} trials, and X has {len(estimates)}")
-    pairs = []
-    for estimate, truth in zip(estimates, truths, strict=True):
-        if estimate.squeeze().shape != truth.squeeze().shape:
-            shapes = checks.shape_text(truth.shape), checks.shape_text(estimate.shape)
-            raise ValueError(f"its shape is {shapes[0]}, and that of X is {shapes[1]}")
-        stack = np.atleast_3d(estimate)
-        pairs.append((stack, truth.reshape(stack.shape)))
-    return pairs
-
-
-def _trials(arrays: list[Array]) -> list[Array]:
-    return [trial for array in arrays for trial in np.moveaxis(np.atleast_3d(array), 2, 0)]
-
-
 def kept_values(file: MatFile, paths: Iterable[str]) -> dict[str, Any]:
     """The number or text at each path. Anything else gives None, and a warning."""
     kept = {}
@@ -138,7 +118,7 @@ def kept_values(file: MatFile, paths: Iterable[str]) -> dict[str, Any]:
         try:
             kept[path] = _number_or_text(load_matrix(file, path))
         except (ValueError, TypeError, MemoryError) as error:
-            warn(f"{path} is not kept: {_cause(error, file)}")
+            warn(f"{path} is not kept: {cause_of(error, file)}")
             kept[path] = None
     return kept
 
@@ -152,5 +132,6 @@ def _number_or_text(value: Any) -> Any:
     return item
 
 
-def _cause(error: Exception, file: MatFile) -> str:
+def cause_of(error: Exception, file: MatFile) -> str:
+    """Return an error's message without the input's name, which its row already has."""
     return one_line(error).removeprefix(f"{file.path}: ")

@@ -3,14 +3,15 @@
 import csv
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..utils.atomic import check_replaceable, replacing
-from .outcome import Outcome
+from .outcome import FIGURES, SCORES, Outcome
 from .sweep import value_text
 
 _HEADER = ",".join(Outcome._fields).encode()
+NOT_WRITTEN = "the summary could not be written"
 
 
 def as_text(text: str) -> str:
@@ -33,37 +34,36 @@ def withdraw(path: str) -> None:
 
 
 def write(path: str, outcomes: Sequence[Outcome], has_truth: bool, keep: Sequence[str]) -> None:
-    """One row for each outcome. A kept value whose name a column has gets the prefix kept_."""
-    swept = dict.fromkeys(name for outcome in outcomes for name in outcome.swept if name != "func")
-    figures = ["noise_variance", "converged", *(["mse", "support_failed"] if has_truth else [])]
-    header = [*Outcome._fields, "func"]
-    # recover has an option called noise_variance.
-    header += [f"swept_{name}" if name in figures else name for name in swept]
-    header += figures
-    header += [f"kept_{name}" if name in header else name for name in keep]
+    """Write one row for each outcome."""
+    figures = (*FIGURES, *SCORES) if has_truth else FIGURES
+    rows = [
+        outcome._replace(kept={name: outcome.kept.get(name) for name in keep})._columns(figures)
+        for outcome in outcomes
+    ]
+    for row in rows:
+        row |= {name: _rounded(row[name]) for name in ("residual", *figures)}
+        row["seconds"] = f"{row['seconds']:.4f}"
     check_replaceable(path, _HEADER)
+    widest = max(rows, key=len)  # the row of an empty folder has no swept values
+    write_csv(path, list(widest), rows)
+
+
+def write_csv(path: str, header: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
     with (
         replacing(path) as temporary,
         open(temporary, "w", newline="", encoding="utf-8", errors="backslashreplace") as stream,
     ):
         writer = csv.writer(stream)
         writer.writerow(header)
-        for outcome in outcomes:
-            name, status, rows, iterations, residual, seconds, message = outcome
-            row = [as_text(name), status, rows, iterations, _figure(residual), f"{seconds:.4f}"]
-            row += [as_text(message), outcome.func]
-            row += [_given(outcome.swept.get(name)) for name in swept]
-            row += [_figure(getattr(outcome, name)) for name in figures]
-            row += [_given(outcome.kept.get(name)) for name in keep]
-            writer.writerow(row)
+        writer.writerows([_cell(row.get(name)) for name in header] for row in rows)
 
 
-def _figure(value: float | None) -> str:
+def _rounded(value: float | None) -> str:
     return "" if value is None else f"{value:.6g}"
 
 
-def _given(value: Any) -> str:
-    """A value of the user's, with all its digits."""
+def _cell(value: Any) -> str:
+    """Return a number with all its digits, or text that a spreadsheet will not run."""
     if value is None:
         return ""
     is_number = isinstance(value, int | float) and math.isfinite(value)

@@ -20,7 +20,7 @@ _LISTS = {
     **dict.fromkeys(
         ("--set", "--sweep", "--table", "--phi-table", "--noise-cov-table"), r"(?s)\w+=.*"
     ),
-    "--keep": r"\w[\w.,(){}]*(?<!\.mat)",
+    **dict.fromkeys(("--keep", "--by"), r"\w[\w.,(){}]*(?<!\.mat)"),
 }
 
 
@@ -84,15 +84,9 @@ def separated(text: str) -> list[str]:
 
 
 def _value(text: str) -> Any:
-    """A number, true or false, [1 0; 0 1], or a word."""
-    if text.lower() in ("true", "false"):
-        return text.lower() == "true"
-    with contextlib.suppress(ValueError):
-        if text[0] + text[-1] == "[]":
-            rows = text[1:-1].split(";")
-            return [[float(x) for x in re.split(r"[\s,]+", row.strip())] for row in rows]
-        return float(text)
-    return text.strip("'\"")
+    from ..batch.sweep import parse_value
+
+    return parse_value(text)
 
 
 def with_one_setting_a_flag(words: Sequence[str]) -> list[str]:
@@ -253,9 +247,13 @@ def protocol_of(arguments: argparse.Namespace) -> str:
     return f"{wire.PROTOCOL} {wire.KEEP_NUMBERS}" if arguments.keep_numbers else wire.PROTOCOL
 
 
+def add_jobs_flag(group: argparse._ActionsContainer) -> None:
+    group.add_argument("--jobs", "-j", type=positive, metavar="N", help="cores (default: all)")
+
+
 def add_worker_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("where to run")
-    group.add_argument("--jobs", "-j", type=positive, metavar="N", help="cores (default: all)")
+    add_jobs_flag(group)
     group.add_argument(
         "--scheduler", metavar="ADDRESS", help="a Dask cluster that shares this file system"
     )

@@ -12,8 +12,8 @@ from ..utils.progress import printable
 from .arguments import add_problem_flags, add_shared_file_flags, path, request_of
 
 if TYPE_CHECKING:
+    from ..batch.request import Request
     from ..io.formats.read import MatFile
-    from ..io.inputs.problem import ProblemReader
 
 _MOST_ITEMS = 3  # of a cell or a struct array
 
@@ -30,7 +30,8 @@ def execute(arguments: argparse.Namespace) -> int:
     from ..io.inputs.find import NotFoundError
     from ..utils.errors import collecting_warnings, one_line
 
-    reader = request_of(arguments).reader
+    request = request_of(arguments)
+    reader = request.reader
     reader.open_shared(arguments.phi_file, arguments.noise_cov_file, arguments.channel_file)
     with (
         collecting_warnings() as notes,
@@ -42,7 +43,7 @@ def execute(arguments: argparse.Namespace) -> int:
             print("This is a result of tsbl run, not an input.")
             return 0
         try:
-            lines = _choice(reader, file, notes)
+            lines = _choice(request, file, notes)
         except (ValueError, TypeError) as error:
             cause = error.cause if isinstance(error, NotFoundError) else one_line(error)
             lines = [f"tsbl run would stop: {cause}"]
@@ -60,21 +61,18 @@ def _print_tree(title: str, file: "MatFile") -> None:
     print()
 
 
-def _choice(reader: "ProblemReader", file: "MatFile", notes: list[Diagnostic]) -> list[str]:
+def _choice(request: "Request", file: "MatFile", notes: list[Diagnostic]) -> list[str]:
     """What would be taken, and what the data say about it. Raises what would stop a run."""
     import numpy as np
 
-    from ..core.stacks.driver import StackDriver
     from ..io.formats.model import header_of
     from ..utils.checks import check_data
 
-    problem = reader.read(file)
-    is_wideband = problem.Phi.ndim == 3 and reader.has_bands
-    parts = StackDriver(problem.Y, None, problem.paths.y, is_wideband).parts
-    trials = [np.asarray(part.Y) for part in parts]
-    if not is_wideband:
+    problem = request.reader.read(file)
+    trials = request.trials(problem)
+    if problem.Phi.ndim == 2 or not request.function.has_bands:
         for trial in trials:
-            check_data(problem.Phi, trial)
+            check_data(trial.Phi, np.asarray(trial.Y))
     doubt = problem.rivals.doubt()
 
     Phi = f"{problem.paths.phi} ({header_of(problem.Phi)})"

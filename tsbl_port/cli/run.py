@@ -5,6 +5,8 @@ examples:
   tsbl run recordings/ 'more/**/*.mat' -o results/ --phi-file leadfield.mat --window 5
   tsbl run data.mat -o result.mat --func MSBL --set lambda=1e-3 learn_lambda=0
   tsbl run data/ -o out/ --sweep noise=small,mild max_iters=200,2000 --truth Wgen --keep SNR
+  tsbl run data/ -o out/ --truth Wgen --by SNR --figure curve.pdf \\
+      --method 'TMSBL noise=mild' --method 'MFOCUSS lambda=@lam'
 
 Inputs may be .mat, EEGLAB's .set, .npz, .npy, .csv or .tsv. Without --phi and --y, variables
 are taken by their conventional names; 'tsbl info FILE' shows which.
@@ -67,10 +69,36 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="NAME=A,B",
         help="solve every combination of these values, each into a subfolder. One or several "
-        "options, func or window, as in noise=small,mild max_iters=200,2000",
+        "options, func or window, as in noise=small,mild max_iters=100:100:300 or "
+        "'lambda=logspace(-3,0,4)'",
     )
     experiment.add_argument(
-        "--truth", metavar="NAME", help="the true X, which adds mse and support_failed"
+        "--method",
+        action="append",
+        default=[],
+        metavar="'FUNC NAME=VALUE ...'",
+        help="a function with its own options; repeat the flag to compare several",
+    )
+    experiment.add_argument(
+        "--truth",
+        metavar="NAME",
+        help="score the results against this true X. '{stem}_truth.mat:NAME' reads it from "
+        "another file, relative to each input's folder",
+    )
+    experiment.add_argument(
+        "--by",
+        type=separated,
+        action="extend",
+        default=[],
+        metavar="NAME",
+        help="group the means by one or several variables of the inputs, each a number or text",
+    )
+    experiment.add_argument(
+        "--figure",
+        type=path,
+        metavar="FILE",
+        help="draw the means as PNG, PDF or SVG: a curve for each method against the first --by "
+        "name, and a panel for each value of the second",
     )
     experiment.add_argument(
         "--keep",
@@ -85,7 +113,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from ..batch import means
+    from ..batch import means, summary
     from ..batch.plan import is_one_file
     from ..batch.record import SUMMARY
     from ..batch.run import run_batch
@@ -115,19 +143,23 @@ def execute(arguments: argparse.Namespace) -> int:
             sweep=last_values(arguments, arguments.sweep),
             truth=arguments.truth,
             keep=arguments.keep,
+            method=arguments.method,
+            by=arguments.by,
+            figure=arguments.figure,
             toolbox=arguments.toolbox,
             **tables_of(arguments),
         )
     for diagnostic in diagnostics:
         print(printable(f"tsbl run: {diagnostic}"), file=sys.stderr)
+    failures = [each.text for each in diagnostics if each.severity is Severity.ERROR]
     if is_one_file(arguments.inputs, arguments.output):
-        return _show_one(outcomes[0], arguments.output)
-    is_unwritten = any(diagnostic.severity is Severity.ERROR for diagnostic in diagnostics)
+        return _show_one(outcomes[0], arguments.output) or int(bool(failures))
+    is_unwritten = any(text.startswith(summary.NOT_WRITTEN) for text in failures)
     status = _show_batch(outcomes, os.path.join(arguments.output, SUMMARY), is_unwritten)
-    if arguments.sweep or arguments.truth:
-        for line in means.table(outcomes, has_truth=bool(arguments.truth)):
+    if arguments.sweep or arguments.truth or arguments.method or arguments.by or arguments.figure:
+        for line in means.table(means.grouped(outcomes, arguments.by), bool(arguments.truth)):
             print(printable(line))
-    return status
+    return status or int(bool(failures))
 
 
 def _show_batch(outcomes: "list[Outcome]", report: str, is_unwritten: bool) -> int:
@@ -163,7 +195,9 @@ def _show_one(outcome: "Outcome", output: str) -> int:
         found = f"{outcome.rows_found} rows, {outcome.iterations} iterations"
     figures = [found, f"relative residual {outcome.residual:.3g}"]
     if outcome.mse is not None:
-        figures += [f"mse {outcome.mse:.4g}", f"support_failed {outcome.support_failed:.4g}"]
+        figures.append(f"mse {outcome.mse:.4g}")
+    if outcome.support_failed is not None:
+        figures.append(f"support_failed {outcome.support_failed:.4g}")
     kept = {name: value for name, value in outcome.kept.items() if value is not None}
     figures += [f"{name} {value_text(value)}" for name, value in kept.items()]
     if stopped := outcome.reached_max_iters:

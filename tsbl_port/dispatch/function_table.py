@@ -13,7 +13,7 @@ from ..recovery import options as recover_options
 from ..recovery import result as recovery
 from ..recovery.methods import METHODS
 from ..toolbox.options import Table, canonical, parse
-from ..toolbox.signatures import OUTPUT_NAMES, SIGNATURES, Signature
+from ..toolbox.signatures import OUTPUT_NAMES, SIGNATURES, TMSBL_PRESETS, TSBL_PRESETS, Signature
 from ..utils import checks
 from ..utils.diagnostics import Setting
 
@@ -39,6 +39,14 @@ class Function:
     @property
     def returns_X(self) -> bool:
         return "X" in self.stored
+
+    @property
+    def presets(self) -> tuple[str, tuple[str, ...]]:
+        """The option that selects a preset, and its values. Both are empty if there is none."""
+        for option, table in (("noise", TMSBL_PRESETS), ("SNR", TSBL_PRESETS)):
+            if self.is_toolbox_solver and option in self.options:
+                return option, tuple(filter(None, table))
+        return "", ()
 
     def has_output(self, name: str) -> bool:
         """Return True if the port has this output of a copy, which may return its final lambda."""

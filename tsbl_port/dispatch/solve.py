@@ -1,6 +1,6 @@
 """Solves every problem of a MATLAB variable, with the outputs as a file and MATLAB get them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..core.stacks.pages import check_stack_shapes, is_stack
 from ..io.formats.storable import as_doubles, stored_form
 from ..io.inputs.align import present_channels
 from ..io.inputs.reference import without_absent_channels
+from ..utils.cells import is_cell
 from ..utils.types import Array
 from .function_table import Function
 
@@ -27,22 +28,35 @@ def solve_all(
 ) -> Outputs:
     """Solve each trial and window of Y, which messages call `variable`.
 
-    A Phi of N x M x T has a dictionary for each page of Y, unless the function takes frequency
+    A Phi of N x M x T has a dictionary for each trial of Y, unless the function takes frequency
     bands. `electrodes` marks the rows that have the average reference, if any.
     """
     is_wideband = is_stack(Phi) and isinstance(function, Function) and function.has_bands
-    has_own_Phi = is_stack(Phi) and is_stack(Y) and not is_wideband
-    if has_own_Phi:
-        check_stack_shapes(Phi.shape, Y.shape)
     driver = StackDriver(Y, window, variable, is_wideband)
+    dictionary_of = dictionaries_of(Phi, Y, driver.parts, is_wideband)
 
     def solve(part: Part) -> Outputs:
-        own = Phi[:, :, part.page] if has_own_Phi else Phi
+        own = dictionary_of[part.name]
         return solve_one(function, own, part.Y, driver.options_for(part, options), electrodes)
 
     solved = driver.solve(solve)
     layout.thin_identities(solved)
     return driver.nested(solved, layout.pages_last, layout.windows_side_by_side, layout.in_cells)
+
+
+def dictionaries_of(Phi: Any, Y: Any, parts: Sequence[Part], is_wideband: bool) -> dict[str, Any]:
+    """Return the Phi of each part of Y, by the part's name. A trial's windows share its page."""
+    if is_wideband or not (is_stack(Phi) and (is_stack(Y) or is_cell(Y))):
+        return {part.name: Phi for part in parts}
+    if not is_cell(Y):
+        check_stack_shapes(Phi.shape, Y.shape)
+    trials = np.cumsum([not part.columns.start for part in parts])
+    if trials[-1] != Phi.shape[2]:
+        raise ValueError(
+            f"Phi has {Phi.shape[2]} matrices, but Y has {trials[-1]} trials. "
+            "Give one Phi, or one for each trial"
+        )
+    return {part.name: Phi[:, :, trial - 1] for part, trial in zip(parts, trials, strict=True)}
 
 
 def solve_one(

@@ -120,6 +120,16 @@ def _has_failed(estimate: Array, truth: Array, exact: bool) -> bool:
     return bool(weakest <= rival or (exact and rival > _NEGLIGIBLE * norms.max()))
 
 
+def trial_scores(X: Array, X_true: Array) -> tuple[float, float]:
+    """Return the error and the failure (0 or 1) of one M x L trial, with NaN where undefined.
+
+    The relative error needs a truth that is not zero. A failure needs a truth with a zero row.
+    """
+    is_source = X_true.any(axis=1)
+    error = _relative_error(X, X_true) if is_source.any() else math.nan
+    return error, math.nan if is_source.all() else float(_has_failed(X, X_true, exact=False))
+
+
 def rate_interval(values: Array) -> tuple[float, float, float]:
     """The mean of values from 0 to 1, and the ends of Wilson's interval for it."""
     n = len(values)

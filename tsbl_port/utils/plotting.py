@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .atomic import write_marked
-from .errors import require
+from .errors import UsageError, require
 from .types import PathLike
 
 _NAME = "tsbl_port"
@@ -25,11 +25,11 @@ _SIGNATURES: dict[str, tuple[dict[str, Any], bytes]] = {
 }
 
 
-def new_figure(width: float, height: float, managed: bool = False) -> Any:
+def new_figure(width: float, height: float, managed: bool = False, dpi: int = 110) -> Any:
     """A figure of that size in inches. Only a `managed` one is known to pyplot."""
     module = require(f"matplotlib.{'pyplot' if managed else 'figure'}", "plot", "Plotting")
     make = module.figure if managed else module.Figure
-    return make(figsize=(width, height), dpi=110, layout="constrained")
+    return make(figsize=(width, height), dpi=dpi, layout="constrained")
 
 
 def panels(ax: Any, widths: Sequence[float], title: str, managed: bool) -> list[Any]:
@@ -44,6 +44,12 @@ def panels(ax: Any, widths: Sequence[float], title: str, managed: bool) -> list[
     return given
 
 
+def check_format(path: PathLike) -> None:
+    """Raise UsageError unless the extension names a format that `save_figure` writes."""
+    if os.path.splitext(path)[1][1:].lower() not in _SIGNATURES:
+        raise UsageError(f"the name of the figure must end in .png, .pdf or .svg, got {path}")
+
+
 def save_figure(figure: Any, path: PathLike) -> None:
     """Write a figure in the format of the extension, or else as a PNG.
 
@@ -53,5 +59,7 @@ def save_figure(figure: Any, path: PathLike) -> None:
     kind = extension if extension in _SIGNATURES else "png"
     options, mark = _SIGNATURES[kind]
     picture = io.BytesIO()
-    figure.savefig(picture, format=kind, **{name: dict(value) for name, value in options.items()})
+    matplotlib = require("matplotlib", "plot", "Plotting")
+    with matplotlib.rc_context({"pdf.fonttype": 42}):  # journals refuse the default, Type 3 fonts
+        figure.savefig(picture, format=kind, **{key: dict(value) for key, value in options.items()})
     write_marked(path, picture.getvalue(), mark, within=1024 if kind == "png" else -1)

@@ -65,18 +65,24 @@ def _wrong_height(Y: Any, path: str, N: int) -> str:
     return f"{path} is {checks.shape_text(Y.shape)}, but it should have {N} channels"
 
 
+def reordered(A: Any, axes: tuple[str, ...]) -> Any:
+    """Return an array with the named `axes` as channels x samples, or as that x trials."""
+    all_axes = (*axes, *(name for name in AXES if name not in axes))
+    cube = A.reshape((*A.shape, 1, 1)[:3]).transpose([all_axes.index(name) for name in AXES])
+    return cube[:, :, 0] if cube.shape[2] == 1 else cube
+
+
 def _by_axes(Y: Any, path: str, axes: tuple[str, ...], N: int) -> Any:
     if Y.ndim > len(axes):
         shape = checks.shape_text(Y.shape)
         raise MatFileError(f"{path} is {shape}, but only {len(axes)} axes are named. See {_ORDER}")
-    all_axes = (*axes, *(name for name in AXES if name not in axes))
-    cube = Y.reshape((*Y.shape, 1)[:3]).transpose([all_axes.index(name) for name in AXES])
+    cube = reordered(Y, axes)
     if len(cube) != N:
         raise MatFileError(
             f"{_wrong_height(Y, path, N)}, and by the axes {','.join(axes)} it has {len(cube)} "
             "channels"
         )
-    return cube[:, :, 0] if cube.shape[2] == 1 else cube
+    return cube
 
 
 def _objection_to_transposing(Y: Any, N: int, M: int) -> str:

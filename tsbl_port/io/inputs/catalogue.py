@@ -25,7 +25,7 @@ class Entry(NamedTuple):
     def is_plain(self) -> bool:
         return self.form == "array" and len(self.header.shape) == 2
 
-    def can_be(self, role: str, is_named: bool, has_bands: bool) -> bool:
+    def can_be(self, role: str, is_named: bool) -> bool:
         """Whether its shape and form allow the role. A telling name allows for more forms."""
         shape = self.header.shape
         if 0 in shape or max(shape[:2]) < 2 or (self.form == "struct array" and not is_named):
@@ -34,7 +34,7 @@ class Entry(NamedTuple):
             return self.form != "lead field" or is_named
         if self.form in ("cell", "struct array"):
             return is_named
-        most_axes = 3 if has_bands and is_named else 2
+        most_axes = 3 if is_named else 2
         return self.form != "fdt" and len(shape) <= most_axes and min(shape) > 1
 
 

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...utils import checks
-from ...utils.cells import is_cell
+from ...utils.cells import is_cell, leaves
 from ...utils.diagnostics import Setting
 from ...utils.errors import MatFileError
 from ...utils.types import Array
-from ..formats.model import header_of
+from ..formats.model import Budget, header_of
 from ..formats.read import MatFile
 from . import toolboxes
 from .channel_types import ChannelTypes, types_beside
@@ -18,7 +18,7 @@ from .paths import EachElement, factors, load_matrix, resolve
 
 
 class Dictionary(NamedTuple):
-    """Phi, N x M, or N x M x F for several frequencies."""
+    """Phi and its metadata. Phi is N x M, with a third axis for trials or frequencies."""
 
     Phi: Array
     locations: Array | None  # of a FieldTrip lead field: each column's row of `pos`, from 1
@@ -27,6 +27,8 @@ class Dictionary(NamedTuple):
     bad_rows: Array  # indices from 0 of the channels that have no lead field
     is_from_toolbox: bool
     types: ChannelTypes
+    factors: tuple[Any, ...] = ()  # the matrices whose product is Phi, if there are several
+    is_list: bool = False  # True if the third axis came from a cell or a struct array
 
     def used_points(self, grid: Any) -> Any:
         """The rows of a grid that Phi has columns for. FieldTrip's lists the outside too."""
@@ -42,9 +44,10 @@ def read_dictionary(file: MatFile, product: str, point_count: int | None = None)
     `point_count` is the number of locations, if the caller has been told it.
     """
     (path, is_adjoint), *bases = factors(product)
-    value = load_matrix(file, path)
+    stack = _stack_of_trials(file, path)
+    value = load_matrix(file, path) if stack is None else stack
     if isinstance(elements := resolve(file, path), EachElement):
-        path = elements.paths[0]  # they all agree
+        path = elements.paths[0]
     positions = toolboxes.positions_beside(file, path)
     if positions is not None and point_count is None:
         point_count = len(positions)
@@ -54,10 +57,11 @@ def read_dictionary(file: MatFile, product: str, point_count: int | None = None)
         value, locations = _join_blocks(file, path, blocks, value.size, positions)
     elif not header_of(value).is_numeric:
         raise MatFileError(
-            f"{path} is a {header_of(value)}, but Phi must be a matrix, or a cell with one block "
-            f"of up to three columns for each location. Name it with {Setting('phi')}"
+            f"{path} is a {header_of(value)}, but Phi must be a matrix, a cell with one matrix "
+            "for each trial, or a cell with one block of up to three columns for each location. "
+            f"Name it with {Setting('phi')}"
         )
-    else:
+    elif stack is None:
         if has_orientation_axis(value.shape, point_count):
             value = value.reshape(len(value), -1, order="F")
         if positions is not None and value.ndim == 2 and not is_adjoint:
@@ -70,17 +74,40 @@ def read_dictionary(file: MatFile, product: str, point_count: int | None = None)
             value = value.copy()
             value[bad_rows] = 0
     if is_adjoint:
-        value = value.conj().T
+        value = value.conj().swapaxes(0, 1)
     Phi = checks.numeric_array("Phi", value) if value.ndim == 3 else checks.dictionary(value)
+    matrices = [Phi] if bases else []
     for name, is_adjoint in bases:
-        Phi = _times_basis(Phi, file, name, is_adjoint)
+        matrices.append(_read_basis(Phi, file, name, is_adjoint))
+        Phi = _times_basis(Phi, matrices[-1])
         locations = positions = None  # the columns no longer stand for places
 
     row_labels = [found for found in labels_beside(file, path, Phi.shape[:1]) if found.axis != 1]
     labels = row_labels[0].names if row_labels else None
     is_from_toolbox = toolboxes.is_in_head_model(file, path)
     types = types_beside(file, path)
-    return Dictionary(Phi, locations, positions, labels, bad_rows, is_from_toolbox, types)
+    dictionary = Dictionary(Phi, locations, positions, labels, bad_rows, is_from_toolbox, types)
+    return dictionary._replace(factors=tuple(matrices), is_list=stack is not None)
+
+
+def _stack_of_trials(file: MatFile, path: str) -> Array | None:
+    """Return the different matrices of a cell or a struct array as N x M x T, or else None."""
+    value = resolve(file, path)
+    if is_cell(value) and lead_field_blocks(value):
+        return None
+    items = value.items if isinstance(value, EachElement) else list(leaves(value))
+    headers = [header_of(item) for item in items]
+    if len(items) < 2 or not all(h.is_numeric and len(h.shape) == 2 for h in headers):
+        return None
+    if len({header.shape for header in headers}) > 1:
+        raise MatFileError(
+            f"the matrices in {path} differ in size. Solve one trial at a time, by naming its "
+            f"matrices with {Setting('phi')} and {Setting('y')}"
+        )
+    Budget(f"{path}, made dense,", file.limits).charge((*headers[0].shape, len(items)), 8)
+    first, *others = matrices = [checks.dense(item) for item in items]
+    is_shared = isinstance(value, EachElement) and all(np.array_equal(first, A) for A in others)
+    return None if is_shared else np.dstack(matrices)
 
 
 def has_orientation_axis(shape: tuple[int, ...], point_count: int | None) -> bool:
@@ -136,9 +163,18 @@ def _inside_columns(
     return matrix, None
 
 
-def _times_basis(Phi: Array, file: MatFile, name: str, is_adjoint: bool) -> Array:
+def _read_basis(Phi: Array, file: MatFile, name: str, is_adjoint: bool) -> Any:
     basis = resolve(file, name)
     inner_axis = 1 if is_adjoint else 0
-    if not header_of(basis).is_numeric or basis.shape[inner_axis] != Phi.shape[1]:
+    if (
+        not (header_of(basis).is_numeric and basis.ndim == 2)
+        or basis.shape[inner_axis] != Phi.shape[1]
+    ):
         raise MatFileError(f"{name} ({header_of(basis)}) cannot multiply {header_of(Phi)}")
-    return checks.dictionary(Phi @ (basis.conj().T if is_adjoint else basis))
+    return basis.conj().T if is_adjoint else basis
+
+
+def _times_basis(Phi: Array, basis: Any) -> Array:
+    if Phi.ndim == 3:
+        return np.dstack([_times_basis(page, basis) for page in Phi.transpose(2, 0, 1)])
+    return checks.dictionary(Phi @ basis)

@@ -56,7 +56,7 @@ class Finder:
     def __init__(self, file: MatFile, taken: Collection[str] = (), has_bands: bool = False) -> None:
         self._file = file
         self._taken = {_plain(path) for path in taken}
-        self._has_bands = has_bands  # whether a named Phi may have a third axis
+        self._has_bands = has_bands  # whether a third axis of Phi holds frequencies
         self._entries: dict[str, Entry] = {}
         self.rivals: list[Found] = []
         self._shared: Mapping[str, tuple[int, ...]] = {}
@@ -153,7 +153,7 @@ class Finder:
         ranks = {}
         for path, entry in self._entries.items():
             is_chosen = path == chosen.y or (path == chosen.phi and not self._shared)
-            if is_chosen or entry.form == "lead field" or not entry.can_be("Y", True, False):
+            if is_chosen or entry.form == "lead field" or not entry.can_be("Y", True):
                 continue
             rank = names.rank(path, "Y", entry.header.shape)
             if rank is not None and self._has_rows_of_Phi(Found(chosen.phi, path)):
@@ -179,6 +179,8 @@ class Finder:
             are_spelt_alike = _plain(phi).lower() == _plain(y).lower()
             if not self._shared and are_spelt_alike and (is_one_given or phi == y):
                 continue  # one variable cannot be both
+            if phi_rank == DOUBTFUL and not self._has_page_for_each_trial(Found(phi, y)):
+                continue
             worse_path = phi if phi_rank > y_rank else y
             worse_rank = max(phi_rank, y_rank)
             is_all_there_is = len(self._entries) == 1 and (
@@ -190,6 +192,15 @@ class Finder:
                 ranks = (DOUBTFUL, y_rank) if worse_path == phi else (phi_rank, DOUBTFUL)
                 pairs[Found(phi, y)] = ranks
         return pairs
+
+    def _has_pages(self, entry: Entry) -> bool:
+        """Return True if the entry is a 3-D array whose third axis would count trials."""
+        return entry.form == "array" and len(entry.header.shape) == 3 and not self._has_bands
+
+    def _has_page_for_each_trial(self, pair: Found) -> bool:
+        """Return False if Phi has T pages, and no axis of a 3-D Y has the length T."""
+        Phi, Y_shape = self._entries[pair.phi], self._entries[pair.y].header.shape
+        return not self._has_pages(Phi) or (len(Y_shape) == 3 and Phi.header.shape[2] in Y_shape)
 
     def _shape_of_Phi(self, pair: Found) -> tuple[int, ...]:
         return self._shared.get(pair.phi) or self._entries[pair.phi].header.shape
@@ -269,8 +280,10 @@ class Finder:
                 rank = CONVENTIONAL  # Brainstorm's
             if rank is None and len(self._entries) == 1:
                 rank = UNNAMED
-            if rank is None or not entry.can_be(role, rank < UNNAMED, self._has_bands):
+            if rank is None or not entry.can_be(role, rank < UNNAMED):
                 continue
+            if role == "Phi" and self._has_pages(entry) and rank > OWN_IN_STRUCT:
+                rank = DOUBTFUL  # a 3-D array is more often data than a Phi for each trial
             if role == "Y" or not self._is_metadata(path, rank):
                 ranks[path] = rank
 
