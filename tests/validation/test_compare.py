@@ -1,10 +1,13 @@
+import json
 import re
+import shutil
 
+import numpy as np
 import pytest
-from helpers import ROOT, STAND_IN
+from helpers import ROOT, STAND_IN, cell
 from stand_ins import edited_toolbox
 
-from tsbl_port import MSBL, TMSBL, save_mat
+from tsbl_port import MSBL, TMSBL, TSBL, make_problem, save_mat
 
 CALL = ("compare", "data.mat", "--func", "MSBL", "--set", "lambda=1e-3")
 
@@ -98,3 +101,108 @@ def test_matlabs_workspace(shared, tsbl):
         "compare", shared("real/matlab_workspace.mat"), "--y", "T", "--stored", "X_tsbl"
     )
     assert status == 0 and "verdict: identical" in printed
+
+
+STORED = "--stored", "../old/{stem}.mat:X"
+
+
+@pytest.fixture
+def folder(here):
+    """Three inputs in data/, and their results with noise=small in old/."""
+    made = [make_problem(15, 40, 3, 3, snr=25, seed=seed) for seed in range(3)]
+    for name in ("data", "old"):
+        (here / name).mkdir()
+    for k, p in enumerate(made):
+        save_mat(f"data/{k}.mat", {"Phi": p.Phi, "Y": p.Y})
+        save_mat(f"old/{k}.mat", {"X": TMSBL(p.Phi, p.Y, noise="small").X})
+    return made
+
+
+def cases(printed):
+    return json.JSONDecoder().raw_decode(printed)[0]["cases"]
+
+
+@pytest.mark.parametrize(("inputs", "jobs"), [("data", 1), ("data/*.mat", 2), (".", 1)])
+def test_a_folder_passes_only_if_every_file_does(folder, here, tsbl, inputs, jobs):
+    call = "compare", inputs, "--set", "noise=small", *STORED, "--jobs", jobs
+    status, printed = tsbl(*call, "--report", "page.html")
+    assert status == 0 and "3 of 3" in printed and "2.mat" in (here / "page.html").read_text()
+    p = folder[1]
+    save_mat("old/1.mat", {"X": (1 + 1e-6) * TMSBL(p.Phi, p.Y, noise="small").X})
+    status, printed = tsbl(*call, "--json")
+    assert status == 1 and [case["passed"] for case in cases(printed)] == [True, False, True]
+    (here / "old/1.mat").unlink()
+    status, printed = tsbl(*call, "--json")
+    assert status == 1 and cases(printed)[1]["verdict"] == "unreadable"
+
+
+def test_one_file_keeps_its_exit_status(folder, tsbl):
+    p = folder[0]
+    save_mat("old/0.mat", {"X": (1 + 1e-6) * TMSBL(p.Phi, p.Y, noise="small").X})
+    call = "compare", "data/0.mat", "--set", "noise=small", *STORED
+    assert tsbl(*call)[0] == 0 and tsbl(*call, "--json")[0] == 0
+
+
+def test_nothing_to_compare_is_a_failure(folder, here, tsbl):
+    (here / "empty").mkdir()
+    assert tsbl("compare", "data", "empty", "--set", "noise=small", *STORED, "-j", 1)[0] == 1
+    tsbl("run", "data/0.mat", "-o", "empty")
+    status, printed = tsbl("compare", "empty", "--stored", "X")
+    assert status == 1 and "no input was found" in printed
+
+
+@pytest.mark.parametrize("inputs", ["data", "data/0.mat"])
+def test_the_preset_that_matches_is_named(folder, tsbl, inputs):
+    call = "compare", inputs, *STORED, "--jobs", 1
+    status, printed = tsbl(*call, "--set", "noise=mild")
+    assert status == 1 and "'identical' with --set noise=small" in printed
+    p = folder[0]
+    save_mat("old/0.mat", {"X": TSBL(p.Phi, p.Y, SNR="high").X})
+    assert "with --set SNR=high" in tsbl(*call, "--func", "TSBL")[1]
+    save_mat("old/0.mat", {"X": p.X})
+    assert "preset" not in tsbl("compare", "data/0.mat", *STORED)[1]
+
+
+@pytest.mark.parametrize("is_right", [True, False])
+@pytest.mark.parametrize(
+    "names", ["X", "X ind g n B", "Xs", "all", "outputs", "r", "r.X", "Xs ind"]
+)
+def test_each_trial_is_a_call(here, tsbl, names, is_right):
+    made = [make_problem(15, 40, 3, 3, snr=25, seed=seed) for seed in range(5)]
+    Phi, Y = np.dstack([p.Phi for p in made]), np.dstack([p.Y for p in made])
+    r = TMSBL(Phi, Y, max_iters=9)
+    r.X[:, :, 3] *= 1 if is_right else 1.01
+    pages = [r.page(k) for k in range(5)]
+    structs = np.array([(p.X, p.count) for p in pages], [("X", object), ("count", object)])[None]
+    outputs = r.X, cell(*(1.0 * p.gamma_ind for p in pages)), r.gamma_est, 1.0 * r.count, r.B
+    stored = dict(zip(["X", "ind", "g", "n", "B"], outputs, strict=True))
+    stored |= {"Xs": cell(*(p.X for p in pages)), "all": r, "outputs": cell(*outputs), "r": structs}
+    save_mat("phi.mat", {"Phi": Phi})
+    save_mat("in.mat", {"Y": Y, **stored})
+    call = "compare", "in.mat", "--phi-file", "phi.mat", "--y", "Y", "--set", "max_iters=9"
+    flags = [word for name in names.split() for word in ("--stored", name)]
+    status, printed = tsbl(*call, *flags, "--json")
+    assert [case["passed"] for case in cases(printed)] == [True, True, True, is_right, True]
+    assert status == (not is_right) and cases(printed)[3]["case"] == "in.mat:Y(:,:,4)"
+
+
+def test_the_last_X_of_a_loop_does_not_serve_for_all_trials(data, tsbl):
+    Y = np.dstack([data.Y, data.Y])
+    save_mat("in.mat", {"Phi": data.Phi, "Y": Y, "X": TMSBL(data.Phi, data.Y).X})
+    status, printed = tsbl("compare", "in.mat", "--stored", "X")
+    assert status == 1 and "Y has 2 trials" in printed
+
+
+@pytest.mark.parametrize(("edit", "passed"), [((), 3), ((("= 2000", "= 2000; Y = 2 * Y"),), 0)])
+def test_a_folder_against_a_toolbox(folder, here, octave, tsbl, edit, passed):
+    toolbox = edited_toolbox(here / "lib", *edit)
+    call = "compare", "data", *CALL[2:], "learn_lambda=0", "--toolbox", toolbox, "--jobs", 2
+    status, printed = tsbl(*call)
+    assert status == (not passed) and f"{passed} of 3" in printed
+
+
+def test_a_folder_of_recorded_cases(here, tsbl):
+    for name in ("a.mat", "b.mat"):
+        shutil.copy(ROOT / "matlab_ref" / "MSBL_tall.mat", name)
+    status, printed = tsbl("compare", ".", "--jobs", 1)
+    assert status == 0 and "2 of 2" in printed

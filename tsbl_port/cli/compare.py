@@ -1,121 +1,196 @@
-"""Check the port on a file, against a stored result or your own copy of the toolbox.
+"""Check the port on your files, against stored results or your own copy of the toolbox.
 
 examples:
   tsbl compare workspace.mat --y T --set noise=mild --stored X_tsbl
+  tsbl compare data/ --set noise=mild --stored '../old/{stem}.mat:X' --report verdicts.html
   tsbl compare data.mat --func MSBL --set lambda=1e-3 learn_lambda=0 --toolbox ~/TMSBL_code
   tsbl compare cases/0007-MSBL.mat --toolbox ~/TMSBL_code
 
-It prints the verdict, the cause, and whether 'tsbl validate' would pass the call. The exit status
-is 0 for 'identical' and 'same solution', and 1 otherwise.
+For a folder, several files or several trials, it prints the table of 'tsbl validate'. The exit
+status is 0 if every call has passed.
+For one file with one call, it prints the verdict, the cause, and whether the call has passed. The
+exit status is 0 for 'identical' and 'same solution'.
 """
 
 import argparse
-from collections.abc import Mapping
+import contextlib
+import dataclasses
+import os
+import sys
+from collections import Counter
+from collections.abc import Generator, Mapping, Sequence
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-from ..utils.diagnostics import warning
 from ..utils.errors import UsageError
 from ..utils.progress import printable
-from .arguments import add_engine_flags, add_problem_flags, path, request_of
+from . import verdicts
+from .arguments import (
+    add_engine_flags,
+    add_jobs_flag,
+    add_problem_flags,
+    add_shared_file_flags,
+    path,
+    request_of,
+)
 
 if TYPE_CHECKING:
-    from ..dispatch.call import Call
+    from ..batch.plan import Input
     from ..validation.cases import Case
+    from ..validation.compare_files import FileComparison
     from ..validation.grader import Check
+    from ..validation.replay import Replay
+
+_TRIAL_WIDTH = len(":Y(:,:,100)")  # room for the trial after a file's name
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", metavar="FILE.mat", help="a file with Phi and Y, or a recorded case"
+        "inputs",
+        nargs="+",
+        type=path,
+        metavar="INPUT",
+        help="a file with Phi and Y, a recorded case, a folder or a glob",
     )
     against = parser.add_mutually_exclusive_group()
     against.add_argument(
         "--stored",
         action="append",
         metavar="NAME",
-        help="the original's X in the file, or a struct or cell of its outputs; "
-        "repeat the flag for further outputs, in MATLAB's order",
+        help="the original's X, or a struct or cell of its outputs. '../old/{stem}.mat:X' reads it "
+        "from another file, relative to each input's folder. Repeat the flag for further outputs, "
+        "in MATLAB's order",
     )
     against.add_argument(
         "--toolbox", type=path, metavar="DIR", help="the folder with the original's code"
     )
+    add_shared_file_flags(parser)
     add_engine_flags(parser)
+    add_jobs_flag(parser)
+    verdicts.add_flags(parser)
     add_problem_flags(parser, "TMSBL, TSBL, MSBL, MFOCUSS or tMFOCUSS")
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from ..dispatch.call import Call
-    from ..io.formats.read import naming
-    from ..utils.checks import check_data
-    from ..validation.cases import Case, stored_outputs
-    from ..validation.user_toolbox import for_both_sides
+    from ..batch.plan import are_many
+    from ..batch.references import Reference
+    from ..bridge.find_engine import find_engine
+    from ..validation.compare_files import FileComparison
 
     request = request_of(arguments)
-    func = request.function.name
     if not request.function.is_toolbox_solver:
-        raise UsageError(f"{func} has no original to compare with; choose a MATLAB-named --func")
-    with naming(arguments.file), request.reader.open(arguments.file) as file:
-        if {"func", "inputs", "outputs"} <= file.headers.keys() and not arguments.stored:
-            return _recorded_case(arguments)
-        if not (arguments.stored or arguments.toolbox):
-            raise UsageError(
-                "give --stored NAME or --toolbox DIR, unless the file is a recorded case"
-            )
-        problem = request.reader.read(file, arguments.stored or ())
-        if doubt := problem.rivals.doubt():
-            problem.notes.append(warning(doubt.text))
-        stored = stored_outputs(file, func, arguments.stored) if arguments.stored else None
-    _say(f"{func} on {arguments.file}, with Phi = {problem.paths.phi} and Y = {problem.paths.y}")
-    for note in problem.notes:
-        _say(str(note))
-    check_data(problem.Phi, problem.Y)
-    call = Call.of(func, (problem.Phi, problem.Y), **problem.options)
-    if stored is not None:
-        return _compare_stored(Case(func, call.arguments(without=()), stored))
-    if call.options.get("normalize"):
-        _say("normalize: both sides get the scaled problem")
-    return _compare_live(arguments, for_both_sides(call))
+        func = request.function.name
+        raise UsageError(f"{func} has no original to compare with. Choose a MATLAB-named --func")
+    stored = [Reference.parse(text) for text in arguments.stored or ()]
+    verdicts.check_report(arguments)
+    request.reader.open_shared(arguments.phi_file, None, arguments.channel_file)
+    engine = find_engine(arguments.engine) if arguments.toolbox else None
+    comparison = FileComparison(request, stored, arguments.toolbox, engine, arguments.timeout)
+    if are_many(arguments.inputs):
+        return _compare_many(arguments, comparison)
+    return _compare_file(arguments, comparison, arguments.inputs[0])
 
 
 def _say(line: str) -> None:
     print(printable(line), flush=True)
 
 
-def _recorded_case(arguments: argparse.Namespace) -> int:
-    from ..validation.cases import read_case
-
-    case = read_case(arguments.file)
-    if not case.function.is_toolbox_solver:
-        raise UsageError(f"compare is for the five solvers; replay {case.func} with tsbl validate")
-    if arguments.options or arguments.phi or arguments.y or arguments.axes:
-        raise UsageError(
-            "a recorded case holds its own arguments; leave out --set, --phi, --y and --axes"
-        )
-    _say(f"{case.call_text()}, recorded in {arguments.file}")
-    if arguments.toolbox:
-        return _compare_live(arguments, case.call())
-    return _compare_stored(case)
+def _note(line: str) -> None:
+    print(printable(line), file=sys.stderr, flush=True)
 
 
-def _compare_stored(case: "Case") -> int:
-    """Grade the port against outputs from a case or a workspace."""
+def _compare_many(arguments: argparse.Namespace, comparison: "FileComparison") -> int:
+    from ..batch.plan import find_inputs
+    from ..validation.replay import UNREADABLE, Replay
+
+    shared = {
+        os.path.realpath(file) for file in (arguments.phi_file, arguments.channel_file) if file
+    }
+    files, empty_inputs = find_inputs(arguments.inputs, shared, comparison.stored)
+    notes: Counter[str] = Counter()
+    width = max(map(len, [*empty_inputs, *(file.name for file in files), "case"]))
+    with contextlib.closing(_graded(comparison, files, arguments.jobs, notes)) as graded:
+        missing = (Replay(name, UNREADABLE, message="no file was found") for name in empty_inputs)
+        replays = verdicts.print_table(arguments, chain(missing, graded), width + _TRIAL_WIDTH)
+    for note, count in notes.items():
+        _note(f"in {count} of {len(files)} files: {note}")
+    if not replays:
+        if arguments.json:
+            print(verdicts.as_json([]))
+        raise FileNotFoundError(f"no input was found in {', '.join(arguments.inputs)}")
+    return verdicts.finish(arguments, replays)
+
+
+def _graded(
+    comparison: "FileComparison", files: "Sequence[Input]", jobs: int | None, notes: Counter[str]
+) -> "Generator[Replay, None, None]":
+    """Grade the files on all cores, yield their rows in order, and count their notes."""
+    from ..batch.pool import run_tasks
+    from ..utils.resources import all_cores
+    from ..validation.replay import UNREADABLE, Replay
+
+    def crashed(file: "Input") -> "tuple[list[Replay], list[str]]":
+        return [Replay(file.name, UNREADABLE, message="its worker process died")], []
+
+    finished: dict[int, tuple[list[Replay], list[str]]] = {}
+    with contextlib.closing(
+        run_tasks(comparison, files, jobs or all_cores(), None, crashed)
+    ) as run:
+        for position in range(len(files)):
+            while position not in finished:
+                finished.update([next(run)])
+            rows, own_notes = finished.pop(position)
+            notes.update(own_notes)
+            yield from rows
+
+
+def _compare_file(arguments: argparse.Namespace, comparison: "FileComparison", name: str) -> int:
+    from ..validation.verdict import DIFFERS
+
+    found = comparison.read(name)
+    case, *others = found.cases.values()
+    is_table = bool(others or arguments.json or arguments.report)
+    say = _note if is_table else _say
+    if found.problem:
+        phi, y = found.problem.paths
+        say(f"{case.func} on {name}, with Phi = {phi} and Y = {y}")
+    else:
+        say(f"{case.call_text()}, recorded in {name}")
+    for note in found.notes:
+        say(str(note))
+    if comparison.toolbox and found.problem and found.problem.options.get("normalize"):
+        say("normalize: both sides get the scaled problem")
+    if is_table:
+        rows = comparison.grade(name, found)
+        verdicts.print_table(arguments, rows, max(len(row.case) for row in rows))
+        status = verdicts.finish(arguments, rows)
+        return status if others else int(rows[0].verdict == DIFFERS)
+    if comparison.toolbox:
+        return _compare_live(comparison, case, is_recorded=not found.problem)
+    return _compare_stored(case, is_recorded=not found.problem)
+
+
+def _compare_stored(case: "Case", is_recorded: bool) -> int:
+    """Grade the port against the outputs in a recorded case or a workspace."""
+    from ..validation.compare_files import OTHER_PRESET, matching_preset
     from ..validation.grader import grade_port
 
     ours = case.on_port()
-    return _show(grade_port(case, ours), ours)
+    check = grade_port(case, ours)
+    if not (check.passed or is_recorded) and (evidence := matching_preset(case, check.verdict)):
+        check = dataclasses.replace(check, cause=OTHER_PRESET, evidence=evidence)
+    return _show(check, ours)
 
 
-def _compare_live(arguments: argparse.Namespace, call: "Call") -> int:
+def _compare_live(comparison: "FileComparison", case: "Case", is_recorded: bool) -> int:
     """Grade the port, with the defaults of the user's copy, against a run of that copy."""
     from ..bridge.copies.defaults import shown
-    from ..bridge.find_engine import find_engine
-    from ..bridge.original import Original, the_copy, version_of
-    from ..validation.side_by_side import SideBySide, first_difference
+    from ..bridge.original import version_of
+    from ..validation.side_by_side import first_difference
     from ..validation.verdict import iterations
 
-    file = the_copy(arguments.toolbox, call.func)
-    original = Original(file, arguments.toolbox, find_engine(arguments.engine), arguments.timeout)
-    both = SideBySide(original, call)
+    original, call, both = comparison.side_by_side(case, is_recorded)
+    file = original.file
     theirs, seconds, failure = both.theirs
     if both.case.defaults:
         _say(f"{file} has other defaults, so the port runs with {shown(both.case.defaults)}")

@@ -38,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     from ..validation import cases
-    from ..validation.replay import columns, replay
+    from ..validation.replay import replay
 
     if bool(arguments.rewrite) != bool(arguments.workspace):
         raise UsageError("--rewrite and --workspace go together")
@@ -65,15 +65,8 @@ def execute(arguments: argparse.Namespace) -> int:
         if not arguments.json:
             verdicts.print_by_function(replays)
         return verdicts.finish(arguments, replays, check)
-    row = f"{{:{min(60, max(map(len, names.values())))}}}  {{:14}} {{:>10}}  {{:>15}}  {{}}"
-    if not arguments.json:
-        print(row.format("case", "verdict", "difference", "port / original", "").rstrip())
-    replays = []
-    for each in graded:
-        replays.append(named := each._replace(case=names.get(each.case, each.case)))
-        if not arguments.json:
-            line = row.format(named.case, *columns(named), verdicts.note(named))
-            print(printable(line.rstrip()), flush=True)
+    named = (each._replace(case=names.get(each.case, each.case)) for each in graded)
+    replays = verdicts.print_table(arguments, named, max(map(len, names.values())))
     return verdicts.finish(arguments, replays)
 
 

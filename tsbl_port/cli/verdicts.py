@@ -4,7 +4,7 @@ import argparse
 import json
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from ..utils.atomic import check_replaceable, write_marked
@@ -29,6 +29,24 @@ def check_report(arguments: argparse.Namespace) -> None:
         from ..validation.report import MARK
 
         check_replaceable(arguments.report, MARK.encode())
+
+
+def print_table(
+    arguments: argparse.Namespace, graded: "Iterable[Replay]", width: int
+) -> "list[Replay]":
+    """Print a row as each case is graded, unless JSON is wanted. `width` is the longest name."""
+    from ..validation.replay import columns
+
+    row = f"{{:{min(60, width)}}}  {{:14}} {{:>10}}  {{:>15}}  {{}}"
+    if not arguments.json:
+        print(row.format("case", "verdict", "difference", "port / original", "").rstrip())
+    replays = []
+    for replay in graded:
+        replays.append(replay)
+        if not arguments.json:
+            line = row.format(replay.case, *columns(replay), note(replay))
+            print(printable(line.rstrip()), flush=True)
+    return replays
 
 
 def finish(

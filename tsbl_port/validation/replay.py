@@ -11,8 +11,9 @@ from ..bridge.copies.faults import LOST_DENOMINATOR
 from ..bridge.remote import Run
 from ..utils.errors import one_line
 from ..utils.types import Array, PathLike
-from .cases import read_case
+from .cases import Case, read_case
 from .grader import grade_others, grade_port, refusal
+from .side_by_side import SideBySide
 from .verdict import DIFFERS, IDENTICAL, VERDICTS, Comparison, as_matrix, iterations
 
 if TYPE_CHECKING:
@@ -52,6 +53,13 @@ def replay(path: PathLike, bridged: Run | None = None) -> Replay:
         case = read_case(path)
     except (ValueError, TypeError, OSError, MemoryError) as error:
         return Replay(name, UNREADABLE, message=one_line(error).removeprefix(f"{name}: "))
+    return replay_case(name, case, bridged)
+
+
+def replay_case(
+    name: str, case: Case, bridged: Run | None = None, live: SideBySide | None = None
+) -> Replay:
+    """Grade a case that is in memory. With `live`, both sides have just been run."""
     known = Replay(
         name,
         DIFFERS,
@@ -62,7 +70,9 @@ def replay(path: PathLike, bridged: Run | None = None) -> Replay:
         call=case.call_text(),
         recorded_seconds=case.seconds,
     )
-    if bridged:
+    if live:
+        ours, seconds, check = live.ours, live.seconds, live.check()
+    elif bridged:
         if bridged.failure:
             return known._replace(message=f"in the engine, {bridged.failure}")
         ours, seconds = bridged.outputs, bridged.seconds
