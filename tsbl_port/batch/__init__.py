@@ -1,1 +1,1 @@
-"""Work over many files and problems. Nothing here knows how a solver works."""
+"""Runs a function on many files, on processes or a cluster."""

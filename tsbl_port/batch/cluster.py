@@ -61,7 +61,7 @@ class Cluster:
             raise
 
     def _check_installations(self) -> None:
-        """Refuse unless the scheduler and every worker have this version of the package.
+        """Raise ImportError unless the scheduler and all workers have this package version.
 
         The scheduler needs it too, since it unpickles each task on its way to a worker.
         """
@@ -83,7 +83,7 @@ class Cluster:
         if faults:
             raise ImportError(
                 f"the Dask scheduler and its workers all need tsbl_port {__version__}, but "
-                f"{', and '.join(faults)}. There, pip install the path or git URL of a clone"
+                f"{', and '.join(faults)}. On those machines, pip install it from a clone"
             )
 
     def _lost(self) -> SchedulerLost:

@@ -1,4 +1,4 @@
-"""Takes one input file to one result file."""
+"""Reads one input file, solves it, scores it, and writes its result file."""
 
 import contextlib
 import os
@@ -66,7 +66,7 @@ _FIELDS = {
 
 @dataclass
 class Job:
-    """What is done to every input for one combination. It never raises: a failure is an outcome."""
+    """Processes each input with one combination of settings. Errors become failed outcomes."""
 
     combination: Combination
     copy: Copy | None = None  # of the toolbox, whose defaults apply
@@ -99,7 +99,7 @@ class Job:
             return self.outcome(task, "failed", message=message, seconds=seconds, kept=kept)
 
     def outcome(self, task: Task, status: Any, **values: Any) -> Outcome:
-        """A row of this combination."""
+        """Return an outcome that carries this combination's settings."""
         method, swept = self.combination.method, self.combination.swept
         return Outcome(task.name, status)._replace(
             func=self.request.function.name, method=method, swept=swept, **values
@@ -107,7 +107,9 @@ class Job:
 
     def _open(self, task: Task) -> MatFile:
         if not task.is_named and os.path.exists(task.source) and not _is_stored(task.source):
-            raise MatFileError("this is a pipe or a device, and reading it might never end")
+            raise MatFileError(
+                "this is a pipe or a device. It was not read, because that could block"
+            )
         return self.request.reader.open(task.source)
 
     def _process(self, task: Task, file: MatFile, notes: list[Diagnostic]) -> Outcome:
@@ -165,7 +167,7 @@ class Job:
         return fingerprint(dictionary and dictionary.Phi)
 
     def _fingerprint(self, problem: FileProblem) -> str:
-        """What a setting adds is left out while it is not used, so that older results resume."""
+        """Hash the problem and settings. Unused settings are omitted, so older results resume."""
         reader = self.request.reader
         is_shared = reader.dictionary and problem.Phi is reader.dictionary.Phi
         Phi = self._dictionary_fingerprint if is_shared else fingerprint(problem.Phi)
@@ -212,7 +214,7 @@ class Job:
 
 @dataclass
 class Jobs:
-    """The job of each combination, so that one pool of workers serves a whole sweep."""
+    """Sends each task to its combination's job, so that one pool serves a whole sweep."""
 
     jobs: Sequence[Job]
 
@@ -233,7 +235,7 @@ def _is_stored(path: str) -> bool:
 
 
 def _doubts(problem: FileProblem, outputs: Outputs, residual: float) -> list[Diagnostic]:
-    """Warnings that other variables may have been meant. Raises if that is all but sure."""
+    """Warn if the data suggest another Phi or Y. Raise if the choice is clearly wrong."""
     warnings = []
     doubt = None
     if "X" in outputs:
@@ -267,7 +269,7 @@ def _write(target: str, outputs: Outputs, record: dict[str, Any], locations: Arr
 
 
 def differences(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> str:
-    """From the two records. It is empty if there was no earlier one, or the problem is the same."""
+    """Describe how two records differ. Return "" if they match or there is no earlier one."""
     if not earlier or earlier["fingerprint"] == now["fingerprint"]:
         return ""
     before = _settings(earlier)

@@ -1,4 +1,4 @@
-"""Keeps two runs from writing the same results. The system frees a lock when its process dies.
+"""Stops two runs from writing the same results. A lock is released when its process dies.
 
 A batch locks its output folder, and lists in the lock file the folders that it writes to. A run
 of one file locks only that file, so that many such runs can share a folder.
@@ -17,7 +17,7 @@ _PATIENCE = 1.0  # seconds: a killed run's workers hold its lock until they noti
 
 
 def _try_lock(descriptor: int) -> bool:
-    """False if another holds it. A file system without locks lets everyone in."""
+    """Return False if another process holds the lock. Without lock support, return True."""
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -68,7 +68,7 @@ def _is_still(path: Path, descriptor: int) -> bool:
 
 @contextlib.contextmanager
 def claiming(output: str, folders: Collection[str], is_one_file: bool) -> Iterator[None]:
-    """Hold `output`, whose results go into `folders`, or raise if another run has any of them."""
+    """Lock `output` and its `folders`. Raise BlockingIOError if another run is using one."""
     place = Path(os.path.realpath(output))
     own = place.with_name(f".{place.name[-200:]}{_NAME}") if is_one_file else place / _NAME
     listed = {os.fsencode(folder) for folder in folders}

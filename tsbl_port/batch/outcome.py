@@ -1,4 +1,4 @@
-"""What happened to one input: a row of the summary."""
+"""The outcome of one input, which is a row of the summary."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
@@ -54,7 +54,7 @@ class Outcome(_Columns):
         return self._columns((*FIGURES, *SCORES))
 
     def _columns(self, figures: Sequence[str]) -> dict[str, Any]:
-        """A swept or kept value gets a prefix if another column has its name."""
+        """Return the columns by name. A swept or kept name that is taken gets a prefix."""
         columns = {**self._asdict(), "func": self.func}
         if self.method:
             columns["method"] = self.method
@@ -68,7 +68,7 @@ class Outcome(_Columns):
         return f"Outcome({', '.join(columns)})"
 
     def _replace(self, **values: Any) -> "Outcome":
-        """A copy with other values for some columns or attributes."""
+        """Return a copy with new values for some columns or attributes."""
         columns = {name: values.pop(name, old) for name, old in self._asdict().items()}
         changed = Outcome(**columns)
         if unknown := [name for name in values if not hasattr(changed, name)]:

@@ -16,7 +16,7 @@ _OTHER_FORMATS = (".set", ".npz", ".npy", ".csv", ".tsv")
 
 
 class Task(NamedTuple):
-    """One input. The paths are absolute, as a cluster's workers have another working folder."""
+    """One input and its output. Paths are absolute, since workers may run in another folder."""
 
     name: str  # the input as the user would write it
     source: str
@@ -27,7 +27,7 @@ class Task(NamedTuple):
 
 
 def is_one_file(inputs: list[str], output: str) -> bool:
-    """Whether `output` names a result file, and not a folder."""
+    """Return True if `output` names a result file rather than a folder."""
     if not output.lower().endswith(".mat") or os.path.isdir(output):
         return False
     if are_many(inputs):
@@ -45,14 +45,14 @@ def _is_glob(text: str) -> bool:
 
 
 def mat_files(folder: str) -> Iterator[tuple[str, str]]:
-    """The MAT-files under a folder, with their relative paths."""
+    """Yield the full and the relative path of each MAT-file under a folder."""
     return _walk(folder, "", (".mat",))
 
 
 def _walk(
     folder: str, inside: str, endings: tuple[str, ...], ancestors: frozenset[str] = frozenset()
 ) -> Iterator[tuple[str, str]]:
-    """Links are followed, but not in circles."""
+    """Yield the files with these extensions. Follow links, unless they form a cycle."""
     if (real := os.path.realpath(folder)) in ancestors:
         return
     try:
@@ -87,7 +87,7 @@ def _expand(given: str, endings: tuple[str, ...]) -> Iterator[tuple[str, str]]:
 
 
 def _matches(pattern: str) -> tuple[PurePath, list[str]]:
-    """A glob's fixed start, and its files. Brackets stand for themselves where such names exist."""
+    """Return a glob's fixed prefix and its matches. Literal brackets are tried first."""
     parts = PurePath(pattern).parts
     fixed = 0
     while fixed < len(parts) and (
@@ -193,7 +193,7 @@ def plan(
 
 
 def refuse_clashes(tasks: Iterable[Task], sources: set[str]) -> None:
-    """No output may be an input, or the output of another."""
+    """Raise UsageError if an output would overwrite an input or another output."""
     owners: dict[str, str] = {}
     for task in tasks:
         target = os.path.realpath(task.target) if os.path.lexists(task.target) else task.target

@@ -1,4 +1,4 @@
-"""The picture beside a result."""
+"""Draws the picture that is saved beside a result."""
 
 import os
 from typing import Any
@@ -40,7 +40,7 @@ def draw_result(task: Task, problem: FileProblem, outputs: Outputs, is_new: bool
 
 
 def _first_sources(outputs: Outputs, grid: Array) -> Any:
-    """The `Sources` of a file's first problem. Results of earlier releases lack some fields."""
+    """Return the `Sources` of the first trial. Results of earlier releases lack some fields."""
     from ..localization.result import STORED_NAMES, Sources
 
     fields = {name: next(leaves(outputs[name])) for name in STORED_NAMES if name in outputs}

@@ -67,14 +67,14 @@ def _start_from_file(path: str) -> None:
 
 
 def leave_if_starting_worker() -> None:
-    """A spawned worker imports the main script. If that leads here, its parent will explain."""
+    """Exit if a starting worker got here by importing the main script. The parent reports it."""
     if getattr(multiprocessing.current_process(), "_inheriting", False):
         raise SystemExit(1)
 
 
 @contextlib.contextmanager
 def _one_accelerate_thread() -> Iterator[None]:
-    """threadpoolctl cannot limit Apple's BLAS, which reads this variable as a process starts."""
+    """Limit Apple's BLAS to one thread in new processes. threadpoolctl cannot do that."""
     before = os.environ.get(_ACCELERATE)
     os.environ[_ACCELERATE] = "1"
     try:
@@ -86,7 +86,7 @@ def _one_accelerate_thread() -> Iterator[None]:
 
 
 def worker_context() -> BaseContext:
-    """The start method that the user has set; otherwise fork on Linux, and spawn elsewhere.
+    """Return the context of the user's start method. The default is fork on Linux, else spawn.
 
     A forked worker starts at once, with the kernels and the dictionary already loaded.
     """

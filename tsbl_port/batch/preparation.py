@@ -1,4 +1,4 @@
-"""Checks a batch's settings, and reads what serves all inputs, before anything is solved."""
+"""Checks a batch's settings and reads its shared files, before anything is solved."""
 
 import itertools
 import os
@@ -27,14 +27,14 @@ def checked_combinations(
     methods: Sequence[Method],
     request_for: Callable[[str, Mapping[str, Any]], Request],
 ) -> list[Combination]:
-    """Every one, checked as far as it can be without the data. Without a sweep there is one."""
+    """Return each method with each choice of swept values, checked without reading any data."""
     choices = every_choice(sweep)
     swept = {canonical(name) for name in sweep}
     options = last_of_each(options.items())
     also_set = [*options, *["window"] * (window is not None), *["func"] * (func != "TMSBL")]
     for name in also_set:
         if canonical(name) in swept:
-            warn(f"{name} is given twice, and only the sweep's values count")
+            warn(f"{name} is given twice. Only the sweep's values are used")
     if methods and (func != "TMSBL" or "func" in swept):
         raise UsageError(f"{Setting('method')} names the functions, so leave func out")
     combinations = []
@@ -76,14 +76,14 @@ def copy_of(toolbox: PathLike | None, func: str) -> Copy | None:
     if toolbox is None:
         return None
     if not FUNCTIONS[func].is_toolbox_solver:
-        raise UsageError(f"{func} is no function of the toolbox, so leave {Setting('toolbox')} out")
+        raise UsageError(f"{func} is no function of the toolbox. Leave {Setting('toolbox')} out")
     return portable_copy(os.fspath(toolbox), func)
 
 
 def with_shared_files(
     combinations: list[Combination], files: tuple[PathLike | None, ...]
 ) -> list[Combination]:
-    """Read the files that serve all inputs. A sweep holds one dictionary, and not one for each."""
+    """Read the files that all inputs share. Combinations share one copy of the dictionary."""
     opened: dict[Any, ProblemReader] = {}
     ready = []
     for combination in combinations:

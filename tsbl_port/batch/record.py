@@ -1,4 +1,4 @@
-"""The struct that marks a file as a result, and says what it is the result of."""
+"""The struct `tsbl_info`, which marks a file as a result and records how it was made."""
 
 import contextlib
 import hashlib
@@ -29,7 +29,7 @@ SIGNATURE = b" result of tsbl run"  # in the header, so that even a damaged resu
 
 
 def fingerprint(*values: Any) -> str:
-    """A digest of numbers and text, the same whatever file format held them."""
+    """Return a SHA-256 digest of the values, which does not depend on their file format."""
     digest = hashlib.sha256()
     pending = list(values)
     while pending:
@@ -49,7 +49,7 @@ def fingerprint(*values: Any) -> str:
 def make_record(
     request: Request, problem: FileProblem, source: str, window: int | None, digest: str
 ) -> dict[str, Any]:
-    """The contents of `tsbl_info`. docs/files.md describes the fields."""
+    """Return the contents of `tsbl_info`. docs/files.md describes the fields."""
     options = dict(problem.options)
     if window:
         options["window"] = window
@@ -76,13 +76,13 @@ def make_record(
 
 
 def options_in(record: Mapping[str, Any]) -> Mapping[str, Any]:
-    """The options that a record holds, whether it was just made or was loaded."""
+    """Return the options of a new or a loaded record."""
     options = record.get("options")
     return options if isinstance(options, dict) else {}
 
 
 def is_result(path: str) -> bool:
-    """Whether a file carries the record."""
+    """Return True if the file contains `tsbl_info`."""
     if not os.path.isfile(path):  # opening a pipe would block
         return False
     try:
@@ -109,14 +109,14 @@ def remove_if_marked(path: str, mark: bytes) -> None:
 
 
 class Earlier(NamedTuple):
-    """What is at a result's path. Both parts are empty if nothing is."""
+    """The result that is already at an output path. Both parts are empty if there is none."""
 
     record: dict[str, Any]
     outputs: dict[str, Any]  # only if they are current
 
 
 def earlier_result(path: str, digest: str | None) -> Earlier:
-    """The record stored at `path`, and the outputs too if they have this fingerprint.
+    """Load the record at `path`, and also the outputs if their fingerprint is `digest`.
 
     Raises if a file is there that must not be replaced: one without the record, one that the
     user has added variables to, or one of a later format.

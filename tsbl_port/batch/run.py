@@ -96,7 +96,7 @@ def run_batch(
     scheduler : str, optional
         The address of a Dask scheduler whose workers see the same files.
     force : bool
-        Redo results that are current.
+        Solve again even if an up-to-date result exists.
     plot : bool
         Save a PNG beside each result, and for a sweep ``sweep.png``.
     progress : bool
@@ -227,7 +227,7 @@ def run_batch(
 
 @contextlib.contextmanager
 def _writing_to(output: str, tasks: list[Task], report: str | None) -> Iterator[None]:
-    """Lock the output, withdraw an earlier summary, and in the end clear partial files away."""
+    """Lock the output and remove its old tables. On exit, remove any partial files."""
     if report:
         os.makedirs(output, exist_ok=True)
     folders = {os.path.dirname(task.target) for task in tasks}
@@ -247,7 +247,7 @@ def _summarise(report: str, outcomes: list[Outcome], has_truth: bool, keep: list
         summary.write(report, outcomes, has_truth, keep)
     except OSError as error:
         is_stale = os.path.isfile(report) and not is_blank(report)
-        stale = " The one there is of an earlier run." if is_stale else ""
+        stale = " The existing file is from an earlier run." if is_stale else ""
         text = f"{summary.NOT_WRITTEN} ({one_line(error)}).{stale} The results are kept"
         errors.report(Diagnostic(Severity.ERROR, text))
 

@@ -112,7 +112,7 @@ def _default_max_iters(function: Function) -> float:
 
 
 def kept_values(file: MatFile, paths: Iterable[str]) -> dict[str, Any]:
-    """The number or text at each path. Anything else gives None, and a warning."""
+    """Return the number or text at each path. Any other value gives None and a warning."""
     kept = {}
     for path in paths:
         try:

@@ -15,12 +15,12 @@ NOT_WRITTEN = "the summary could not be written"
 
 
 def as_text(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    """Add a leading apostrophe if a spreadsheet would run the text as a formula."""
     return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") or text[:1] in tuple("\t\r") else text
 
 
 def withdraw(path: str) -> None:
-    """Remove an earlier run's summary, which this run makes untrue. Refuse if it is no summary."""
+    """Remove an earlier run's summary. Raise FileExistsError if the file is not a summary."""
     try:
         check_replaceable(path, _HEADER)
         try:

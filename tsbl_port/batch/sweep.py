@@ -1,4 +1,4 @@
-"""The combinations of a sweep, and their names."""
+"""Parses methods and sweeps, and names their combinations."""
 
 import contextlib
 import itertools
@@ -112,7 +112,7 @@ def label_of(swept: Mapping[str, Any]) -> str:
 
 
 def value_text(value: Any) -> str:
-    """An option's value as the command line takes it. A long matrix is named by a digest."""
+    """Format a value as on the command line. A large matrix is named by its digest."""
     value = checks.unwrap(value)
     if value is None:
         return "none"
@@ -131,17 +131,17 @@ def value_text(value: Any) -> str:
 
 
 def last_of_each(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-    """Options by name. One that is given twice, in any letter case, keeps its last value."""
+    """Return the options by name. A repeated option keeps its last value, with a warning."""
     found: dict[str, tuple[str, Any]] = {}
     for name, value in pairs:
         if canonical(name) in found:
-            warn(f"the option {name} is given twice, and only its last value counts")
+            warn(f"the option {name} is given twice. Only its last value is used")
         found[canonical(name)] = name, value
     return dict(found.values())
 
 
 def every_choice(sweep: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """One value of each swept option, in every way. The last option changes fastest."""
+    """Return every combination of the swept values. The last option changes fastest."""
     if not isinstance(sweep, Mapping) or not all(isinstance(name, str) for name in sweep):
         raise UsageError("sweep must map options to their values, as {'noise': ['small', 'mild']}")
     values = {
@@ -155,7 +155,7 @@ def every_choice(sweep: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 
 def as_list(given: Any) -> list[Any]:
-    """Several values as a list, and one as a list of one."""
+    """Return several values as a list, and wrap a single value in a list."""
     is_one = isinstance(given, str) or not np.iterable(given)
     return [given] if is_one else list(given)
 
@@ -176,7 +176,7 @@ def combination_of(
 
 
 def distinct(combinations: Iterable[Combination]) -> list[Combination]:
-    """Each once, as 1e-3 and 0.001 are the same value."""
+    """Remove repeated combinations, such as those with 1e-3 and 0.001."""
     by_folder: dict[frozenset[str], Combination] = {}
     for combination in combinations:
         first = by_folder.setdefault(_settings(combination.folder.lower()), combination)

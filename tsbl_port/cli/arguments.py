@@ -42,7 +42,7 @@ def amount(text: str) -> float:
 
 
 def setting(text: str) -> tuple[str, Any]:
-    """NAME=VALUE."""
+    """Parse NAME=VALUE."""
     name, equals, value = (part.strip() for part in text.partition("="))
     if not (name and equals and value):
         raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
@@ -50,7 +50,7 @@ def setting(text: str) -> tuple[str, Any]:
 
 
 def swept_setting(text: str) -> tuple[str, list[Any]]:
-    """NAME=VALUE,VALUE,..."""
+    """Parse NAME=VALUE,VALUE,..."""
     name, equals, listed = (part.strip() for part in text.partition("="))
     values = separated(listed)
     if not (name and equals and all(values)):
@@ -59,7 +59,7 @@ def swept_setting(text: str) -> tuple[str, list[Any]]:
 
 
 def table_setting(text: str) -> tuple[str, Any]:
-    """NAME=VALUE, for the layout of a text table. Columns are listed as in 1,2,5-9."""
+    """Parse NAME=VALUE for the layout of a text table. Columns are listed as in 1,2,5-9."""
     name, equals, value = text.partition("=")
     if not (name and equals and value):
         raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
@@ -79,7 +79,7 @@ def table_setting(text: str) -> tuple[str, Any]:
 
 
 def separated(text: str) -> list[str]:
-    """The parts between commas. A comma within brackets belongs to its part."""
+    """Split at commas that are outside brackets."""
     return [part.strip() for part in re.split(r",(?![^\[({]*[\])}])", text)]
 
 
@@ -90,7 +90,7 @@ def _value(text: str) -> Any:
 
 
 def with_one_setting_a_flag(words: Sequence[str]) -> list[str]:
-    """Spell ``--set a=1 b=2`` as two flags. argparse's own lists would swallow a file name too."""
+    """Rewrite ``--set a=1 b=2`` as two flags. An argparse list would also take a file name."""
     spelt: list[str] = []
     for word in words:
         flag = "".join(spelt[-2:-1])
@@ -113,13 +113,13 @@ def add_problem_flags(parser: argparse.ArgumentParser, functions: str) -> None:
     group.add_argument(
         "--axes",
         metavar="ORDER",
-        help="Y's axes, if not channels,samples,trials; as in trials,channels,samples",
+        help="the order of Y's axes (default: channels,samples,trials)",
     )
     group.add_argument(
         "--reference",
         choices=("average", "none"),
-        help="whether to take the mean over all channels, but for MEG beside EEG, out of Phi and Y "
-        "(default: over those that are known to be EEG)",
+        help="subtract the mean over the channels from Phi and Y, or do not. MEG channels are "
+        "left out if there is also EEG (default: average the channels known to be EEG)",
     )
     group.add_argument(
         "--set",
@@ -134,8 +134,8 @@ def add_problem_flags(parser: argparse.ArgumentParser, functions: str) -> None:
     _add_table_flag(
         group,
         "--table",
-        "the layout of inputs that are text tables, where it is not to be guessed: skiprows, "
-        "max_rows, usecols (from 0), delimiter, encoding and decimal, as in skiprows=9 usecols=1-3",
+        "the layout of inputs that are text tables (default: detected): skiprows, max_rows, "
+        "usecols (from 0), delimiter, encoding and decimal, as in skiprows=9 usecols=1-3",
     )
     limits = parser.add_argument_group("limits on a variable")
     limits.add_argument(
@@ -143,14 +143,14 @@ def add_problem_flags(parser: argparse.ArgumentParser, functions: str) -> None:
         type=amount,
         default=16 * 2**30,
         metavar="N",
-        help="size in memory (default: 16 GiB)",
+        help="largest size in memory (default: 16 GiB)",
     )
     limits.add_argument(
         "--max-depth",
         type=positive,
         default=64,
         metavar="N",
-        help="levels of nesting (default: 64)",
+        help="most levels of nesting (default: 64)",
     )
 
 
@@ -161,7 +161,7 @@ def _add_table_flag(group: argparse._ActionsContainer, flag: str, purpose: str) 
 
 
 def tables_of(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The layouts that --table and its kin state, by the names of `run_batch`'s arguments."""
+    """Return the table layouts that were given, under the argument names of `run_batch`."""
     from ..io.inputs.problem import TABLES
 
     return {name: dict(getattr(arguments, name, ())) for name in TABLES}
@@ -188,7 +188,7 @@ def add_shared_file_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def request_of(arguments: argparse.Namespace) -> "Request":
-    """What the flags of `add_problem_flags` ask for."""
+    """Build the request from the flags of `add_problem_flags`."""
     from ..batch.request import make_request
     from ..io.formats.model import Limits
 
@@ -206,13 +206,13 @@ def request_of(arguments: argparse.Namespace) -> "Request":
 
 
 def path(text: str) -> str:
-    """Windows' shells do not expand ~, and no shell does after an equals sign."""
+    """Expand ~, which Windows' shells never do, and others do not after an equals sign."""
     return text if os.path.lexists(text) else os.path.expanduser(text)
 
 
 def add_engine_flags(
     parser: argparse.ArgumentParser,
-    purpose: str = "what runs the MATLAB code (default: Octave if it is installed, else MATLAB)",
+    purpose: str = "runs the MATLAB code (default: Octave if it is installed, else MATLAB)",
 ) -> None:
     parser.add_argument("--engine", metavar="ENGINE", help=f"octave, matlab or a path: {purpose}")
     parser.add_argument(
@@ -220,7 +220,7 @@ def add_engine_flags(
         type=amount,
         default=600,
         metavar="S",
-        help="for each call that tsbl makes of the original (default: 600 s)",
+        help="time limit for each call of the original (default: 600 s)",
     )
 
 
@@ -229,17 +229,17 @@ def add_answering_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--always-port",
         action="store_true",
-        help="let the port answer without checking your own copy of the toolbox",
+        help="run every call on the port, without checking your own copy of the toolbox",
     )
     group.add_argument(
         "--keep-numbers",
         action="store_true",
-        help="leave to your copy the calls that the port would correct, such as complex ones",
+        help="use your copy for calls whose results the port corrects, such as complex ones",
     )
 
 
 def protocol_of(arguments: argparse.Namespace) -> str:
-    """What the flags of `add_answering_flags` ask of the bridge's worker."""
+    """Return the bridge protocol that the flags of `add_answering_flags` select."""
     from ..bridge import wire
 
     if arguments.always_port:
@@ -248,7 +248,9 @@ def protocol_of(arguments: argparse.Namespace) -> str:
 
 
 def add_jobs_flag(group: argparse._ActionsContainer) -> None:
-    group.add_argument("--jobs", "-j", type=positive, metavar="N", help="cores (default: all)")
+    group.add_argument(
+        "--jobs", "-j", type=positive, metavar="N", help="cores to use (default: all)"
+    )
 
 
 def add_worker_flags(parser: argparse.ArgumentParser) -> None:
@@ -260,7 +262,7 @@ def add_worker_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def last_values(arguments: argparse.Namespace, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """The values of --set or --sweep by name, with a warning for each that is given twice."""
+    """Return the values of --set or --sweep by name, and warn about repeated names."""
     from ..batch.sweep import last_of_each
     from ..utils.errors import collecting_warnings
 

@@ -1,4 +1,4 @@
-"""Show a file's variables as a tree, and what 'tsbl run' would take from it.
+"""Show a file's variables, and which of them 'tsbl run' would use.
 
 It takes the flags of 'tsbl run' that choose the data, and solves nothing.
 """
@@ -62,7 +62,7 @@ def _print_tree(title: str, file: "MatFile") -> None:
 
 
 def _choice(request: "Request", file: "MatFile", notes: list[Diagnostic]) -> list[str]:
-    """What would be taken, and what the data say about it. Raises what would stop a run."""
+    """Describe which variables a run would use. Raise any error that would stop the run."""
     import numpy as np
 
     from ..io.formats.model import header_of
@@ -84,7 +84,7 @@ def _choice(request: "Request", file: "MatFile", notes: list[Diagnostic]) -> lis
     lines += [f"  {note}" for note in dict.fromkeys(notes)]
     if doubt:
         action = "stop" if doubt.severity is Severity.ERROR else "warn"
-        lines.append(f"  Unless its answer is sparse, tsbl run would {action}: {doubt.text}")
+        lines.append(f"  Unless the solution is sparse, tsbl run would {action}: {doubt.text}")
     return lines
 
 

@@ -10,7 +10,7 @@ examples:
 
 Inputs may be .mat, EEGLAB's .set, .npz, .npy, .csv or .tsv. Without --phi and --y, variables
 are taken by their conventional names; 'tsbl info FILE' shows which.
-Run the same command again to resume: results that are current are skipped.
+Run the same command again to resume: results that are up to date are skipped.
 """
 
 import argparse
@@ -54,9 +54,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add_shared_file_flags(parser)
     parser.add_argument("--window", type=positive, metavar="L", help="solve L columns at a time")
-    parser.add_argument("--force", action="store_true", help="redo results that are current")
     parser.add_argument(
-        "--plot", action="store_true", help="save a PNG beside each result, and one of a sweep"
+        "--force", action="store_true", help="solve again even if a result is up to date"
+    )
+    parser.add_argument(
+        "--plot",
+        action="store_true",
+        help="save a PNG beside each result, and sweep.png for a sweep",
     )
     parser.add_argument(
         "--toolbox", type=path, metavar="DIR", help="use the defaults of your copy of the toolbox"
@@ -68,8 +72,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=A,B",
-        help="solve every combination of these values, each into a subfolder. One or several "
-        "options, func or window, as in noise=small,mild max_iters=100:100:300 or "
+        help="solve every combination of these values, each into a subfolder. NAME is an option, "
+        "func or window, as in noise=small,mild max_iters=100:100:300 or "
         "'lambda=logspace(-3,0,4)'",
     )
     experiment.add_argument(
@@ -106,7 +110,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="NAME",
-        help="one or several numbers or texts of the input, to copy into the summary",
+        help="copy one or several variables of the inputs, each a number or text, into the summary",
     )
     add_problem_flags(parser, "TMSBL, TSBL, MSBL, MFOCUSS, tMFOCUSS, recover or locate")
     add_worker_flags(parser)

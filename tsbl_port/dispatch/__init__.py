@@ -1,1 +1,1 @@
-"""The functions by name, for the fronts that get one: the command line, batches and the bridge."""
+"""Looks up functions by name, for the command line, batches and the bridge."""

@@ -1,4 +1,4 @@
-"""A call of a solver as a value, which the port or a copy of the toolbox can answer."""
+"""A solver call as an object, which can be run on the port or on a copy of the toolbox."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -19,7 +19,7 @@ PORT_ONLY = tuple({name for row in SIGNATURES.values() for name in row.added_opt
 
 
 def named_outputs(result: Any) -> dict[str, Any]:
-    """All that a copy of a solver may return, which is its outputs and its final `lambda`."""
+    """Return a result's outputs by name, with the final `lambda` that some copies return."""
     return {**result._asdict(), "lambda": result.noise_variance}
 
 
@@ -42,7 +42,7 @@ class Call(NamedTuple):
 
     @classmethod
     def of(cls, func: str, arguments: Sequence[Any], /, **keywords: Any) -> "Call":
-        """From the arguments as MATLAB has them, and any that are given as in Python."""
+        """Build a call from MATLAB-style arguments and Python keywords."""
         Phi, Y, *rest = arguments
         required = SIGNATURES[func].required
         pairs = rest[len(required) :]
@@ -53,20 +53,20 @@ class Call(NamedTuple):
 
     @property
     def has_singles(self) -> bool:
-        """Whether the original would compute in single precision."""
+        """True if the original would compute in single precision."""
         return is_single(self.Phi) or is_single(self.Y) or bool(self.single_options)
 
     def but(self, **options: Any) -> "Call":
         return self._replace(options={**self.options, **options})
 
     def in_double(self) -> "Call":
-        """With Phi and Y as the port computes on them: full, and in double precision."""
+        """Return the call with Phi and Y as dense arrays in double precision."""
         Phi, Y = (np.asarray(dense(A)) for A in (self.Phi, self.Y))
         Phi, Y = (A.astype(complex if A.dtype.kind == "c" else float) for A in (Phi, Y))
         return self._replace(Phi=Phi, Y=Y, single_options=frozenset())
 
     def arguments(self, without: Sequence[str] = PORT_ONLY) -> list[Any]:
-        """As MATLAB takes them, by default without the options that only the port has."""
+        """Return the arguments for MATLAB. By default, omit options that only the port has."""
         required = SIGNATURES[self.func].required
         arguments = [self.Phi, self.Y, *map(self._as_given, required)]
         for name in self.options:
@@ -75,21 +75,21 @@ class Call(NamedTuple):
         return arguments
 
     def _as_given(self, option: str) -> Any:
-        """Text, or numbers in their precision."""
+        """Return an option's value in the precision in which it was given."""
         value = self.options[option]
         if isinstance(value, str):
             return value
         return as_single(value) if canonical(option) in self.single_options else 1.0 * value
 
     def settings(self) -> Settings:
-        """What the options amount to."""
+        """Return the solver settings that result from the options."""
         with collecting_warnings():
             N, M = self.Phi.shape
             L = self.Y.shape[1]
             return SIGNATURES[self.func].settings(self.options, N, M, L)
 
     def on_port(self) -> dict[str, Any]:
-        """The port's outputs, quietly."""
+        """Run the call on the port, without printing or warnings, and return its outputs."""
         with collecting_warnings():
             solve = FUNCTIONS[self.func]
             return named_outputs(solve(self.Phi, self.Y, **{**self.options, "print": 0}))

@@ -20,7 +20,7 @@ from ..utils.diagnostics import Setting
 
 @dataclass(frozen=True)
 class Function:
-    """What the command line, batches, the bridge and the grader must know of a function."""
+    """The facts about a function that the command line, batches, bridge and grader need."""
 
     name: str
     options: Table
@@ -33,7 +33,7 @@ class Function:
 
     @property
     def is_toolbox_solver(self) -> bool:
-        """Whether it is one of the five solvers that have an original in MATLAB."""
+        """True for the five solvers that have an original in MATLAB."""
         return self.signature is not None
 
     @property
@@ -60,11 +60,11 @@ class Function:
         return method is not None and option in method.options
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
-        """The public function, which loads on first use."""
+        """Call the public function, which is imported on first use."""
         return getattr(tsbl_port, self.name)(*arguments, **options)
 
     def checked_options(self, options: Mapping[str, Any]) -> dict[str, Any]:
-        """Options under their own names, checked as far as they can be without the data.
+        """Check the options without the data, and return them under their standard names.
 
         A value such as '@B0' stands for a file's variable.
         """
@@ -112,5 +112,5 @@ FUNCTIONS = {row.name: row for row in _ROWS}
 
 
 def solving_function(name: Any) -> Function:
-    """The row of a function that takes Phi and Y, named in any letter case."""
+    """Return the row of a function that takes Phi and Y. Letter case is ignored."""
     return FUNCTIONS[checks.choice("func", name, [row.name for row in _ROWS if row.stored])]

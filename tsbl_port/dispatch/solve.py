@@ -1,4 +1,4 @@
-"""Solves every problem of a MATLAB variable, with the outputs as a file and MATLAB get them."""
+"""Solves every trial and window of Y, and lays out the outputs for MATLAB."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -66,7 +66,7 @@ def solve_one(
     options: Mapping[str, Any],
     electrodes: Array | None = None,
 ) -> Outputs:
-    """One call's outputs, and whether it `converged` if it says so.
+    """Solve one problem. Return its outputs, and `converged` if the function reports it.
 
     Masked channels of Y are left out, and are zero in the outputs.
     """

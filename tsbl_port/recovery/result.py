@@ -1,4 +1,4 @@
-"""What `recover` returns."""
+"""The result of `recover`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -34,8 +34,8 @@ class Recovery(Storable):
     noise_variance : float
         Of each entry of V; with `noise_cov`, the multiple of that matrix.
     X_std : ndarray, like X
-        Posterior standard deviations. Outside the support they are zero, except where 'auto' has
-        reason to doubt that a row is.
+        Posterior standard deviations. Outside the support they are zero, except where 'auto' is
+        unsure whether a row is active.
     cost : float
         The paper's cost y* Sigma_y^-1 y + log det(Sigma_y), at gamma, B and the noise variance.
     n_iter : int
@@ -44,7 +44,7 @@ class Recovery(Storable):
         Whether it stopped by its own rule. For 'auto': the fit is exact, two searches agreed, or
         the dense fit was steady.
     outliers : ndarray, like Y
-        With ``outliers=True``, the part of Y put down to faulty channels.
+        With ``outliers=True``, the part of Y attributed to faulty channels.
     windows : tuple of Recovery
         With `window`, the result of each window.
     regime : {'sparse', 'dense', 'mixed'}
@@ -165,7 +165,7 @@ def join_windows(parts: Sequence[Recovery]) -> Recovery:
 
 
 def join_pages(pages: Sequence[Recovery]) -> Recovery:
-    """Give each field a last axis for the pages."""
+    """Join the results of a stack's pages, by giving each field a last axis."""
     names = ("X", "support", "gamma", "n_iter", *_STORED_AS_NAMED)
     return Recovery(
         method=pages[0].method,

@@ -26,7 +26,7 @@ def _pair(X: ArrayLike, X_true: ArrayLike) -> tuple[Array, Array]:
 
 
 def _pages(estimate: Array, truth: Array) -> list[tuple[Array, Array]]:
-    """The pairs of M x L matrices. Anything but a stack is one page."""
+    """Return the estimate and the truth of each page, as M x L. A matrix is one page."""
     if estimate.ndim != 3:
         return [(estimate.reshape(len(truth), -1), truth.reshape(len(truth), -1))]
     if estimate.squeeze().shape != truth.squeeze().shape:
@@ -78,7 +78,7 @@ def _relative_error(estimate: Array, truth: Array) -> float:
 
 
 def support_failed(X: ArrayLike, X_true: ArrayLike, *, exact: bool = False) -> Any:
-    """Whether a trial counts toward the paper's failure rate.
+    """Return True if a trial counts as a failure in the paper's failure rate.
 
     Parameters
     ----------
@@ -131,7 +131,7 @@ def trial_scores(X: Array, X_true: Array) -> tuple[float, float]:
 
 
 def rate_interval(values: Array) -> tuple[float, float, float]:
-    """The mean of values from 0 to 1, and the ends of Wilson's interval for it."""
+    """Return the mean of values between 0 and 1, and the ends of Wilson's 95% interval."""
     n = len(values)
     mean = float(values.mean())
     centre = (mean + _Z**2 / (2 * n)) / (1 + _Z**2 / n)
@@ -140,7 +140,7 @@ def rate_interval(values: Array) -> tuple[float, float, float]:
 
 
 def mean_interval(values: Array, standard_errors: float = _Z) -> tuple[float, float, float]:
-    """The mean of values that are not negative, and so many standard errors to each side."""
+    """Return the mean of non-negative values, and mean -/+ `standard_errors`, clipped at 0."""
     n = len(values)
     mean = float(values.mean())
     half = 0.0

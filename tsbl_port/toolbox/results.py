@@ -68,7 +68,7 @@ class _Solved(Guarded, Storable):
         return f"{type(self).__name__}({', '.join(fields)}, converged={_brief(self.converged)})"
 
     def page(self: Any, k: int) -> Any:
-        """What page k of a stack would return from a call of its own. Pages count from 0."""
+        """Return the result of page k of a stack, as if solved alone. Pages count from 0."""
         if self.X.ndim != 3:
             raise ValueError("this is the result of one problem, so it has no pages")
         M, L, T = self.X.shape
@@ -132,13 +132,13 @@ class SupportScore(Guarded, Storable, _Scores):
 
 
 def check_nargout(nargout: Any, result_type: Any) -> int:
-    """How many outputs the caller wants."""
+    """Check `nargout`, and return the number of outputs. None means all of them."""
     most = len(result_type._fields)
     return most if nargout is None else whole_number("nargout", nargout, 1, most)
 
 
 def first_outputs(result: tuple[Any, ...], nargout: int) -> Any:
-    """The whole result, a plain tuple of its first outputs, or the first one bare."""
+    """Return the first `nargout` outputs: the whole result, a plain tuple, or one value."""
     if nargout == len(result):
         return result
     return result[0] if nargout == 1 else result[:nargout]

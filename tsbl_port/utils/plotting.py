@@ -26,14 +26,14 @@ _SIGNATURES: dict[str, tuple[dict[str, Any], bytes]] = {
 
 
 def new_figure(width: float, height: float, managed: bool = False, dpi: int = 110) -> Any:
-    """A figure of that size in inches. Only a `managed` one is known to pyplot."""
+    """Return a figure of this size in inches. pyplot tracks it only if it is `managed`."""
     module = require(f"matplotlib.{'pyplot' if managed else 'figure'}", "plot", "Plotting")
     make = module.figure if managed else module.Figure
     return make(figsize=(width, height), dpi=dpi, layout="constrained")
 
 
 def panels(ax: Any, widths: Sequence[float], title: str, managed: bool) -> list[Any]:
-    """The caller's axes, or else those of a new figure, with panels of these widths in inches."""
+    """Return the caller's axes, or those of a new figure with these panel widths in inches."""
     if ax is None:
         figure = new_figure(sum(widths), 3.9, managed)
         figure.suptitle(title, parse_math=False)

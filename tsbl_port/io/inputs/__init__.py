@@ -1,1 +1,1 @@
-"""From a file's variables to a dictionary and a recording with the same channels."""
+"""Finds a dictionary and a recording in a file, and aligns their channels."""

@@ -1,4 +1,4 @@
-"""Brings a recording and a dictionary to the same channels. Every Y passes through here."""
+"""Aligns the channels of a recording with the rows of a dictionary."""
 
 from typing import Any, NamedTuple
 
@@ -19,7 +19,7 @@ _SAMPLE_LABELS = 3  # shown where labels cannot be matched
 
 
 class Pairing(NamedTuple):
-    """How the channels of one recording go with the N rows of the dictionary."""
+    """The mapping from the dictionary's N rows to the channels of one recording."""
 
     channels: Array  # for each of those rows, the recording's channel, or -1
     channel_count: int  # in the recording
@@ -29,7 +29,7 @@ class Pairing(NamedTuple):
 
 
 class Aligned(NamedTuple):
-    """Phi and Y, row for row. A channel that only some recordings have is masked in the others."""
+    """Phi and Y with matching rows. A channel that a recording lacks is masked in it."""
 
     Phi: Array
     Y: Any  # channels x samples, that x trials, or a cell of those
@@ -46,7 +46,7 @@ def align(
     limits: Limits,
     notes: list[Diagnostic],
 ) -> Aligned:
-    """Pair the channels, and arrange each Y. `axes` are the user's, and outrank the file's."""
+    """Pair the channels and reorder each Y. The user's `axes` override those in the file."""
     pairings = [_pair(dictionary, recording, axes, notes) for recording in recordings]
     channels = np.array([pairing.channels for pairing in pairings]).T
     (rows,) = (channels.max(axis=1) >= 0).nonzero()
@@ -75,7 +75,7 @@ def align(
 
 
 def present_channels(Y: Any) -> Array:
-    """Which channels a trial has; the others are masked."""
+    """Return a mask of the channels that a trial has."""
     return ~np.ma.getmaskarray(Y).reshape(len(Y), -1)[:, 0]
 
 
@@ -106,7 +106,7 @@ def _pair(
 def _pair_by_label(
     dictionary: Dictionary, recording: Recording, notes: list[Diagnostic]
 ) -> Pairing | None:
-    """By the list of labels that matches most, if that is half the channels of the smaller side."""
+    """Pair by the best list of labels. Return None unless half of the smaller side matches."""
     if not dictionary.labels:
         return None
     N = len(dictionary.labels)
@@ -145,7 +145,7 @@ def _pair_in_order(
     axes: tuple[str, ...] | None,
     notes: list[Diagnostic],
 ) -> Pairing:
-    """Row n with channel n. Labels that say otherwise get a warning, or a refusal."""
+    """Pair row n with channel n. Warn or raise if the labels contradict that order."""
     N = len(dictionary.Phi)
     labels = _labels_of_channel_axis(recording, axes, N)
     _refuse_bipolar_montage(dictionary, recording)
@@ -174,7 +174,7 @@ def _pair_in_order(
 
 
 def _refuse_bipolar_montage(dictionary: Dictionary, recording: Recording) -> None:
-    """Each of its channels is the difference of two electrodes, and so of two rows of Phi."""
+    """Raise if Y's channels are differences of electrodes, but Phi's rows are electrodes."""
     if dictionary.labels and is_bipolar(dictionary.labels):
         return
     if not dictionary.labels and len(dictionary.Phi) in recording.shape:  # Phi may be one too
@@ -191,7 +191,7 @@ def _refuse_bipolar_montage(dictionary: Dictionary, recording: Recording) -> Non
 def _labels_of_channel_axis(
     recording: Recording, axes: tuple[str, ...] | None, N: int
 ) -> Labels | None:
-    """The labels of the axis that is read as channels. Others may be a legend for the columns."""
+    """Return the labels of the channel axis. Other labels may only describe the columns."""
     shape = recording.shape
     if not axes and shape[0] != N and shape[1:] == (N,):  # it will be transposed
         for labels in recording.label_lists:
@@ -206,7 +206,7 @@ def _labels_of_channel_axis(
 
 
 def _labels_of_rows(dictionary: Dictionary, pairing: Pairing, rows: Array) -> list[str] | None:
-    """The names of some rows of the dictionary, as the recording spells them if it has them."""
+    """Return the names of these rows of the dictionary, in the recording's spelling if known."""
     if not pairing.labels:
         return [dictionary.labels[row] for row in rows] if dictionary.labels else None
     names = []
@@ -234,7 +234,7 @@ def _check_array(Y: Any, name: str, limits: Limits) -> None:
 
 
 def _take_channels(Y: Array, channels: Array) -> Any:
-    """Those rows of Y, with a masked row for each -1."""
+    """Return these rows of Y, with a masked row for each index of -1."""
     if channels.tolist() == list(range(len(Y))):
         return Y
     taken = Y[channels]
@@ -246,7 +246,7 @@ def _take_channels(Y: Array, channels: Array) -> Any:
 
 
 def _as_trials(recordings: list[Any]) -> Any:
-    """One recording as it is, matrices of one shape as trials, and anything else as a cell."""
+    """Join recordings: stack matrices of one shape, and put anything else in a cell."""
     if len(recordings) == 1:
         return recordings[0]
     are_matrices = all(Y.ndim == 2 and not is_cell(Y) for Y in recordings)

@@ -1,4 +1,4 @@
-"""Brings a Y of any layout to channels x samples x trials."""
+"""Reorders the axes of Y to channels x samples x trials."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -15,7 +15,7 @@ _TRANSPOSED = Setting("axes", "samples,channels")
 
 
 def checked(axes: str | Iterable[str]) -> tuple[str, ...]:
-    """Two or three distinct names of `AXES`, given as a sequence or joined by commas."""
+    """Check two or three distinct names from `AXES`, given as a sequence or joined by commas."""
     given = axes.split(",") if isinstance(axes, str) else list(axes)
     names = tuple(checks.choice("each of axes", str(name).strip(), AXES) for name in given)
     if len(set(names)) != len(names) or len(names) < 2 or "channels" not in names:
@@ -34,10 +34,10 @@ def arranged(
     Phi_shape: tuple[int, int],
     notes: list[Diagnostic],
 ) -> Any:
-    """Y as N x L or N x L x trials, for a Phi with N rows.
+    """Return Y as N x L or N x L x trials, for a Phi with N rows.
 
-    It goes by the axes that the user has `given`, or else by those that the file has `stated`.
-    With neither, Y is transposed only where nothing else can be meant.
+    It uses the axes that the user has `given`, or else those that the file has `stated`.
+    With neither, Y is transposed only if no other reading fits.
     """
     Y = checks.dense(Y)
     N, M = Phi_shape
@@ -86,7 +86,7 @@ def _by_axes(Y: Any, path: str, axes: tuple[str, ...], N: int) -> Any:
 
 
 def _objection_to_transposing(Y: Any, N: int, M: int) -> str:
-    """The rest of the message for a Y that lacks N rows, or nothing if Y.T is surely meant."""
+    """Explain why Y cannot safely be transposed to N rows. Return "" if it can."""
     if Y.ndim == 3:
         last = "samples,channels" if Y.shape[2] == N != Y.shape[1] else "channels,samples"
         return (

@@ -45,7 +45,7 @@ class Operator(NamedTuple):
 
 
 class ChannelFile(NamedTuple):
-    """`operators` has the active ones, in the order in which they are applied."""
+    """A channel file's contents. `operators` lists the active ones in order of application."""
 
     name: str
     labels: list[str]
@@ -53,7 +53,7 @@ class ChannelFile(NamedTuple):
     operators: list[Operator]
 
     def describing(self, recording: Recording) -> Recording:
-        """The recording, with these names and types."""
+        """Return the recording with this file's channel names and types."""
         if len(self.labels) not in recording.shape[: 1 if recording.is_from_brainstorm else None]:
             raise MatFileError(
                 f"{self.name} has {len(self.labels)} channels, but {recording.path} has "
@@ -66,7 +66,7 @@ class ChannelFile(NamedTuple):
         )
 
     def _product(self, is_in_data: bool, start: int = 0) -> Array:
-        """Of the operators from `start` on that are no projectors, and are in the data or not."""
+        """Multiply the non-projectors from `start` on whose `is_in_data` has the given value."""
         product = np.eye(len(self.labels))
         for operator in self.operators[start:]:
             if not operator.is_projector and operator.is_in_data == is_in_data:
@@ -74,14 +74,14 @@ class ChannelFile(NamedTuple):
         return product
 
     def _modelled(self, aligned: Aligned, dictionary: Dictionary) -> Array:
-        """The channels that are not in use, though Gain has a row for each."""
+        """Return the channels that have a row in Gain but are not in use."""
         N = len(self.labels)
         if len(dictionary.Phi) != N or not np.array_equal(aligned.rows, aligned.channels[:, 0]):
             return np.empty(0, int)
         return np.setdiff1d(np.arange(N), np.r_[aligned.rows, dictionary.bad_rows].astype(int))
 
     def with_applied_operators(self, aligned: Aligned, dictionary: Dictionary) -> Aligned:
-        """Give Phi those that are no projectors and that the data have been through."""
+        """Apply to Phi the non-projectors that have already been applied to the data."""
         if all(operator.is_projector or not operator.is_in_data for operator in self.operators):
             return aligned
         used = aligned.channels[:, 0]
@@ -93,7 +93,7 @@ class ChannelFile(NamedTuple):
     def projection(
         self, aligned: Aligned, dictionary: Dictionary, electrodes: Array | None
     ) -> Callable[[Any], Any]:
-        """What multiplies an array of the channels in use by the projectors and pending operators.
+        """Return a function that applies the projectors and pending operators to an array.
 
         The groups of `electrodes` are about to be averaged. Their references go now, since a
         projector would spread them unevenly over the channels.
@@ -135,19 +135,19 @@ class ChannelFile(NamedTuple):
 
 
 def _carried(P: Array, T: Array) -> Array:
-    """The projector that does after the operator T what P does before it."""
+    """Return the projector Q with Q T = T P, which acts after T as P does before it."""
     identity = np.eye(len(P))
     return P if np.array_equal(T, identity) else identity - T @ (identity - P) @ np.linalg.pinv(T)
 
 
 def _span(A: Array) -> Array:
-    """Orthonormal columns that span those of A, which are of norm 1 or less if they count."""
+    """Return an orthonormal basis for A's columns, whose norms should be at most about 1."""
     U, s, _ = np.linalg.svd(A, full_matrices=False)
     return U[:, s > _ROUNDING]
 
 
 def _without_rounding(P: Array, product: Array, removed: list[Array]) -> Array:
-    """P with exact zeros between channels that no projector joins.
+    """Return P with exact zeros between channels that no projector couples.
 
     Rounding there would carry EEG into MEG, whose numbers are many million times smaller.
     """
@@ -160,21 +160,21 @@ def _without_rounding(P: Array, product: Array, removed: list[Array]) -> Array:
 
 
 def _times(P: Array, A: Any) -> Any:
-    """P times an array's first axis, or each array of a cell. One with NaN or Inf stays."""
+    """Multiply an array, or each one in a cell, by P. Skip arrays with NaN or Inf."""
     if is_cell(A):
         return cell_of((_times(P, item) for item in A.ravel("F")), A.shape)
     return np.tensordot(P, A, 1) if np.isfinite(A).all() else A
 
 
 def is_channel_file(file: MatFile) -> bool:
-    """Whether it has channels, and no data of them."""
+    """Return True if the file describes channels but holds no data."""
     is_struct = "Channel" in file.headers and file.headers["Channel"].kind == "struct"
     is_so_named = os.path.basename(file.path).lower().startswith("channel")
     return is_struct and is_so_named and "F" not in file.headers
 
 
 def channel_file_of(recording: MatFile, notes: list[Diagnostic]) -> ChannelFile | None:
-    """The channel file in the recording's folder. If there is none, or several, that is noted."""
+    """Read the channel file in the recording's folder. Add a note if there are none or several."""
     folder = os.path.dirname(os.path.realpath(recording.path))
     paths = sorted(
         filter(os.path.isfile, glob.glob(os.path.join(glob.escape(folder), "channel*.mat")))
@@ -189,7 +189,7 @@ def channel_file_of(recording: MatFile, notes: list[Diagnostic]) -> ChannelFile 
         text = f"projectors were not applied, since {names} could each be the channel file"
         notes.append(warning(text, _SETTING))
     else:
-        text = "Brainstorm's projectors were not applied, since no channel file lies beside it"
+        text = "Brainstorm's projectors were not applied, since no channel file is in its folder"
         notes.append(notice(f"{text} (name one with {_SETTING})"))
     return None
 
@@ -209,12 +209,12 @@ def _contents(file: MatFile) -> ChannelFile:
     try:
         operators = _active_operators(stored, len(labels))
     except (KeyError, IndexError, TypeError, ValueError) as error:
-        raise MatFileError(f"its Projector is not as Brainstorm writes one: {error}") from None
+        raise MatFileError(f"its Projector is not in Brainstorm's format: {error}") from None
     return ChannelFile(os.path.basename(file.path), labels, types, operators)
 
 
 def _active_operators(stored: Any, N: int) -> list[Operator]:
-    """All signal-space projections act together, in the place of the first of them."""
+    """Return the active operators. Signal-space projections are merged into the first one."""
     operators: list[Operator] = []
     vectors: list[tuple[str, Array, bool]] = []
     place = 0
@@ -253,7 +253,7 @@ def _active_operators(stored: Any, N: int) -> list[Operator]:
 
 
 def _entries(stored: Any) -> list[dict[str, Any]]:
-    """The elements of `Projector`. In old files it is the operator itself."""
+    """Return the elements of `Projector`. Old files store the operator's matrix directly."""
     if isinstance(stored, dict):
         return [stored]
     if fields := getattr(stored.dtype, "names", None):
@@ -262,5 +262,5 @@ def _entries(stored: Any) -> list[dict[str, Any]]:
 
 
 def _without_components(W: Array, is_marked: Array) -> Array:
-    """I - pinv(W)[:, marked] W[marked], for an unmixing matrix W (components x N)."""
+    """Return I - pinv(W)[:, marked] W[marked], for an unmixing matrix W (components x N)."""
     return np.eye(W.shape[1]) - np.linalg.pinv(W)[:, is_marked] @ W[is_marked]

@@ -1,4 +1,4 @@
-"""Lists what in a file could be Phi or Y, however deep it lies."""
+"""Lists the arrays in a file that could be Phi or Y, including those in structs and cells."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, Literal, NamedTuple
@@ -16,7 +16,7 @@ from .paths import EachElement, factors, resolve, select, sibling
 
 
 class Entry(NamedTuple):
-    """Numbers at a path. Several matrices count as one 3-D array."""
+    """The shape and form of the numbers at a path. Several matrices count as one 3-D array."""
 
     header: Header
     form: Literal["array", "cell", "lead field", "struct array", "fdt"] = "array"
@@ -26,7 +26,7 @@ class Entry(NamedTuple):
         return self.form == "array" and len(self.header.shape) == 2
 
     def can_be(self, role: str, is_named: bool) -> bool:
-        """Whether its shape and form allow the role. A telling name allows for more forms."""
+        """Return True if its shape and form suit the role. A recognised name allows more forms."""
         shape = self.header.shape
         if 0 in shape or max(shape[:2]) < 2 or (self.form == "struct array" and not is_named):
             return False
@@ -39,7 +39,7 @@ class Entry(NamedTuple):
 
 
 def entries(file: MatFile, is_deep: bool) -> Iterator[tuple[str, Entry]]:
-    """Every entry of more than one number, by its path. What cannot be read is passed over."""
+    """Yield the path and entry of each array with several numbers. Skip unreadable variables."""
     for name, header in file.headers.items():
         found = []
         is_file_name = header.kind == "char" and name == "data"  # of an EEGLAB set's samples
@@ -49,12 +49,12 @@ def entries(file: MatFile, is_deep: bool) -> Iterator[tuple[str, Entry]]:
             try:
                 found = list(_inside(file, name, file.load([name])[name]))
             except MatFileError as error:
-                warn(f"passed over {name}: {error}")
+                warn(f"skipped {name}: {error}")
         yield from ((path, entry) for path, entry in found if max(entry.header.shape[:2]) > 1)
 
 
 def entry_of(file: MatFile, path: str) -> Entry:
-    """The entry at a path that the user gave. A product has the rows of its first factor."""
+    """Return the entry at a user's path. A product has the rows of its first factor."""
     path, is_adjoint = factors(path)[0]
     if (entry := _entry(file, path, resolve(file, path))) is None:
         raise MatFileError(f"{path} is not a numeric matrix. The file has {file.contents()}")
@@ -62,7 +62,7 @@ def entry_of(file: MatFile, path: str) -> Entry:
 
 
 def _inside(file: MatFile, path: str, value: Any) -> Iterator[tuple[str, Entry]]:
-    """The value's own entry, or else those of its fields."""
+    """Yield the value's own entry, or else the entries of its fields."""
     if is_cell(value) and value.size == 1:
         yield from _inside(file, f"{path}{{1}}", value.item())
     elif entry := _entry(file, path, value):
@@ -73,7 +73,7 @@ def _inside(file: MatFile, path: str, value: Any) -> Iterator[tuple[str, Entry]]
 
 
 def _shared_fields(value: Any) -> list[str]:
-    """The fields of a struct or a struct array, or those that all structs in a cell have."""
+    """Return the fields of a struct or struct array, or those common to a cell of structs."""
     if isinstance(value, dict):
         return list(value)
     if not (isinstance(value, np.ndarray) and value.size):
@@ -84,7 +84,7 @@ def _shared_fields(value: Any) -> list[str]:
 
 
 def _array_entry(file: MatFile, path: str, header: Header) -> Entry:
-    """A numeric array. One of N x 3 x P beside P positions is a lead field."""
+    """Return a numeric array's entry. An N x 3 x P array next to P positions is a lead field."""
     grid = toolboxes.positions_beside(file, path) if len(header.shape) == 3 else None
     if grid is not None and has_orientation_axis(header.shape, len(grid)):
         return Entry(Header((header.shape[0], 3 * len(grid)), "lead field"), "lead field")
@@ -92,7 +92,7 @@ def _array_entry(file: MatFile, path: str, header: Header) -> Entry:
 
 
 def _entry(file: MatFile, path: str, value: Any) -> Entry | None:
-    """The entry for a value, or None if it holds no numbers of its own."""
+    """Return the entry for a value, or None if it is not numeric."""
     if isinstance(value, str) and path.endswith("data"):  # EEGLAB's name of a data file
         shape = toolboxes.declared_shape(file, path)
         return Entry(Header(shape, f"single, in {value}"), "fdt") if shape else None
@@ -111,7 +111,7 @@ def _entry(file: MatFile, path: str, value: Any) -> Entry | None:
 
 
 def _lead_field_entry(file: MatFile, path: str, cell: Array) -> Entry | None:
-    """Narrow blocks are a lead field if some are empty, or if a grid stands beside them."""
+    """Treat a cell of narrow blocks as a lead field if some are empty or it has a grid."""
     blocks = lead_field_blocks(cell)
     if not blocks:
         return None
@@ -123,7 +123,7 @@ def _lead_field_entry(file: MatFile, path: str, cell: Array) -> Entry | None:
 
 
 def _stack_entry(items: Iterable[Any], form: Literal["cell", "struct array"]) -> Entry | None:
-    """Several matrices as one array, with the shape of the first that is not empty."""
+    """Describe several matrices as one array, using the shape of the first non-empty one."""
     headers = [header_of(item) for item in items]
     filled = [header for header in headers if 0 not in header.shape]
     if not filled or not all(header.is_numeric for header in filled):

@@ -1,4 +1,4 @@
-"""What kind of sensor each channel is, from what its file says and from its name."""
+"""Determines each channel's sensor type from the file's metadata and the channel's name."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -26,7 +26,7 @@ _OTHER_NAME = re.compile(r"[hv]?eog|e[ckm]g|sti\b|misc|resp", re.IGNORECASE)
 
 
 class ChannelTypes(NamedTuple):
-    """What a file says of the channels of one array."""
+    """The sensor types that a file states for the channels of one array."""
 
     by_name: Mapping[str, str] = {}
     in_order: Sequence[Sequence[str]] = ()  # lists that count if they have one for each channel
@@ -34,7 +34,7 @@ class ChannelTypes(NamedTuple):
 
 
 class Side(NamedTuple):
-    """Phi or a recording: what its file says, its labels, and its channel for each row in use."""
+    """The channel metadata of Phi or of a recording, and its channel for each row in use."""
 
     types: ChannelTypes
     labels: list[str] | None
@@ -52,7 +52,7 @@ def canonical_type(name: str) -> str:
 
 
 def types_beside(file: MatFile, path: str) -> ChannelTypes:
-    """What the struct around a path says, in FieldTrip's, EEGLAB's or Brainstorm's way."""
+    """Read sensor types from the FieldTrip, EEGLAB or Brainstorm struct that holds a path."""
 
     def texts(*names: str) -> list[list[str]]:
         return [texts_of(value) for value in sibling(file, path, *names)]
@@ -86,7 +86,7 @@ def types_beside(file: MatFile, path: str) -> ChannelTypes:
 
 
 def types_of_rows(sides: Sequence[Side], is_faint: Array) -> Array:
-    """Each row's type. A stated type outranks a name, and a name what a file says of the rest."""
+    """Return each row's type: the stated one, else that of its name, else the file's default."""
     types = np.full(len(is_faint), _UNKNOWN, object)
 
     def fill(offered: Sequence[str] | Array) -> None:
@@ -109,7 +109,7 @@ def types_of_rows(sides: Sequence[Side], is_faint: Array) -> Array:
 
 
 def _stated_types(side: Side) -> list[Sequence[str]]:
-    """The lists with a type for each of the side's own channels."""
+    """Return the lists that give a type for every channel of this side."""
     lists = [types for types in side.types.in_order if len(types) == side.channel_count]
     if side.labels and side.types.by_name:
         kinds = [*side.types.by_name.values(), _UNKNOWN]

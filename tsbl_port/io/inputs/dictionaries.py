@@ -1,4 +1,4 @@
-"""Reads Phi, with what its file says about its rows and columns."""
+"""Reads Phi and the metadata of its rows and columns."""
 
 from typing import Any, NamedTuple
 
@@ -31,7 +31,7 @@ class Dictionary(NamedTuple):
     is_list: bool = False  # True if the third axis came from a cell or a struct array
 
     def used_points(self, grid: Any) -> Any:
-        """The rows of a grid that Phi has columns for. FieldTrip's lists the outside too."""
+        """Return the grid points that Phi has columns for. FieldTrip also lists outside points."""
         if self.locations is None or np.ndim(grid) != 2 or len(grid) < self.locations.max():
             return grid
         _, firsts = np.unique(self.locations, return_index=True)
@@ -39,7 +39,7 @@ class Dictionary(NamedTuple):
 
 
 def read_dictionary(file: MatFile, product: str, point_count: int | None = None) -> Dictionary:
-    """A matrix, a product of matrices, or a toolbox's lead field with its blocks side by side.
+    """Read a matrix, a product of matrices, one matrix per trial, or a toolbox's lead field.
 
     `point_count` is the number of locations, if the caller has been told it.
     """
@@ -111,12 +111,12 @@ def _stack_of_trials(file: MatFile, path: str) -> Array | None:
 
 
 def has_orientation_axis(shape: tuple[int, ...], point_count: int | None) -> bool:
-    """Whether an array is N x 3 x P: three orientations at each of P locations."""
+    """Return True if the shape is N x 3 x P: three orientations at each of P locations."""
     return shape[1:] == (3, point_count) and point_count != 3
 
 
 def lead_field_blocks(cell: Array) -> dict[int, Array]:
-    """The blocks of a FieldTrip lead field by their index from 0, or none if it is no such.
+    """Return the blocks of a FieldTrip lead field by 0-based index, or {} for another cell.
 
     A block has up to three columns. Outside the brain it is empty, or NaN in older files.
     """
@@ -132,7 +132,7 @@ def lead_field_blocks(cell: Array) -> dict[int, Array]:
 def _join_blocks(
     file: MatFile, path: str, blocks: dict[int, Array], cell_size: int, positions: Array | None
 ) -> tuple[Array, Array]:
-    """The blocks of the points inside the brain as one matrix, and each column's location."""
+    """Join the blocks inside the brain into one matrix. Also return each column's location."""
     point_count = cell_size if positions is None else max(cell_size, len(positions))
     inside = toolboxes.inside_points(file, path, point_count)
     if inside is not None and len(inside) == cell_size < point_count:  # it holds only those
@@ -148,7 +148,7 @@ def _join_blocks(
 def _inside_columns(
     file: MatFile, path: str, matrix: Array, point_count: int
 ) -> tuple[Array, Array | None]:
-    """A lead field that is one matrix, cut to the points inside, and each column's location."""
+    """Keep a lead field's columns inside the brain. Also return each column's location."""
     inside = toolboxes.inside_points(file, path, point_count)
     if inside is None or len(inside) in (0, point_count):
         return matrix, None

@@ -22,7 +22,7 @@ _MOST_SUGGESTED = 6
 
 
 class NotFoundError(MatFileError):
-    """The file does not show which variables are meant. `cause` lacks the list of them."""
+    """Phi or Y could not be identified. `cause` is the message without the list of variables."""
 
     def __init__(self, cause: str, contents: str = "") -> None:
         super().__init__(f"{cause}. The file has {contents}" if contents else cause)
@@ -30,7 +30,7 @@ class NotFoundError(MatFileError):
 
 
 class Found(NamedTuple):
-    """Where Phi and Y are, as paths."""
+    """The paths of Phi and Y."""
 
     phi: str
     y: str
@@ -45,7 +45,7 @@ class _Order(NamedTuple):
 
 
 class Finder:
-    """Takes the best-named pair that fits, and stops at a tie.
+    """Chooses the best-named pair of variables whose shapes fit, and raises on a tie.
 
     `rivals` then lists the other pairs that fit, and `guessed` the roles that no name settled.
     A name of one letter is only a hint: `passed_over` has the pairs with a variable that
@@ -70,7 +70,7 @@ class Finder:
         shared: Mapping[str, tuple[int, ...]] = {},
         is_phi_hint: bool = False,
     ) -> Found:
-        """Complete the paths not given.
+        """Find the paths of Phi and Y that were not given.
 
         `shared` has the shapes of another file's dictionaries, of which `phi` is the best named.
         `is_phi_hint` says that only a one-letter name speaks for it.
@@ -132,7 +132,7 @@ class Finder:
 
     @contextlib.contextmanager
     def suggesting_others(self, chosen: Found) -> Iterator[None]:
-        """If the block refuses a Y that does not fit, add the variables that do to its message.
+        """If the block rejects Y for its shape, add the variables that fit to the error message.
 
         They are not taken instead: the recording may be the right one, and Phi the wrong one.
         """
@@ -149,7 +149,7 @@ class Finder:
             ) from error.__cause__
 
     def _other_measurements(self, chosen: Found) -> list[str]:
-        """The other paths that could be Y for the chosen Phi, the best named first."""
+        """Return the other paths that could be Y for the chosen Phi, with the best name first."""
         ranks = {}
         for path, entry in self._entries.items():
             is_chosen = path == chosen.y or (path == chosen.phi and not self._shared)
@@ -173,7 +173,7 @@ class Finder:
         y_ranks: Mapping[str, float],
         is_one_given: bool,
     ) -> dict[Found, tuple[float, float]]:
-        """The pairs whose shapes fit, or whose names are too telling to pass over, with ranks."""
+        """Return the pairs whose shapes fit or whose names are unambiguous, with their ranks."""
         pairs = {}
         for (phi, phi_rank), (y, y_rank) in product(phi_ranks.items(), y_ranks.items()):
             are_spelt_alike = _plain(phi).lower() == _plain(y).lower()
@@ -211,7 +211,7 @@ class Finder:
     def _overruled(
         self, pairs: Collection[Found], hints: Mapping[str, set[str]]
     ) -> set[tuple[str, str]]:
-        """The one-letter names, each with its role, that give way to another variable that fits."""
+        """Return the role and path of each one-letter name that loses to another variable."""
         overruled = set()
         hinted = [pair for pair in pairs if pair.phi in hints["phi"] or pair.y in hints["y"]]
         for pair, rival in product(hinted, filter(self._fits, pairs)):
@@ -227,7 +227,7 @@ class Finder:
         return overruled
 
     def _acts_on_sources(self, pair: Found, rival: Found) -> bool:
-        """Whether Phi is rather an operator, such as a Laplacian, on the rival's columns."""
+        """Return True if Phi looks like an operator, say a Laplacian, on the rival's columns."""
         N, M = self._shape_of_Phi(rival)[:2]
         if self._shape_of_Phi(pair) != (M, M) or N >= M:
             return False
@@ -238,7 +238,7 @@ class Finder:
         )
 
     def dictionaries(self, phi: str | None) -> list[str]:
-        """The path of Phi in a file that needs no Y, followed by those of its rivals."""
+        """Return the path of Phi in a dictionary file, followed by the other candidates."""
         if phi:
             return [phi]
         self._list_entries(["Phi"])
@@ -253,11 +253,11 @@ class Finder:
         return paths
 
     def bases(self, size: int) -> list[str]:
-        """The square matrices that could multiply a dictionary of so many columns."""
+        """Return the paths of the square matrices with `size` rows."""
         return [p for p, entry in self._entries.items() if entry.header.shape == (size, size)]
 
     def _list_entries(self, roles: list[str]) -> None:
-        """Look inside structs and cells, unless the top level has a variable for each role."""
+        """List the candidates. Search structs and cells only if the top level lacks a role."""
         headers = [self._file.headers.get(role) for role in roles]
         is_deep = False
         for header in headers:
@@ -269,7 +269,7 @@ class Finder:
         self._entries = {path: entry for path, entry in listed if _plain(path) not in self._taken}
 
     def _ranks_by_name(self, role: str, given: str | None) -> dict[str, float]:
-        """The paths that could have the role, each with how surely its name says so."""
+        """Return the paths that could have the role, each with the rank of its name."""
         if given:
             self._entries[given] = entry_of(self._file, given)
             return {given: EXACT}
@@ -297,7 +297,7 @@ class Finder:
         return ranks
 
     def _is_metadata(self, path: str, rank: float) -> bool:
-        """Whether a matrix only describes a toolbox's recording, and so is no dictionary.
+        """Return True if a matrix only describes a toolbox's recording, and is not a dictionary.
 
         A field that a user has added to the recording counts, if it has a dictionary's name.
         Deeper down, where the toolbox keeps its own matrices, a single letter is no such name.
@@ -310,7 +310,7 @@ class Finder:
         return toolboxes.lies_under_recording(self._file, path)
 
     def _rank_by_values(self, role: str, path: str, rank: float) -> float:
-        """The rank, lowered if the values look like something else."""
+        """Return the rank, made worse if the values look like indices, a grid or a covariance."""
         entry = self._entries[path]
         is_small_y = role == "Y" and path[-1] == "y" and EXACT < rank <= OWN_IN_STRUCT
         if is_small_y and 1 in entry.header.shape:  # beside x and z, it is a coordinate
@@ -333,7 +333,7 @@ class Finder:
         return rank
 
     def _is_right_way_round(self, pair: Found) -> bool:
-        """Of two matrices, Phi is the one with columns of one length, or else the wide one."""
+        """Return True if Phi is the matrix with equal column norms, or else the wide one."""
         Phi, Y = (1.0 * load_matrix(self._file, path) for path in pair)
         if _has_even_columns(Phi) != _has_even_columns(Y):
             return _has_even_columns(Phi)
@@ -342,7 +342,7 @@ class Finder:
     def _tie(
         self, best: list[Found], order: Mapping[Found, _Order], has_named_phi: bool
     ) -> MatFileError:
-        """The error for no best pair, or several."""
+        """Build the error for when no pair, or more than one, ranks best."""
         if best and order[best[0]].better < UNNAMED:
             phis = list(dict.fromkeys(pair.phi for pair in best))
             if len(phis) > 1:
@@ -357,7 +357,7 @@ class Finder:
         return self._refusal(f"nothing is named {' or '.join(roles)}, and {count}", *roles)
 
     def _refusal(self, cause: str, *roles: str) -> MatFileError:
-        """An error with the flags that would settle those roles, and the file's contents."""
+        """Build an error that lists the file's contents and the flags that name these roles."""
         flags = " and ".join(str(Setting(role.lower(), "NAME")) for role in roles)
         if "Phi" in roles:
             flags += f" (or {Setting('phi_file', 'FILE')})"
@@ -371,7 +371,7 @@ class Finder:
 
 
 def _difference(pair: Found, other: Found) -> tuple[str, str, str]:
-    """The one role in which two pairs differ, with the path of each. Empty if there is no one."""
+    """Return the only role in which two pairs differ and both paths, or else empty strings."""
     roles = [role for role in zip(Found._fields, pair, other, strict=True) if role[1] != role[2]]
     return roles[0] if len(roles) == 1 else ("", "", "")
 
@@ -389,5 +389,5 @@ def _cause(role: str, paths: list[str], rank: float) -> str:
 
 
 def _plain(path: str) -> str:
-    """The path without the steps that lead into a 1 x 1 cell."""
+    """Remove spaces and the steps into 1 x 1 cells from a path."""
     return path.replace("{1}", "").replace(" ", "")

@@ -1,4 +1,4 @@
-"""`load_problem`: what ``tsbl run`` would solve, for use in Python."""
+"""`load_problem`, which returns the problem that ``tsbl run`` would solve."""
 
 from __future__ import annotations
 
@@ -157,7 +157,7 @@ def load_problem(
 
 
 def _positions(problem: FileProblem) -> Any:
-    """The grid that was named, or else the one beside Phi if it fits Phi's columns."""
+    """Return the named grid, or else the one stored with Phi if it fits Phi's columns."""
     if "positions" in problem.options:
         return problem.options["positions"]
     grid = problem.dictionary.used_points(problem.dictionary.positions)

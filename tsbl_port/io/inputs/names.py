@@ -1,4 +1,4 @@
-"""What a variable's name and values say about its role."""
+"""Judges a variable's role from its name and its values."""
 
 import functools
 import re
@@ -50,13 +50,13 @@ _BY_PRODUCTS = _set("var dof icaact icawinv icasphere icaweights topo unmixing")
 
 
 def _words(name: str) -> list[str]:
-    """The words of a name such as leadField or eeg_clean, in lower case."""
+    """Split a name such as leadField or eeg_clean into lower-case words."""
     return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)] or [name]
 
 
 @functools.lru_cache(maxsize=4096)  # the files of a batch have the same names
 def rank(path: str, role: str, shape: tuple[int, ...]) -> float | None:
-    """How the name bears on the role. None if it names the other role, or something else."""
+    """Rank a name for the role. Return None if it suggests the other role or something else."""
     *parents, name = re.sub(r"\{[^}]*\}|\([^)]*\)", "", path).split(".")
     words = _words(name)
     if name != role:
@@ -76,13 +76,13 @@ def rank(path: str, role: str, shape: tuple[int, ...]) -> float | None:
 
 
 def is_hint(path: str) -> bool:
-    """Whether the name is one letter, which users give to anything. Y is the toolbox's own."""
+    """Return True for a one-letter name other than Y. Such names are weak evidence."""
     name = re.sub(r"\{[^}]*\}|\([^)]*\)", "", path).rpartition(".")[2]
     return len(name) == 1 and name != "Y"
 
 
 def _names_something_else(words: list[str], shape: tuple[int, ...]) -> bool:
-    """Whether the name is one for positions, a covariance or an axis, and the shape suits that."""
+    """Return True if both name and shape suggest positions, a covariance or an axis."""
     # In pos_data the first word only qualifies the data; in data_pos the last word counts.
     telling = [words[-1]] if _WORDS["Y"].intersection(words) else [words[0], words[-1]]
     short_side = min(shape[:2])
@@ -97,14 +97,14 @@ def _names_something_else(words: list[str], shape: tuple[int, ...]) -> bool:
 
 
 def looks_like_covariance(value: Any) -> bool:
-    """Square and Hermitian, not constant, and with no negative diagonal."""
+    """Return True for a non-constant Hermitian matrix with no negative diagonal entry."""
     if value.shape[0] != value.shape[1] or min(np.diag(value).real) < 0 or not np.ptp(value.real):
         return False
     return bool(np.abs(value - value.conj().T).max() <= 1e-6 * np.abs(value).max())
 
 
 def looks_like_coordinates(value: Any) -> bool:
-    """Evenly spaced, a long sorted vector, or points on a sphere as electrodes are."""
+    """Return True for evenly spaced values, a long sorted vector, or points on a sphere."""
     if value.dtype.kind == "c" or not np.isfinite(value).all():
         return False
     for steps in (np.diff(value, axis=0), np.diff(value.T, axis=0)):
@@ -121,7 +121,7 @@ def looks_like_coordinates(value: Any) -> bool:
 
 
 def _lie_on_a_sphere(points: Any) -> bool:
-    """Whether |p|^2 is a linear function of the points p (P x 3), as it is on a sphere."""
+    """Return True if |p|^2 is a linear function of the points p (P x 3), as on a sphere."""
     points = (points - points.mean(axis=0)) / (points.std() or 1.0)
     squares = (points**2).sum(axis=1)
     terms = np.c_[points, np.ones(len(points))]
@@ -130,12 +130,12 @@ def _lie_on_a_sphere(points: Any) -> bool:
 
 
 def looks_like_indices(value: Any) -> bool:
-    """A long, narrow table of whole numbers from 1 up, as a mesh's faces or a list of trials is."""
+    """Return True for a long, narrow table of positive integers, such as a mesh's faces."""
     if value.dtype.kind == "c" or not min(value.shape) <= 8 < max(value.shape):
         return False
     return bool(np.all((value >= 1) & (value == np.round(value))))
 
 
 def looks_like_differences(value: Any) -> bool:
-    """Most rows sum to zero, as those of a Laplacian do."""
+    """Return True if most rows sum to zero, as those of a Laplacian do."""
     return bool(np.median(np.abs(value.sum(axis=1))) <= 1e-9 * np.abs(value).max())

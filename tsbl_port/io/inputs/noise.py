@@ -1,4 +1,4 @@
-"""The sensors' noise: a covariance that follows its channels, and sensors in different units."""
+"""Reads and aligns a noise covariance, and detects sensors in different units."""
 
 from typing import Any, NamedTuple
 
@@ -31,7 +31,7 @@ class Covariance(NamedTuple):
 
 
 def find_covariance(file: MatFile) -> str:
-    """The path of the covariance in a file that holds one: by its name, or the only square."""
+    """Return the path of a file's covariance, found by its name or as the only square matrix."""
     squares = [
         path
         for path, entry in entries(file, is_deep=True)
@@ -48,14 +48,14 @@ def find_covariance(file: MatFile) -> str:
 
 
 def read_covariance(file: MatFile, path: str, is_beside_dictionary: bool = False) -> Covariance:
-    """The matrix at a path, with the labels beside it."""
+    """Read the matrix at a path, and any channel labels stored with it."""
     matrix = load_matrix(file, path)
     label_lists = labels_beside(file, path, np.shape(matrix)[:1])
     return Covariance(matrix, label_lists[0].names if label_lists else None, is_beside_dictionary)
 
 
 def aligned_covariance(covariance: Covariance, dictionary: Dictionary, aligned: Aligned) -> Array:
-    """The covariance of the channels in use, in their order. A wrong size is refused."""
+    """Return the covariance of the channels in use, in their order. Raise on a wrong size."""
     C = checks.numeric_array("noise_cov", covariance.matrix)
     recording_size = aligned.pairings[0].channel_count
     orders = [(recording_size, aligned.channels[:, 0]), (len(dictionary.Phi), aligned.rows)]
@@ -74,7 +74,7 @@ def aligned_covariance(covariance: Covariance, dictionary: Dictionary, aligned: 
 
 
 def faint_rows(Phi: Array) -> Array:
-    """Marks the rows that lie far below the others, as MEG's do in a matrix with EEG's."""
+    """Return a mask of the rows that are far smaller than the rest, as MEG's are next to EEG's."""
     norms = column_norms(Phi.reshape(len(Phi), -1).T)
     if norms.max() < _UNIT_GAP * norms.min():
         return np.zeros(len(Phi), bool)
@@ -86,9 +86,9 @@ def faint_rows(Phi: Array) -> Array:
 
 
 def mixed_units_warning(is_faint: Array) -> Diagnostic:
-    """What to tell a user who has not given the noise of such rows."""
+    """Return the warning for such rows when no noise covariance was given."""
     return warning(
         f"{is_faint.sum()} of Phi's {len(is_faint)} rows are over {_UNIT_GAP:,.0f} times "
-        "smaller than the others, as MEG's are beside EEG's, so they count for nothing. Give "
+        "smaller than the others, as with MEG and EEG, so they have no effect. Give "
         f"recover or locate a noise_cov, with {Setting('noise_cov_file', 'FILE')} or {_VARIABLE}"
     )

@@ -19,26 +19,26 @@ _PATH = re.compile(rf"(\w+)((?:{_STEP})*)")
 
 
 class EachElement(NamedTuple):
-    """What a path through a struct array leads to: a value for each element, and its own path."""
+    """The value and the path of each element, for a path through a struct array."""
 
     items: list[Any]
     paths: list[str]
 
 
 def split_path(path: str) -> tuple[str, list[str]]:
-    """A path's variable and its steps."""
+    """Split a path into its variable and its steps."""
     if (match := _PATH.fullmatch(path.replace(" ", ""))) is None:
         raise ValueError(f"{path!r} is not a variable name or a path like d.Phi or data{{1}}")
     return match[1], re.findall(_STEP, match[2])
 
 
 def factors(product: str) -> list[tuple[str, bool]]:
-    """The paths in a product such as ``Phi*Psi'``, each with whether it is transposed."""
+    """Split a product such as ``Phi*Psi'`` into paths, each with whether it is transposed."""
     return [(part.strip().rstrip("'"), part.strip().endswith("'")) for part in product.split("*")]
 
 
 def sibling(file: MatFile, path: str, *names: str) -> list[Any]:
-    """The values of those fields, or variables, that stand beside a path and can be read."""
+    """Return the readable fields or variables with these names at the same level as a path."""
     found = []
     parent, dot, _ = path.rpartition(".")
     for name in names:
@@ -49,7 +49,7 @@ def sibling(file: MatFile, path: str, *names: str) -> list[Any]:
 
 
 def fields_beside(file: MatFile, path: str) -> set[str]:
-    """The names of the fields in the struct that holds a path, or else of the file's variables."""
+    """Return the field names of the struct that holds a path, or else the file's variables."""
     parent, dot, _ = path.rpartition(".")
     if not dot:
         return set(file.headers)
@@ -62,7 +62,7 @@ def fields_beside(file: MatFile, path: str) -> set[str]:
 
 
 def load_matrix(file: MatFile, path: str) -> Any:
-    """The value at a path, made dense within the limits. A struct array must agree on it."""
+    """Load the value at a path as a dense array. A struct array's elements must all agree."""
     if isinstance(value := resolve(file, path), EachElement):
         first, *others = (load_matrix(file, own) for own in value.paths)
         if not all(np.array_equal(first, other) for other in others):
@@ -74,20 +74,20 @@ def load_matrix(file: MatFile, path: str) -> Any:
 
 
 def spelled(name: str, known: Iterable[str]) -> str:
-    """The name itself if it is known, else the only known one that differs in letter case."""
+    """Return the only known name that matches when case is ignored, or else the name itself."""
     matches = [other for other in known if other.lower() == name.lower()]
     return matches[0] if len(matches) == 1 else name
 
 
 def opened(value: Any) -> Any:
-    """The content of a 1 x 1 cell; anything else unchanged."""
+    """Return the content of a 1 x 1 cell, and any other value unchanged."""
     while is_cell(value) and value.size == 1:
         value = value.item()
     return value
 
 
 def resolve(file: MatFile, path: str) -> Any:
-    """The value at a path."""
+    """Return the value at a path."""
     if path in file.headers:
         return opened(file.load([path])[path])
     name, steps = split_path(path)
@@ -100,7 +100,7 @@ def resolve(file: MatFile, path: str) -> Any:
 
 
 def select(value: Any, name: str, field: str) -> Any:
-    """A field of a struct, or of each element of a struct array or of a cell of structs."""
+    """Return a field of a struct, or of each element of a struct array or a cell of structs."""
     value = opened(value)
     if not isinstance(value, EachElement):
         is_array = isinstance(value, np.ndarray) and value.size > 0

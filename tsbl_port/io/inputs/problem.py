@@ -33,7 +33,7 @@ _SAMPLE_COLUMNS = 256  # of Y, at most, when the data are asked about a pair
 
 
 def is_variable(value: Any) -> bool:
-    """Whether an option's value is @NAME, which stands for a variable of a file."""
+    """Return True if an option's value is @NAME, which refers to a variable in a file."""
     return isinstance(value, str) and value.startswith("@")
 
 
@@ -69,7 +69,7 @@ class FileProblem:
 
 
 class ProblemReader:
-    """Where the data are in each input, and the other files that serve all inputs.
+    """Reads the problem from each input, and holds the files that all inputs share.
 
     The arguments are those of `run_batch`. `has_bands` lets Phi have a third axis of frequencies.
     `tables` has the values of `table`, `phi_table` and `noise_cov_table`, by those names.
@@ -108,7 +108,7 @@ class ProblemReader:
         self._shared_notes: list[Diagnostic] = []  # on how those files were read
 
     def open(self, path: PathLike, argument: str = "table") -> MatFile:
-        """Open a file, with the layout that this argument states for a text table."""
+        """Open a file. `argument` names the setting that gives the layout of a text table."""
         return MatFile(path, self.limits, layout=self.layouts[argument])
 
     def open_shared(
@@ -117,7 +117,7 @@ class ProblemReader:
         noise_cov_file: PathLike | None,
         channel_file: PathLike | None = None,
     ) -> None:
-        """Read the files that serve all inputs."""
+        """Read the files that all inputs share."""
         for role, path in (("phi", phi_file), ("noise_cov", noise_cov_file)):
             if path is None and self.layouts[f"{role}_table"].stated:
                 raise UsageError(f"{Setting(f'{role}_table')} needs {Setting(f'{role}_file')}")
@@ -135,7 +135,7 @@ class ProblemReader:
                 self._note_shared(file)
 
     def sharing_files(self, opened: "ProblemReader") -> "ProblemReader":
-        """This reader, with the shared files as another has read them. Both `need` the same."""
+        """Return this reader with the shared files of `opened`, which must have the same `need`."""
         reader = copy.copy(opened)
         reader.options = dict(self.options)
         if opened._covariance:
@@ -144,7 +144,7 @@ class ProblemReader:
 
     @property
     def need(self) -> tuple[Any, ...]:
-        """What decides how the shared files are read, beside the settings of the whole batch."""
+        """The settings of this reader that affect how the shared files are read."""
         return self.has_bands, *self._variables().items()
 
     def _note_shared(self, file: MatFile) -> None:
@@ -152,7 +152,7 @@ class ProblemReader:
         self._shared_notes += [note._replace(text=f"{name}: {note.text}") for note in file.notes]
 
     def read(self, file: MatFile, taken: Sequence[str] = ()) -> FileProblem:
-        """The problem in an open file. The `taken` paths are neither Phi nor Y."""
+        """Read the problem in an open file. The `taken` paths are not candidates for Phi or Y."""
         if self.y is None:
             toolboxes.refuse_spm_header(file)
         finder = Finder(file, [*self._variables().values(), *taken], self.has_bands)
@@ -215,7 +215,7 @@ class ProblemReader:
         )
 
     def _variables(self) -> dict[str, str]:
-        """The path that each @NAME option gives, by the option's name."""
+        """Return the path of each @NAME option, by the option's name."""
         return {name: value[1:] for name, value in self.options.items() if is_variable(value)}
 
     def _take_dictionary(self, file: MatFile) -> None:
@@ -239,7 +239,7 @@ class ProblemReader:
                     self._dictionaries[path] = rival
 
     def _option_values(self, file: MatFile) -> dict[str, Any]:
-        """The options, with each @NAME taken from the input or else from the dictionary's file."""
+        """Return the options, with each @NAME read from the input or else the dictionary file."""
         options = dict(self.options)
         if "noise_cov" in options:
             options["noise_cov"] = noise.Covariance(options["noise_cov"])
@@ -274,7 +274,7 @@ class ProblemReader:
     def _rivals(
         self, file: MatFile, finder: Finder, choice: Found, aligned: Aligned
     ) -> evidence.Rivals:
-        """The other pairs that fit by shape, and Phi times each square matrix that fits."""
+        """Collect the other pairs that fit by shape, and Phi times each square matrix that fits."""
         bases = [] if self.phi else finder.bases(aligned.Phi.shape[1])
         dictionaries = (*_products(choice.phi, bases), *self._dictionaries)
         products = [Found(phi, choice.y) for phi in dictionaries if "*" in phi]
@@ -286,7 +286,7 @@ class ProblemReader:
     def _sample(
         self, file: MatFile, known: Mapping[Found, Aligned], pair: Found
     ) -> tuple[Array, Array]:
-        """A pair's Phi, and some columns of its first trial or frequency."""
+        """Return a pair's Phi, and some columns of its first trial or frequency."""
         aligned = known.get(pair)
         if aligned is None:
             with collecting_warnings():
@@ -301,7 +301,7 @@ class ProblemReader:
 
 
 def _transformed(aligned: Aligned, options: dict[str, Any], times: Callable[[Any], Any]) -> Aligned:
-    """P Phi and P Y, where `times` multiplies by a real P. A noise_cov C becomes P C P'."""
+    """Return P Phi and P Y, where `times` multiplies by a real P. noise_cov C becomes P C P'."""
     if "noise_cov" in options:
         options["noise_cov"] = reference.on_both_sides(times, options["noise_cov"])
     return aligned._replace(Phi=times(aligned.Phi), Y=times(aligned.Y))
@@ -322,7 +322,7 @@ def _point_count(positions: Any) -> int | None:
 
 
 def _products(phi: str, bases: Sequence[str]) -> list[str]:
-    """Phi times each basis, and times its adjoint."""
+    """Return the paths of Phi times each basis, and times its adjoint."""
     return [f"{phi}*{basis}{mark}" for basis in bases if basis != phi for mark in ("", "'")]
 
 

@@ -1,4 +1,4 @@
-"""Reads Y, with what its file says about its axes and channels."""
+"""Reads Y and the metadata of its axes and channels."""
 
 from typing import Any, NamedTuple
 
@@ -35,7 +35,7 @@ class Recording(NamedTuple):
 
 
 def read_recordings(file: MatFile, path: str) -> list[Recording]:
-    """The recording at a path, or one for each element of a struct array or cell of structs."""
+    """Read the recording at a path, or one for each element of a struct array or cell."""
     data = resolve(file, path)
     if isinstance(data, EachElement):
         return [recording for own in data.paths for recording in read_recordings(file, own)]
@@ -73,7 +73,7 @@ def read_recordings(file: MatFile, path: str) -> list[Recording]:
 
 
 def _refuse_derived_data(file: MatFile, path: str, field: str) -> None:
-    """Power and independent components are no linear mixtures of sources at the sensors."""
+    """Raise for power spectra and independent components, to which no lead field applies."""
     content = _NOT_CHANNELS.get(field)
     if field in ("trial", "avg") and sibling(file, path, "topolabel", "unmixing", "topo"):
         content = "components"
@@ -84,7 +84,7 @@ def _refuse_derived_data(file: MatFile, path: str, field: str) -> None:
 
 
 def _axes_of_dimord(file: MatFile, path: str, field: str, data: Any) -> tuple[str, ...] | None:
-    """The axes that FieldTrip's `dimord` names, such as "rpt_chan_time"."""
+    """Return the axes that FieldTrip's `dimord` names, such as "rpt_chan_time"."""
     dimord = str(next(iter(sibling(file, path, f"{field}dimord", "dimord")), ""))
     parts = [part for part in dimord.split("_") if not part.startswith("{")]
     is_one_trial = field == "avg" or is_cell(data) or path.endswith("}")

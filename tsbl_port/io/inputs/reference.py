@@ -1,4 +1,4 @@
-"""The EEG reference: giving Phi and Y the same one.
+"""Gives Phi and Y the same EEG reference.
 
 A recording holds each electrode's potential less that of a reference, so Y = Phi X + V + 1 r for
 an unknown row r. Subtracting the mean over the electrodes from Phi and from Y removes r, whatever
@@ -40,7 +40,7 @@ def electrodes_of(
     is_faint: Array,
     is_asked: bool,
 ) -> Electrodes:
-    """Those that either side knows to be electrodes. Faint rows are MEG's, beside EEG's.
+    """Return the rows that Phi or Y identifies as electrodes. Faint rows are taken for MEG.
 
     If the user has asked for the average, it is over all channels but those known to be MEG.
     """
@@ -69,7 +69,7 @@ def needs_average(
     is_one_workspace: bool,
     notes: list[Diagnostic],
 ) -> bool:
-    """Whether to take both sides to the average reference unasked. The reason goes into `notes`.
+    """Decide whether to apply the average reference by default. Add the reason to `notes`.
 
     `is_one_workspace` says that Phi and Y stand side by side in one file. Unless a toolbox wrote
     that, it keeps its numbers, and so do files that say nothing of their channels.
@@ -113,7 +113,7 @@ def needs_average(
 def _warnings_of_zero_rows(
     aligned: Aligned, trials: list[Any], may_be_zero: Array
 ) -> list[Diagnostic]:
-    """For rows of Y that are zero throughout, though nearly any X would reach them."""
+    """Warn about rows of Y that are all zero although their row of Phi is dense."""
     is_zero = np.all([~np.ma.filled(Y, 1).reshape(len(Y), -1).any(axis=1) for Y in trials], axis=0)
     if not is_zero.any() or 2 * is_zero.sum() >= len(is_zero):
         return []
@@ -129,7 +129,7 @@ def _warnings_of_zero_rows(
 
 
 def _sums_to_zero(A: Any, rows: Array | None = None) -> bool:
-    """Whether every column sums to zero over those rows, up to rounding."""
+    """Return True if every column sums to zero over these rows, up to rounding."""
     if type(A) is not np.ndarray:
         A = A.filled(0) if np.ma.isMaskedArray(A) else np.asarray(A)
     if rows is not None and np.count_nonzero(rows) < len(A):
@@ -146,7 +146,7 @@ def _sums_to_zero(A: Any, rows: Array | None = None) -> bool:
 def _had_average_reference(
     dictionary: Dictionary, recordings: list[Recording], aligned: Aligned
 ) -> bool:
-    """Whether either side summed to zero over its own channels, before they were aligned."""
+    """Return True if Phi or Y summed to zero over its own channels before alignment."""
     if len(aligned.Phi) < len(dictionary.Phi) and _sums_to_zero(dictionary.Phi):
         return True
     for recording, pairing in zip(recordings, aligned.pairings, strict=True):
@@ -160,7 +160,7 @@ def _had_average_reference(
 
 
 def average_referenced(A: Any, electrodes: Array) -> Any:
-    """A, or each array in a cell, less its mean over each group of rows that are not masked.
+    """Subtract the mean over each group's unmasked rows from A, or from each array in a cell.
 
     An array with NaN or Inf stays as it is, so that the solver can say where they are.
     """
@@ -175,14 +175,14 @@ def average_referenced(A: Any, electrodes: Array) -> Any:
 
 
 def on_both_sides(times: Callable[[Any], Any], C: Array) -> Array:
-    """P C P', where `times` multiplies by a real P. C is N x N or N x N x F."""
+    """Return P C P', where `times` multiplies by a real P. C is N x N or N x N x F."""
     return times(times(C).swapaxes(0, 1)).swapaxes(0, 1)
 
 
 def without_absent_channels(
     Phi: Array, Y: Any, noise_cov: Array | None, electrodes: Array | None
 ) -> tuple[Array, Array, Array | None]:
-    """Phi, Y and the covariance over the channels that one trial has.
+    """Restrict Phi, Y and the covariance to the channels that one trial has.
 
     If the problem has the average reference over `electrodes`, Phi takes that of these channels.
     """

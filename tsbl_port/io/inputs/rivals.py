@@ -1,6 +1,6 @@
-"""Asks the data whether the pair that the names chose is the right one.
+"""Checks against the data whether the Phi and Y that were chosen by name are right.
 
-A sparse answer settles that. Without one, a greedy fit compares the pair with its rivals.
+A sparse solution confirms the choice. Otherwise a greedy fit compares it with the other pairs.
 """
 
 import contextlib
@@ -28,7 +28,7 @@ _SAME_COLUMN = 0.9999  # the cosine between two columns that are one but for the
 
 
 class GreedyFit(NamedTuple):
-    """The share of Y that a few columns explain, that share by chance, and the lead over it."""
+    """The fraction of Y that a few columns explain, its chance level, and their distance."""
 
     share: float
     chance: float
@@ -40,7 +40,7 @@ class GreedyFit(NamedTuple):
 
 @dataclass
 class Rivals:
-    """The pairs of variables that could be meant in place of the chosen one."""
+    """The other pairs of variables that the user may have meant."""
 
     choice: Found
     pairs: Sequence[Found]
@@ -49,7 +49,7 @@ class Rivals:
     fits: dict[Found, GreedyFit] = field(default_factory=dict)  # those made so far
 
     def doubt(self, X: Array | None = None) -> Diagnostic | None:
-        """What speaks for a rival, if anything. `X` is a solver's answer for the first trial.
+        """Return a diagnostic if another pair fits better. `X` solves the first trial.
 
         It is an error if the chosen pair explains nothing, and a name that chose it was a guess.
         """
@@ -89,14 +89,14 @@ class Rivals:
         return Diagnostic(Severity.ERROR if must_stop else Severity.WARNING, text)
 
     def is_same_problem(self, pair: Found) -> bool:
-        """Whether a pair's Y is only a twin of the chosen one, or some columns of Phi."""
+        """Return True if a pair's Y is only a near copy of the chosen Y, or columns of Phi."""
         if pair.phi == self.choice.phi:
             with contextlib.suppress(ValueError, TypeError, MemoryError):
                 return _is_part_of_problem(self.sample(pair)[1], *self.sample(self.choice))
         return False
 
     def _is_better(self, pair: Found, Phi: Array, Y: Array) -> bool:
-        """Whether a pair is another problem, and clearly as good as the chosen Phi and Y."""
+        """Return True if a pair is a different problem that fits clearly as well as the choice."""
         own = self.fits[self.choice]
         is_chance = own.score < _CHANCE_SCORE
         has_same_Phi = pair.phi == self.choice.phi
@@ -116,7 +116,7 @@ class Rivals:
 
 
 def is_sparse_answer(Phi: Array, Y: Array, X: Array) -> bool:
-    """Whether the strongest rows of an answer explain Y as no k columns would by chance.
+    """Return True if the strongest k rows of X explain Y better than chance allows.
 
     Of isotropic noise with r independent columns, k given columns of Phi leave a share that has
     the distribution Beta((N - k) r / 2, k r / 2). There are M choose k ways to pick them.
@@ -139,7 +139,7 @@ def is_sparse_answer(Phi: Array, Y: Array, X: Array) -> bool:
 
 
 def greedy_fit(Phi: Array, Y: Array) -> GreedyFit:
-    """Greedy least squares on Y's leading components, and on those with their rows shuffled."""
+    """Fit Y's leading components greedily, and compare with fits of shuffled rows."""
     if not Y.any():
         return GreedyFit(0.0, 0.0, 0.0)
     N = len(Phi)
@@ -160,7 +160,7 @@ def greedy_fit(Phi: Array, Y: Array) -> GreedyFit:
 
 
 def _share_left(Phi: Array, Y: Array) -> float:
-    """The share of Y's energy that orthogonal least squares leaves. Phi has unit columns."""
+    """Return the fraction of Y's energy left by orthogonal least squares, for a unit-norm Phi."""
     N, M = Phi.shape
     residual = Y
     basis = Y[:, :0]
@@ -180,18 +180,18 @@ def _share_left(Phi: Array, Y: Array) -> float:
 
 
 def _looks_made_up(Y: Array) -> bool:
-    """Whether Y is a ramp or a list of a few classes, which any smooth columns explain."""
+    """Return True if Y is a ramp or a few class labels, which any smooth columns explain."""
     return looks_like_coordinates(Y) or len(np.unique(Y)) <= min(8, Y.size / 2)
 
 
 def _is_part_of_problem(other_Y: Array, Phi: Array, Y: Array) -> bool:
-    """Whether other measurements are only a twin of Y, or columns of Phi under another name."""
+    """Return True if `other_Y` is only a near copy of Y, or some columns of Phi."""
     cosine = 0.98 if other_Y.shape[1] > 1 else _SAME_COLUMN  # one source with noise is like one
     return _are_twins(Y, other_Y) or _is_among(other_Y, Phi, cosine)
 
 
 def _is_no_other_dictionary(other_Phi: Array, Y: Array, Phi: Array) -> bool:
-    """Whether a matrix is only a part of Phi, or more of the signal that Y holds."""
+    """Return True if a matrix is only a part of Phi, or more of the signal in Y."""
     N, M = other_Phi.shape
     signal_space = np.linalg.svd(Y, full_matrices=False)[0][:, : max(1, N // 3)]
     share_in_signal = np.linalg.norm(signal_space.conj().T @ _unit_columns(other_Phi)) ** 2 / M
@@ -201,13 +201,13 @@ def _is_no_other_dictionary(other_Phi: Array, Y: Array, Phi: Array) -> bool:
 
 
 def _is_among(A: Array, B: Array, cosine: float) -> bool:
-    """Whether A's columns are, but for their scale, mostly columns of B."""
+    """Return True if most columns of A are scaled columns of B."""
     cosines = np.abs(_unit_columns(_some_columns(A)).conj().T @ _unit_columns(B))
     return bool(np.quantile(cosines.max(axis=1), 0.2) > cosine)
 
 
 def _are_twins(Y: Array, other: Array) -> bool:
-    """Whether they hold the same signal, as y and y_clean do, or a recording and a part of it."""
+    """Return True if both hold the same signal, as y and y_clean do, or one is a part of it."""
     if Y.shape != other.shape:
         return _is_among(Y[:, :1], other, _SAME_COLUMN)
     a, b = (_unit_columns((A - A.mean()).reshape(-1, 1)) for A in (Y, other))
@@ -215,7 +215,7 @@ def _are_twins(Y: Array, other: Array) -> bool:
 
 
 def _some_columns(A: Array) -> Array:
-    """At most 200, evenly spread."""
+    """Return at most 200 evenly spaced columns."""
     return A[:, :: 1 + A.shape[1] // 200]
 
 

@@ -32,25 +32,25 @@ _SAMPLE_BYTES = 4  # little-endian float32
 
 
 def is_in_recording(file: MatFile, path: str) -> bool:
-    """Whether a path names a field of a toolbox's recording."""
+    """Return True if the path names a field of a toolbox's recording."""
     fields = fields_beside(file, path)
     return any(required <= fields for required in _RECORDINGS)
 
 
 def lies_under_recording(file: MatFile, path: str) -> bool:
-    """Whether a path leads through a toolbox's recording, at any depth."""
+    """Return True if the path passes through a toolbox's recording at any depth."""
     steps = path.split(".")
     return any(is_in_recording(file, ".".join(steps[: k + 1])) for k in range(len(steps)))
 
 
 def is_in_head_model(file: MatFile, path: str) -> bool:
-    """Whether a path names a field of a toolbox's head model."""
+    """Return True if the path names a field of a toolbox's head model."""
     fields = fields_beside(file, path)
     return any(required <= fields for required in _HEAD_MODELS)
 
 
 def positions_beside(file: MatFile, path: str) -> Array | None:
-    """The grid, P x 3, that a head model keeps beside its lead field."""
+    """Return the P x 3 grid that a head model stores with its lead field."""
     for value in sibling(file, path, *_POSITION_FIELDS):
         if isinstance(value, np.ndarray) and header_of(value).is_numeric and value.ndim == 2:
             return value
@@ -58,7 +58,7 @@ def positions_beside(file: MatFile, path: str) -> Array | None:
 
 
 def inside_points(file: MatFile, path: str, count: int) -> Array | None:
-    """The indices, from 0, of the points that FieldTrip's `inside` marks among `count`.
+    """Return the 0-based indices of the points that FieldTrip's `inside` marks.
 
     It is a mask, or in older files a list of 1-based indices.
     """
@@ -74,7 +74,7 @@ def inside_points(file: MatFile, path: str, count: int) -> Array | None:
 
 
 def refuse_spm_header(file: MatFile) -> None:
-    """SPM keeps a recording's samples in a .dat file, and only their description in D."""
+    """Raise for an SPM header, since its samples are in a separate .dat file."""
     is_struct = "D" in file.headers and file.headers["D"].kind == "struct"
     if (
         is_struct
@@ -88,7 +88,7 @@ def refuse_spm_header(file: MatFile) -> None:
 
 
 def declared_shape(file: MatFile, path: str) -> tuple[int, ...] | None:
-    """Channels x samples x trials, as the fields beside a path give them."""
+    """Return channels x samples x trials, as stated by the fields next to a path."""
     sizes = sibling(file, path, "nbchan", "pnts", "trials")
     if len(sizes) == 3 and all(header_of(size).is_numeric and size.size == 1 for size in sizes):
         return tuple(int(size.item()) for size in sizes)
@@ -96,7 +96,7 @@ def declared_shape(file: MatFile, path: str) -> tuple[int, ...] | None:
 
 
 def read_samples(file: MatFile, name: str, shape: tuple[int, ...]) -> Array:
-    """The samples of the data file that the set calls `name`, as channels x samples x trials."""
+    """Read the set's data file `name`, as channels x samples x trials."""
     path = _data_file(file.path, name)
     size = os.path.getsize(path)
     expected = _SAMPLE_BYTES * math.prod(shape)
