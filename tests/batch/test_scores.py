@@ -33,6 +33,7 @@ def column(*values):
         (column(1j, 0), column(1, 0), (2, 0)),
         (np.array([[3, 0], [2, 2]]), np.array([[3, 0], [0, 0]]), (8 / 9, 0)),  # by 2-norms
         (np.array([[2, 2], [2.5, 0]]), np.array([[2, 2], [0, 0]]), (6.25 / 8, 0)),
+        (np.array([[1, 0], [2, 0]]), np.array([[1, 0], [0, 0]]), (4, 1)),  # one entry makes a row
         (column(1, 0), column(0, 0), (np.nan, 0)),
         (column(1, 0), column(1, 1), (1 / 2, np.nan)),
     ],

@@ -10,6 +10,7 @@ from tsbl_port import TMSBL, load_mat, run_batch, save_mat
 
 CLEAN = load_mat(FAULTS / "clean.mat")
 Phi, Y, LONG, TRIALS = (CLEAN[name] for name in ("Phi", "Y", "long", "trials"))
+NAMES = [f"sensor{k}" for k in range(len(Phi))]
 
 
 @pytest.fixture
@@ -87,7 +88,12 @@ SPHERE = np.c_[
         ),
         ({"Phi": Phi, "Y": cell(Y, Y, np.empty((0, 0)))}, "Y{3} is empty"),
         (
-            {"runs": np.array([[(Phi, Y), (-Phi, Y)]], [("Phi", object), ("Y", object)])},
+            {
+                "runs": np.array(
+                    [[(Phi, Y, cell(*NAMES)), (-Phi, Y, cell(*NAMES[::-1]))]],
+                    [("Phi", object), ("Y", object), ("label", object)],
+                )
+            },
             "runs(1).Phi",
         ),
     ],

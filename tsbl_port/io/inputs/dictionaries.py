@@ -106,8 +106,15 @@ def _stack_of_trials(file: MatFile, path: str) -> Array | None:
         )
     Budget(f"{path}, made dense,", file.limits).charge((*headers[0].shape, len(items)), 8)
     first, *others = matrices = [checks.dense(item) for item in items]
-    is_shared = isinstance(value, EachElement) and all(np.array_equal(first, A) for A in others)
-    return None if is_shared else np.dstack(matrices)
+    if isinstance(value, EachElement):
+        if all(np.array_equal(first, other) for other in others):
+            return None
+        labels = [labels_beside(file, own, first.shape[:1]) for own in value.paths]
+        if any(own != labels[0] for own in labels):
+            raise MatFileError(
+                f"the matrices in {path} have different channel labels. Name one: {value.paths[0]}"
+            )
+    return np.dstack(matrices)
 
 
 def has_orientation_axis(shape: tuple[int, ...], point_count: int | None) -> bool:
