@@ -15,6 +15,7 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 _MARKERS = "os^DvPX<"
 _DASHES = ("-", "--", "-.", ":")
 _MOST_TICKS = 8  # with more values than this, matplotlib places the ticks
+_MOST_CHARACTERS = 36  # that fit side by side under a panel
 _MOST_COLUMNS = 4  # of panels
 _WIDTH = 7.0  # inches, the text width of a two-column paper
 
@@ -66,8 +67,7 @@ def draw(groups: Sequence[Group]) -> Any:
             axis.label_outer()
         for axis in axes[1:].flat:
             axis.set_title("")
-    if any(curves):
-        _add_legend(figure, {curve: handles[curve] for curve in curves if curve in handles})
+    _add_legend(figure, {curve: handles[curve] for curve in curves if curve in handles})
     return figure
 
 
@@ -89,7 +89,8 @@ def _points(groups: Sequence[Group]) -> tuple[str, list[_Point]]:
             x = group.swept[x_option] if x_option else by[0][1]
             points.append(_Point(x, curve, "".join(_assignments(by[1:2])), group))
         else:
-            points.append(_Point("\n".join(group.method.split()), "", "", group))
+            number = f"({len(points) + 1})"  # a method's text is too long for a tick
+            points.append(_Point(number, f"{number} {curve}", "", group))
     return x_option or next(iter(groups[0].by), ""), points
 
 
@@ -127,7 +128,10 @@ def _set_x_axis(axis: Any, values: Sequence[Any]) -> dict[str, float]:
         places = list(range(len(distinct)))
         axis.set_xlim(-0.5, len(distinct) - 0.5)
     if places is not distinct or len(places) <= _MOST_TICKS:
-        axis.set_xticks(places, list(map(_tick, distinct)), parse_math=False)
+        ticks = list(map(_tick, distinct))
+        is_crowded = len(ticks) * max(map(len, ticks)) > _MOST_CHARACTERS
+        slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+        axis.set_xticks(places, ticks, parse_math=False, **slant)
         axis.set_xticks([], minor=True)
     return dict(zip(map(value_text, distinct), places, strict=True))
 
