@@ -23,10 +23,10 @@ from ..utils.atomic import replacing
 from ..utils.cells import leaves
 from ..utils.diagnostics import (
     Diagnostic,
-    Front,
+    Interface,
     Setting,
     Severity,
-    current_front,
+    current_interface,
     notice,
     speaking_to,
     warning,
@@ -75,7 +75,7 @@ class Job:
     force: bool = False
     plot: bool = False
     threads: int = 1
-    front: Front = field(default_factory=current_front)  # for workers, which have none
+    interface: Interface = field(default_factory=current_interface)  # for workers, which have none
 
     @property
     def request(self) -> Request:
@@ -85,7 +85,11 @@ class Job:
         start = time.perf_counter()
         kept: dict[str, Any] = {}
         try:
-            with speaking_to(self.front), collecting_warnings() as notes, self._open(task) as file:
+            with (
+                speaking_to(self.interface),
+                collecting_warnings() as notes,
+                self._open(task) as file,
+            ):
                 if reason := _why_ignored(file, task):
                     return self.outcome(task, "ignored", message=reason)
                 kept = scoring.kept_values(file, self.keep)

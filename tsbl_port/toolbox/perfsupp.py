@@ -12,7 +12,7 @@ from ..core.stacks.layout import Outputs, pages_last
 from ..io.formats.storable import as_indices
 from ..utils import checks
 from ..utils.cells import is_cell
-from ..utils.diagnostics import current_front
+from ..utils.diagnostics import current_interface
 from ..utils.errors import warn
 from ..utils.types import Array
 from . import solve
@@ -116,7 +116,7 @@ def _score(estimate: Array, true_index: Any, criterion: Any, level: Any) -> Supp
     else:
         rows = np.flatnonzero(energy >= checks.number("level", level, -np.inf, infinite=True))
     hits = len(np.intersect1d(rows + 1, truth))
-    if hits < len(truth) and current_front() == "python" and np.isin(truth, rows).all():
+    if hits < len(truth) and current_interface() == "python" and np.isin(truth, rows).all():
         warn(
             "true_index must count from 1, as in MATLAB, but seems to count from 0: with 1 added, "
             "all of it is among the selected rows"

@@ -1,4 +1,4 @@
-"""What the package has to tell a user, as values that each front end spells in its own way."""
+"""What the package has to tell a user, as values that each interface spells in its own way."""
 
 import contextlib
 import re
@@ -9,25 +9,25 @@ from contextvars import ContextVar
 from enum import Enum
 from typing import Literal, NamedTuple, TypeAlias
 
-Front: TypeAlias = Literal["python", "command", "matlab"]
+Interface: TypeAlias = Literal["python", "command", "matlab"]
 
 _FIGURE = re.compile(r"\d[\d.,]*(e[-+]?\d+)?")
-_front: ContextVar[Front] = ContextVar("front", default="python")
+_interface: ContextVar[Interface] = ContextVar("interface", default="python")
 _PLAIN_ON_WINDOWS = re.compile(r"[\w:./\\=+~-]+")
 
 
-def current_front() -> Front:
-    return _front.get()
+def current_interface() -> Interface:
+    return _interface.get()
 
 
 @contextlib.contextmanager
-def speaking_to(front: Front) -> Iterator[None]:
-    """Spell settings as the user of that front end writes them."""
-    token = _front.set(front)
+def speaking_to(interface: Interface) -> Iterator[None]:
+    """Spell settings as the user of that interface writes them."""
+    token = _interface.set(interface)
     try:
         yield
     finally:
-        _front.reset(token)
+        _interface.reset(token)
 
 
 class Setting(NamedTuple):
@@ -44,9 +44,9 @@ class Setting(NamedTuple):
 
     def __str__(self) -> str:
         name, value, is_option, is_from_file = self
-        if current_front() == "matlab":
+        if current_interface() == "matlab":
             return f"'{name}'" if value is None else f"'{name}', '{value}'"
-        if current_front() == "python":
+        if current_interface() == "python":
             argument = f"{name}=" if value is None else f"{name}={value!r}"
             return f"the option {argument}" if is_option else argument
         if is_option:

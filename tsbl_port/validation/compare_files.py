@@ -21,7 +21,14 @@ from ..io.inputs.brainstorm import is_channel_file
 from ..io.inputs.problem import FileProblem
 from ..io.inputs.reference import without_absent_channels
 from ..utils.checks import check_data
-from ..utils.diagnostics import Diagnostic, Front, Setting, current_front, speaking_to, warning
+from ..utils.diagnostics import (
+    Diagnostic,
+    Interface,
+    Setting,
+    current_interface,
+    speaking_to,
+    warning,
+)
 from ..utils.errors import UsageError, collecting_warnings, one_line, show_traceback
 from .cases import Case, read_case
 from .replay import UNREADABLE, Replay, replay_case
@@ -50,11 +57,11 @@ class FileComparison:
     toolbox: str | None
     engine: Engine | None
     timeout: float
-    front: Front = field(default_factory=current_front)  # for workers, which have none
+    interface: Interface = field(default_factory=current_interface)  # for workers, which have none
 
     def __call__(self, given: Input) -> tuple[list[Replay], list[str]]:
         """Return the grades of a file's calls, and the notes on reading it. This never raises."""
-        with speaking_to(self.front), collecting_warnings() as warnings:
+        with speaking_to(self.interface), collecting_warnings() as warnings:
             try:
                 found = self.read(given.name, is_one_of_many=True)
             except Exception as error:

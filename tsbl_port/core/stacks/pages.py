@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...utils import checks
-from ...utils.diagnostics import current_front
+from ...utils.diagnostics import current_interface
 
 
 def refuse_stack(what: str, name: str, value: Any, one_page: str) -> None:
@@ -96,7 +96,7 @@ def options_of_page(options: Mapping[str, Any], page: int, pages: int) -> Mappin
 
 def page_name(page: int, matrix: str = "Y") -> str:
     """Return the name in a message of a page that counts from 0."""
-    index = f"(:,:,{page + 1})" if current_front() == "matlab" else f"[:, :, {page}]"
+    index = f"(:,:,{page + 1})" if current_interface() == "matlab" else f"[:, :, {page}]"
     return f"page {page + 1}, {matrix}{index}"
 
 

@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from ....utils import checks
-from ....utils.diagnostics import command_line, current_front
+from ....utils.diagnostics import command_line, current_interface
 
 DELIMITER_NAMES = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _MOST_LISTED = 4  # a longer run of columns is written as a range
@@ -36,7 +36,7 @@ class Layout(NamedTuple):
     def advice(self, **settings: Any) -> str:
         """Return the argument that adds these settings to the stated ones, as a user types it."""
         merged = self._replace(**settings)
-        if current_front() == "command":
+        if current_interface() == "command":
             return f"--{self.argument.replace('_', '-')} {merged.as_words()}"
         items = (f"{name!r}: {_for_python(value)}" for name, value in merged.stated.items())
         return f"{self.argument}={{{', '.join(items)}}}"
