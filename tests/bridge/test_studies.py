@@ -20,7 +20,7 @@ def test_a_script_gets_matlabs_numbers(script, flags):
         a = randn(2, 3); b = randi([-4, 9], 1, 5, 'int32'); c = randperm(7); d = randperm(9, 3);
         normest(magic(4)); s = rng; e = rand(size(a)); rng(s); f = rand(2, 3, 'double');
         before = rng(42, 'twister'); draw = @randn; g = arrayfun(@(k) draw(), 1:3);
-        rand('twister', 3); h = rand(2, 1, 2); rng default; k = randn(0, 2); m = rand;
+        rng(3); h = rand(2, 1, 2); rng default; k = randn(0, 2); m = rand;
         X = MFOCUSS(a, a(:, 1), 1e-4);
     """
     done = script(code, "--matlab-random", *SAVING, *flags)
@@ -36,8 +36,21 @@ def test_a_script_gets_matlabs_numbers(script, flags):
 
 def test_what_it_cannot_serve_is_an_error_that_names_the_cause(script):
     calls = {
-        "randn('state', 0)": "'state'",
-        "rand('seed', 1)": "'seed'",
+        "randn('twister', 0)": "'twister'",
+        "rand('state', 1:35)": "one number",
+        "rande(1)": "rande: --matlab-random cannot",
+        "randg(2)": "randg: --matlab-random cannot",
+        "feval(@randp, 2)": "randp: --matlab-random cannot",
+        "discrete_rnd(1:2, [1 1], 1)": "discrete_rnd",
+        "RandStream('mt19937ar', 'Seed', 1)": "Use rng(seed)",
+        "RandStream.getGlobalStream()": "Use rng(seed)",
+        "randsample(5, 2, true)": "only randsample(n, k)",
+        "randsample(3:9, 2)": "only randsample(n, k)",
+        "rand(2.5)": "whole number",
+        "randi(2.5)": "whole number",
+        "randi([3 1])": "imax",
+        "randi(3, 'like')": "'like'",
+        "randperm([2 3])": "n must be",
         "x = rand('twister')": "'twister'",
         "rand(2, 'single')": "'single'",
         "randn(2, 'like', 1i)": "'like'",
@@ -50,8 +63,9 @@ def test_what_it_cannot_serve_is_an_error_that_names_the_cause(script):
     code = "".join(
         f"try, {call}; disp('served'); catch e, disp(e.message); end\n" for call in calls
     )
-    lines = script(f"{code}printf('%.17g', rand)", "--matlab-random").stdout.splitlines()
-    assert all(words in line for words, line in zip(calls.values(), lines, strict=False)), lines
+    lines = script(f"rng(0); {code}printf('%.17g', rand)", "--matlab-random").stdout.splitlines()
+    for words, line in zip(calls.values(), lines, strict=False):
+        assert words in line
     assert float(lines[len(calls)]) == MatlabRandom().rand()
 
 

@@ -9,7 +9,7 @@ import pytest
 from helpers import assert_close
 
 from tsbl_port import TMSBL, MatlabRandom, compare_workspace, load_mat, mse, perfSupp
-from tsbl_port.simulation.random import ziggurat
+from tsbl_port.simulation.random import twister
 
 
 def test_values_that_matlab_gave():
@@ -22,7 +22,12 @@ def test_values_that_matlab_gave():
     assert MatlabRandom().randperm(8).tolist() == [[6, 3, 7, 8, 5, 1, 2, 4]]
     rng = MatlabRandom(0)
     assert [rng.randperm(8, 4).tolist() for _ in range(2)] == [[[6, 4, 7, 3]], [[8, 7, 5, 4]]]
-    assert ziggurat.edges()[1] == pytest.approx(0.215241895984875, abs=1e-13)
+    assert MatlabRandom().randperm(100, 20).tolist() == [
+        [82, 90, 13, 89, 61, 10, 27, 51, 97, 88, 15, 87, 85, 43, 69, 98, 36, 77, 65, 78]
+    ]
+    assert MatlabRandom().randperm(10, 10).tolist() == [[7, 2, 8, 6, 9, 1, 4, 3, 5, 10]]
+    assert MatlabRandom().randi([-10, 10], 1, 10).tolist() == [[7, 9, -8, 9, 3, -8, -5, 1, 10, 10]]
+    assert twister.EDGES[1] == pytest.approx(0.215241895984875, abs=1e-13)
 
 
 def test_a_whole_study_that_matlab_saved(shared):
@@ -49,7 +54,7 @@ def test_a_whole_study_that_matlab_saved(shared):
 
 def plain_randn(stream):
     """One number at a time. Also returns the step that gave it."""
-    x = ziggurat.edges()
+    x = twister.EDGES
 
     def f(z):
         return math.exp(-z * z / 2)
@@ -80,6 +85,17 @@ def test_randn_takes_the_same_words_however_the_calls_are_cut():
             expected
         )
         assert rng.rand() == following
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_vectors_and_single_numbers_agree_where_the_words_give_zero(seed):
+    draws = np.random.default_rng(seed)
+    pairs = draws.integers(0, 2**32, (312, 2))
+    pairs[draws.random(312) < 0.2] = 0
+    state = np.append(pairs, 0)  # the tempering of MT19937 maps a zero word to zero
+    at_once, singly = twister.Twister(state), twister.Twister(state)
+    assert at_once.normals(100).tolist() == [singly.normal() for _ in range(100)]
+    assert at_once.uniforms(50).tolist() == [singly.uniform() for _ in range(50)]
 
 
 @pytest.mark.parametrize("k", [0, 1, 2, 3, 7, 11, 12])
@@ -146,7 +162,11 @@ def test_a_copy_goes_on_by_itself():
         (lambda rng: MatlabRandom("shuffle"), "seed"),
         (lambda rng: rng.rand(2.5), "whole number"),
         (lambda rng: rng.randn((5,)), r"no shape \(5,\)"),
-        (lambda rng: rng.randn("state", 0), "'state'"),
+        (lambda rng: rng.randn("twister", 0), "'state', 'seed'"),
+        (lambda rng: rng.rand("state"), "one number"),
+        (lambda rng: rng.rand("state", [1, 2]), "one number"),
+        (lambda rng: rng.rand("seed", -1), "seed must be"),
+        (lambda rng: rng.randsample(3, 4), "k must be"),
         (lambda rng: rng.randi(0), "imax"),
         (lambda rng: rng.randi([1, 2, 3]), "imin, imax"),
         (lambda rng: rng.randperm(3, 4), "k must be"),

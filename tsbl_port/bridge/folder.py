@@ -61,7 +61,7 @@ def write_folder(
     files = {f"@{c}/{name}.m": _stub(name, handler) for c in _CLASSES for name in names}
     has_worker = has_random_numbers or not recording
     helpers = ["tsbl_own", "tsbl_in_octave"]
-    helpers += ["tsbl_call", "tsbl_worker"] * has_worker + ["tsbl_random"] * has_random_numbers
+    helpers += ["tsbl_call", "tsbl_worker"] * has_worker
     files |= {f"{name}.m": (here / f"{name}.m").read_bytes() for name in (handler, *helpers)}
     if not recording:
         files |= {f"{name}.m": _stub(name, handler) for name in _OWN}

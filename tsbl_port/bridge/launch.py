@@ -119,7 +119,7 @@ class Script:
                 path[number] = scratch / str(number)
                 path[number].symlink_to(folder)
         if self.needs_random_numbers:
-            first = f"{random_numbers.definitions(self.defines)}{first}"
+            first = f"{random_numbers.prepare(own, self.defines)}{first}"
         if self._workspace:
             shutil.copy(Path(__file__).with_name("tsbl_save.m"), own)
             (variables := scratch / "variables").mkdir()
@@ -135,6 +135,8 @@ class Script:
         status = engines.run(
             self.engine, start, path, environment, arguments=self._arguments, **streams
         )
+        if self.needs_random_numbers:
+            status = status or random_numbers.exit_status(own)
         if self._workspace:
             gather(variables, self._workspace, status)
         return status

@@ -79,7 +79,11 @@ class Session:
     def _reply(self, request: EngineCall) -> list[Any]:
         """One of several parallel engines gets one thread, as the others have the other cores."""
         if request.name in random_numbers.FUNCTIONS:
-            return random_numbers.random_reply(request)
+            with collecting_warnings() as warnings:
+                reply = random_numbers.random_reply(request)
+            for warning in warnings:
+                self._send("warning", warning.message)
+            return reply
         with (
             speaking_to("matlab"),
             collecting_warnings() as warnings,

@@ -1,20 +1,24 @@
-"""`MatlabRandom`: the numbers of MATLAB's default generator."""
+"""`MatlabRandom`: MATLAB's random numbers, with MATLAB's arguments and shapes."""
 
 from __future__ import annotations
 
-import copy
 import math
 from typing import Any
 
 import numpy as np
 
 from ...utils import checks
+from ...utils.errors import warn
 from ...utils.resources import require_memory
 from ...utils.types import Array
-from .ziggurat import normals
+from . import legacy
+from .legacy import LegacyStream
+from .twister import STATE_LENGTH, Twister, state_of_numpy
 
 _SEED_FOR_ZERO = 5489
 _MOST_INTEGERS = 2**53
+_OLD_DEFAULTS = {"rand": ("twister", _SEED_FOR_ZERO), "randn": ("state", 0)}
+_UNCONFIRMED = "No output of MATLAB confirms this, so its numbers may differ"
 
 
 class MatlabRandom:
@@ -34,8 +38,10 @@ class MatlabRandom:
 
     Notes
     -----
-    This is the Mersenne twister, with the ziggurat for normal numbers. The older generators that
-    ``randn('state', 0)`` and ``rand('seed', 0)`` choose are not offered, nor is single precision.
+    The default generator is the Mersenne twister, with a ziggurat for normal numbers. A call such
+    as ``randn("state", 0)`` starts MATLAB's legacy mode, in which `rand` and `randn` each have
+    their own stream. If a call relies on a rule that no output of MATLAB confirms, it gives a
+    `TsblWarning`, once. Single precision is not supported.
 
     Examples
     --------
@@ -46,18 +52,35 @@ class MatlabRandom:
     ((25, 125), (3, 3))
     >>> MatlabRandom(0).randperm(6)
     array([[6, 3, 5, 1, 2, 4]])
+    >>> rng.rand("state", 0)
+    >>> round(rng.rand(), 4)
+    0.9501
     """
 
     def __init__(self, seed: int = 0) -> None:
-        self._seed = checks.whole_number("seed", seed, 0, 2**32 - 1)
-        self._stream = np.random.RandomState(self._seed or _SEED_FOR_ZERO)
+        self._warned: set[str] = set()
+        self._legacy: dict[str, LegacyStream] = {}  # by function; empty outside legacy mode
+        self._seed = self._whole_seed(seed)
+        self._twister = Twister.seeded(self._seed or _SEED_FOR_ZERO)
 
     def __repr__(self) -> str:
-        return f"<MatlabRandom, seeded with {self._seed}>"
+        mode = "in legacy mode" if self._legacy else f"seeded with {self._seed}"
+        return f"<MatlabRandom, {mode}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_seed": self._seed, "state": state_of(self), "warned": sorted(self._warned)}
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        self._seed = stored["_seed"]
+        self._warned = set(stored.get("warned", ()))
+        # Version 0.5.0 stored a RandomState.
+        set_state(self, stored["state"] if "state" in stored else state_of_numpy(stored["_stream"]))
 
     def copy(self) -> MatlabRandom:
         """A stream that goes on from here by itself, as after ``s = rng``."""
-        return copy.deepcopy(self)
+        other = object.__new__(type(self))
+        other.__setstate__(self.__getstate__())
+        return other
 
     __copy__ = copy
 
@@ -68,7 +91,15 @@ class MatlabRandom:
         ----------
         *size
             None for one number, n for n x n, or the lengths of the axes, also as one sequence.
+            Or ``"state"``, ``"seed"`` or ``"twister"`` and a seed, which starts legacy mode and
+            returns None.
         """
+        if not size:
+            return (
+                self._legacy_stream("rand").draw_one() if self._legacy else self._twister.uniform()
+            )
+        if isinstance(size[0], str):
+            return self._seed_legacy("rand", *size)
         shape = _shape(size)
         return _as_asked(self._uniform(math.prod(shape)), shape)
 
@@ -78,10 +109,17 @@ class MatlabRandom:
         Parameters
         ----------
         *size
-            As for `rand`.
+            As for `rand`. The legacy generators are ``"state"`` and ``"seed"``.
         """
+        if not size:
+            return (
+                self._legacy_stream("randn").draw_one() if self._legacy else self._twister.normal()
+            )
+        if isinstance(size[0], str):
+            return self._seed_legacy("randn", *size)
         shape = _shape(size)
-        return _as_asked(normals(self._stream, math.prod(shape)), shape)
+        draw = self._legacy_stream("randn").draw if self._legacy else self._twister.normals
+        return _as_asked(draw(math.prod(shape)), shape)
 
     def randi(self, limits: Any, *size: Any) -> Any:
         """Uniform integers.
@@ -117,6 +155,10 @@ class MatlabRandom:
             _shape((1, n))  # or it says that they do not fit in memory
             return np.argsort(self._uniform(n), kind="stable")[None] + 1
         k = checks.whole_number("k", k, 0, n)
+        if self._legacy:
+            self._warn_once(
+                f"In legacy mode, randperm(n, k) keeps its usual method. {_UNCONFIRMED}"
+            )
         if 4 * k < n:
             chosen = self._few_of(n, k)
         elif k < n:
@@ -127,12 +169,89 @@ class MatlabRandom:
                 _insert(chosen, number, u)
         return np.array([chosen], np.int64)
 
+    def randsample(self, n: int, k: int) -> Array:
+        """Draw k different numbers from 1 to n, as a column of shape (k, 1).
+
+        Parameters
+        ----------
+        n : int
+            The largest number. To index a NumPy array, use ``rng.randsample(n, k)[:, 0] - 1``.
+        k : int
+            How many to draw. Populations, replacement and weights are not supported.
+        """
+        n = checks.whole_number("n", n, 0, _MOST_INTEGERS)
+        k = checks.whole_number("k", k, 0, n)
+        _shape((k, 1))  # raises if they do not fit in memory
+        if not self._legacy:
+            self._warn_once(
+                "randsample uses the method of MATLAB in 2010. It is not confirmed for later "
+                "releases, so their numbers may differ"
+            )
+        if 4 * k > n:
+            return self.randperm(n)[:, :k].T
+        chosen = np.empty(0, np.int64)
+        while len(chosen) < k:
+            chosen = np.union1d(chosen, self.randi(n, k - len(chosen), 1))
+        column: Array = chosen[self.randperm(k).T - 1]
+        return column
+
+    def _warn_once(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            warn(text)
+
+    def _whole_seed(self, seed: Any) -> int:
+        value = checks.unwrap(seed)
+        if isinstance(value, float) and 0 < value < 2**32 and value % 1:
+            self._warn_once(
+                f"A fractional seed is rounded down. {_UNCONFIRMED}. That does not matter if the "
+                "seed comes from the clock"
+            )
+            return int(value)
+        return checks.whole_number("seed", seed, 0, 2**32 - 1)
+
+    def _seed_legacy(self, function: str, word: str, *seeds: Any) -> None:
+        """Do what MATLAB's ``function(word, seed)`` does."""
+        known = [kind[1] for kind in legacy.GENERATORS if kind[0] == function]
+        word = checks.choice(f"the generator of {function}", word, known)
+        if len(seeds) != 1 or np.size(seeds[0]) != 1:
+            raise ValueError(
+                f"{function}({word!r}, seed) needs one number as its seed. Reading or setting a "
+                "whole state this way is not supported. Use s = rng and rng(s) in a script, or "
+                "copy() in Python"
+            )
+        seed = self._whole_seed(seeds[0])
+        if word == "seed" and seed >= 2**15:
+            self._warn_once(
+                f"The generator 'seed' treats seeds from 32768 on like smaller ones. {_UNCONFIRMED}"
+            )
+        other = "randn" if function == "rand" else "rand"
+        if not self._legacy:
+            self._legacy[other] = LegacyStream.seeded(other, *_OLD_DEFAULTS[other], legacy.UNSEEDED)
+        self._legacy[function] = LegacyStream.seeded(function, word, seed)
+        if word == "seed" and self._legacy[other].kind[1] != "seed":
+            self._legacy[other].caveat = legacy.MAY_BE_SWITCHED
+
+    def _legacy_stream(self, function: str) -> LegacyStream:
+        """Return the stream that a function is about to draw from, and warn of its caveat."""
+        stream = self._legacy[function]
+        if stream.caveat == legacy.UNSEEDED:
+            self._warn_once(
+                f"{function} was not seeded in legacy mode, so it starts as after "
+                f"{function}{_OLD_DEFAULTS[function]}. {_UNCONFIRMED}"
+            )
+        elif stream.caveat == legacy.MAY_BE_SWITCHED:
+            self._warn_once(
+                f"{function} keeps the generator {stream.kind[1]!r}, although the other of rand "
+                f"and randn was switched to 'seed'. {_UNCONFIRMED}"
+            )
+        stream.caveat = legacy.CONFIRMED
+        return stream
+
     def _uniform(self, count: int) -> Array:
-        values = self._stream.random_sample(count)
-        while not values.all():  # a zero is drawn again
-            values = values[values > 0]
-            values = np.r_[values, self._stream.random_sample(count - len(values))]
-        return values
+        if self._legacy:
+            return self._legacy_stream("rand").draw(count)
+        return self._twister.uniforms(count)
 
     def _few_of(self, n: int, k: int) -> list[int]:
         """Take entries out of the list 1 ... n, whose last entry fills each gap."""
@@ -160,17 +279,32 @@ class MatlabRandom:
 
 
 def state_of(rng: MatlabRandom) -> Array:
-    """The twister's 624 words, and its place among them."""
-    state: Any = rng._stream.get_state(legacy=False)
-    return np.r_[state["state"]["key"], state["state"]["pos"]]
+    """Return the state as 32-bit words: the twister's 625, or those of the two legacy streams."""
+    if rng._legacy:
+        return np.append(rng._legacy["rand"].state(), rng._legacy["randn"].state())
+    return rng._twister.state()
 
 
 def set_state(rng: MatlabRandom, state: Array) -> None:
-    """Go on from what `state_of` gave."""
+    """Continue from a state that `state_of` returned."""
     words = np.ravel(state)
-    if len(words) != 625 or not 0 <= words[-1] <= 624 or not words[:-1].any():
-        raise ValueError("this is no state of the twister")
-    rng._stream.set_state(("MT19937", words[:-1].astype(np.uint32), int(words[-1]), 0, 0.0))
+    if len(words) == STATE_LENGTH:
+        rng._twister, rng._legacy = Twister(words), {}
+    else:
+        uniform, rest = LegacyStream.read(words)
+        rng._legacy = {"rand": uniform, "randn": LegacyStream.read(rest)[0]}
+
+
+def restored(state: Array) -> MatlabRandom:
+    """Return a new stream that continues from a state that `state_of` returned."""
+    rng = object.__new__(MatlabRandom)
+    rng.__setstate__({"_seed": 0, "state": state})
+    return rng
+
+
+def streams_of(rng: MatlabRandom) -> Twister | tuple[LegacyStream, LegacyStream]:
+    """Return the one stream of the default generator, or those of rand and randn in legacy mode."""
+    return (rng._legacy["rand"], rng._legacy["randn"]) if rng._legacy else rng._twister
 
 
 def _insert(chosen: list[int], number: int, u: float) -> None:
