@@ -26,6 +26,7 @@ SMALL_DRAWS = {
     "randi(10)": 1,
     "randperm(125)": 1,
     "randperm(125, 4)": 1,
+    "randperm(8, 4)": 1,
 }  # each with its count of calls
 # Each loop runs for half a second, and prints the seconds that one pass took.
 LOOP = """started = tic; passes = 0;

@@ -38,6 +38,8 @@ def test_mixed_draws_and_saved_states_are_exact_across_blocks(script, words):
             m = 3000 * m if chance < 0.008 else m if chance > 0.012 else 0
             calls = [("rand",), ("randn",), ("rand", m, n), ("randn", m, n), ("randn", [n, m])]
             calls += [("randn", n), ("randi", 9, m, n), ("randi", [-4, n]), ("randperm", m)]
+            if not words:  # in legacy mode it warns
+                calls += [("randperm", 4 * m + n + 1, m), ("randperm", m + n, m)]
             name, *arguments = calls[draws.integers(len(calls))]
             value = np.array(getattr(rng, name)(*arguments), ndmin=2)
             expected += [*value.shape, *value.ravel("F")]

@@ -37,18 +37,24 @@ if numel(stack) && ~strcmp(stack(1).file, caller)
 end
 
 count = 0;  % of numbers, or 0 if the worker must look at the arguments
-if cellfun('isclass', inputs, 'double')
+if cellfun('isclass', inputs, 'double') & cellfun('isreal', inputs) %#ok<AND2>
+    is_number = cellfun('numel', inputs) == 1;
     try
         if kind < 3
-            x = zeros(inputs{:});
+            if isscalar(inputs) || all(is_number)
+                x = zeros(inputs{:});
+                count = numel(x);
+            end
         elseif kind == 3
-            x = zeros(inputs{2:end});
-        elseif isscalar(inputs)
-            x = zeros(1, inputs{1});
-        else
-            x = [];
+            if numel(inputs) < 3 || all(is_number(2:end))
+                x = zeros(inputs{2:end});
+                count = numel(x);
+            end
+        elseif all(is_number) && (isscalar(inputs) || (is_shared && numel(inputs) == 2 && ...
+                inputs{2} < min(inputs{1} / 4, 200) && inputs{1} < 1e5 && ~mod(inputs{1}, 1)))
+            x = zeros(1, inputs{end});
+            count = numel(x);
         end
-        count = numel(x);
     catch
         count = 0;
     end
@@ -108,8 +114,16 @@ elseif p + count <= last
         else
             count = 0;
         end
-    elseif kind == 4
+    elseif kind == 4 && isscalar(inputs)
         [~, x] = sort(x);
+    elseif kind == 4  % randperm(n, k) for a small k < n / 4, as in MatlabRandom._few_of
+        n = inputs{1};
+        left = 1:n;
+        places = 1 + floor(x .* (n:-1:n - count + 1));
+        for k = 1:count
+            x(k) = left(places(k));
+            left(places(k)) = left(n - k + 1);
+        end
     end
     if count
         p = p + count;

@@ -20,7 +20,9 @@ _TABLE_LENGTH = 2**14
 _BITS = 53
 _DIGIT = 2**_BITS - 1
 _SHORT_LAG, _LONG_LAG = 12, 27
-_MODULUS = 2 ** (_BITS * _LONG_LAG) - 2 ** (_BITS * _SHORT_LAG) + 1
+_HISTORY_BITS = _BITS * _LONG_LAG
+_HISTORY_BYTES = _HISTORY_BITS // 8 + 8
+_MODULUS = 2**_HISTORY_BITS - 2 ** (_BITS * _SHORT_LAG) + 1
 _INVERSE_OF_BASE = pow(2**_BITS, -1, _MODULUS)
 _OLDER_BITS = _BITS * (_LONG_LAG - _SHORT_LAG)
 _UNIFORM_CHUNK = 2**19
@@ -97,20 +99,27 @@ def _digits(residue: int, count: int) -> tuple[Array, int]:
     for _ in range(stretches):
         history = residue + (residue >> _OLDER_BITS)
         borrows.append((residue >> _OLDER_BITS) - (history >> _OLDER_BITS))
-        histories.append([history >> k & _DIGIT for k in range(0, _BITS * _LONG_LAG, _BITS)])
-        residue = residue * jump % _MODULUS
+        histories.append(history.to_bytes(_HISTORY_BYTES, "little"))
+        residue *= jump
+        for _ in range(2):  # B^27 = B^12 - 1 shortens the product faster than a division does
+            high = residue >> _HISTORY_BITS
+            residue += (high << _BITS * _SHORT_LAG) - (high << _HISTORY_BITS) - high
+        residue %= _MODULUS
     x = np.empty((_LONG_LAG + steps, stretches), np.int64)
-    x[:_LONG_LAG] = np.array(histories, np.int64).T
+    # The 64 bits that start at each byte of each history, from which the digits are cut.
+    shape, strides = (_HISTORY_BYTES - 7, stretches), (1, _HISTORY_BYTES)
+    windows: Array = np.ndarray(shape, "<i8", b"".join(histories), strides=strides)
+    byte, bit = np.divmod(np.arange(0, _HISTORY_BITS, _BITS), 8)
+    x[:_LONG_LAG] = windows[byte] >> bit[:, None] & _DIGIT
     borrow = np.array(borrows, np.int64)  # 0 or -1
-    sign, mask = np.full(stretches, 63, np.int64), np.full(stretches, _DIGIT, np.int64)
-    rows = list(x)
-    for old, recent, new in zip(
-        rows, rows[_LONG_LAG - _SHORT_LAG :], rows[_LONG_LAG:], strict=False
-    ):
-        np.subtract(recent, old, new)
-        new += borrow
-        np.right_shift(new, sign, borrow)
-        new &= mask
+    sign = np.full(stretches, 63, np.int64)
+    for n in range(_LONG_LAG, len(x), _SHORT_LAG):  # within 12 steps, only the borrow is passed on
+        new = x[n : n + _SHORT_LAG]
+        np.subtract(x[n - _SHORT_LAG :][: len(new)], x[n - _LONG_LAG :][: len(new)], new)
+        for row in new:
+            row += borrow
+            np.right_shift(row, sign, borrow)
+        new &= _DIGIT
     return x[_LONG_LAG:].T, residue
 
 
