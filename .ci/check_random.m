@@ -1,6 +1,6 @@
 function check_random()
-    % Holds the port's random numbers to this engine's own. A bridge folder must be on the path.
-    % First come the values that MATLAB is known to give, which the tests hold the port to as well.
+    % Compare the port's random numbers with this engine's. A bridge folder must be on the path.
+    % It starts with the values that MATLAB is known to give.
     rng(1);
     assert(abs(rand() - 0.417022004702574) < 1e-15);
     rng(1);

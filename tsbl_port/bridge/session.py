@@ -52,7 +52,7 @@ class Session:
             reply = self._reply(request)
         except Exception as error:
             reply = ["error", one_line(error)]
-        if name in random_numbers.FUNCTIONS:  # no call of the toolbox
+        if name in random_numbers.FUNCTIONS:  # these do not count as calls of the toolbox
             return reply
         if reply[0] == OWN:
             self._tally.note(tally.Answer(tally.FILE, name, str(file)))

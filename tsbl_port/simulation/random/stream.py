@@ -22,15 +22,15 @@ _UNCONFIRMED = "No output of MATLAB confirms this, so its numbers may differ"
 
 
 class MatlabRandom:
-    """A stream of the numbers that MATLAB's rand, randn, randi and randperm give after rng(seed).
+    """Generate the same numbers as MATLAB's rand, randn, randi, randperm and randsample.
 
-    Arguments and shapes are MATLAB's, and arrays are filled column by column. Make the calls in the
-    script's order, and each gives the script's numbers. A stream can be copied and pickled.
+    Arguments and shapes are MATLAB's, and arrays are filled column by column. To get a script's
+    numbers, make the same calls in the same order. A stream can be copied and pickled.
 
     Parameters
     ----------
     seed : int
-        As in ``rng(seed)``. A new MATLAB, and ``rng('default')``, have seed 0.
+        As in ``rng(seed)``. MATLAB starts with seed 0, and ``rng('default')`` returns to it.
 
     See Also
     --------
@@ -77,7 +77,7 @@ class MatlabRandom:
         set_state(self, stored["state"] if "state" in stored else state_of_numpy(stored["_stream"]))
 
     def copy(self) -> MatlabRandom:
-        """A stream that goes on from here by itself, as after ``s = rng``."""
+        """Return an independent stream with the same state, like MATLAB's ``s = rng``."""
         other = object.__new__(type(self))
         other.__setstate__(self.__getstate__())
         return other
@@ -85,14 +85,15 @@ class MatlabRandom:
     __copy__ = copy
 
     def rand(self, *size: Any) -> Any:
-        """Uniform numbers between 0 and 1.
+        """Draw uniform numbers between 0 and 1.
 
         Parameters
         ----------
         *size
-            None for one number, n for n x n, or the lengths of the axes, also as one sequence.
-            Or ``"state"``, ``"seed"`` or ``"twister"`` and a seed, which starts legacy mode and
-            returns None.
+            Give no size for one number, n for an n x n matrix, or the length of each axis,
+            separately or as one sequence.
+            To start legacy mode, give ``"state"``, ``"seed"`` or ``"twister"`` and a seed instead.
+            That call returns None.
         """
         if not size:
             return (
@@ -101,10 +102,10 @@ class MatlabRandom:
         if isinstance(size[0], str):
             return self._seed_legacy("rand", *size)
         shape = _shape(size)
-        return _as_asked(self._uniform(math.prod(shape)), shape)
+        return _reshaped(self._uniform(math.prod(shape)), shape)
 
     def randn(self, *size: Any) -> Any:
-        """Standard normal numbers.
+        """Draw standard normal numbers.
 
         Parameters
         ----------
@@ -119,15 +120,15 @@ class MatlabRandom:
             return self._seed_legacy("randn", *size)
         shape = _shape(size)
         draw = self._legacy_stream("randn").draw if self._legacy else self._twister.normals
-        return _as_asked(draw(math.prod(shape)), shape)
+        return _reshaped(draw(math.prod(shape)), shape)
 
     def randi(self, limits: Any, *size: Any) -> Any:
-        """Uniform integers.
+        """Draw uniform integers.
 
         Parameters
         ----------
         limits : int, or two of them
-            The largest, if they start at 1; or ``[low, high]``. Both ends can be drawn.
+            ``high`` for the range from 1 to high, or ``[low, high]``. Both ends are included.
         *size
             As for `rand`.
         """
@@ -138,21 +139,21 @@ class MatlabRandom:
         high = checks.whole_number("imax", ends[1], low, min(low, 1) + _MOST_INTEGERS - 1)
         shape = _shape(size)
         steps = np.floor(self._uniform(math.prod(shape)) * (high - low + 1))
-        return _as_asked(low + steps.astype(np.int64), shape)
+        return _reshaped(low + steps.astype(np.int64), shape)
 
     def randperm(self, n: int, k: int | None = None) -> Array:
-        """The numbers 1 to n in random order, or k of them, as a row of shape (1, k).
+        """Return the numbers 1 to n in random order, or k of them, as a row of shape (1, k).
 
         Parameters
         ----------
         n : int
-            The largest. To index a NumPy array, use ``rng.randperm(n)[0] - 1``.
+            The largest number. To index a NumPy array, use ``rng.randperm(n)[0] - 1``.
         k : int, optional
-            How many. As in MATLAB, these are not the first k of ``randperm(n)``.
+            How many to draw. As in MATLAB, these are not the first k of ``randperm(n)``.
         """
         n = checks.whole_number("n", n, 0, _MOST_INTEGERS)
         if k is None:
-            _shape((1, n))  # or it says that they do not fit in memory
+            _shape((1, n))  # raises if they do not fit in memory
             return np.argsort(self._uniform(n), kind="stable")[None] + 1
         k = checks.whole_number("k", k, 0, n)
         if self._legacy:
@@ -254,8 +255,8 @@ class MatlabRandom:
         return self._twister.uniforms(count)
 
     def _few_of(self, n: int, k: int) -> list[int]:
-        """Take entries out of the list 1 ... n, whose last entry fills each gap."""
-        moved: dict[int, int] = {}  # by 0-based place, the entries that are not in their first one
+        """Remove k random entries from the list 1 ... n. The last entry fills each gap."""
+        moved: dict[int, int] = {}  # the entries that have moved, by their new 0-based index
         chosen = []
         for length, u in zip(range(n, 0, -1), self._uniform(k).tolist(), strict=False):
             place = int(u * length)
@@ -264,12 +265,12 @@ class MatlabRandom:
         return chosen
 
     def _many_of(self, n: int, k: int) -> list[int]:
-        """Choose numbers in rising order, and shuffle them as they come."""
+        """Choose k numbers in increasing order, and insert each at a random index."""
         chosen: list[int] = []
         last = 0
         for u, u_of_place in self._uniform(2 * k).reshape(k, 2).tolist():
             left = k - len(chosen)
-            chance = left / (n - last)  # that the next number is no further than last + 1
+            chance = left / (n - last)  # the probability that the next number is <= last + 1
             while u > chance:
                 last += 1
                 chance += (1 - chance) * left / (n - last)
@@ -308,17 +309,17 @@ def streams_of(rng: MatlabRandom) -> Twister | tuple[LegacyStream, LegacyStream]
 
 
 def _insert(chosen: list[int], number: int, u: float) -> None:
-    """Put it at a random place. The entry that was there goes to the end."""
+    """Put `number` at the index that u picks, and move the entry there to the end."""
     place = int(u * (len(chosen) + 1))
     chosen.append(number)
     chosen[place], chosen[-1] = number, chosen[place]
 
 
 def _shape(size: tuple[Any, ...]) -> tuple[int, ...]:
-    """What MATLAB makes of those arguments. No argument gives the shape of a number."""
+    """Return the shape that MATLAB gives these size arguments, or () if there are none."""
     if len(size) == 1 and isinstance(size[0], tuple) and len(size[0]) == 1:
         n = size[0][0]
-        raise ValueError(f"MATLAB has no shape ({n},). For a column write ({n}, 1), or (1, {n})")
+        raise ValueError(f"MATLAB has no shape ({n},). Use ({n}, 1) or (1, {n}) for a vector")
     if len(size) == 1:
         size = (size[0], size[0]) if np.size(size[0]) == 1 else tuple(np.ravel(size[0]))
         if not size:
@@ -327,9 +328,9 @@ def _shape(size: tuple[Any, ...]) -> tuple[int, ...]:
     lengths = [checks.whole_number("a size", max(number, 0)) for number in numbers]
     while len(lengths) > 2 and lengths[-1] == 1:
         lengths.pop()
-    require_memory(16 * math.prod(lengths), "Draw fewer numbers. One size n stands for n x n")
+    require_memory(16 * math.prod(lengths), "Draw fewer numbers. A single size n means n x n")
     return tuple(lengths)
 
 
-def _as_asked(values: Array, shape: tuple[int, ...]) -> Any:
+def _reshaped(values: Array, shape: tuple[int, ...]) -> Any:
     return values.reshape(shape, order="F") if shape else values.item()
