@@ -28,9 +28,9 @@ SMALL_DRAWS = {
     "randperm(125, 4)": 1,
     "randperm(8, 4)": 1,
 }  # each with its count of calls
-# Each loop runs for half a second, and prints the seconds that one pass took.
+# Each loop runs for a quarter of a second, and prints the seconds that one pass took.
 LOOP = """started = tic; passes = 0;
-while toc(started) < 0.5, for k = 1:50, x = {}; end; passes = passes + 50; end
+while toc(started) < 0.25, for k = 1:50, x = {}; end; passes = passes + 50; end
 printf('%g\\n', toc(started) / passes);
 """
 
@@ -63,7 +63,7 @@ if __name__ == "__main__":
     header = ["Function", "Generator", "One number", "2,000,000 numbers"]
     table("Time relative to `RandomState`", header, (against_numpy(*g) for g in GENERATORS))
     packages = [Path(__file__).resolve().parent.parent, *(Path(p).resolve() for p in sys.argv[1:2])]
-    rounds = [[in_octave(package) for package in packages] for _ in range(2)]
+    rounds = [[in_octave(package) for package in packages] for _ in range(5)]
     now, *before = np.min(rounds, axis=0)
     rows = (
         [f"`{call}`", f"{1e6 * now[k]:.0f} µs", *(f"{old[k] / now[k]:.1f}x" for old in before)]
