@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import signals
 from numpy import ndarray as Array
+from scipy.linalg import toeplitz
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import butter, lfilter
 
@@ -209,3 +210,26 @@ def crowded(seed: int, number: int) -> Drawn:
     X[rng.permutation(M)[:K]] = np.abs(rows) if is_positive else rows
     title = f"{'positive' if is_positive else 'Gaussian'}, {N}x{M}, L = {L}, K = {K}"
     return Drawn(f"{title}, beta = {beta}, {snr} dB", Phi, with_noise(rng, Phi @ X, snr), X)
+
+
+def in_blocks(
+    rng: np.random.Generator, N: int, count: int, size: int, K: int, beta: float
+) -> tuple[Array, Array]:
+    """Return a Gaussian Phi with `count` blocks, and an X with K blocks that follow an AR(1)."""
+    Phi = rng.standard_normal((N, count * size))
+    root = np.linalg.cholesky(toeplitz(beta ** np.arange(size)))
+    X = np.zeros((count, size))
+    X[rng.permutation(count)[:K]] = rng.standard_normal((K, size)) @ root.T
+    return Phi / np.linalg.norm(Phi, axis=0), X.reshape(-1, 1)
+
+
+def block_sparse(seed: int, number: int) -> tuple[Drawn, int]:
+    """Return a problem with blocks of 2 to 8 and N/5 to N/2 non-zeros, and the blocks' size."""
+    rng = np.random.default_rng([seed, 11, number])
+    N, size = int(rng.integers(32, 129)), int(rng.integers(2, 9))
+    count = round(N * rng.uniform(2, 4) / size)
+    K = max(1, round(N * rng.uniform(0.2, 0.5) / size))
+    beta, snr = rng.uniform(0, 0.98), rng.uniform(12, 45)
+    Phi, X = in_blocks(rng, N, count, size, K, beta)
+    title = f"{N}x{count * size}, {K} blocks of {size}, correlation {beta:.2f}, {snr:.0f} dB"
+    return Drawn(title, Phi, with_noise(rng, Phi @ X, snr), X), size

@@ -6,6 +6,7 @@ release solves the same problems, and every one that is now over twice as bad is
 
 import argparse
 import hashlib
+import inspect
 import io
 import json
 import os
@@ -45,11 +46,11 @@ def _error(estimate: Any, X: Any, signal: Any = None) -> float:
     return max(float(np.sum(np.abs(estimate - X) ** 2) / energy), NO_ERROR)
 
 
-def _recovered(problem: drawn.Drawn, signal: Any = None) -> Score:
+def _recovered(problem: drawn.Drawn, signal: Any = None, **options: Any) -> Score:
     started = time.perf_counter()
     with warnings.catch_warnings(record=True) as seen:
         warnings.simplefilter("always")
-        result = tsbl_port.recover(problem.Phi, problem.Y)
+        result = tsbl_port.recover(problem.Phi, problem.Y, **options)
     radius = np.sqrt(-np.log(0.05)) if np.iscomplexobj(result.X) else 1.96
     return {
         "title": problem.title,
@@ -77,6 +78,17 @@ def _against_true_support(problem: drawn.Drawn) -> Score:
     return _recovered(problem) | {
         "oracle": _error(rivals.least_squares_on(Phi, Y, support), X),
         "rival": _error(rivals.least_squares_on(Phi, Y, pursued), X),
+    }
+
+
+def score_blocks(seed: int, number: int) -> Score:
+    """The oracle is least squares on the true blocks, and the rival is `auto`."""
+    problem, size = drawn.block_sparse(seed, number)
+    _, Phi, Y, X = problem
+    has_blocks = "blocks" in inspect.signature(tsbl_port.recover).parameters  # not up to 0.5.0
+    return _recovered(problem, **({"blocks": size} if has_blocks else {})) | {
+        "oracle": _error(rivals.least_squares_on(Phi, Y, np.flatnonzero(X)), X),
+        "rival": _recovered(problem)["error"],
     }
 
 
@@ -161,6 +173,17 @@ def sparse_totals(scores: list[Score]) -> dict[str, float]:
     }
 
 
+def block_totals(scores: list[Score]) -> dict[str, float]:
+    return {
+        "Error over the oracle's, geometric mean": _ratio(scores, "oracle"),
+        "The same for auto": _ratio(scores, "oracle") / _ratio(scores, "rival"),
+        "Error over the oracle's, largest": max(s["error"] / s["oracle"] for s in scores),
+        "Share with over ten times the oracle's error": _share(
+            scores, lambda s: s["error"] > 10 * s["oracle"]
+        ),
+    }
+
+
 def compressible_totals(scores: list[Score]) -> dict[str, float]:
     return {
         "Largest error, where zero has 1": max(score["error"] for score in scores),
@@ -218,6 +241,7 @@ PARTS = {
     "sparse": Part(score_sparse, sparse_totals, 400),
     "compressible": Part(score_compressible, compressible_totals, 300),
     "crowded": Part(score_crowded, sparse_totals, 120),
+    "blocks": Part(score_blocks, block_totals, 300),
     "offsets": Part(score_offset, offset_totals, 120),
     "smooth-offsets": Part(score_smooth_offset, smooth_offset_totals, 240),
     "locate": Part(score_locate, locate_totals, 240),

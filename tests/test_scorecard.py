@@ -69,3 +69,8 @@ def test_scenes(scorecard):
     assert totals["Share with the count and the places right"] > 0.85
     assert totals["Share right when told K"] > 0.9
     assert totals["Share with a source in neither result nor runners-up"] < 0.08
+
+
+def test_blocks(scorecard):
+    totals = scorecard.block_totals([scorecard.score_blocks(7, number) for number in range(30)])
+    assert totals["Error over the oracle's, geometric mean"] < 1.5 < totals["The same for auto"]

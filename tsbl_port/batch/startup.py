@@ -30,11 +30,11 @@ def warm_up(request: Request, is_complex: bool) -> None:
         for name in ("method", "learn_lambda")
         if name in given and not is_variable(given[name])
     }
-    key = (request.function.name, is_complex, *options.items())
+    key = (request.function.name, is_complex, "blocks" in given, *options.items())
     if key in _warmed_up:
         return
     grid = np.linspace(0, 1, 16)[:, None]
-    stand_ins = {"lambda": 0.01, "learn_lambda": 0, "positions": grid}
+    stand_ins = {"lambda": 0.01, "learn_lambda": 0, "positions": grid, "blocks": 2}
     options = {name: stand_ins[name] for name in stand_ins if name in given} | options
     Phi = np.cos(np.arange(8)[:, None] * 3 * grid.T)
     Y = Phi[:, [3]] * [1, 2] + 0.01 * np.cos(np.arange(16) ** 2).reshape(8, 2)

@@ -11,7 +11,7 @@ from ..io.inputs.problem import is_variable
 from ..localization import result as sources
 from ..recovery import options as recover_options
 from ..recovery import result as recovery
-from ..recovery.methods import METHODS
+from ..recovery.methods import METHODS, method_name
 from ..toolbox.options import Table, canonical, parse
 from ..toolbox.signatures import OUTPUT_NAMES, SIGNATURES, TMSBL_PRESETS, TSBL_PRESETS, Signature
 from ..utils import checks
@@ -56,7 +56,7 @@ class Function:
         """Return True if the function, or the method that `options` choose, has that option."""
         if "method" not in self.options:
             return option in self.options
-        method = METHODS.get(options.get("method", "auto"))
+        method = METHODS.get(method_name(options))
         return method is not None and option in method.options
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
@@ -72,7 +72,7 @@ class Function:
         given = parse(self.name, checks_by_name, list(options.items()))
         is_method_known = not any(is_variable(given.get(k)) for k in ("method", "lambda_rule"))
         if "method" in self.options and is_method_known:
-            recover_options.check_fit(given.get("method", "auto"), given)
+            recover_options.check_fit(method_name(given), given)
         if missing := [name for name in self.required if name not in given]:
             flags = " ".join(str(Setting(name, is_option=True)) for name in missing)
             raise ValueError(f"{self.name} needs {' and '.join(missing)}: pass {flags}")

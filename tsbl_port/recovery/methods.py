@@ -67,6 +67,15 @@ def bayesian_settings(problem: Scaled, longest_B: int = 0) -> Settings:
     )
 
 
+def _block_settings(problem: Scaled) -> Settings:
+    """Under lambda_rule='exact', take the settings of 'tsbl'. Otherwise select by evidence."""
+    settings = bayesian_settings(problem)._replace(correlation="ar1", reset_B=False)
+    if settings.exact_lambda:
+        return settings._replace(reset_B=str(problem.options.get("correlation")) == "full")
+    selects = "prune_gamma" not in problem.options
+    return settings._replace(prune_gamma=0.0, epsilon=1e-6, selects=selects)
+
+
 def _learned_up_to(longest_B: int, problem: Scaled) -> Correlation:
     return "full" if problem.Y.shape[1] <= longest_B else "identity"
 
@@ -135,9 +144,9 @@ METHODS = {
     "tsbl": Method(
         "tsbl_port.core.solvers.loops:solve_tsbl",
         partial(bayesian_settings, longest_B=LONGEST_B),
-        (*_B_OPTIONS, "lambda_rule", *LOOP_OPTIONS),
+        (*_B_OPTIONS, "lambda_rule", *LOOP_OPTIONS, "blocks"),
         (*BAYESIAN_OUTPUTS, "B"),
-        summary="The toolbox's T-SBL.",
+        summary="The toolbox's T-SBL, or with `blocks` the paper's block model.",
     ),
     # With B = I, T-MSBL is MSBL but for the rule for lambda. MSBL's own goes to 0 while m > N.
     "msbl": Method(
@@ -179,3 +188,15 @@ METHODS = {
         summary="The paper's comparator, iteratively reweighted l1/l2.",
     ),
 }
+_BLOCK_TSBL = METHODS["tsbl"]._replace(
+    solver="tsbl_port.core.solvers.block_tsbl:solve", settings=_block_settings
+)
+
+
+def method_name(options: Options) -> str:
+    """Return the method that the options name, or else their default."""
+    return str(options.get("method", "tsbl" if "blocks" in options else "auto"))
+
+
+def method_for(options: Options) -> Method:
+    return _BLOCK_TSBL if "blocks" in options else METHODS[method_name(options)]

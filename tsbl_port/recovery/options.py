@@ -1,7 +1,7 @@
 """The options of `recover`, and which methods take them."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from ..toolbox.options import Table, canonical, iteration_limit, threshold
 from ..utils import checks
+from ..utils.types import Array
 from .methods import METHODS
 
 Arguments = ParamSpec("Arguments")
@@ -19,6 +20,40 @@ def _correlation(name: str, value: Any) -> Any:
     if isinstance(checks.unwrap(value), str):
         return checks.choice(name, value, ("full", "ar1", "identity"))
     return np.atleast_2d(checks.numeric_array(name, value))
+
+
+def _blocks(name: str, value: Any) -> Any:
+    """Return one size for all blocks as an int, or a list of sizes as a vector."""
+    sizes = checks.numeric_array(name, value)
+    if sizes.size == 1:
+        return checks.whole_number(name, sizes.item(), low=1)
+    is_vector = sizes.size > 0 and sizes.size in sizes.shape and sizes.dtype.kind == "f"
+    if not (is_vector and np.all((sizes == sizes.round()) & (sizes >= 1) & (sizes < 2**40))):
+        raise ValueError(
+            f"{name} must be one or several whole numbers above 0, got {checks.describe(value)}"
+        )
+    return sizes.ravel().astype(np.int64)
+
+
+def block_sizes(options: Mapping[str, Any], M: int, N: int) -> Array:
+    """Return the size of each block of a Phi of N x M. A faulty channel is a block of its own."""
+    blocks = options["blocks"]
+    if isinstance(blocks, int) and M % blocks:
+        raise ValueError(
+            f"Phi has {M} columns, which do not divide into blocks of {blocks}. If the blocks "
+            "differ in size, give a list of their sizes"
+        )
+    sizes = np.full(M // blocks, blocks) if isinstance(blocks, int) else blocks
+    if sizes.sum() != M:
+        raise ValueError(f"the sizes in blocks add up to {sizes.sum()}, but Phi has {M} columns")
+    if options.get("outliers"):
+        sizes = np.r_[sizes, np.ones(N, np.int64)]
+    if str(options.get("correlation", "ar1")) not in ("ar1", "identity") and np.ptp(sizes):
+        raise ValueError(
+            "a full or a given correlation needs blocks of one size, and no outliers. Use "
+            "correlation='ar1' or 'identity'"
+        )
+    return sizes
 
 
 OPTIONS: Table = {
@@ -35,11 +70,16 @@ OPTIONS: Table = {
     "epsilon": checks.number,
     "prune_gamma": threshold,
     "p": partial(checks.number, high=2),
+    "blocks": _blocks,
 }
 
 
 def check_fit(method: str, given: dict[str, Any]) -> None:
     """Refuse options that the method would ignore."""
+    if "blocks" in given and method != "tsbl":
+        raise ValueError(f"blocks needs the method 'tsbl', not {method!r}; leave the method out")
+    if "blocks" in given and given.get("lambda_rule", "exact") != "exact":
+        raise ValueError("with blocks, lambda_rule can only be 'exact', which is the paper's EM")
     for name, value in given.items():
         takers = [other for other, row in METHODS.items() if name in row.options]
         ignores_time = name == "correlation" and method in ("msbl", "mfocuss")

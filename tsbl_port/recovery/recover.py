@@ -17,8 +17,9 @@ from ..utils import checks
 from ..utils.progress import Progress
 from ..utils.resources import using_cores
 from .auto.warnings import warn_of_fit
-from .methods import METHODS, Scaled
-from .options import OPTIONS, check_fit, explaining_wrong_calls
+from .exact_posterior import exact_posterior
+from .methods import METHODS, Scaled, method_for, method_name
+from .options import OPTIONS, block_sizes, check_fit, explaining_wrong_calls
 from .result import Recovery, join_pages, join_windows
 from .units import ScaledProblem
 from .whitening import whitener
@@ -38,7 +39,7 @@ def _listing_methods(function: Function) -> Function:
 def recover(
     Phi: ArrayLike,
     Y: ArrayLike,
-    method: str = "auto",
+    method: str | None = None,
     *,
     correlation: Literal["full", "ar1", "identity"] | ArrayLike | None = None,
     noise_variance: float | None = None,
@@ -54,6 +55,7 @@ def recover(
     prune_gamma: float | None = None,
     p: float | None = None,
     threads: int | None = None,
+    blocks: int | ArrayLike | None = None,
 ) -> Recovery:
     """Recover a row-sparse X from Y = Phi X + V, in any units, real or complex.
 
@@ -64,11 +66,11 @@ def recover(
     Y : array_like, (N, L), (N,) or (N, L, T)
         The measurements. The T pages of a stack are solved on all cores, with this Phi or with the
         pages of one of (N, M, T). Each field of the result then gains a last axis.
-    method : str
-        The algorithm, which is one of these.
+    method : str, optional
+        The algorithm, which is one of these. The default is 'auto', or 'tsbl' with `blocks`.
     correlation : {'full', 'ar1', 'identity'} or array_like, (L, L), optional
         How B is learned, or its value. By default 'full'; past L = 128 (for 'tmsbl', L = 9), B
-        is the identity.
+        is the identity. With `blocks`, B is the correlation within a block, by default 'ar1'.
     noise_variance : float, optional
         The variance of each entry of V, if known. Otherwise the Bayesian methods learn it, and
         the others assume no noise.
@@ -100,6 +102,9 @@ def recover(
     threads : int, optional
         The cores for a large solve, a stack or windows; by default all that limits such as
         OMP_NUM_THREADS allow. The result does not depend on it.
+    blocks : int or list of int, optional
+        The size of each block of neighbouring rows of X, for a block-sparse X. The columns of Y
+        are then independent, and share the blocks that are not zero.
 
     Returns
     -------
@@ -136,18 +141,23 @@ def recover(
     options = {
         name: check(name, arguments[name])
         for name, check in OPTIONS.items()
-        if arguments[name] is not None or name == "method"
+        if arguments[name] is not None
     }
+    options["method"] = method_name(options)
     check_fit(options["method"], options)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function, got {checks.describe(callback)}")
     pages = [checks.widen(data, *options.values()) for data in checked_pages(Phi, Y)]
-    N = len(pages[0].Y)
+    N, M = pages[0].Phi.shape
+    if "blocks" in options:
+        options["blocks"] = block_sizes(options, M, N)
     whitening = whitener(options["noise_cov"], N) if "noise_cov" in options else None
 
     def solve(data: checks.Data, columns: slice, chosen: Mapping[str, Any]) -> Recovery:
         has_outliers = bool(options.get("outliers"))
-        problem = ScaledProblem(data.Phi, data.Y[:, columns], whitening, has_outliers)
+        problem = ScaledProblem(
+            data.Phi, data.Y[:, columns], whitening, has_outliers, options.get("blocks")
+        )
         return _solve(problem, chosen, data.is_vector, callback, bar if progress else None)
 
     with (
@@ -176,8 +186,9 @@ def _solve(
     L = problem.Y.shape[1]
     unit = problem.scale.Y
     if isinstance(given := options.get("correlation"), np.ndarray):
-        B = checks.covariance("correlation", given, L)
-        options = {**options, "correlation": B * (L / np.trace(B).real)}
+        size = int(options["blocks"][0]) if "blocks" in options else L
+        B = checks.covariance("correlation", given, size)
+        options = {**options, "correlation": B * (size / np.trace(B).real)}
 
     def observe(iterate: Solution) -> None:
         if bar:
@@ -189,10 +200,15 @@ def _solve(
         lam = None if known is None else min(known / unit / unit, 1e30)
         watch = observe if bar or callback else None
         scaled = Scaled(problem.Phi, problem.Y, problem.prior_norms, lam, options, problem.constant)
-        solution = METHODS[method].solve(scaled, watch)
+        solution = method_for(options).solve(scaled, watch)
     else:  # nothing to explain, or nothing to explain it with
         solution = sparsified(np.zeros((1, L), problem.Y.dtype), 0, 0, True)
         solution = solution._replace(lam=float(np.mean(np.abs(problem.Y) ** 2)))
+        if "blocks" in options:  # Without rows, B does not enter the cost.
+            cost = exact_posterior(problem.Phi, problem.Y, solution).cost
+            variance = np.zeros((problem.Phi.shape[1], L))
+            B = np.eye(options["blocks"].max())
+            solution = solution._replace(B=B, variance=variance, cost=cost)
     result = problem.recovery(method, solution, is_vector)
     if method == "auto":
         warn_of_fit(problem, solution)

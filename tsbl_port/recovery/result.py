@@ -30,7 +30,8 @@ class Recovery(Storable):
     gamma : ndarray, (M,)
         Row i has the prior covariance ``gamma[i] * B``.
     B : ndarray, (L, L)
-        The temporal correlation, with a trace of L.
+        The temporal correlation, with a trace of L. With `blocks`, it is the correlation within the
+        largest block, and `gamma` has each block's value in its rows.
     noise_variance : float
         Of each entry of V; with `noise_cov`, the multiple of that matrix.
     X_std : ndarray, like X

@@ -34,6 +34,8 @@ class Settings(NamedTuple):
     gamma_init: Array | None = None  # one for each row, or for all; None stands for 1
     column_norms: Array | None = None  # those that Phi had before it was scaled
     constant: Array | None = None  # an X of ones, in the scaled units
+    blocks: Array | None = None  # the sizes of the blocks, in the block model
+    selects: bool = False  # whether that model chooses its blocks by their evidence
 
 
 class Solution(NamedTuple):
@@ -48,6 +50,7 @@ class Solution(NamedTuple):
     converged: bool
     variance: Array | None = None  # of each entry, where gamma, B and lam do not imply it
     dense_weight: float = 0.0  # the probability of the dense regime, in `auto`
+    cost: float | None = None  # of the block model, whose B is that within a block
 
 
 Observer: TypeAlias = Callable[[Solution], None]

@@ -98,7 +98,8 @@ class StackDriver:
         """Return a part's options. A short window takes the leading block of an L x L matrix."""
         options = options_of_page(options, part.page, part.pages)
         window = self._window
-        if not window or (length := part.Y.shape[1]) == window:
+        # With blocks, a correlation is that within a block, and has nothing to do with time.
+        if not window or (length := part.Y.shape[1]) == window or "blocks" in options:
             return options
         return {
             name: value[:length, :length]
