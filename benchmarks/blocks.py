@@ -31,8 +31,15 @@ def in_numpy(D: Array, Y: Array, h: int, learns_B: bool) -> Array:
     norms = np.sqrt(np.einsum("ijn,ijn->i", blocks, blocks) / h)[:, None, None]
     blocks, Y = blocks / norms, Y / unit
     lags = np.abs(np.subtract.outer(np.arange(h), np.arange(h)))
-    active, A, gamma, B, lam = np.arange(total), blocks, np.ones(total), np.eye(h), 1e-3
-    best, last_cost, is_selecting, previous = None, np.inf, True, np.empty(0)
+    active, A, gamma, B, lam = (
+        np.arange(total),
+        blocks,
+        np.full(total, 0.1 * N / (total * h)),
+        np.eye(h),
+        1e-2,
+    )
+    found, last_cost, is_selecting, previous = None, np.inf, True, np.empty(0)
+    best, searches = (-np.inf, [], None, None, None), 0
     for _ in range(2000):
         if not gamma.all():
             active, A, gamma = (values[gamma > 0] for values in (active, A, gamma))
@@ -49,18 +56,23 @@ def in_numpy(D: Array, Y: Array, h: int, learns_B: bool) -> Array:
         cost = np.vdot(FY, FY) / L - 2 * np.log(F.diagonal()).sum()
         if is_selecting and last_cost - cost < 0.1:
             score = -L / 2 * cost - math.log(math.comb(total, m)) - 2 * m
-            if best is None or score > best[0]:
-                best = score, active, gamma.copy(), B, lam
-            if m == 1 or score < best[0] - 10:
+            if found is None or score > found[0]:
+                found = score, active, gamma.copy(), B, lam
+            if m == 1 or np.array_equal(active, best[1]) or score < found[0] - 10:
+                is_new = found[0] > best[0] + 1 and not np.array_equal(found[1], best[1])
+                best, found, searches = max(best, found, key=lambda f: f[0]), None, searches + 1
                 _, active, gamma, B, lam = best
-                A, is_selecting = blocks[active], False
+                if is_selecting := is_new and searches < 4:
+                    gamma = np.full(total, 0.1 * gamma.sum() / total)
+                    gamma[active], active = best[2], np.arange(total)
+                A = blocks[active]
             else:
                 left = (1 + 1e-12) * np.eye(h) - g * H @ B
                 fits = gamma * np.einsum("jk,ikj->i", B, np.linalg.solve(left, Z))
                 gains = L / 2 * (np.abs(fits) + np.linalg.slogdet(left)[1])
                 weak = np.sum(gains < math.log(max((total - m + 1) / m, 1)) + 2)
                 gamma[np.argsort(gains)[: max(1, weak // 4)]] = 0
-            last_cost = np.inf
+            last_cost, previous = np.inf, np.empty(0)
             continue
         if not is_selecting and previous.shape == mu.shape and np.abs(mu - previous).max() < 1e-6:
             break

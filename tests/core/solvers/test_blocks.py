@@ -235,3 +235,12 @@ def test_a_script_takes_blocks(script):
     code = "load in.mat; r = recover(D, y, 'blocks', 3 * ones(1, 20)); X = r.X; save -v7 out.mat X"
     assert script(code).returncode == 0
     assert_close(load_mat("out.mat")["X"], recover(D, Y, blocks=3).X, 1e-5)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_selected_blocks_are_fitted_to_the_end(seed):
+    D, Y, _ = block_problem(seed, 40, [3] * 30, 3, noise=0.05)
+    selected = recover(D, Y, blocks=3, correlation="identity")
+    alone = recover(D[:, selected.support], Y, blocks=3, correlation="identity", prune_gamma=0)
+    assert selected.converged
+    assert_close(selected.X[selected.support], alone.X, 1e-5)

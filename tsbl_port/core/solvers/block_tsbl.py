@@ -14,7 +14,6 @@ cost, which has the same fixed points and takes fewer steps. Neither raises the 
 """
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +43,8 @@ _SETTLED = 0.1  # the fall of the cost, for each column of Y, at which a set of 
 _OCCAM = 2.0  # the log evidence that is charged for fitting each gamma
 _HOPELESS = 10.0  # the search ends when the score is this far below the best
 _AT_ONCE = 4  # one in so many of the weak blocks is dropped before the next fit
+_READMITTED = 0.1  # the sum of the gammas that dropped blocks get back, over that of the kept ones
+_MOST_SEARCHES = 4
 _SCORE_NOW = -1  # a status of the workspace, beside those of `State`
 
 
@@ -103,6 +104,7 @@ class Blocks(Workspace):
     U = array("h", "h")
     Q = array("h", "h")
     new_gamma = reals("blocks")
+    gains = reals("blocks")
 
 
 @kernel
@@ -294,6 +296,18 @@ def _propose_ar1(w: Blocks, beta: complex) -> None:
 
 
 @kernel
+def _invert(w: Blocks, A: Array, h: int) -> float:
+    """Set T to the inverse of A (h x h), and return log det A, or -Inf if A is singular."""
+    if not inverse_factor(w.small_F, w.small_diagonal, A, w.no_ridge, h) < 1e13:
+        return -math.inf
+    product(w.T, w.small_F, w.small_F, h, h, h, ADJOINT)
+    log_det = 0.0
+    for j in range(h):
+        log_det -= 2 * math.log(w.small_F[j, j].real)
+    return log_det
+
+
+@kernel
 def _fit_gammas(w: Blocks, new_B: Array) -> float:
     """Set `new_gamma` to the best gammas for a new B. Return what the pair is to minimise.
 
@@ -304,14 +318,11 @@ def _fit_gammas(w: Blocks, new_B: Array) -> float:
     objective = 0.0
     for kind in range(w.kinds):
         h = w.sizes[kind]
-        if not inverse_factor(w.small_F, w.small_diagonal, new_B, w.no_ridge, h) < 1e13:
+        log_det = _invert(w, new_B, h)
+        if log_det == -math.inf:
             return math.inf
-        product(w.T, w.small_F, w.small_F, h, h, h, ADJOINT)  # the inverse of new_B
         _between_B(w, h)
         prior = _trace(w.T, w.B, 0, h)
-        log_det = 0.0
-        for j in range(h):
-            log_det -= 2 * math.log(w.small_F[j, j].real)
         for i in range(w.m):
             if w.kind[i] != kind:
                 continue
@@ -400,6 +411,31 @@ def _prune(w: Blocks) -> bool:
     return has_dropped
 
 
+@kernel
+def _measure_gains(w: Blocks) -> None:
+    """Set `gains` to the rise of the cost if each block were dropped, with all else held.
+
+    With A = B^-1 - gamma_i H_i, that is gamma_i tr(A^-1 Z_i) + log det(A B).
+    """
+    for kind in range(w.kinds):
+        h = w.sizes[kind]
+        log_det_B = _invert(w, w.B, h)
+        for j in range(h):
+            for k in range(h):
+                w.Q[j, k] = w.T[j, k]
+        for i in range(w.m):
+            if w.kind[i] != kind:
+                continue
+            start = w.start[i]
+            for j in range(h):
+                for k in range(h):
+                    w.U[j, k] = w.Q[j, k] - w.gamma[i] * w.H[start + j, k]
+            log_det = _invert(w, w.U, h)
+            w.gains[i] = w.gamma[i] * _trace(w.T, w.Z, start, h) + log_det + log_det_B
+            if log_det == -math.inf:  # Y fixes this block to rounding.
+                w.gains[i] = math.inf
+
+
 @entry_point
 def _run(w: Blocks) -> None:
     while w.status == PAUSED and w.count < w.pause_at:
@@ -411,6 +447,7 @@ def _run(w: Blocks) -> None:
         change = _update_means(w)
         w.count += 1
         if w.last_cost - w.cost < w.settled:
+            _measure_gains(w)
             w.status = _SCORE_NOW
             return
         w.last_cost = w.cost
@@ -460,11 +497,17 @@ class _Solver:
         w.B_rule = B_RULES[rule] if isinstance(rule, str) else B_FIXED
         B = np.eye(h) if isinstance(rule, str) else rule
         lam = max(settings.lam, _LEAST_LAMBDA)
-        self._load(_Fit(0.0, np.arange(len(sizes)), np.ones(len(sizes)), B, lam))
+        gamma = np.ones(len(sizes))
+        if w.selects:  # Start with a prior that has the power of Y, and with noise at 10 dB.
+            power = np.mean(np.abs(Y) ** 2)
+            gamma *= power * N / M
+            lam = power / 10 if w.learn_lambda else lam
+        self._load(_Fit(-math.inf, np.arange(len(sizes)), gamma, B, lam))
         noise = max(np.sum(np.abs(Y) ** 2) / Y.size, _LEAST_LAMBDA) if w.learn_lambda else lam
         cost = np.sum(np.abs(Y) ** 2) / (L * noise) + N * math.log(noise)
-        self._empty = _Fit(-self._weight * cost, np.arange(0), np.ones(0), B, noise)
-        self._best: _Fit | None = None
+        self._best = _Fit(-self._weight * cost, np.arange(0), np.ones(0), B, noise)  # no block
+        self._searches = 0  # that have ended
+        self._best_of_search: _Fit | None = None
 
     def _rows(self, labels: Array) -> Array:
         """Return the rows of X that those blocks have."""
@@ -483,34 +526,12 @@ class _Solver:
         w.gamma[:m] = fit.gamma
         w.B[:, : len(fit.B)] = fit.B
         w.lam = fit.lam
+        w.mu[: len(rows)] = 0  # or the last mean could pass for a sign of convergence
         w.last_cost = math.inf
         w.status = PAUSED
 
-    def _by_size(self) -> Iterator[tuple[Array, Array, Array, Array]]:
-        """Yield the active blocks of each size h, with their rows (k x h), B, and gamma_i H_i B."""
-        w = self._w
-        kinds = w.kind[: w.m]
-        for kind, h in enumerate(w.sizes[: w.kinds]):
-            (blocks,) = np.nonzero(kinds == kind)
-            rows = w.start[blocks, None] + np.arange(h)
-            B = w.B[:h, :h]
-            yield blocks, rows, B, w.gamma[blocks, None, None] * w.H[rows, :h] @ B
-
-    def _gains(self) -> Array:
-        """Return the log evidence that each block adds, with all else held.
-
-        With A = I - gamma_i H_i B, it is proportional to gamma_i tr(B A^-1 Z_i) + log det A.
-        """
-        w = self._w
-        gains = np.empty(w.m)
-        for blocks, rows, B, explained in self._by_size():
-            A = (1 + 1e-12) * np.eye(len(B)) - explained
-            fit = np.einsum("jk,ikj->i", B, np.linalg.solve(A, w.Z[rows, : len(B)]))
-            gains[blocks] = w.gamma[blocks] * np.abs(fit) + np.linalg.slogdet(A)[1]
-        return self._weight * gains
-
     def _select(self) -> None:
-        """Score the blocks that have settled, and drop the weakest, or go back to the best set.
+        """Score the blocks that have settled, and drop the weakest of them or end this search.
 
         The score is the log evidence, plus the log of a prior that is uniform in the number of
         blocks, less Occam's factor for the fitted gammas.
@@ -519,18 +540,40 @@ class _Solver:
         m, total = w.m, len(self._sizes)
         log_sets = math.lgamma(total + 1) - math.lgamma(m + 1) - math.lgamma(total - m + 1)
         score = -self._weight * w.cost - log_sets - _OCCAM * m
-        if self._best is None or score > self._best.score:
-            B = w.B[:, : len(w.B)].copy()
-            self._best = _Fit(score, w.label[:m].copy(), w.gamma[:m].copy(), B, w.lam)
-        if m == 1 or score < self._best.score - _HOPELESS:
-            self._load(max(self._best, self._empty, key=lambda fit: fit.score))
-            w.settled = -math.inf
+        labels = w.label[:m].copy()
+        best = self._best_of_search
+        if best is None or score > best.score:
+            best = _Fit(score, labels, w.gamma[:m].copy(), w.B[:, : len(w.B)].copy(), w.lam)
+        self._best_of_search = best
+        is_known = np.array_equal(labels, self._best.labels)
+        if m == 1 or is_known or score < best.score - _HOPELESS:
+            self._end_search(best)
             return
-        gains = self._gains()
+        gains = self._weight * w.gains[:m]
         weak = np.count_nonzero(gains < math.log(max((total - m + 1) / m, 1)) + _OCCAM)
         w.gamma[np.argsort(gains, kind="stable")[: max(1, weak // _AT_ONCE)]] = 0.0
         w.last_cost = math.inf
         w.status = PAUSED
+
+    def _end_search(self, found: _Fit) -> None:
+        """Search again from a new best set, with all blocks let back in, or else settle on it.
+
+        A block that was dropped under a poor B or lambda gets another chance in this way.
+        """
+        is_new = found.score > self._best.score + 1 and not np.array_equal(
+            found.labels, self._best.labels
+        )
+        self._best = best = max(self._best, found, key=lambda fit: fit.score)
+        self._best_of_search = None
+        self._searches += 1
+        if is_new and self._searches < _MOST_SEARCHES:
+            total = len(self._sizes)
+            gamma = np.full(total, _READMITTED * best.gamma.sum() / total)
+            gamma[best.labels] = best.gamma
+            self._load(best._replace(labels=np.arange(total), gamma=gamma))
+        else:
+            self._load(best)
+            self._w.settled = -math.inf
 
     def run(self, max_iters: float, observer: Observer | None) -> Solution:
         w = self._w
@@ -555,9 +598,12 @@ class _Solver:
         if not w.m:
             w.C[:] = 0
         _update_posterior(w)
-        for blocks, rows, B, explained in self._by_size():
-            remaining = np.einsum("jk,ikj->ij", B, np.eye(len(B)) - explained).real
-            variance[support[rows]] = w.gamma[blocks, None] * np.maximum(remaining, 0)
+        for kind, h in enumerate(w.sizes[: w.kinds]):  # the diagonal of gamma B - gamma^2 B H B
+            (blocks,) = np.nonzero(w.kind[: w.m] == kind)
+            rows = w.start[blocks, None] + np.arange(h)
+            gamma, B = w.gamma[blocks, None], w.B[:h, :h]
+            explained = np.einsum("jk,ikj->ij", B, w.H[rows, :h] @ B)
+            variance[support[rows]] = gamma * np.maximum((B.diagonal() - gamma * explained).real, 0)
         return Solution(
             support,
             mu.copy() if self._basis is None else mu @ self._basis,
