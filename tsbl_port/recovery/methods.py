@@ -189,7 +189,7 @@ METHODS = {
     ),
 }
 _BLOCK_TSBL = METHODS["tsbl"]._replace(
-    solver="tsbl_port.core.solvers.block_tsbl:solve", settings=_block_settings
+    solver="tsbl_port.core.solvers.block_search:solve", settings=_block_settings
 )
 
 
