@@ -76,7 +76,7 @@ def test_means_and_intervals_are_over_trials():
         {"trials": 5, "mse": 12, "mse_low": 12 - half, "mse_high": 12 + half}
         | {"failure_rate": 0.25, "failure_rate_low": 0.045586, "failure_rate_high": 0.699364}
         | {"seconds": 3, "iterations": 30, "rows": 2.5, "converged": 0.75, "residual": 0.3}
-        | {"scored": 4, "failed_inputs": 1},
+        | {"scored": 4, "rated": 4, "failed_inputs": 1},
         abs=1e-5,
     )
     header, line = (line.split() for line in means.table([group], has_truth=True))

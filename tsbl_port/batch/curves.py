@@ -114,12 +114,13 @@ def _new_axes(measures: int, panels: int) -> tuple[Any, Any]:
 def _set_x_axis(axis: Any, values: Sequence[Any]) -> dict[str, float]:
     """Set the scale and the ticks, and return the position of each value by its text.
 
-    The scale is logarithmic if that spaces the values more evenly. Text is spaced equally.
+    The scale is logarithmic if the values span two decades, and that spaces them more evenly. Text
+    is spaced equally.
     """
     distinct = list({value_text(value): value for value in values}.values())
     if all(map(is_number, distinct)):
         places = distinct = sorted(distinct)
-        if len(places) > 2 and 0 < 10 * places[0] <= places[-1]:
+        if len(places) > 2 and 0 < 100 * places[0] <= places[-1]:
             linear, log = (np.diff(x).max() / np.ptp(x) for x in (places, np.log(places)))
             axis.set_xscale("log" if log < linear else "linear")
     else:

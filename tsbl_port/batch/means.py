@@ -49,6 +49,7 @@ class Group(NamedTuple):
             values = self.values(name)
             columns[name] = float(values.mean()) if len(values) else None
         columns["scored"] = len(self.values("mse"))
+        columns["rated"] = len(self.values("support_failed"))
         columns["failed_inputs"] = sum(outcome.status == "failed" for outcome in self.outcomes)
         return columns
 
@@ -100,6 +101,8 @@ def table(groups: Sequence[Group], has_truth: bool) -> list[str]:
         hidden.add("residual")
     if not has_truth:
         hidden.add("scored")
+    if all(row["rated"] in (0, row["scored"]) for row in rows):
+        hidden.add("rated")
     for row in rows:
         row["scored"] = f"{row['scored']}/{row['trials']}"
     if not any(row["failed_inputs"] for row in rows):

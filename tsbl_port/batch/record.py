@@ -23,7 +23,7 @@ RECORD = "tsbl_info"
 LOCATIONS = "row_location"
 SUMMARY = "summary.csv"
 MEANS = "means.csv"
-MEANS_MARK = b",rows,converged,residual,scored,failed_inputs"  # the end of its header
+MEANS_MARK = b",rows,converged,residual,scored,rated,failed_inputs"  # the end of its header
 FORMAT_VERSION = 1
 SIGNATURE = b" result of tsbl run"  # in the header, so that even a damaged result is known as one
 
