@@ -101,3 +101,27 @@ def test_a_call_that_the_port_refuses_passes_only_with_the_recorded_outputs(sens
     assert grade_others(refused, case.outputs).passed
     check = grade_others(refused, ours)
     assert (check.passed, check.cause) == (False, cause)
+
+
+@pytest.mark.parametrize(("factor", "passes"), [(1, True), (1 + 1e-6, False)])
+def test_a_result_that_was_saved_as_singles_passes_only_to_their_rounding(factor, passes):
+    case = read_case(ROOT / "matlab_ref" / "MSBL_fixed_lambda.mat")
+    stored = case._replace(outputs={"X": (factor * case.outputs["X"]).astype("f4")})
+    assert grade_port(stored, case.on_port()).passed == passes
+
+
+def test_rounding_is_no_excuse_if_no_probe_moves(sensitive):
+    case, ours = sensitive
+    held = case.call().but(learn_lambda=0).on_port()
+    probes = {name: case.probes[name.removesuffix("_moved")] for name in case.probes}
+    probes |= {name: case.probes["again"] for name in probes if name.startswith("moved")}
+    probes["control"] = {name: held[name] for name in case.outputs}
+    check = grade_port(case._replace(probes=probes), ours)
+    assert not check.passed and "does not change" in check.evidence
+
+
+def test_the_limit_on_the_other_outputs_of_the_same_solution():
+    case = read_case(ROOT / "matlab_ref" / "MSBL_fixed_lambda.mat")._replace(expect="same solution")
+    ours = case.on_port()
+    scaled = (ours | {"gamma_est": ours["gamma_est"] * (1 + gap)} for gap in (0.8e-4, 1.2e-4))
+    assert [grade_others(case, outputs).passed for outputs in scaled] == [True, False]

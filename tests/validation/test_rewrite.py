@@ -5,9 +5,12 @@ import os
 import shutil
 import subprocess
 import sys
+import textwrap
 
 import pytest
 from stand_ins import TOOLBOX, edited_toolbox
+
+from tsbl_port import load_mat, save_mat
 
 pytestmark = pytest.mark.slow
 
@@ -133,6 +136,16 @@ def test_a_wrong_rewrite_fails_and_the_slip_is_named(validate, edit, words):
     status, printed = validate(edit)
     assert status == 1 and "PASSED" not in printed and "Traceback" not in printed
     assert all(word in printed for word in words), printed
+
+
+def test_parameters_alone_do_not_pass_a_study_inside_a_function(recorded, here, tsbl):
+    imports, numbers, body = REWRITE.partition("rng = ")
+    main = f"def main():\n{textwrap.indent(numbers + body, '    ')}    return errors\n"
+    save_mat("w.mat", load_mat(recorded[0] / "study.mat") | {"SNRs": [5, 15]})
+    for last, status in (("main()", 1), ("errors = main()", 0)):
+        (here / "mine.py").write_text(f"{imports}SNRs = [5, 15]\n{main}{last}")
+        flags = "--workspace", "w.mat", "--rewrite", "mine.py"
+        assert tsbl("validate", recorded[0] / "cases", *flags)[0] == status
 
 
 def test_the_flags_say_what_is_compared(validate):

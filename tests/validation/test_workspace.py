@@ -194,3 +194,10 @@ def test_stored_workspaces_open_whole(version):
         ROOT / f"tests/stored/workspace_v{version}.mat", ours, require=list(ours)
     )
     assert check.passed and ("no display" in repr(check)) == (version == 2)
+
+
+@pytest.mark.parametrize("field", ["v.error", "v(:).error", "v{:}.error", "v(2).error"])
+def test_a_field_of_a_struct_array_can_be_ignored_or_required(here, field):
+    ours = [{"error": 1, "name": "a"}, {"error": 9, "name": "b"}]
+    assert not checked(ours, RUNS) and checked(ours, RUNS, ignore=field)
+    assert not checked([{"name": "a"}, {"name": "b"}], RUNS, require=field)

@@ -14,7 +14,7 @@ from ..bridge.copies import faults
 from ..bridge.copies.defaults import shown, with_overrides
 from ..core.solvers import loops
 from ..core.solvers.base import Solution
-from ..dispatch.call import Outputs
+from ..dispatch.call import Outputs, is_single
 from ..toolbox.perfsupp import perfSupp
 from ..utils.checks import check_data
 from ..utils.errors import collecting_warnings
@@ -28,6 +28,7 @@ from .probes import (
     agrees_in_full,
     learns_lambda_as_msbl,
     moved,
+    moved_again,
     movement,
     stopped_after,
     tracks,
@@ -38,6 +39,7 @@ from .verdict import DIFFERS, IDENTICAL, SAME_SOLUTION, Comparison, as_matrix, c
 
 UNEXPLAINED = "unexplained"
 EDITED_CODE = "edited code"
+STORED_AS_SINGLE = "stored as single"
 _LEAST_STEPS = 32  # for which the two must have been compared, before rounding is blamed
 _FAULTS_WITH_A_CONTROL = (
     faults.MISSED_CONJUGATES,
@@ -100,6 +102,8 @@ class Experiments:
 
     def cause(self) -> Cause:
         """Return the first cause whose experiment shows it."""
+        if self._is_stored_as_single():
+            return Cause(STORED_AS_SINGLE, "the outputs are the port's, rounded to single", True)
         possible = faults.faults_of(self.call, self.call.has_singles)
         # Each experiment, with its fault and whether the call must be one that can meet that.
         experiments = [
@@ -114,6 +118,7 @@ class Experiments:
             (self._early_rounding, faults.LOST_DENOMINATOR, False),
             (self._lost_denominator, faults.LOST_DENOMINATOR, True),
             (self._one_iteration_apart, faults.NEVER_SETTLES, False),
+            (self._any_movement, faults.LOST_DENOMINATOR, True),
         ]
         for experiment, fault, must_be_possible in experiments:
             if (fault in possible or not must_be_possible) and (evidence := experiment()):
@@ -131,7 +136,8 @@ class Experiments:
         A case that was stored without that run keeps its cause, and the evidence says so.
         """
         if not self.probes:
-            return Cause(fault.cause, evidence)
+            doubt = "; without a run of the original, the outputs may also be wrong"
+            return Cause(fault.cause, evidence + doubt * (self.gap.verdict == DIFFERS))
         is_lambda = fault == faults.LOST_DENOMINATOR and learns_lambda_as_msbl(self.call)
         if not (is_lambda or fault in _FAULTS_WITH_A_CONTROL):
             note = "; the case lacks the full runs with Y moved that would confirm this"
@@ -139,9 +145,30 @@ class Experiments:
         control = "a full run with lambda held" if is_lambda else "a full run without the fault"
         if IN_FULL not in self.probes:
             return Cause(fault.cause, f"{evidence}; the case lacks {control}", True, IN_FULL)
+        if is_lambda and not self._any_probe_moves():
+            return Cause(UNEXPLAINED, "with Y moved by a few ulps, the original does not change")
         if agrees_in_full(self.variants, self.probes):
             return Cause(fault.cause, f"{evidence}; they agree on {control}", True)
         return Cause(UNEXPLAINED, f"the two also differ on {control}")
+
+    def _any_probe_moves(self) -> bool:
+        """Return True if a few ulps in Y change the original, at the end or at an early stop."""
+        changes = self._changes_at_the_end()
+        for steps in self._early_stops:
+            name, name_if_moved = stopped_after(steps)
+            others = (
+                self.probes[k] for k in (name_if_moved, *moved_again(steps)) if k in self.probes
+            )
+            changes += [compare(other, self.probes[name]) if other else None for other in others]
+        return any(not c or c.mismatched or c.largest > 1e-10 for c in changes)
+
+    def _is_stored_as_single(self) -> bool:
+        """Return True if a result in double precision was saved as singles, and is the port's."""
+        singles = {name for name, value in self.theirs.items() if is_single(value)}
+        is_rounded = self.gap.largest <= np.finfo("f4").eps and self.gap.verdict == SAME_SOLUTION
+        are_whole = {"gamma_ind", "count"}
+        is_explained = set(self.gap.mismatched) <= singles - are_whole
+        return bool(is_rounded and is_explained and not self.call.has_singles)
 
     def _guessed_edit(self) -> Cause:
         if self.call.func == "TMSBL":
@@ -330,6 +357,12 @@ class Experiments:
                     f"with Y moved by a few ulps, the original changes by {change.largest:.1e} "
                     f"within {steps} iterations, where the port is {gap.largest:.1e} from it"
                 )
+        return None
+
+    def _any_movement(self) -> str | None:
+        """For MSBL learning lambda, with the control, any probe that moves is enough."""
+        if IN_FULL in self.probes and self._starts_alike and self._any_probe_moves():
+            return "a few ulps in Y change the original"
         return None
 
     def _lost_denominator(self) -> str | None:

@@ -6,6 +6,7 @@ import inspect
 import keyword
 import math
 import os
+import re
 from collections.abc import Container, Iterator, Mapping, Sequence, Set, ValuesView
 from fnmatch import fnmatchcase
 from types import SimpleNamespace
@@ -21,6 +22,7 @@ from ..utils.checks import describe, shape_text
 from .compare_arrays import Gap, Tolerance, gap_of_numbers
 
 IGNORED = "ignored"
+ONLY_IN_MATLAB = "only in MATLAB"
 # MATLAB keeps a figure, a file or a timer as a number, and a generator's state as a struct.
 _HANDLES = (
     "matplotlib",
@@ -75,7 +77,13 @@ def has_array(value: Any) -> bool:
 
 def is_within(path: str, pattern: str) -> bool:
     """Return True if the pattern names this path, or a variable or field that holds it."""
-    return fnmatchcase(path, pattern) or fnmatchcase(path, f"{pattern}[.{{]*")
+    return _is_named(path, pattern) or _is_named(path, f"{pattern}[.{{]*")
+
+
+def _is_named(path: str, pattern: str) -> bool:
+    """Return True if the pattern fits. R.t, R(:).t and R{:}.t name that field of every entry."""
+    pattern = re.sub(r"\((\d+)\)", r"{\1}", re.sub(r"\(:\)|\{:\}", "", pattern))
+    return fnmatchcase(path, pattern) or fnmatchcase(re.sub(r"\{\d+\}", "", path), pattern)
 
 
 class Walk(NamedTuple):
@@ -86,7 +94,7 @@ class Walk(NamedTuple):
     ignore: tuple[str, ...]
 
     def is_ignored(self, path: str) -> bool:
-        return any(fnmatchcase(path, pattern) for pattern in self.ignore)
+        return any(_is_named(path, pattern) for pattern in self.ignore)
 
     def _tolerance(self, path: str) -> Tolerance:
         """The longest pattern that fits decides, so that '*' serves as a default."""
@@ -134,7 +142,7 @@ class Walk(NamedTuple):
             if own := python_name(name, fields, theirs, _size(value)):
                 yield from self.findings(f"{path}.{name}", fields[own], value)
             else:
-                yield Finding(f"{path}.{name}", None, "only in MATLAB")
+                yield Finding(f"{path}.{name}", None, ONLY_IN_MATLAB)
 
     def _of_cell(self, path: str, ours: Any, theirs: Any) -> Iterator[Finding]:
         """Entries go by their subscripts. Lists may be nested, and an array gives its rows."""

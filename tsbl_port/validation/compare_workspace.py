@@ -17,7 +17,15 @@ from ..utils import checks
 from ..utils.progress import printable
 from ..utils.types import PathLike
 from .compare_arrays import ONE_LESS, Gap
-from .compare_variables import IGNORED, Finding, Walk, has_array, is_within, python_name
+from .compare_variables import (
+    IGNORED,
+    ONLY_IN_MATLAB,
+    Finding,
+    Walk,
+    has_array,
+    is_within,
+    python_name,
+)
 
 _MOST_LISTED = 40  # names, for each reason not to compare them
 _NO_ARRAY = (
@@ -203,7 +211,7 @@ def _findings(
     if walk.is_ignored(name) or (own and walk.is_ignored(own)):
         return [Finding(name, None, IGNORED)]
     if own is None:
-        return [Finding(name, None, "only in MATLAB")]
+        return [Finding(name, None, ONLY_IN_MATLAB)]
     findings = list(walk.findings(name, variables[own], file.load([name])[name]))
     if not findings:
         return [Finding(name, None, "empty")]

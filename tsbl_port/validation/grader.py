@@ -9,7 +9,14 @@ from dataclasses import dataclass, field
 from ..dispatch.call import Outputs
 from ..utils.errors import one_line
 from .cases import Case
-from .causes import EDITED_CODE, UNEXPLAINED, Cause, Experiments, cause_for_perfsupp
+from .causes import (
+    EDITED_CODE,
+    STORED_AS_SINGLE,
+    UNEXPLAINED,
+    Cause,
+    Experiments,
+    cause_for_perfsupp,
+)
 from .outputs import NamedOutputs
 from .verdict import DIFFERS, IDENTICAL, NEAR, Comparison, compare
 
@@ -100,7 +107,8 @@ def cause_of(case: Case, ours: Outputs) -> Cause:
 
 
 def _check(case: Case, outputs: Outputs, comparison: Comparison, cause: Cause | None) -> Check:
-    is_accepted = cause is not None and cause.is_harmless and case.had_toolbox
+    is_exact = cause is not None and cause.name == STORED_AS_SINGLE  # It needs no experiment.
+    is_accepted = cause is not None and cause.is_harmless and (case.had_toolbox or is_exact)
     # The verdict 'same solution' looks only at X, but no other output may be far off either.
     is_near = case.expect == DIFFERS or comparison.largest <= NEAR
     return Check(

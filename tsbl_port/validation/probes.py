@@ -35,6 +35,14 @@ def stopped_after(steps: int) -> tuple[str, str]:
     return f"after_{steps}", f"after_{steps}_moved"
 
 
+def moved_again(steps: int) -> list[str]:
+    """Return the names of further early probes with Y moved.
+
+    A lost denominator takes only a few values, so one change of Y often leaves it as it was.
+    """
+    return [f"after_{steps}_moved_{seed}" for seed in range(1, 17)]
+
+
 def _limited(call: Call, steps: int) -> Call:
     return call.but(max_iters=min(steps, call.options.get("max_iters", steps)))
 
@@ -59,6 +67,9 @@ def variations(call: Call, defaults: Overrides | None = None) -> dict[str, Call]
         in_full = change(in_full) or in_full
     if learns_lambda_as_msbl(call):
         in_full = in_full.but(learn_lambda=0)
+        others = [moved(call, seed) for seed, _ in enumerate(moved_again(0), 1)]
+        for steps in EARLY:
+            found |= zip(moved_again(steps), (_limited(c, steps) for c in others), strict=True)
     found[IN_FULL] = in_full
     found |= {name: moved(in_full, seed) for seed, name in enumerate(IN_FULL_MOVED)}
     return {name: with_overrides(variant, defaults or {}) for name, variant in found.items()}

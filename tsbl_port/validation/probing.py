@@ -12,6 +12,8 @@ from .probes import (
     IN_FULL,
     IN_FULL_MOVED,
     MOVED,
+    learns_lambda_as_msbl,
+    moved_again,
     stopped_after,
     tracks,
     variations,
@@ -66,10 +68,22 @@ def with_probes(
     for stage in _STAGES:
         run({k: _wanted(stage, cases[k], ours[k]) for k in unsettled})
         unsettled = [k for k in unsettled if not _is_settled(cases[k], ours[k])]
-    controlled = [k for k in probed if cause_of(cases[k], ours[k]).lacks == IN_FULL]
+    controlled = [k for k in probed if _needs_control(cases[k], ours[k])]
     run(dict.fromkeys(controlled, (IN_FULL,)))
-    run({k: IN_FULL_MOVED for k in controlled if not cause_of(cases[k], ours[k]).is_harmless})
+    # If that is not enough, look further for rounding, in the control and in the early stops.
+    for names in (
+        (*IN_FULL_MOVED, *moved_again(32)),
+        (*stopped_after(128), *moved_again(8), *moved_again(128), *MOVED),
+    ):
+        controlled = [k for k in controlled if not cause_of(cases[k], ours[k]).is_harmless]
+        run(dict.fromkeys(controlled, names))
     return cases
+
+
+def _needs_control(case: Case, ours: Outputs) -> bool:
+    cause = cause_of(case, ours)
+    is_open = not cause.is_harmless and learns_lambda_as_msbl(case.call())
+    return cause.lacks == IN_FULL or (is_open and MOVED[-1] in case.probes)
 
 
 def _wanted(stage: Sequence[str], case: Case, ours: Outputs) -> Sequence[str]:

@@ -5,6 +5,7 @@ what the original returned, so rounding in a solver cannot move the variables th
 """
 
 import ast
+import contextlib
 import math
 import os
 import pickle
@@ -15,6 +16,7 @@ import traceback
 import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -23,6 +25,7 @@ from ..bridge.engine import scratch_folder
 from ..dispatch.call import Outputs
 from ..toolbox import solve
 from ..utils.errors import one_line
+from .compare_variables import ONLY_IN_MATLAB
 from .compare_workspace import WorkspaceCheck, check_workspace
 from .matching import CasePool, NoMatch
 
@@ -118,13 +121,16 @@ class _Run:
         self._study = study
         self._file = os.path.abspath(study.rewrite)
         self._folder = os.getcwd()
+        self._workspace = os.path.abspath(study.workspace)
         self._pool = CasePool([os.path.abspath(path) for path in study.cases])
         self._mismatch = ""
+        self._module = ModuleType("__main__")
+        self._module.__file__ = self._file
+        self._parameters: set[str] | None = None  # the variables that agreed before the first call
 
     def check(self) -> RewriteCheck:
         study = self._study
-        module = ModuleType("__main__")
-        module.__file__ = self._file
+        module = self._module
         tree = None
         error = ""
         try:
@@ -151,7 +157,27 @@ class _Run:
             )
         except Exception as raised:  # Converting the rewrite's own objects may raise anything.
             return check._replace(error=f"the variables could not be compared: {one_line(raised)}")
-        return check._replace(workspace=found)
+        return check._replace(workspace=self._with_results_required(found))
+
+    def _with_results_required(self, found: WorkspaceCheck) -> WorkspaceCheck:
+        """Fail a check that has compared only the study's parameters, unless the user chose."""
+        has_results = found.differences.keys() - (self._parameters or set())
+        unseen = [
+            k for k, why in found.not_compared.items() if why == ONLY_IN_MATLAB and k != "ans"
+        ]
+        if has_results or not unseen or found.missing or self._study.options.get("require"):
+            return found
+        missing = (
+            "only variables that were set before the first call were compared. Make the results "
+            "variables of the module, under the script's names, and name them with --require"
+        )
+        return replace(found, passed=False, missing=(missing,))
+
+    def _note_parameters(self) -> None:
+        self._parameters = set()
+        with contextlib.suppress(Exception):  # The final comparison reports it.
+            found = check_workspace(self._workspace, dict(vars(self._module)))
+            self._parameters = found.differences.keys() - found.failed.keys()
 
     def _execute(self, tree: ast.Module, module: ModuleType) -> None:
         sys.argv = [self._study.rewrite, *self._study.words]
@@ -162,6 +188,8 @@ class _Run:
         exec(compile(tree, self._file, "exec", dont_inherit=True), vars(module))
 
     def _recorded_outputs(self, func: str, arguments: solve.Arguments, ours: Outputs) -> Outputs:
+        if self._parameters is None:
+            self._note_parameters()
         try:
             return self._pool.outputs_for(func, arguments, ours)
         except NoMatch as mismatch:
