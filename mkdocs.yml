@@ -43,6 +43,7 @@ nav:
       - Solve a folder of files: files.md
   - The package's own methods:
       - recover: recover.md
+      - Block-sparse signals: blocks.md
       - locate: sources.md
   - Examples: examples.md
   - Reference:
