@@ -41,7 +41,8 @@ nav:
       - Run your scripts: validation.md
       - Move a study to Python: migration.md
       - Solve a folder of files: files.md
-  - The package's own methods:
+      - EEG and MEG files: eeg.md
+  - Beyond the toolbox:
       - recover: recover.md
       - Block-sparse signals: blocks.md
       - locate: sources.md

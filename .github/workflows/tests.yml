@@ -47,7 +47,7 @@ jobs:
         os: [ubuntu-latest, windows-latest, macos-latest]
         release: [latest]
         include:
-          - os: ubuntu-24.04
+          - os: ubuntu-22.04  # as MathWorks runs this release
             release: R2021a
     runs-on: ${{ matrix.os }}
     timeout-minutes: 45
