@@ -130,3 +130,13 @@ def test_the_stream_outlasts_a_reload_of_the_bridge(script):
     code = """first = rand; munlock tsbl_random; clear all; close all; reset(0); clear functions;
         addpath(pwd); second = rand; printf('%.15f', second)"""
     assert script(code, "--matlab-random").stdout == f"{MatlabRandom().rand(1, 2)[0, 1]:.15f}"
+
+
+def test_warning_off_does_not_hide_a_rule_that_is_not_confirmed(script):
+    done = script("warning off; rand('state', 1); v = randn;", "--matlab-random")
+    assert done.returncode == 0 and done.stderr.count("No output of MATLAB confirms") == 1
+
+
+def test_a_size_of_an_integer_class_draws_without_a_warning(script):
+    done = script("a = rand; v = rand(int8(1)); k = randi(int32(5));", "--matlab-random")
+    assert done.returncode == 0 and "warning" not in done.stderr

@@ -50,7 +50,11 @@ end
 is_in_step = true;
 for k = 1:numel(warnings)
     if is_new(regexprep(warnings{k}, '\d[\d.e+-]*', ''))  % whatever its figures
-        warn_without_backtrace(warnings{k});
+        if isempty(strfind(warnings{k}, 'No output of MATLAB confirms')) %#ok<STREMP>
+            warn_without_backtrace(warnings{k});
+        else  % Many old scripts start with "warning off", which must not hide this.
+            fprintf(2, 'warning: %s\n', warnings{k});
+        end
     end
 end
 switch values{1}

@@ -37,7 +37,8 @@ if numel(stack) && ~strcmp(stack(1).file, caller)
 end
 
 count = 0;  % of numbers, or 0 if the worker must look at the arguments
-if cellfun('isclass', inputs, 'double') & cellfun('isreal', inputs) %#ok<AND2>
+is_plain = cellfun('isclass', inputs, 'double') & cellfun('isreal', inputs);
+if is_plain  % all of them, and at least one
     is_number = cellfun('numel', inputs) == 1;
     try
         if kind < 3

@@ -123,8 +123,8 @@ end
 function warn_of_legacy_mode()
 if isempty(getappdata(0, 'tsbl_random_has_warned'))
     setappdata(0, 'tsbl_random_has_warned', true);
-    warning('off', 'backtrace', 'local');
-    warning('tsbl_port:warning', ['rng(s) in legacy mode seeds the twister, or restores the saved ', ...
+    % It is printed, since many old scripts start with "warning off".
+    fprintf(2, 'warning: %s\n', ['rng(s) in legacy mode seeds the twister, or restores the saved ', ...
         'state. No output of MATLAB confirms this, so its numbers may differ. ', ...
         'Call rng(''default'') first to leave legacy mode']);
 end
