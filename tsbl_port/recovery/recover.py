@@ -16,7 +16,7 @@ from ..core.stacks.pages import checked_pages, is_stack
 from ..utils import checks
 from ..utils.progress import Progress
 from ..utils.resources import using_cores
-from .auto.warnings import warn_of_fit
+from .auto.warnings import warn_of_block_fit, warn_of_fit
 from .exact_posterior import exact_posterior
 from .methods import METHODS, Scaled, method_for, method_name
 from .options import OPTIONS, block_sizes, check_fit, explaining_wrong_calls
@@ -212,5 +212,7 @@ def _solve(
     result = problem.recovery(method, solution, is_vector)
     if method == "auto":
         warn_of_fit(problem, solution)
+    elif "blocks" in options and not options.keys() & {"lambda_rule", "prune_gamma", "max_iters"}:
+        warn_of_block_fit(problem, solution)  # of the search, if it ran to its end
     is_told = known is not None and result.noise_variance is not None
     return replace(result, noise_variance=known) if is_told else result

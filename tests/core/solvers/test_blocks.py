@@ -5,7 +5,7 @@ import pytest
 from helpers import assert_close
 from scipy.linalg import block_diag, toeplitz
 
-from tsbl_port import load_mat, make_problem, recover, save_mat
+from tsbl_port import TsblWarning, load_mat, make_problem, recover, save_mat
 
 
 def gaussian(rng, is_complex, *shape):
@@ -175,6 +175,7 @@ def test_a_rotation_within_the_blocks_does_not_change_a_fit_with_the_identity():
     assert_close(R @ rotated.X, plain.X, 1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:the blocks leave")
 def test_noise_alone_and_zeros_give_no_blocks():
     D, Y, _ = block_problem(2, 60, [3] * 40, 0, noise=1)
     D[:, :4] = 0
@@ -244,3 +245,16 @@ def test_the_selected_blocks_are_fitted_to_the_end(seed):
     alone = recover(D[:, selected.support], Y, blocks=3, correlation="identity", prune_gamma=0)
     assert selected.converged
     assert_close(selected.X[selected.support], alone.X, 1e-5)
+
+
+@pytest.mark.parametrize("N", [41, 44, 60])
+def test_a_tall_system_without_noise_keeps_all_its_blocks(N):
+    for seed in range(20):
+        D, Y, X = block_problem(seed, N, [4] * 10, 10, beta=0, noise=0)
+        assert error(recover(D, Y, blocks=4).X, X) < 1e-8, seed
+
+
+def test_a_signal_that_is_not_block_sparse_gets_a_warning():
+    D = np.random.default_rng(2).normal(size=(40, 100))
+    with pytest.warns(TsblWarning, match="not be block-sparse"):
+        recover(D, D @ (np.sin(np.arange(100) / 8) + 0.3), blocks=4)

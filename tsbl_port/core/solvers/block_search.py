@@ -37,6 +37,16 @@ class _Fit(NamedTuple):
     lam: float
 
 
+def _first_lambda(D: Array, Y: Array, power: float) -> float:
+    """Return the noise variance at 10 dB, or a smaller one that least squares finds."""
+    N, M = D.shape
+    if N <= M:
+        return power / 10
+    residual = Y - D @ np.linalg.lstsq(D, Y)[0]
+    variance = np.sum(np.abs(residual) ** 2) / ((N - M) * Y.shape[1])
+    return float(np.clip(variance, LEAST_LAMBDA, power / 10))
+
+
 class _Solver:
     """One solve. D is N x M, and Y is N x L."""
 
@@ -65,10 +75,10 @@ class _Solver:
         B = np.eye(h) if isinstance(rule, str) else rule
         lam = max(settings.lam, LEAST_LAMBDA)
         gamma = np.ones(len(sizes))
-        if w.selects:  # Start with a prior that has the power of Y, and with noise at 10 dB.
+        if w.selects:  # Start with a prior that has the power of Y, and a guess at the noise.
             power = np.mean(np.abs(Y) ** 2)
             gamma *= power * N / M
-            lam = power / 10 if w.learn_lambda else lam
+            lam = _first_lambda(D, Y, power) if w.learn_lambda else lam
         self._load(_Fit(-math.inf, np.arange(len(sizes)), gamma, B, lam))
         noise = max(np.sum(np.abs(Y) ** 2) / Y.size, LEAST_LAMBDA) if w.learn_lambda else lam
         cost = np.sum(np.abs(Y) ** 2) / (L * noise) + N * math.log(noise)

@@ -1,4 +1,4 @@
-"""The warnings of `recover`'s method `auto`."""
+"""The warnings of `recover`'s own searches: that of `auto`, and that of the block model."""
 
 from ...core.solvers.base import Solution
 from ...utils.diagnostics import Setting
@@ -35,4 +35,21 @@ def warn_of_fit(problem: ScaledProblem, solution: Solution) -> None:
             f"{len(problem.unobserved)} rows of X were not observed, since their columns of Phi "
             f"are zero (the first is row {problem.unobserved[0] + 1}, counting from 1). They are "
             "left at zero, with an X_std as large as a source"
+        )
+
+
+def warn_of_block_fit(problem: ScaledProblem, solution: Solution) -> None:
+    """Warn if the blocks leave most of Y, or if there are too many for the answer to be unique."""
+    N, M = problem.Phi.shape
+    left = problem.unexplained(solution)
+    if left > UNEXPLAINED:
+        warn(
+            f"the blocks leave {left:.0%} of Y's energy unexplained. Y may be mostly noise, X may "
+            "not be block-sparse, or the entries of a block may be in different units. Try it "
+            "without blocks"
+        )
+    elif N <= len(solution.support) and N < M:
+        warn(
+            f"the blocks have {len(solution.support)} rows for {N} measurements, so they could fit "
+            "any Y. X may not be block-sparse. Try it without blocks"
         )
