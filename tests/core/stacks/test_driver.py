@@ -6,11 +6,12 @@ from helpers import cell
 from scipy import sparse
 
 from tsbl_port import MSBL, TsblWarning, recover
-from tsbl_port.core.stacks import driver, layout
+from tsbl_port.core.stacks import driver, layout, pages
 from tsbl_port.core.stacks.driver import StackDriver
 from tsbl_port.dispatch.function_table import FUNCTIONS
 from tsbl_port.dispatch.solve import solve_all
 from tsbl_port.io.formats.storable import Storable, as_doubles
+from tsbl_port.utils.diagnostics import speaking_to
 from tsbl_port.utils.errors import warn
 from tsbl_port.utils.sharing import identity
 
@@ -139,3 +140,16 @@ def test_a_stack_that_does_not_fit_is_refused(Phi, stack, options, words):
     if not options:
         with pytest.raises(ValueError, match=words):
             recover(Phi, stack)
+
+
+def test_nested_lists_and_two_pages_are_a_stack():
+    assert pages.is_stack(Y.tolist()) and not pages.is_stack(PHI.tolist())
+    assert not pages.is_stack([[]])
+    pages.refuse_stack("compare", "Y", Y[:, :, :1], "Y[:, :, k]")
+    with pytest.raises(ValueError, match="a stack of 2"):
+        pages.refuse_stack("compare", "Y", Y, "Y[:, :, k]")
+
+
+def test_matlab_counts_pages_from_one():
+    with speaking_to("matlab"):
+        assert pages.page_name(2) == "page 3, Y(:,:,3)"
