@@ -1,1 +1,1 @@
-"""One algorithm a file. `toolbox` runs those of the toolbox, from `Settings` to a `Solution`."""
+"""The algorithms, one to a file. `loops` runs those of the toolbox, from settings to a solution."""
