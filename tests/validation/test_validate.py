@@ -89,7 +89,7 @@ def test_report_is_self_contained_and_names_stay_text(here, tsbl):
     for _ in range(2):
         assert tsbl("validate", ".", "--report", "page.html")[0] == 1
     page = (here / "page.html").read_text()
-    assert page.count("<svg") == 1 and "&lt;img src=x&gt;" in page and "1 of 2 cases" in page
+    assert page.count("<svg") == 1 and "&lt;img src=x&gt;" in page and "1 of 2 calls" in page
     assert not any(word in page for word in ("<img", "<script", "http"))
     (here / "page.html").write_text("mine")
     assert tsbl("validate", "case.mat", "--report", "page.html")[0] == 1
