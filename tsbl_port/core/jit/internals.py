@@ -20,7 +20,7 @@ from numba.core.registry import cpu_target
 from . import rules
 from .lean_builtins import REPLACEMENTS
 
-_signatures: dict[tuple[Any, ...], Any] = {}  # by a function's type, and those of its arguments
+_answers: dict[tuple[str, Any], Any] = {}  # of Numba's methods, by name and arguments
 
 
 def _has(owner: Any, *names: str) -> None:
@@ -124,25 +124,46 @@ def collector_paused() -> Iterator[None]:
 
 
 @contextlib.contextmanager
+def _remembered(owner: Any, name: str, key: Callable[..., Any]) -> Iterator[None]:
+    """Memoise a method of one object, by a key of its arguments. A key of None is not stored."""
+    method = getattr(owner, name)
+
+    def remembering(*arguments: Any) -> Any:
+        if (known := key(*arguments)) is None:
+            return method(*arguments)
+        if (name, known) not in _answers:
+            _answers[name, known] = method(*arguments)
+        return _answers[name, known]
+
+    setattr(owner, name, remembering)
+    try:
+        yield
+    finally:
+        delattr(owner, name)
+
+
+def _call_key(function: Any, arguments: Any, keywords: Any) -> Any:
+    return None if keywords else (function, *arguments)
+
+
+def _function_key(value: Any) -> Any:
+    return value if isinstance(value, FunctionType) else None
+
+
+@contextlib.contextmanager
 def typing_remembered() -> Iterator[None]:
-    """Numba tries every rule that it has for each `+` and `[]`, and again in each of its passes."""
-    context = cpu_target.typing_context
-    resolve = context.resolve_function_type
+    """Keep the answers to three questions that Numba asks again in each of its passes.
 
-    def remembering(function: Any, arguments: Any, keywords: Any) -> Any:
-        if keywords:
-            return resolve(function, arguments, keywords)
-        key = (function, *arguments)
-        if key not in _signatures:
-            _signatures[key] = resolve(function, arguments, keywords)
-        return _signatures[key]
-
-    with global_compiler_lock:  # so that no other code is compiled meanwhile
-        context.resolve_function_type = remembering
-        try:
-            yield
-        finally:
-            del context.resolve_function_type
+    It tries every rule that it has for each `+` and `[]`, raises and catches an error to find the
+    type of each function, and has LLVM parse a module for the size of each variable.
+    """
+    with (
+        global_compiler_lock,  # so that no other code is compiled meanwhile
+        _remembered(cpu_target.typing_context, "resolve_function_type", _call_key),
+        _remembered(cpu_target.typing_context, "resolve_value_type", _function_key),
+        _remembered(cpu_target.target_context, "get_abi_sizeof", str),
+    ):
+        yield
 
 
 def _with_lean_builtins(function: Any) -> Callable[..., Any]:
@@ -170,9 +191,10 @@ def compile_kernel(
     )
     flags = Flags()
     cpu_target.options.parse_as_flags(flags, {"nopython": True, **options()})
-    _has(flags, "no_compile", "no_cpython_wrapper", "forceinline")
+    _has(flags, "no_compile", "no_cpython_wrapper", "forceinline", "nrt")
     flags.no_compile = flags.no_cpython_wrapper = True
     flags.forceinline = inline
+    flags.nrt = False  # a kernel has no references to count
     context = cpu_target.target_context
     code = _UnlinkedCode(context.codegen(), function.__name__)
     return compile_extra(
