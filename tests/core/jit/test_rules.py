@@ -85,6 +85,9 @@ for is_complex in (False, True):
 line = np.exp(1j * np.pi * np.outer(range(13), np.linspace(-1, 1, 127))) / 3
 for Y in (line[:, [5, 50]], line[:, [5]]):
     assert np.allclose(t.TMSBL(line, Y, max_iters=10).X, oracle.TMSBL(line, Y, max_iters=10)[0])
+p = t.make_problem(130, 135, 1, 2, snr=20)  # cut into tiles, with shared products
+X = t.MFOCUSS(p.Phi, p.Y, 1e-4, max_iters=1, threads=1).X
+assert np.allclose(X, oracle.MFOCUSS(p.Phi, p.Y, 1e-4, max_iters=1)[0])
 p = t.make_problem(8, 12, 2, 1, snr=30)
 print(t.recover(p.Phi, p.Y).support.tolist() == p.support.tolist())
 """

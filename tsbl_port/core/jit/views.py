@@ -5,9 +5,11 @@ them free to pass around and several times quicker to compile. Under NUMBA_DISAB
 NumPy arrays, with bounds checks.
 """
 
+import ctypes
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import models, register_model
@@ -42,6 +44,20 @@ def prefetch(matrix: Array, row: int, column: int) -> None:
 def line_width(like: Array) -> int:
     """Return the number of elements in a cache line."""
     return 64 // like.itemsize
+
+
+def store_view(table: Array, row: int, matrix: Array) -> None:
+    """Write where a matrix lies into a row of an int64 table, for another thread to load."""
+    table[row, :4] = matrix.ctypes.data, matrix.strides[0], *matrix.shape
+
+
+def load_view(table: Array, row: int, like: Array) -> Array:
+    """Return the matrix that `store_view` wrote into that row, with the dtype of `like`."""
+    address, stride, rows, columns = map(int, table[row, :4])
+    size = (rows - 1) * stride + columns * like.itemsize
+    memory: Any = (ctypes.c_char * size).from_address(address)
+    matrix = np.ndarray((rows, columns), like.dtype, memory, strides=(stride, like.itemsize))
+    return matrix.view(type(like))
 
 
 class View(types.Type):
@@ -164,6 +180,21 @@ def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
 @primitive(line_width, lambda like: types.int64)
 def _line_width(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return ir.IntType(64)(512 // signature.args[0].dtype.bitwidth)
+
+
+@primitive(store_view, lambda table, row, matrix: types.none)
+def _store_view(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    table, row, view = arguments
+    address = _address(context, builder, signature.args[0], table, row, _WORD(0))
+    builder.store(view, pointer_to(builder, address, view.type))
+    return context.get_dummy_value()
+
+
+@primitive(load_view, lambda table, row, like: like)
+def _load_view(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    table, row, like = arguments
+    address = _address(context, builder, signature.args[0], table, row, _WORD(0))
+    return builder.load(pointer_to(builder, address, like.type), typ=like.type)
 
 
 def declared(builder: Any, name: str, prototype: Any) -> Any:

@@ -6,10 +6,10 @@ from ...utils.types import Array
 from ..jit.compiling import kernel
 from ..jit.lanes import WIDTH, abs2, lanes
 from ..jit.views import corner, tail
-from ..linalg.cholesky import inverse_factor
 from ..linalg.dense import PLAIN, column_energies, product, triangular_energies
 from ..linalg.eigen import floored_eigen
-from .panels import MEANS_AND_VARIANCES, run_job
+from .factor import shared_inverse_factor
+from .panels import MEANS_AND_VARIANCES, run_job, shared_product
 from .posterior import TINY_GAMMA, form_for_gamma, form_keeps_digits, update_gamma_by_forms
 from .state import B_AR1, B_FIXED, BLOCK, State
 
@@ -111,7 +111,7 @@ def factor_B(w: State) -> None:
     inverse_diagonal = w.other_scratch_vector
     for l in range(L):
         no_ridge[l] = 0.0
-    if inverse_factor(w.whitener, inverse_diagonal, w.B, no_ridge, L) < math.inf:
+    if shared_inverse_factor(w, w.whitener, inverse_diagonal, w.B, no_ridge, L) < math.inf:
         trace = 0.0
         inverse_trace = 0.0
         for l in range(L):
@@ -157,7 +157,7 @@ def _sum_deferred_products(w: State, extra: Array) -> None:
         for k in range(n + 1):
             G[n, k] = w.G[n, k]
             G[k, n] = w.G[n, k].conjugate()
-    product(VG, w.V, G, w.L, N, N, PLAIN)
+    shared_product(w, VG, w.V, G, w.L, N, N, PLAIN)
     for k in range(w.L):
         for l in range(k + 1):
             total = extra[k, l]

@@ -20,7 +20,6 @@ from ...utils.types import Array
 from ..jit.compiling import complex_kernel
 from ..jit.lanes import WIDTH, lanes, paired, total, zeros
 from ..jit.views import row_of
-from ..linalg.dense import ADJOINT, LOWER_ONLY, product
 from .state import State
 
 _LEAST_GAIN = 12  # N^2 / D. These sums wait on memory, where the products that they replace do not
@@ -171,7 +170,7 @@ def sum_lags(w: State, part: int, first: int, last: int) -> None:
 def gram_from_lags(w: State) -> None:
     """Set G's lower triangle from the parts of `lag_sums`."""
     sums = row_of(w.lag_sums, 0)
-    for part in range(1, w.parts):
+    for part in range(1, w.groups):
         for d in range(0, w.lag_count, WIDTH):
             sums[lanes(d)] = sums[lanes(d)] + w.lag_sums[part, lanes(d)]
     for n in range(w.N):
@@ -182,11 +181,10 @@ def gram_from_lags(w: State) -> None:
 
 @complex_kernel
 def fold_into_lags(w: State, is_form: bool) -> None:
-    """Set `lag_weights` to s: for the S in `square` if `is_form`, and else for S = F* F."""
+    """Set `lag_weights` to s, for the S in `square`: folded if `is_form`, else a lower triangle."""
     s = w.lag_weights
     S = w.square  # folded into its upper triangle
     if not is_form:
-        product(S, w.F, w.F, w.N, w.N, w.N, ADJOINT | LOWER_ONLY)
         for n in range(w.N):
             for k in range(n):
                 S[k, n] = 2 * S[n, k].conjugate()

@@ -1,7 +1,12 @@
-"""The two passes over a wide Phi, cut into parts that any number of threads can share.
+"""The large jobs of a step, cut into parts that any number of threads can share.
 
-The parts depend on the problem alone and are summed in their own order, so the result is the same
-to the last bit whoever computes them. Helper threads watch a counter in the workspace.
+- A Gram matrix is cut by groups of Phi's columns. If those are few, it is also cut into tiles.
+- The pass that applies its inverse is cut by columns of Phi.
+- Any other large product, such as that of a Cholesky panel, is cut by columns of its result.
+
+The parts depend on the problem alone, no two write the same number, and the groups are summed in
+their own order. So the result is the same to the last bit whoever computes them. Helper threads
+watch a counter in the workspace.
 """
 
 import math
@@ -9,11 +14,20 @@ import math
 from ...utils.types import Array
 from ..jit.compiling import entry_point, kernel
 from ..jit.lanes import WIDTH, lanes
-from ..jit.views import corner, prefetch, row_of, tail
-from ..jit.words import fetch_add, peek, publish
-from ..linalg.dense import ADD, ADJOINT, LOWER_ONLY, PLAIN, product, triangular_energies
+from ..jit.views import corner, load_view, prefetch, row_of, store_view, tail
+from ..jit.words import fetch_add, peek, publish, yield_core
+from ..linalg.dense import (
+    ADD,
+    ADJOINT,
+    LOWER_ONLY,
+    PLAIN,
+    UPPER_B,
+    product,
+    product_columns,
+    triangular_energies,
+)
 from .lags import fold_into_lags, forms_from_lags, sum_lags
-from .state import BLOCK, GRAM_BLOCK, WIDEST_TILE, State
+from .state import BLOCK, ENOUGH_PARTS, GRAM_BLOCK, SMALLEST_BAND, WIDEST_TILE, State
 
 # Values of `State.job`. The first pass forms a Gram matrix:
 GRAM = 0  # Phi diag(gamma) Phi*
@@ -22,8 +36,12 @@ WHITENED_GRAM = 1  # the same of F Phi, where `square` holds F*
 MEANS = 2  # muH
 MEANS_AND_VARIANCES = 3  # and 1 - q
 QUADRATIC_FORMS = 4  # only phi* S phi, where `square` holds S
+PRODUCT = 5  # not a pass, but the product that `shared_product` has described
 
-_POLLS = 2**20  # before an idle helper returns to Python: well under a millisecond
+_F_ADJOINT_F = ADJOINT | LOWER_ONLY | UPPER_B
+_LEAST_SHARED_WORK = 200_000  # multiplications. A smaller product is not cut
+_POLLS = 2**13  # of a waiting thread before it yields its core: a few microseconds
+_YIELDS = 2**7  # before an idle helper returns to Python: under a millisecond
 
 
 @kernel
@@ -38,28 +56,38 @@ def posterior_means(
 
 
 @kernel
-def _gram_part(w: State, part: int, first: int, last: int, thread: int) -> None:
-    """Set one part's Gram matrix to the sum of gamma_i phi_i phi_i*, for i from first to last."""
+def _gram_part(w: State, group: int, tile: int, first: int, last: int, thread: int) -> None:
+    """Set a tile of a group's sum of gamma_i phi_i phi_i*, for i from first to last."""
     N = w.N
+    side = ((N - 1) // (w.bands * WIDEST_TILE) + 1) * WIDEST_TILE
+    top = tile // w.bands * side
+    left = tile % w.bands * side
+    if left > top or top >= N:
+        return
+    rows = min(side, N - top)
+    flags = ADJOINT | (LOWER_ONLY if left == top else PLAIN)
     weighted = corner(w.scratch_for_threads, 2 * thread * GRAM_BLOCK, 0)
-    total = corner(w.partial_sums, part * N, 0)
-    if w.job == GRAM and part == 0:
-        total = w.G
+    total = corner(w.partial_sums, group * N + top, left)
+    if w.job == GRAM and group == 0:
+        total = corner(w.G, top, left)
     for start in range(first, last, GRAM_BLOCK):
         if w.cancelled:
             return
         count = min(GRAM_BLOCK, last - start)
-        for i in range(count):
-            root = math.sqrt(w.gamma[start + i])
-            for n in range(0, N, WIDTH):
-                prefetch(w.PhiH, start + i + GRAM_BLOCK, n)
-                weighted[i, lanes(n)] = root * w.PhiH[start + i, lanes(n)]
+        for band in range(left, top + 1, max(top - left, 1)):  # once, on the diagonal
+            for i in range(count):
+                root = math.sqrt(w.gamma[start + i])
+                for n in range(band, min(band + side, N), WIDTH):
+                    prefetch(w.PhiH, start + i + GRAM_BLOCK, n)
+                    weighted[i, lanes(n)] = root * w.PhiH[start + i, lanes(n)]
         A = weighted
         if w.job == WHITENED_GRAM:
             A = corner(weighted, GRAM_BLOCK, 0)
             product(A, weighted, w.square, count, N, N, PLAIN)
-        accumulation = ADD if start > first else PLAIN
-        product(total, A, A, N, N, count, ADJOINT | LOWER_ONLY | accumulation)
+        product(
+            total, corner(A, 0, top), corner(A, 0, left), rows, min(side, N - left), count, flags
+        )
+        flags |= ADD
 
 
 @kernel
@@ -87,58 +115,106 @@ def _posterior_part(w: State, first: int, last: int) -> None:
 
 @kernel
 def _take_parts(w: State, thread: int) -> None:
-    """Claim and compute parts, until none is left."""
+    """Claim and compute parts, from the last to the first, until none is left."""
     while True:
-        remaining = fetch_add(w.unclaimed, -1)
-        if remaining <= 0:
+        part = fetch_add(w.unclaimed, -1) - 1
+        if part < 0:
             return
-        part = w.parts - remaining
-        first = part * w.part_size
-        last = min(first + w.part_size, w.m)
-        if w.job == GRAM and w.uses_lags:
-            sum_lags(w, part, first, last)
-        elif w.job <= WHITENED_GRAM:
-            _gram_part(w, part, first, last, thread)
-        else:
+        group = part % w.groups
+        first = group * w.group_size
+        last = min(first + w.group_size, w.m)
+        if w.job == PRODUCT:
+            C = load_view(w.operands, 0, w.G)
+            A = load_view(w.operands, 1, C)
+            B = load_view(w.operands, 2, C)
+            flags = w.product_flags
+            # The longest strips go first, which in a lower triangle are those on the left.
+            first = (w.groups - 1 - part if flags & LOWER_ONLY else part) * WIDEST_TILE
+            last = min(first + WIDEST_TILE, w.product_columns)
+            product_columns(C, A, B, w.product_rows, first, last, w.product_depth, flags)
+        elif w.job > WHITENED_GRAM:
             _posterior_part(w, first, last)
+        elif w.uses_lags and w.job == GRAM:
+            sum_lags(w, group, first, last)
+        else:
+            _gram_part(w, group, part // w.groups, first, last, thread)
         fetch_add(w.unfinished, -1)
 
 
 @kernel
-def run_job(w: State, job: int) -> None:
-    """Do one pass, with any helpers that are free. A Gram matrix is left in its parts."""
-    parts = 1
-    while 2 * parts <= min(w.most_parts, w.m // BLOCK):
-        parts *= 2
-    tiles = (w.m - 1) // (parts * WIDEST_TILE) + 1  # whole ones, so that no two parts write one
-    w.part_size = tiles * WIDEST_TILE
-    w.parts = (w.m - 1) // w.part_size + 1
+def _share(w: State, job: int, parts: int) -> None:
+    """Compute the parts of a job, with any helpers that are free, and wait for the last."""
     w.job = job
-    if w.uses_lags and job >= MEANS_AND_VARIANCES:
-        fold_into_lags(w, job == QUADRATIC_FORMS)
-    publish(w.unfinished, w.parts)
-    publish(w.unclaimed, w.parts)
+    publish(w.unfinished, parts)
+    publish(w.unclaimed, parts)
     _take_parts(w, 0)
-    while peek(w.unfinished) > 0:
-        pass
+    polls = 0
+    while peek(w.unfinished):
+        polls += 1
+        if polls % _POLLS == 0:  # the helper may be waiting for this very core
+            yield_core()
 
 
 @kernel
-def add_parts(w: State, total: Array) -> None:
-    """Add the later parts of a Gram matrix to its first."""
+def shared_product(
+    w: State, C: Array, A: Array, B: Array, rows: int, columns: int, depth: int, flags: int
+) -> None:
+    """Compute a `product`, which threads share if it is large. A part must not call this."""
+    if rows * columns * depth < _LEAST_SHARED_WORK:
+        product(C, A, B, rows, columns, depth, flags)
+        return
+    store_view(w.operands, 0, C)
+    store_view(w.operands, 1, A)
+    store_view(w.operands, 2, B)
+    w.product_rows = rows
+    w.product_columns = columns
+    w.product_depth = depth
+    w.product_flags = flags
+    w.groups = (columns - 1) // WIDEST_TILE + 1
+    _share(w, PRODUCT, w.groups)
+
+
+@kernel
+def run_job(w: State, job: int) -> None:
+    """Do one pass over Phi. A Gram matrix is left as one sum for each group."""
     N = w.N
-    for part in range(1, w.parts):
+    if w.uses_lags and job >= MEANS_AND_VARIANCES:
+        if job == MEANS_AND_VARIANCES:
+            shared_product(w, w.square, w.F, w.F, N, N, N, _F_ADJOINT_F)
+        fold_into_lags(w, job == QUADRATIC_FORMS)
+    groups = 1
+    while 2 * groups <= min(w.most_groups, w.m // BLOCK):
+        groups *= 2
+    bands = 1
+    while groups * bands * bands < ENOUGH_PARTS and bands * SMALLEST_BAND < N:
+        bands += 1
+    if job >= MEANS:  # which has no sums to add, so that more groups cost nothing
+        groups *= 2 * bands * bands - 1
+    w.bands = bands if job == GRAM and not w.uses_lags else 1
+    # Groups are whole tiles wide, so that no two write one.
+    w.group_size = ((w.m - 1) // (groups * WIDEST_TILE) + 1) * WIDEST_TILE
+    w.groups = (w.m - 1) // w.group_size + 1
+    _share(w, job, w.groups * w.bands * w.bands)
+
+
+@kernel
+def add_groups(w: State, total: Array) -> None:
+    """Add the later groups' sums of a Gram matrix to the first."""
+    N = w.N
+    for group in range(1, w.groups):
         for n in range(N):
             for k in range(0, n + 1, WIDTH):
-                total[n, lanes(k)] = total[n, lanes(k)] + w.partial_sums[part * N + n, lanes(k)]
+                total[n, lanes(k)] = total[n, lanes(k)] + w.partial_sums[group * N + n, lanes(k)]
 
 
 @entry_point
 def assist(w: State, thread: int) -> None:
     """Take parts as they come, until none has come for a while."""
     idle = 0
-    while idle < _POLLS and not peek(w.dismissed):
+    while idle < _POLLS * _YIELDS and not peek(w.dismissed):
         idle += 1
         if peek(w.unclaimed) > 0:
             _take_parts(w, thread)
             idle = 0
+        elif idle % _POLLS == 0:
+            yield_core()

@@ -15,8 +15,17 @@ from ...utils.types import Array
 from ..jit.compiling import kernel
 from ..jit.lanes import WIDTH, abs2, lanes, zeros
 from ..jit.views import corner, row_of
-from ..linalg.cholesky import inverse_factor
-from ..linalg.dense import ADD, ADJOINT, LOWER_ONLY, PLAIN, UPPER_A, column_energies, product
+from ..linalg.dense import (
+    ADD,
+    ADJOINT,
+    LOWER_ONLY,
+    PLAIN,
+    UPPER_A,
+    UPPER_B,
+    column_energies,
+    product,
+)
+from .factor import shared_inverse_factor
 from .lags import gram_from_lags
 from .orthogonal import orthogonal_posterior
 from .panels import (
@@ -25,8 +34,9 @@ from .panels import (
     MEANS_AND_VARIANCES,
     QUADRATIC_FORMS,
     WHITENED_GRAM,
-    add_parts,
+    add_groups,
     run_job,
+    shared_product,
 )
 from .state import State
 
@@ -56,9 +66,9 @@ def form_gram(w: State) -> None:
         if w.uses_lags:
             gram_from_lags(w)
         else:
-            add_parts(w, w.G)
+            add_groups(w, w.G)
     elif not w.gram_is_current:
-        product(w.G, w.PhiH, w.Phi, m, m, N, LOWER_ONLY)
+        shared_product(w, w.G, w.PhiH, w.Phi, m, m, N, LOWER_ONLY)
         product(w.PhiHY, w.PhiH, w.Y, m, w.L, N, PLAIN)
         w.gram_is_current = True
 
@@ -76,11 +86,11 @@ def posterior(w: State, nu: float, first: int, columns: int, variances: bool) ->
     is_wide = w.m >= N
     for i in range(n):
         w.ridge[i] = nu if is_wide else nu / max(w.gamma[i], TINY_GAMMA)
-    condition = inverse_factor(w.F, w.inverse_diagonal, w.G, w.ridge, n)
+    condition = shared_inverse_factor(w, w.F, w.inverse_diagonal, w.G, w.ridge, n)
     if w.uses_lags and not condition < min(w.lag_condition_limit, CONDITION_LIMIT):
         w.lags_resume_at = 2 * w.count + 2  # so that few steps are tried both ways
         form_gram(w)
-        condition = inverse_factor(w.F, w.inverse_diagonal, w.G, w.ridge, n)
+        condition = shared_inverse_factor(w, w.F, w.inverse_diagonal, w.G, w.ridge, n)
     is_well_conditioned = condition < CONDITION_LIMIT
     has_factor = is_well_conditioned or (is_wide and condition < _REFINABLE and _refine(w, nu))
     if w.cancelled:
@@ -114,7 +124,7 @@ def _apply_factor(w: State, nu: float, first: int, columns: int) -> float:
     Z = w.scratch_n_by_L
     solution = w.V if is_wide else corner(w.muH, first, 0)
     product(Z, w.F, corner(right_side, 0, first), n, columns, n, UPPER_A)
-    product(solution, Z, w.F, columns, n, n, ADJOINT)
+    shared_product(w, solution, Z, w.F, columns, n, n, ADJOINT | UPPER_B)
     return unexplained
 
 
@@ -156,7 +166,7 @@ def form_keeps_digits(w: State, V: Array) -> bool:
 def _misfit(w: State, first: int, columns: int) -> float:
     """|Y - Phi mu|^2 over those columns."""
     fitted = w.scratch_L_by_N
-    product(fitted, corner(w.muH, first, 0), w.PhiH, columns, w.N, w.m, PLAIN)
+    shared_product(w, fitted, corner(w.muH, first, 0), w.PhiH, columns, w.N, w.m, PLAIN)
     misfit = 0.0
     for l in range(columns):
         for k in range(w.N):
@@ -172,7 +182,7 @@ def _refine(w: State, nu: float) -> bool:
     """
     N = w.N
     FH = w.square
-    whitened_C = w.partial_sums  # its first part, to which the others are added
+    whitened_C = w.partial_sums  # the first group's sum, to which the others are added
     second_F = w.scratch_n_by_n
     scratch = w.scratch_for_qr
     no_ridge = w.scratch_vector
@@ -182,14 +192,14 @@ def _refine(w: State, nu: float) -> bool:
             FH[n, k] = w.F[k, n].conjugate()
             scratch[n, k] = nu * FH[n, k]
     run_job(w, WHITENED_GRAM)
-    add_parts(w, whitened_C)
-    product(whitened_C, w.F, scratch, N, N, N, UPPER_A | LOWER_ONLY | ADD)  # adds nu F F*
-    condition = inverse_factor(second_F, w.inverse_diagonal, whitened_C, no_ridge, N)
+    add_groups(w, whitened_C)
+    shared_product(w, whitened_C, w.F, scratch, N, N, N, UPPER_A | LOWER_ONLY | ADD)  # adds nu F F*
+    condition = shared_inverse_factor(w, second_F, w.inverse_diagonal, whitened_C, no_ridge, N)
 
     for n in range(N):
         for k in range(N):
             scratch[n, k] = w.F[n, k]
-    product(w.F, second_F, scratch, N, N, N, UPPER_A)
+    shared_product(w, w.F, second_F, scratch, N, N, N, UPPER_A)
     column_energies(w.inverse_diagonal, w.F, N, N)
     return condition < CONDITION_LIMIT
 
@@ -203,11 +213,11 @@ def form_for_gamma(w: State, F: Array, V: Array) -> None:
     """
     N = w.N
     S = w.square
-    product(S, V, V, N, N, w.L, ADJOINT | LOWER_ONLY)
+    shared_product(w, S, V, V, N, N, w.L, ADJOINT | LOWER_ONLY)
     for n in range(N):
         for k in range(0, n + 1, WIDTH):
             S[n, lanes(k)] = (-1 / w.L) * S[n, lanes(k)]
-    product(S, F, F, N, N, N, ADJOINT | LOWER_ONLY | ADD)
+    shared_product(w, S, F, F, N, N, N, ADJOINT | LOWER_ONLY | ADD)
     for n in range(N):
         for k in range(n):
             S[k, n] = 2 * S[n, k].conjugate()

@@ -12,7 +12,8 @@ from ..linalg.eigen import WORK_PER_ROW
 BLOCK = 256  # columns of Phi worked on at a time, so that intermediate results stay in cache
 GRAM_BLOCK = 96  # the same, for a Gram matrix
 WIDEST_TILE = 32  # columns that a product may take at once, on any CPU
-_MOST_PARTS = 16  # into which a pass over Phi is cut for threads
+ENOUGH_PARTS = 16  # into which a Gram matrix is cut for threads
+SMALLEST_BAND = 128  # a Gram matrix is cut no further once its tiles have this many rows or fewer
 _PANEL_ENTRIES = 4096  # of Phi, which the first cache holds from one product to the next
 
 # Values of `State.status`.
@@ -98,15 +99,21 @@ class State(Workspace):
     change: Array = array("one", "L")  # of one row of mu, in the last step
     change_in_samples: Array = array("one", "samples")  # the same, in the caller's columns
 
-    # ---- The pass over Phi that is under way, which threads share.
+    # ---- The job that is under way, which threads share.
     job: int = scalar(int)  # what it computes; `panels` has the values
-    first_column: int = scalar(int)  # of Y, from which on it solves ...
+    first_column: int = scalar(int)  # of Y, from which on a pass over Phi solves ...
     columns: int = scalar(int)  # ... for this many
     panel: int = scalar(int)  # columns of Phi that go through all its products at a time
-    most_parts: int = scalar(int)  # that `partial_sums` has room for
-    parts: int = scalar(int)  # that it is cut into
-    part_size: int = scalar(int)  # columns of Phi in each
-    partial_sums: Array = array("sums", "n")  # an N x N Gram matrix for each part
+    most_groups: int = scalar(int)  # that `partial_sums` has room for
+    groups: int = scalar(int)  # of columns, into which a pass cuts Phi
+    group_size: int = scalar(int)  # columns in each
+    bands: int = scalar(int)  # a Gram matrix is cut into bands x bands tiles
+    partial_sums: Array = array("sums", "n")  # an N x N Gram matrix for each group
+    operands: Array = array("three", "one", dtype="int64")  # where C, A and B of a product lie
+    product_rows: int = scalar(int)  # and its other arguments
+    product_columns: int = scalar(int)
+    product_depth: int = scalar(int)
+    product_flags: int = scalar(int)
     unclaimed: Array = array("one", dtype="int64")  # parts that no thread has taken
     unfinished: Array = array("one", dtype="int64")  # parts that are not done
     dismissed: Array = array("one", dtype="int64")  # 1 once the helper threads may end
@@ -116,7 +123,7 @@ class State(Workspace):
     lag_codes: Array = array("lag_N", "lag_N", dtype="int64")
     lag_products: Array = array("lag_M", "lags")  # K
     lag_row: Array = array("lag_M", dtype="int64")  # of K, for each active row
-    lag_sums: Array = array("parts", "lags")  # each part's share of K' gamma
+    lag_sums: Array = array("groups", "lags")  # each group's share of K' gamma
     lag_weights: Array = array("lags")  # s
     lag_condition_limit: float = scalar(float)  # a step beyond it takes the usual path ...
     lags_resume_at: int = scalar(int)  # ... and so do those before this count
@@ -195,11 +202,12 @@ class State(Workspace):
         B_size = L if uses_B else 0
         side = max(n, B_size)  # the largest that anything factors
         samples = L if basis is None else basis.shape[1]
-        parts = max(1, min(_MOST_PARTS, M // BLOCK, 2 * M // N))  # their sums take no more than Phi
-        self.threads = min(threads, parts)
+        groups = max(1, min(ENOUGH_PARTS, M // BLOCK, 2 * M // N))  # their sums are at most 2 Phi
+        self.threads = min(threads, max(groups, n // WIDEST_TILE if n > SMALLEST_BAND else 1))
         super().__init__(
             Phi.dtype,
             one=1,
+            three=3,
             N=N,
             M=-(-M // WIDEST_TILE) * WIDEST_TILE,
             L=L,
@@ -213,8 +221,8 @@ class State(Workspace):
             B_thrice=3 * padded(B_size),
             side=side,
             vector=max(N, side),
-            parts=parts,
-            sums=parts * n,
+            groups=groups,
+            sums=groups * n,
             lags=lags,
             lag_N=N if lags else 0,
             lag_M=M if lags else 0,
@@ -228,7 +236,7 @@ class State(Workspace):
         self.m = M
         self.samples = samples
         self.work_size = WORK_PER_ROW * side
-        self.most_parts = parts
+        self.most_groups = groups
         whole_tiles = _PANEL_ENTRIES // N // WIDEST_TILE * WIDEST_TILE
         self.panel = max(2 * WIDEST_TILE, min(BLOCK, whole_tiles))
         self.row_flops = 2 * N * (splits * n + 3 * L) + 4 * B_size**2

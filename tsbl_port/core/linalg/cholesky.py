@@ -6,13 +6,14 @@ from ...utils.types import Array
 from ..jit.compiling import inlined_kernel, kernel
 from ..jit.lanes import WIDTH, abs2, lanes, padded, zeros
 from ..jit.views import corner
-from .dense import ADJOINT, SUBTRACT, column_energies, product
+from .dense import ADJOINT, SUBTRACT, UPPER_B, column_energies, product
 
-_PANEL = 32  # rows that are eliminated one by one, after one product with all those below
+PANEL = 32  # rows that are eliminated one by one, after one product with all those below
+PANEL_UPDATE = ADJOINT | SUBTRACT | UPPER_B  # the flags of that product
 
 
 @inlined_kernel
-def _eliminate(F: Array, i: int, bottom: int, half: int) -> bool:
+def eliminate(F: Array, i: int, bottom: int, half: int) -> bool:
     """Finish row i from the rows below it, down to `bottom`. False if its pivot is not positive.
 
     Its non-zeros run from column i to column half + i. They are taken five lanes at a time, which
@@ -56,6 +57,18 @@ def _eliminate(F: Array, i: int, bottom: int, half: int) -> bool:
     return True
 
 
+@inlined_kernel
+def load_panel(F: Array, K: Array, ridge: Array, top: int, bottom: int, half: int) -> None:
+    """Set rows top to bottom of F to those of [I | K + diag(ridge)]. Each half is `half` wide."""
+    for j in range(0, half, WIDTH):
+        for i in range(top, bottom):
+            F[i, lanes(j)] = zeros(F, lanes(j))
+            F[i, lanes(half + j)] = K[i, lanes(j)]
+    for i in range(top, bottom):
+        F[i, i] = 1.0
+        F[i, half + i] = K[i, i].real + ridge[i]
+
+
 @kernel
 def inverse_factor(F: Array, inverse_diagonal: Array, K: Array, ridge: Array, n: int) -> float:
     """Find the upper triangular F with F* F = H^-1, for H = K + diag(ridge), and diag(H^-1).
@@ -67,27 +80,17 @@ def inverse_factor(F: Array, inverse_diagonal: Array, K: Array, ridge: Array, n:
     diagonal, to within a factor n, and Inf where H is not numerically positive definite.
     """
     half = padded(n)
-    for j in range(0, half, WIDTH):
-        for i in range(n):
-            F[i, lanes(j)] = zeros(F, lanes(j))
-            F[i, lanes(half + j)] = K[i, lanes(j)]
-    for i in range(n):
-        F[i, i] = 1.0
-        F[i, half + i] = K[i, i].real + ridge[i]
-
-    bottom = n
-    while bottom > 0:
-        top = (bottom - 1) // _PANEL * _PANEL
+    for top in range((n - 1) // PANEL * PANEL, -1, -PANEL):
+        bottom = min(top + PANEL, n)
+        load_panel(F, K, ridge, top, bottom, half)
         if bottom < n:
             panel = corner(F, top, top)
             multiples = corner(F, bottom, half + top)
             finished = corner(F, bottom, top)
-            rows = bottom - top
-            product(panel, multiples, finished, rows, half + rows, n - bottom, ADJOINT | SUBTRACT)
+            product(panel, multiples, finished, PANEL, half + PANEL, n - bottom, PANEL_UPDATE)
         for i in range(bottom - 1, top - 1, -1):
-            if not _eliminate(F, i, bottom, half):
+            if not eliminate(F, i, bottom, half):
                 return math.inf
-        bottom = top
     column_energies(inverse_diagonal, F, n, n)
     condition = 0.0
     for i in range(n):

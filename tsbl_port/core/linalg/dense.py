@@ -17,6 +17,7 @@ ADD = 2  # add to C
 SUBTRACT = 4  # subtract from C
 LOWER_ONLY = 8  # only the lower triangle of C is needed
 UPPER_A = 16  # A is upper triangular
+UPPER_B = 32  # B is upper triangular, which shortens the sums of `product_columns`
 
 _ROW_BLOCK = 32  # rows that are read side by side, which is as many as a CPU can prefetch
 _AHEAD = 96  # columns by which a wide matrix is fetched before its use
@@ -84,10 +85,12 @@ def _narrow_block(C: Array, A: Array, B: Array, i: int, at: slice, depth: int, f
 
 
 @kernel
-def _one_row(C: Array, A: Array, B: Array, i: int, columns: int, depth: int, flags: int) -> None:
+def _one_row(
+    C: Array, A: Array, B: Array, i: int, first: int, columns: int, depth: int, flags: int
+) -> None:
     """Row i of a product, four lanes at a time. At the right edge the last is repeated."""
     last = (columns - 1) // WIDTH * WIDTH
-    for j0 in range(0, columns, 4 * WIDTH):
+    for j0 in range(first, columns, 4 * WIDTH):
         j1 = min(j0 + WIDTH, last)
         j2 = min(j0 + 2 * WIDTH, last)
         j3 = min(j0 + 3 * WIDTH, last)
@@ -104,15 +107,25 @@ def _one_row(C: Array, A: Array, B: Array, i: int, columns: int, depth: int, fla
                 break
 
 
-@kernel
+@inlined_kernel
 def product(C: Array, A: Array, B: Array, rows: int, columns: int, depth: int, flags: int) -> None:
-    """Set C = A B, unless `flags` say otherwise. A is rows x depth, and B is depth x columns.
+    """Set C = A B, unless `flags` say otherwise. A is rows x depth, and B is depth x columns."""
+    product_columns(C, A, B, rows, 0, columns, depth, flags)
+
+
+@kernel
+def product_columns(
+    C: Array, A: Array, B: Array, rows: int, first: int, columns: int, depth: int, flags: int
+) -> None:
+    """Compute the columns of a `product` from `first` on, which is a multiple of the tile width.
 
     It takes one strip of B at a time, which stays in the first cache while the rows of A pass.
     """
+    if flags & UPPER_B:
+        depth = min(depth, columns)
     step = tile_width(B)
     is_narrow = step > 2 * WIDTH and depth % 2 == 0  # real data, with all lanes in one register
-    for j in range(0, columns, step):
+    for j in range(first, columns, step):
         for i in range(j if flags & LOWER_ONLY else 0, rows - 3, 4):
             end = min(i + 4, columns) if flags & LOWER_ONLY else columns
             if step <= WIDTH or j + step <= padded(end):
@@ -124,7 +137,7 @@ def product(C: Array, A: Array, B: Array, rows: int, columns: int, depth: int, f
                     else:
                         _block(C, A, B, i, lanes(rest), depth, flags)
     for i in range(rows - rows % 4, rows):
-        _one_row(C, A, B, i, columns, depth, flags)
+        _one_row(C, A, B, i, first, columns, depth, flags)
 
 
 @kernel

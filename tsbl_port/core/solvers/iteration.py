@@ -125,12 +125,17 @@ def drive(run: Loop, w: State, observer: Observer | None) -> Solution:
     """Iterate to the end. An observer sees every iterate."""
     w.is_watched = observer is not None
     if w.threads > 1:
-        with _helpers(w):  # until pruning has left too little to share
-            while w.status == state.PAUSED and w.m * w.row_flops >= _FLOPS_WORTH_THREADS / 2:
+        with _helpers(w):
+            while w.status == state.PAUSED and _has_work_to_share(w):
                 _run_slice(run, w, observer)
     while w.status == state.PAUSED:
         _run_slice(run, w, observer)
     return _solution(w)
+
+
+def _has_work_to_share(w: State) -> bool:
+    """Return False once pruning has left too little for more than one thread."""
+    return w.m > state.SMALLEST_BAND and w.m * w.row_flops >= _FLOPS_WORTH_THREADS / 2
 
 
 @contextlib.contextmanager
