@@ -167,7 +167,7 @@ def test_identities_take_no_more_memory_than_X(solve):
 
 @pytest.mark.parametrize("solve", [TMSBL, partial(recover, method="tmsbl")])
 def test_a_shared_dictionary_is_checked_and_searched_for_lags_once(solve, monkeypatch):
-    Phi = np.exp(1j * np.pi * np.outer(range(16), np.linspace(-1, 1, 200))) / 4
+    Phi = np.exp(1j * np.pi * np.outer(range(16), np.linspace(-1, 1, 300))) / 4
     Y = np.dstack([Phi[:, [k, 100 + k]] @ [[1, 2], [1j, 1]] / 2 for k in range(5)])
     monkeypatch.setattr(iteration, "find_lags", search := Mock(wraps=iteration.find_lags))
     monkeypatch.setattr(checks, "dictionary", check := Mock(wraps=checks.dictionary))
@@ -176,6 +176,6 @@ def test_a_shared_dictionary_is_checked_and_searched_for_lags_once(solve, monkey
     assert np.array_equal(result.X[:, :, 4], solve(Phi, Y[:, :, 4], max_iters=20).X)
 
     irregular = Phi.copy()
-    irregular[5] *= np.exp(1j * np.arange(200) ** 2)
+    irregular[5] *= np.exp(1j * np.arange(300) ** 2)
     result = solve(np.dstack([Phi, irregular]), Y[:, :, :2], max_iters=20, threads=1)
     assert np.array_equal(result.X[:, :, 1], solve(irregular, Y[:, :, 1], max_iters=20).X)

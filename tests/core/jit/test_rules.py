@@ -44,6 +44,7 @@ def test_a_fault_is_named_with_its_line_and_numba_is_not_blamed(tmp_path, expres
 UNCOMPILED = """
 import numpy as np, oracle, tsbl_port as t
 from tsbl_port.core.kernels.state import State
+from tsbl_port.core.solvers import iteration
 from tsbl_port.recovery.auto.chain import Chain
 
 class Checked(np.ndarray):
@@ -82,6 +83,7 @@ for is_complex in (False, True):
         p = t.make_problem(*shape, 2, 2, dictionary="coherent", coherence=1 - 1e-8)
         X = t.MSBL(p.Phi, p.Y, 0, 0, max_iters=2).X
         assert np.allclose(X, oracle.MSBL(p.Phi, p.Y, 0, 0, max_iters=2)[0], atol=1e-6)
+iteration.may_gain_by_lags = lambda Phi: Phi.dtype == complex
 line = np.exp(1j * np.pi * np.outer(range(13), np.linspace(-1, 1, 127))) / 3
 for Y in (line[:, [5, 50]], line[:, [5]]):
     assert np.allclose(t.TMSBL(line, Y, max_iters=10).X, oracle.TMSBL(line, Y, max_iters=10)[0])

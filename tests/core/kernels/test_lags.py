@@ -6,7 +6,7 @@ import pytest
 from helpers import assert_close
 
 import tsbl_port
-from tsbl_port.core.kernels.lags import find_lags
+from tsbl_port.core.kernels.lags import find_lags, may_gain_by_lags
 from tsbl_port.core.solvers import iteration
 
 RNG = np.random.default_rng(0)
@@ -15,6 +15,11 @@ LINE = np.exp(1j * np.pi * np.outer(range(16), SINES)) / 4
 PLANE = np.exp(1j * np.pi * np.mgrid[:5, :5].reshape(2, -1).T @ RNG.uniform(-1, 1, (2, 300))) / 5
 DFT = np.fft.fft(np.eye(128))[RNG.permutation(128)[:40]] / 40**0.5
 REGULAR = {"line": (LINE, 16), "plane": (PLANE, 41), "DFT": (DFT, 65)}
+
+
+@pytest.fixture(autouse=True)
+def lags_at_any_size(monkeypatch):
+    monkeypatch.setattr(iteration, "may_gain_by_lags", lambda Phi: True)
 
 
 def measured(Phi, L):
@@ -28,6 +33,13 @@ def test_lags_are_found_in_any_order_and_at_any_scale_of_the_columns(kind):
     Phi, count = REGULAR[kind]
     factors = np.exp(RNG.normal(size=(Phi.shape[1], 2)) @ [3, 1j])
     assert len(find_lags(Phi).rows) == len(find_lags(RNG.permutation(Phi) * factors).rows) == count
+
+
+def test_lags_are_sought_only_where_they_can_repay_the_search():
+    for shape in [(16, 721), (64, 256), (256, 600)]:
+        assert may_gain_by_lags(np.ones(shape, complex)) and not may_gain_by_lags(np.ones(shape))
+    for shape in [(16, 91), (32, 91), (48, 121), (256, 500), (8, 5000)]:
+        assert not may_gain_by_lags(np.ones(shape, complex))
 
 
 def test_a_dictionary_that_is_only_nearly_regular_has_none():

@@ -18,13 +18,16 @@ from scipy.linalg.blas import zherk
 from ...utils.resources import one_blas_thread
 from ...utils.types import Array
 from ..jit.compiling import complex_kernel
-from ..jit.lanes import WIDTH, lanes, paired, total, zeros
+from ..jit.lanes import WIDTH, lanes, paired, tile_width, total, zeros
 from ..jit.views import row_of
 from .state import State
 
 _LEAST_GAIN = 12  # N^2 / D. These sums wait on memory, where the products that they replace do not
 _MOST_ENTRIES = 2**25  # of K, which is 512 MiB
-_LEAST_WORK = 20_000  # N^2 M. A smaller problem would not repay the search
+# The least N^2 M that repays the search for lags.
+_LEAST_WORK = 25_000
+_LEAST_WORK_WITH_AVX512 = 60_000  # which speeds up the products, and not the search
+_LEAST_WORK_IF_NEARLY_SQUARE = 500_000  # M < 4 N: pruning soon leaves too few rows to use them
 _SCREENED_COLUMNS = 8
 _PROPOSING_COLUMNS = 128
 _SAME = 1e-10  # two entries of a weighted Gram matrix, relative to its typical one
@@ -44,8 +47,11 @@ class Lags(NamedTuple):
 def may_gain_by_lags(Phi: Array) -> bool:
     """Return True if Phi (N x M) is of a kind and a size at which it is worth looking for them."""
     N, M = Phi.shape
-    is_large = N * N * M >= _LEAST_WORK and M >= 2 * N
-    return Phi.dtype.kind == "c" and is_large and _most_lags(N, M) >= N
+    if Phi.dtype.kind != "c" or M < 2 * N or _most_lags(N, M) < N:
+        return False
+    if M < 4 * N:
+        return N * N * M >= _LEAST_WORK_IF_NEARLY_SQUARE
+    return N * N * M >= (_LEAST_WORK_WITH_AVX512 if tile_width(Phi) > WIDTH else _LEAST_WORK)
 
 
 def _most_lags(N: int, M: int) -> int:
