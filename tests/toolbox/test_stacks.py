@@ -21,9 +21,15 @@ from tsbl_port import (
     save_mat,
 )
 from tsbl_port.core.solvers import iteration
+from tsbl_port.core.stacks.driver import StackDriver
 from tsbl_port.utils import checks
 
 CALLS = {"TMSBL": (), "TSBL": (), "MSBL": (1e-3, 1), "MFOCUSS": (1e-4,), "tMFOCUSS": (1e-4,)}
+
+
+@pytest.fixture(autouse=True)
+def threads_at_any_size(monkeypatch):
+    monkeypatch.setattr(StackDriver, "is_faster_in_turn", lambda *_: False)
 
 
 def stack(T=5, L=3, **options):

@@ -169,7 +169,8 @@ def recover(
         driver = StackDriver(np.asanyarray(Y) if is_stack(Y) else pages[0].Y, options.get("window"))
         solved = driver.solve(
             lambda part: solve(pages[part.page], part.columns, driver.options_for(part, options)),
-            in_turn=bool(callback or progress),
+            in_turn=bool(callback or progress)
+            or driver.is_faster_in_turn(pages[0].Phi.shape[1], options["method"] == "auto"),
         )
     return driver.nested(solved, join_pages, join_windows)
 

@@ -77,7 +77,8 @@ def call(
     with using_cores(given.get("threads")):
         if is_stack(Y):
             driver = StackDriver(np.asanyarray(Y))
-            solved = driver.solve(solve_page, in_turn=bool(given.get("print")))
+            in_turn = bool(given.get("print")) or driver.is_faster_in_turn(M)
+            solved = driver.solve(solve_page, in_turn)
             outputs = driver.nested(solved, pages_last)
         else:
             outputs = solver.outputs(pages[0])

@@ -5,7 +5,7 @@ import pytest
 from helpers import cell
 from scipy import sparse
 
-from tsbl_port import MSBL, TsblWarning, recover
+from tsbl_port import MSBL, TsblWarning, make_problem, recover
 from tsbl_port.core.stacks import driver, layout, pages
 from tsbl_port.core.stacks.driver import StackDriver
 from tsbl_port.dispatch.function_table import FUNCTIONS
@@ -13,6 +13,7 @@ from tsbl_port.dispatch.solve import solve_all
 from tsbl_port.io.formats.storable import Storable, as_doubles
 from tsbl_port.utils.diagnostics import speaking_to
 from tsbl_port.utils.errors import warn
+from tsbl_port.utils.resources import using_cores
 from tsbl_port.utils.sharing import identity
 
 PHI = np.arange(12.0).reshape(3, 4)
@@ -122,6 +123,32 @@ def test_one_driver_runs_for_a_call(monkeypatch, func):
     rng = np.random.default_rng(0)
     solve_all(FUNCTIONS[func], rng.normal(size=(3, 4)), rng.normal(size=Y.shape), options, window=2)
     assert len(runs) == 1
+
+
+@pytest.mark.parametrize("by_name", [False, True])
+@pytest.mark.parametrize(
+    ("func", "shape", "threads"),
+    [
+        ("TMSBL", (12, 40), 1),
+        ("TMSBL", (25, 125), 2),
+        ("recover", (25, 125), 1),
+        ("recover", (40, 250), 2),
+    ],
+)
+def test_only_a_stack_of_small_problems_is_solved_in_turn(
+    monkeypatch, by_name, func, shape, threads
+):
+    counts = []
+    mapped = driver.map_in_threads
+    monkeypatch.setattr(driver, "map_in_threads", lambda *a: counts.append(a[2]) or mapped(*a))
+    p = make_problem(*shape, 2, 2, snr=20)
+    pages = np.dstack([p.Y, -p.Y])
+    with using_cores(2):
+        if by_name:
+            solve_all(FUNCTIONS[func], p.Phi, pages, {})
+        else:
+            FUNCTIONS[func](p.Phi, pages)
+    assert counts == [threads]
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,10 @@ from .pages import naming_errors, options_of_page, page_name
 Value = TypeVar("Value")
 
 _L_BY_L_OPTIONS = ("fix_B", "matrix_reg", "correlation")
+# The least N M (N + L) at which threads gain. A smaller solve is mostly Python, whose global lock
+# they would only pass back and forth. The method `auto` of `recover` has much more Python.
+_SIZE_WORTH_THREADS = 30_000
+_SIZE_WORTH_THREADS_FOR_AUTO = 300_000
 
 
 class Part(NamedTuple):
@@ -107,6 +111,11 @@ class StackDriver:
             else value
             for name, value in options.items()
         }
+
+    def is_faster_in_turn(self, M: int, is_auto: bool = False) -> bool:
+        """Return True if every part is too small for threads, with a Phi of M columns."""
+        least = _SIZE_WORTH_THREADS_FOR_AUTO if is_auto else _SIZE_WORTH_THREADS
+        return all(M * (part.Y.shape[0] ** 2 + part.Y.size) < least for part in self.parts)
 
     def solve(self, solve: Callable[[Part], Value], in_turn: bool = False) -> list[Value]:
         """Solve on all cores, or `in_turn`. Warnings are counted, and an error names its part."""
