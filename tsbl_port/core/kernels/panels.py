@@ -1,12 +1,14 @@
 """The large jobs of a step, cut into parts that any number of threads can share.
 
-- A Gram matrix is cut by groups of Phi's columns. If those are few, it is also cut into tiles.
+- A Gram matrix is cut by groups of Phi's columns. If those are too few for the threads, it is also
+  cut into tiles, each of which copies its share of Phi again.
 - The pass that applies its inverse is cut by columns of Phi.
 - Any other large product, such as that of a Cholesky panel, is cut by columns of its result.
 
-The parts depend on the problem alone, no two write the same number, and the groups are summed in
-their own order. So the result is the same to the last bit whoever computes them. Helper threads
-watch a counter in the workspace.
+The groups depend on the problem alone, and are summed in their own order. Tiles depend on the
+number of threads too, but their edges are multiples of `WIDEST_TILE`, so each entry is computed by
+the same instructions as without them. The result is therefore the same to the last bit, whoever
+computes a part. Helper threads watch a counter in the workspace.
 """
 
 import math
@@ -27,7 +29,7 @@ from ..linalg.dense import (
     triangular_energies,
 )
 from .lags import fold_into_lags, forms_from_lags, sum_lags
-from .state import BLOCK, ENOUGH_PARTS, GRAM_BLOCK, SMALLEST_BAND, WIDEST_TILE, State
+from .state import BLOCK, GRAM_BLOCK, SMALLEST_BAND, WIDEST_TILE, State
 
 # Values of `State.job`. The first pass forms a Gram matrix:
 GRAM = 0  # Phi diag(gamma) Phi*
@@ -39,6 +41,7 @@ QUADRATIC_FORMS = 4  # only phi* S phi, where `square` holds S
 PRODUCT = 5  # not a pass, but the product that `shared_product` has described
 
 _F_ADJOINT_F = ADJOINT | LOWER_ONLY | UPPER_B
+_GROUPS_WITHOUT_SUMS = 64
 _LEAST_SHARED_WORK = 200_000  # multiplications. A smaller product is not cut
 _POLLS = 2**13  # of a waiting thread before it yields its core: a few microseconds
 _YIELDS = 2**7  # before an idle helper returns to Python: under a millisecond
@@ -185,12 +188,12 @@ def run_job(w: State, job: int) -> None:
     groups = 1
     while 2 * groups <= min(w.most_groups, w.m // BLOCK):
         groups *= 2
-    bands = 1
-    while groups * bands * bands < ENOUGH_PARTS and bands * SMALLEST_BAND < N:
-        bands += 1
-    if job >= MEANS:  # which has no sums to add, so that more groups cost nothing
-        groups *= 2 * bands * bands - 1
-    w.bands = bands if job == GRAM and not w.uses_lags else 1
+    if job >= MEANS and N > SMALLEST_BAND:  # there are no sums to add, so groups cost nothing
+        groups = max(groups, _GROUPS_WITHOUT_SUMS)
+    w.bands = 1
+    if job == GRAM and not w.uses_lags:
+        while groups * w.bands * w.bands < w.wanted_parts and w.bands * SMALLEST_BAND < N:
+            w.bands += 1
     # Groups are whole tiles wide, so that no two write one.
     w.group_size = ((w.m - 1) // (groups * WIDEST_TILE) + 1) * WIDEST_TILE
     w.groups = (w.m - 1) // w.group_size + 1

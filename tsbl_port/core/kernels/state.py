@@ -12,7 +12,7 @@ from ..linalg.eigen import WORK_PER_ROW
 BLOCK = 256  # columns of Phi worked on at a time, so that intermediate results stay in cache
 GRAM_BLOCK = 96  # the same, for a Gram matrix
 WIDEST_TILE = 32  # columns that a product may take at once, on any CPU
-ENOUGH_PARTS = 16  # into which a Gram matrix is cut for threads
+_MOST_GROUPS = 16  # of columns of Phi, each with its own sum for a Gram matrix
 SMALLEST_BAND = 128  # a Gram matrix is cut no further once its tiles have this many rows or fewer
 _PANEL_ENTRIES = 4096  # of Phi, which the first cache holds from one product to the next
 
@@ -107,7 +107,8 @@ class State(Workspace):
     most_groups: int = scalar(int)  # that `partial_sums` has room for
     groups: int = scalar(int)  # of columns, into which a pass cuts Phi
     group_size: int = scalar(int)  # columns in each
-    bands: int = scalar(int)  # a Gram matrix is cut into bands x bands tiles
+    bands: int = scalar(int)  # a Gram matrix is cut into bands x bands tiles ...
+    wanted_parts: int = scalar(int)  # ... so that groups times tiles reach this
     partial_sums: Array = array("sums", "n")  # an N x N Gram matrix for each group
     operands: Array = array("three", "one", dtype="int64")  # where C, A and B of a product lie
     product_rows: int = scalar(int)  # and its other arguments
@@ -202,7 +203,7 @@ class State(Workspace):
         B_size = L if uses_B else 0
         side = max(n, B_size)  # the largest that anything factors
         samples = L if basis is None else basis.shape[1]
-        groups = max(1, min(ENOUGH_PARTS, M // BLOCK, 2 * M // N))  # their sums are at most 2 Phi
+        groups = max(1, min(_MOST_GROUPS, M // BLOCK, 2 * M // N))  # their sums are at most 2 Phi
         self.threads = min(threads, max(groups, n // WIDEST_TILE if n > SMALLEST_BAND else 1))
         super().__init__(
             Phi.dtype,
@@ -237,6 +238,7 @@ class State(Workspace):
         self.samples = samples
         self.work_size = WORK_PER_ROW * side
         self.most_groups = groups
+        self.wanted_parts = 4 * (self.threads - 1)
         whole_tiles = _PANEL_ENTRIES // N // WIDEST_TILE * WIDEST_TILE
         self.panel = max(2 * WIDEST_TILE, min(BLOCK, whole_tiles))
         self.row_flops = 2 * N * (splits * n + 3 * L) + 4 * B_size**2
