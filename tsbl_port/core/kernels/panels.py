@@ -118,12 +118,12 @@ def _posterior_part(w: State, first: int, last: int) -> None:
 
 @kernel
 def _take_parts(w: State, thread: int) -> None:
-    """Claim and compute parts, from the last to the first, until none is left."""
+    """Claim and compute parts, until none is left."""
     while True:
         part = fetch_add(w.unclaimed, -1) - 1
         if part < 0:
             return
-        group = part % w.groups
+        group = w.groups - 1 - part % w.groups  # from the left, as the passes prefetch
         first = group * w.group_size
         last = min(first + w.group_size, w.m)
         if w.job == PRODUCT:
@@ -132,7 +132,7 @@ def _take_parts(w: State, thread: int) -> None:
             B = load_view(w.operands, 2, C)
             flags = w.product_flags
             # The longest strips go first, which in a lower triangle are those on the left.
-            first = (w.groups - 1 - part if flags & LOWER_ONLY else part) * WIDEST_TILE
+            first = (group if flags & LOWER_ONLY else part) * WIDEST_TILE
             last = min(first + WIDEST_TILE, w.product_columns)
             product_columns(C, A, B, w.product_rows, first, last, w.product_depth, flags)
         elif w.job > WHITENED_GRAM:
