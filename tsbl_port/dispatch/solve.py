@@ -39,9 +39,10 @@ def solve_all(
         own = dictionary_of[part.name]
         return solve_one(function, own, part.Y, driver.options_for(part, options), electrodes)
 
-    is_auto = getattr(function, "name", "") == "recover" and options.get("method", "auto") == "auto"
+    name = getattr(function, "name", "")
+    method = str(options.get("method", "auto")) if name == "recover" else name
     shape = getattr(Phi, "shape", ())  # the function has yet to check Phi
-    is_small = len(shape) >= 2 and driver.is_faster_in_turn(shape[1], is_auto)
+    is_small = len(shape) >= 2 and driver.is_faster_in_turn(shape[1], method)
     solved = driver.solve(solve, in_turn=is_small)
     layout.thin_identities(solved)
     return driver.nested(solved, layout.pages_last, layout.windows_side_by_side, layout.in_cells)

@@ -170,7 +170,7 @@ def recover(
         solved = driver.solve(
             lambda part: solve(pages[part.page], part.columns, driver.options_for(part, options)),
             in_turn=bool(callback or progress)
-            or driver.is_faster_in_turn(pages[0].Phi.shape[1], options["method"] == "auto"),
+            or driver.is_faster_in_turn(pages[0].Phi.shape[1], options["method"]),
         )
     return driver.nested(solved, join_pages, join_windows)
 

@@ -77,7 +77,7 @@ def call(
     with using_cores(given.get("threads")):
         if is_stack(Y):
             driver = StackDriver(np.asanyarray(Y))
-            in_turn = bool(given.get("print")) or driver.is_faster_in_turn(M)
+            in_turn = bool(given.get("print")) or driver.is_faster_in_turn(M, function)
             solved = driver.solve(solve_page, in_turn)
             outputs = driver.nested(solved, pages_last)
         else:

@@ -132,6 +132,7 @@ def test_one_driver_runs_for_a_call(monkeypatch, func):
         ("TMSBL", (12, 40), 1),
         ("TMSBL", (25, 125), 2),
         ("recover", (25, 125), 1),
+        ("MFOCUSS", (25, 125), 1),
         ("recover", (40, 250), 2),
     ],
 )
@@ -143,11 +144,12 @@ def test_only_a_stack_of_small_problems_is_solved_in_turn(
     monkeypatch.setattr(driver, "map_in_threads", lambda *a: counts.append(a[2]) or mapped(*a))
     p = make_problem(*shape, 2, 2, snr=20)
     pages = np.dstack([p.Y, -p.Y])
+    options = {"lambda": 1e-4} if func == "MFOCUSS" else {}
     with using_cores(2):
         if by_name:
-            solve_all(FUNCTIONS[func], p.Phi, pages, {})
+            solve_all(FUNCTIONS[func], p.Phi, pages, options)
         else:
-            FUNCTIONS[func](p.Phi, pages)
+            FUNCTIONS[func](p.Phi, pages, *options.values())
     assert counts == [threads]
 
 

@@ -238,7 +238,7 @@ class State(Workspace):
         self.samples = samples
         self.work_size = WORK_PER_ROW * side
         self.most_groups = groups
-        self.wanted_parts = 4 * (self.threads - 1)
+        self.wanted_parts = max(_MOST_GROUPS, 4 * (self.threads - 1)) if self.threads > 1 else 1
         whole_tiles = _PANEL_ENTRIES // N // WIDEST_TILE * WIDEST_TILE
         self.panel = max(2 * WIDEST_TILE, min(BLOCK, whole_tiles))
         self.row_flops = 2 * N * (splits * n + 3 * L) + 4 * B_size**2

@@ -22,9 +22,10 @@ Value = TypeVar("Value")
 
 _L_BY_L_OPTIONS = ("fix_B", "matrix_reg", "correlation")
 # The least N M (N + L) at which threads gain. A smaller solve is mostly Python, whose global lock
-# they would only pass back and forth. The method `auto` of `recover` has much more Python.
+# they would only pass back and forth. The share of Python is much larger in the method `auto`
+# of `recover`, and in MFOCUSS, which takes few steps.
 _SIZE_WORTH_THREADS = 30_000
-_SIZE_WORTH_THREADS_FOR_AUTO = 300_000
+_SIZES_WORTH_THREADS = {"auto": 300_000, "mfocuss": 300_000}
 
 
 class Part(NamedTuple):
@@ -112,9 +113,9 @@ class StackDriver:
             for name, value in options.items()
         }
 
-    def is_faster_in_turn(self, M: int, is_auto: bool = False) -> bool:
+    def is_faster_in_turn(self, M: int, method: str) -> bool:
         """Return True if every part is too small for threads, with a Phi of M columns."""
-        least = _SIZE_WORTH_THREADS_FOR_AUTO if is_auto else _SIZE_WORTH_THREADS
+        least = _SIZES_WORTH_THREADS.get(method.lower(), _SIZE_WORTH_THREADS)
         return all(M * (part.Y.shape[0] ** 2 + part.Y.size) < least for part in self.parts)
 
     def solve(self, solve: Callable[[Part], Value], in_turn: bool = False) -> list[Value]:
