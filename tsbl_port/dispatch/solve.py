@@ -41,7 +41,7 @@ def solve_all(
 
     name = getattr(function, "name", "")
     method = str(options.get("method", "auto")) if name == "recover" else name
-    shape = getattr(Phi, "shape", ())  # the function has yet to check Phi
+    shape: tuple[int, ...] = getattr(Phi, "shape", ())  # the function has yet to check Phi
     is_small = len(shape) >= 2 and driver.is_faster_in_turn(shape[1], method)
     solved = driver.solve(solve, in_turn=is_small)
     layout.thin_identities(solved)
