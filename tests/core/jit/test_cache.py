@@ -56,7 +56,7 @@ def entries(folder):
 def test_a_failed_write_after_an_upgrade_leaves_no_entry(run, tmp_path):
     run("float")
     before = entries(tmp_path)
-    with open(tmp_path / "tsbl_port" / "linalg" / "dense.py", "a") as source:
+    with open(tmp_path / "tsbl_port" / "core" / "linalg" / "dense.py", "a") as source:
         source.write("# upgraded\n")
     assert run("complex", FULL_DISK) == "compiled"
     assert entries(tmp_path) == before
@@ -96,5 +96,5 @@ def test_without_sources_the_digest_follows_the_bytecode(tmp_path):
     assert first.startswith(".pyc") and digest("2") == first
     kernel = package / "core/kernels/loop.py"
     kernel.write_text(kernel.read_text().replace("w.count += 1", "w.count += 2"))
-    shutil.rmtree(package / "kernels/__pycache__")
+    shutil.rmtree(package / "core/kernels/__pycache__")
     assert digest("1") != first

@@ -42,7 +42,7 @@ def test_cache_serves_new_processes_until_any_kernel_source_changes(copy):
     for index in copy.parent.glob("cache/**/*.nbi"):
         index.write_bytes(b"")
     assert solve() == "compiled"
-    with open(copy / "linalg" / "dense.py", "a") as source:
+    with open(copy / "core" / "linalg" / "dense.py", "a") as source:
         source.write("# changed\n")
     assert solve() == "compiled"
 
@@ -66,7 +66,7 @@ print(out[0])
 
 
 def test_no_writable_cache_folder(copy):
-    blocker = copy / "solvers" / "__pycache__"
+    blocker = copy / "core" / "solvers" / "__pycache__"
     blocker.touch()  # a file in a folder's place stops root too
     nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocker / "x"))
     assert python(SOLVE, copy.parent, **nowhere).split() == [str(copy / "__init__.py"), "compiled"]
@@ -152,7 +152,7 @@ from llvmlite import ir
 
 def refusing_to_infer(method, keyword):
     def checked(*arguments, **options):
-        if "/tsbl_port/jit/" in sys._getframe(1).f_code.co_filename.replace("\\\\", "/"):
+        if "/tsbl_port/core/jit/" in sys._getframe(1).f_code.co_filename.replace("\\\\", "/"):
             assert options.get(keyword) is not None, method.__name__
         return method(*arguments, **options)
     return checked

@@ -5,12 +5,11 @@ import itertools
 import numpy as np
 import pytest
 from helpers import assert_close
-from tsbl_port.recovery.auto.approximate import approximate_exp, approximate_log
 
 from tsbl_port import make_problem
 from tsbl_port.core.jit.compiling import entry_point
 from tsbl_port.recovery.auto.chain import Chain, rebuild
-from tsbl_port.recovery.auto.moves import move
+from tsbl_port.recovery.auto.moves import approximate_exp, approximate_log, move
 
 
 @entry_point
