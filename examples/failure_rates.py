@@ -11,5 +11,5 @@ if __name__ == "__main__":  # outside Linux, the workers import this file
         save_mat(f"simulated/{seed}.mat", {"Phi": p.Phi, "Y": p.Y, "Wgen": p.X, "SNR": snr})
 
     methods = ["TMSBL noise=small", "TMSBL noise=mild", "MSBL lambda=1e-2 learn_lambda=1"]
-    run_batch("simulated", "solved", method=methods, truth="Wgen", by="SNR", figure="rates.pdf")
+    run_batch("simulated", "solved", method=methods, truth="Wgen", by="SNR", figure="rates.png")
     print(Path("solved/means.csv").read_text())

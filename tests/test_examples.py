@@ -48,7 +48,7 @@ def test_failure_rates(here):
     rows = csv.DictReader((here / "solved" / "means.csv").read_text().splitlines())
     rates = np.reshape([float(row["failure_rate"]) for row in rows], (3, 5))
     assert all(curve[0] > 0.5 > curve[-1] for curve in rates)
-    assert (here / "rates.pdf").read_bytes().startswith(b"%PDF")
+    assert (here / "rates.png").read_bytes().startswith(b"\x89PNG")
     assert len(example.read_text().splitlines()) < 20
 
 

@@ -2,11 +2,13 @@
 
 import argparse
 import ast
+import contextlib
 import html
 import io
 import os
 import re
 import runpy
+import tempfile
 from pathlib import Path, PurePosixPath
 from unittest import mock
 
@@ -77,10 +79,14 @@ def examples_page() -> str:
 
 
 def figure_of(example: Path) -> bytes:
-    """Run it, and return its figure as a PNG."""
+    """Run it in a temporary folder, and return the PNG that it saved, or else its figure."""
     plt.switch_backend("agg")
-    with mock.patch.object(plt, "show"), mock.patch("sys.stdout", io.StringIO()):
-        runpy.run_path(str(example), run_name="__main__")
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        with mock.patch.object(plt, "show"), mock.patch("sys.stdout", io.StringIO()):
+            runpy.run_path(str(example), run_name="__main__")
+        if not plt.get_fignums():
+            (saved,) = Path(folder).glob("*.png")
+            return saved.read_bytes()
     picture = io.BytesIO()
     plt.savefig(picture, format="png", dpi=110)
     plt.close("all")
