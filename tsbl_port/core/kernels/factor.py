@@ -6,8 +6,7 @@ from ...utils.types import Array
 from ..jit.compiling import kernel
 from ..jit.lanes import padded
 from ..jit.views import corner
-from ..linalg.cholesky import PANEL, PANEL_UPDATE, eliminate, load_panel
-from ..linalg.dense import column_energies
+from ..linalg.cholesky import PANEL, PANEL_UPDATE, condition_estimate, eliminate, load_panel
 from .panels import shared_product
 from .state import State
 
@@ -30,8 +29,4 @@ def shared_inverse_factor(
         for i in range(bottom - 1, top - 1, -1):
             if not eliminate(F, i, bottom, half):
                 return math.inf
-    column_energies(inverse_diagonal, F, n, n)
-    condition = 0.0
-    for i in range(n):
-        condition += (K[i, i].real + ridge[i]) * inverse_diagonal[i]
-    return condition
+    return condition_estimate(F, inverse_diagonal, K, ridge, n)

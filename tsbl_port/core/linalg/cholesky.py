@@ -69,6 +69,16 @@ def load_panel(F: Array, K: Array, ridge: Array, top: int, bottom: int, half: in
         F[i, half + i] = K[i, i].real + ridge[i]
 
 
+@inlined_kernel
+def condition_estimate(F: Array, inverse_diagonal: Array, K: Array, ridge: Array, n: int) -> float:
+    """Set diag(H^-1) from the finished factor F, and return the sum of H_ii (H^-1)_ii."""
+    column_energies(inverse_diagonal, F, n, n)
+    condition = 0.0
+    for i in range(n):
+        condition += (K[i, i].real + ridge[i]) * inverse_diagonal[i]
+    return condition
+
+
 @kernel
 def inverse_factor(F: Array, inverse_diagonal: Array, K: Array, ridge: Array, n: int) -> float:
     """Find the upper triangular F with F* F = H^-1, for H = K + diag(ridge), and diag(H^-1).
@@ -91,8 +101,4 @@ def inverse_factor(F: Array, inverse_diagonal: Array, K: Array, ridge: Array, n:
         for i in range(bottom - 1, top - 1, -1):
             if not eliminate(F, i, bottom, half):
                 return math.inf
-    column_energies(inverse_diagonal, F, n, n)
-    condition = 0.0
-    for i in range(n):
-        condition += (K[i, i].real + ridge[i]) * inverse_diagonal[i]
-    return condition
+    return condition_estimate(F, inverse_diagonal, K, ridge, n)
