@@ -39,6 +39,7 @@ nav:
   - Tutorial: tutorial.md
   - Coming from MATLAB:
       - Run your scripts: validation.md
+      - Check side by side: checking.md
       - Move a study to Python: migration.md
       - Solve a folder of files: files.md
       - EEG and MEG files: eeg.md
