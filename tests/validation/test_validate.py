@@ -7,7 +7,7 @@ import pytest
 from helpers import ROOT, STAND_IN, not_on_windows
 
 from tsbl_port import load_mat, save_mat
-from tsbl_port.validation.replay import replay
+from tsbl_port.validation.replay import Replay, replay, total_line
 
 
 def altered(name, position=0, change=lambda value: value, to="case.mat", **fields):
@@ -139,3 +139,9 @@ def test_a_cause_needs_evidence(here, tsbl):
     (case,) = json.loads(tsbl("validate", "case.mat", "--json")[1])["cases"]
     assert case["cause"] == "unexplained"
     assert tsbl("validate")[1].count("cause: stops at another iteration") == 2
+
+
+def test_the_last_line_counts_in_the_singular_and_the_plural():
+    one = [Replay("a.mat", "differs")]
+    assert total_line(one) == "0 of 1 calls passed: 1 differs"
+    assert total_line(2 * one) == "0 of 2 calls passed: 2 differ"

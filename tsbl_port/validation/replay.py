@@ -125,7 +125,11 @@ def total_line(replays: Sequence[Replay]) -> str:
     counts = totals(replays)
     by_rounding = sensitive_calls([r for r in replays if r.verdict == DIFFERS])
     counts |= {DIFFERS: counts[DIFFERS] - by_rounding, f"{DIFFERS} by rounding": by_rounding}
-    listed = ", ".join(f"{count} {kind}" for kind, count in counts.items() if count)
+    listed = ", ".join(
+        f"{count} {kind if count == 1 else kind.replace(DIFFERS, 'differ')}"
+        for kind, count in counts.items()
+        if count
+    )
     return f"{sum(r.passed for r in replays)} of {len(replays)} calls passed: {listed}"
 
 
