@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from .utils import old_paths
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 
 old_paths.install()
 
