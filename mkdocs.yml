@@ -23,6 +23,7 @@ plugins:
             docstring_section_style: list
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
             extensions: [docs/site/docstrings.py]
+            filters: ["!^_"]  # inspection would also list __doc__, __module__ and the like
             force_inspection: true  # the solvers' docstrings are put together from their tables
             heading_level: 3
             merge_init_into_class: true

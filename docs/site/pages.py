@@ -126,6 +126,8 @@ def on_page_content(content: str, **_: object) -> str:
         tag, latex = found.groups()
         mathml = convert(html.unescape(latex), display="block" if tag == "div" else "inline")
         mathml = re.sub("<m[io]>&#x0007E;</m[io]>", "<mo>&#x0223C;</mo>", mathml)  # "\sim"
+        mathml = mathml.replace("<mi>log</mi>", '<mo lspace="0.15em" rspace="0.15em">log</mo>')
+        mathml = mathml.replace("<mo>&#x0007C;</mo>", '<mo lspace="0" rspace="0">&#x0007C;</mo>')
         return f'<{tag} class="arithmatex">{mathml}</{tag}>'
 
     return re.sub(
