@@ -1,4 +1,4 @@
-"""Bearings from a multichannel recording, from the samples on.
+"""Bearings from the raw samples of a multichannel recording.
 
 Two sounds reach a ring of eight microphones, and a wall repeats the first. A short-time Fourier
 transform turns the delays into phases, so that each frequency has a dictionary of its own.

@@ -15,10 +15,10 @@ from .original import code_folders, copies, the_copy
 
 
 def run_on_port(script: Script, protocol: str) -> int:
-    """Run it with the port answering where the protocol lets it, and return its exit status."""
+    """Run it with the port computing the calls that the protocol allows, and return its exit status."""
     with scratch_folder() as name:
         bridge = Path(name, "bridge")
-        unsure = [] if protocol.endswith(wire.ALWAYS_PORT) else _left_alone(script, "answers")
+        unsure = [] if protocol.endswith(wire.ALWAYS_PORT) else _left_alone(script, "runs")
         write_folder(
             bridge,
             protocol=protocol,
@@ -61,7 +61,7 @@ def toolbox_folders(toolbox: str) -> list[Path]:
 def run_on_original(script: Script, folders: list[Path], calls: Path, quiet: bool) -> int:
     """Run it as it is, and leave a file in `calls` for each call. `quiet` frees standard output."""
     with scratch_folder() as name:
-        leaving = {*script.defines, *_left_alone(script, "is not recorded, but answers")}
+        leaving = {*script.defines, *_left_alone(script, "runs but is not recorded")}
         recorder = Path(name, "recorder")
         write_folder(
             recorder,

@@ -14,8 +14,8 @@ from .answers import EngineCall
 from .routing import OWN, Router
 
 _OUTDATED = (
-    "this folder is of an earlier version, so the port answers without checking your own copy of "
-    'the toolbox. Run "tsbl bridge" again'
+    "this folder is of an earlier version, so the port computes each call without checking your "
+    'own copy of the toolbox. Run "tsbl bridge" again'
 )
 
 

@@ -1,7 +1,7 @@
 """Write a folder that, once on MATLAB's or Octave's path, sends the toolbox's calls to the port.
 
-The port answers for your own copy of a function only if its text is that of a known version;
-rmpath undoes it. The folder is tied to this installation, so write it again after moving or
+The port replaces your own copy of a function only if its text is that of a known version. To undo
+this, use rmpath. The folder is tied to this installation, so write it again after moving or
 upgrading the package.
 """
 

@@ -7,14 +7,16 @@ examples:
   tsbl script study.m --matlab-random --workspace study.mat
   tsbl script demo.m --toolbox ~/TMSBL_code --record cases/ --report report.html
 
-The script's output and exit status are passed on. The port answers for your own copy of a function
-only if its text is that of a known version, and with the defaults that it states. --record runs
-the script on the original, saves each call, and replays them on the port. If the script succeeds,
-the exit status is then 0 when every call is identical or differs only by rounding or a known fault
-of the original, and 1 if not.
+The script's output and exit status are passed on. The port replaces your own copy of a function
+only if its text is that of a known version, and it uses that copy's defaults.
+
+--record runs the script on the original, saves each call, and replays them on the port. The exit
+status is then 0 if the script succeeds, and every call is identical or differs only by rounding or
+a known fault of the original.
 
 --rewrite does that with MATLAB's random numbers, and then runs your Python rewrite. Each of its
-calls must match a recorded one, whose outputs it gets, and its variables must be the script's.
+calls must match a recorded one, and returns that call's outputs. Its variables must equal the
+script's.
 --record and --workspace keep the files, for 'tsbl validate'.
 """
 

@@ -127,6 +127,7 @@ class Sources(Storable):
         Returns
         -------
         matplotlib.figure.Figure
+            The figure that was drawn on.
         """
         from ..utils.plotting import save_figure
         from .plot import draw

@@ -122,6 +122,7 @@ class Recovery(Storable):
         Returns
         -------
         matplotlib.figure.Figure
+            The figure that was drawn on.
         """
         from ..utils.plotting import save_figure
         from .plot import draw
