@@ -117,3 +117,26 @@ def test_functions_of_a_package_are_served_or_refused(script, here):
     with pytest.warns(match="2010"):
         expected = [rng.randn(), *rng.randsample(9, 2).ravel(), 1, 1]
     assert numbers(script(SHOW + code, FLAG)) == expected
+
+
+@pytest.mark.parametrize(
+    "reset", ["restoredefaultpath;", "path(path);", "saved = path; addpath(tempdir); path(saved);"]
+)
+@pytest.mark.parametrize("is_legacy", [False, True])
+def test_resetting_the_path_does_not_move_the_stream(script, reset, is_legacy):
+    rng = MatlabRandom(1)
+    code = "rng(1);"
+    if is_legacy:
+        code += "rand('state', 3); randn('state', 4);"
+        rng.rand("state", 3)
+        rng.randn("state", 4)
+    code += f"for k = 1:3, show(rand(k, 1)); {reset} show(randn); f = @randi; show(f(99)); end"
+    expected = []
+    for k in (1, 2, 3):
+        expected += [*rng.rand(k, 1).ravel(), rng.randn(), rng.randi(99)]
+    assert numbers(script(SHOW + code, FLAG)) == expected
+
+
+def test_resetting_the_path_does_not_hide_a_use_of_octaves_generators(script):
+    done = script("builtin('rand', 2); restoredefaultpath;", FLAG)
+    assert done.returncode == 1 and "Octave's own random numbers" in done.stderr

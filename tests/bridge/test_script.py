@@ -344,3 +344,19 @@ def test_stored_folders_still_answer(data, here, octave, version):
     assert (printed.split()[-1] == "7") == (version > 1)  # the copy's own limit
     assert int(printed.split()[0]) == TMSBL(data.Phi, data.Y).count
     assert ('Run "tsbl bridge" again' in printed) == (version == 1)
+
+
+def test_resetting_the_path_keeps_a_functions_persistent_variables(script):
+    done = script(
+        "next(); restoredefaultpath; disp(next())\n"
+        "function n = next()\npersistent calls\ncalls(end + 1) = 1; n = numel(calls);\nend\n"
+    )
+    assert done.returncode == 0 and done.stdout.split() == ["2"]
+
+
+@pytest.mark.parametrize("flags", [(), ("--matlab-random",)])
+def test_the_workspace_has_the_scripts_own_ans(script, flags):
+    assert script("c = 3;", "--workspace", "w.mat", *flags).returncode == 0
+    assert list(load_mat("w.mat")) == ["c"]
+    assert script("2 + 5; c = 3;", "--workspace", "w.mat", *flags).returncode == 0
+    assert load_mat("w.mat")["ans"] == 7

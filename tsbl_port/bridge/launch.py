@@ -126,7 +126,8 @@ class Script:
             environment = environment | {"TSBL_VARIABLES": str(variables)}
             first += "\natexit('tsbl_save');"  # which a script's own exit does not pass by
         if self.engine.kind == OCTAVE:
-            _write(own / "PKG_ADD", f"1; {self._local_functions()}\n{first}\n")
+            again = random_numbers.RESTORE_PATH if self.needs_random_numbers else ""
+            _write(own / "PKG_ADD", _once(f"{self._local_functions()}\n{first}", again))
         else:
             _write(own / "argv.m", _ARGV)
         start = self._start(own)
@@ -196,6 +197,18 @@ class Script:
             text = text[: function.body] + _LOCKING + text[function.body :]
         calls = "".join(f"{function.name}();" for function in trailing)
         return f"{text[trailing[0].start :]}\n{calls}" if trailing else ""
+
+
+def _once(code: str, again: str) -> str:
+    """Return a PKG_ADD file that runs `code` the first time, and `again` on every later time.
+
+    Octave runs that file again whenever a script resets the path. Repeating the start-up there
+    would rewind the random numbers, and clear the persistent variables of the script's functions.
+    """
+    return (
+        f"if isappdata(0, 'tsbl_has_started'), {again} return; end\n"
+        f"setappdata(0, 'tsbl_has_started', true);\n{code}\n"
+    )
 
 
 def _write(file: Path, text: str) -> None:

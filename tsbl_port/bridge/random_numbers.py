@@ -20,6 +20,7 @@ from ..utils.types import Array
 from .answers import EngineCall, check_arguments
 
 FUNCTIONS = ("rand", "randn", "randi", "randperm", "randsample", "rng")
+RESTORE_PATH = "tsbl_generators('path');"  # for Octave to run after a script has reset the path
 
 # tsbl_draw.m knows these by their place here, because Octave compares numbers faster than text.
 _FROM_BLOCK = ("rand", "randn", "randi", "randperm")
@@ -60,7 +61,7 @@ def prepare(folder: Path, leaving: Collection[str]) -> str:
     replaced = [name for name in (*FUNCTIONS, "__eigs__") if name not in leaving]
     definitions = "".join(f"{_function(name, True)}{name}();\n" for name in replaced)
     draw = (here / "tsbl_draw.m").read_text()
-    return f"tsbl_generators('start');\n{draw}tsbl_draw(0, {{}});\n{definitions}"
+    return f"tsbl_generators('start');\n{draw}[~] = tsbl_draw(0, {{}});\n{definitions}"
 
 
 def exit_status(folder: Path) -> int:

@@ -15,7 +15,7 @@ from .original import code_folders, copies, the_copy
 
 
 def run_on_port(script: Script, protocol: str) -> int:
-    """Run it with the port computing the calls that the protocol allows, and return its exit status."""
+    """Run it on the port, as far as the protocol allows, and return its exit status."""
     with scratch_folder() as name:
         bridge = Path(name, "bridge")
         unsure = [] if protocol.endswith(wire.ALWAYS_PORT) else _left_alone(script, "runs")

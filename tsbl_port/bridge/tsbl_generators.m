@@ -4,6 +4,7 @@ function answer = tsbl_generators(action, varargin)
 %   any other time, the script has bypassed MATLAB's stream, and a marker file tells tsbl so.
 %
 %   TSBL_GENERATORS('start')                       Set the path, and note the generators' states.
+%   TSBL_GENERATORS('path')                        Set the path again, after a script has reset it.
 %   TSBL_GENERATORS('is_for_octave', FILE)         Whether a call from FILE gets Octave's numbers.
 %   TSBL_GENERATORS('is_not_users', FOLDER)        Whether FOLDER is ours, or in an Octave package.
 %   TSBL_GENERATORS('call', NAME, INPUTS, WANTED)  Run Octave's own function.
@@ -20,11 +21,11 @@ end
 switch action
     case 'start'
         setappdata(0, 'tsbl_originals', struct('randi', @randi, 'rng', @rng));
-        warning('off', 'Octave:shadowed-function', 'local');
-        addpath(fullfile(here, 'first'));
-        addpath(fullfile(here, 'last'), '-end');
+        set_path(here);
         setappdata(0, 'tsbl_generators', states());
         atexit('tsbl_generators');
+    case 'path'
+        set_path(here);
     case 'is_for_octave'
         answer = is_for_octave(varargin{1}, library);
     case 'is_not_users'
@@ -32,6 +33,12 @@ switch action
     case 'call'
         answer = call(here, varargin{:});
 end
+end
+
+function set_path(here)
+warning('off', 'Octave:shadowed-function', 'local');
+addpath(fullfile(here, 'first'));
+addpath(fullfile(here, 'last'), '-end');
 end
 
 function values = states()

@@ -7,7 +7,8 @@ if nargin < 1
 end
 folder = getenv('TSBL_VARIABLES');
 assignin('base', 'tsbl_who', @who);  % The script may have a variable named who.
-names = setdiff(evalin('base', 'tsbl_who()'), {'tsbl_who', 'tsbl_caught'});
+evalin('base', 'tsbl_who = tsbl_who();');  % Without the assignment, this would overwrite ans.
+names = setdiff(evalin('base', 'tsbl_who'), {'tsbl_who', 'tsbl_caught'});
 state = warning('off', 'all');
 restore = onCleanup(@() warning(state));
 lost = cell(0, 2);  % a row for each variable or field that is left out, with the cause
