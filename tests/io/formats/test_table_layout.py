@@ -327,3 +327,67 @@ def test_each_side_of_the_limits_for_a_clock(here, name, column, is_kept, warns)
 def test_each_side_of_the_limit_for_a_total(here, total, is_left_out):
     with pytest.warns(TsblWarning):
         assert len(read(here, f"a,100,2\nb,500,1\nTotal,{total},3\n")) == 3 - is_left_out
+
+
+DAMAGED_LINES = [
+    "1.5,2.5",
+    "1.5,,2.5,3.5",
+    ",1.5,2.5,3.5",
+    "1.5,#N/A,2.5,3.5",
+    "#N/A,#N/A,#N/A,#N/A",
+    "1.5,lost,2.5,3.5",
+    "1.5,2.5,3.5,4.5,5.5",
+    "Recording resumed by the operator after a pause",
+    "# paused",
+    ",,,",
+    "",
+]
+
+
+@pytest.mark.parametrize("separator", [",", "\t", ";"])
+@pytest.mark.parametrize("top", ["", "# ", "Subject 4\n"])
+def test_skipping_damaged_lines_keeps_the_channels_names(here, separator, top):
+    (here / "phi.csv").write_text("Fp1,1,0,0,2,1\nCz,0,1,0,3,-1\nO1,0,0,1,5,2\nOz,1,1,1,0,4\n")
+    good = "40.5,30.5,20.5,10.5"
+    rng = np.random.default_rng(0)
+    for trial in range(60):
+        skipped = [good] * rng.choice([0, 1, 5, 250])
+        for damage in [DAMAGED_LINES[trial % 11], *rng.choice(DAMAGED_LINES, rng.integers(3))]:
+            skipped.insert(rng.choice([len(skipped), rng.integers(len(skipped) + 1)]), damage)
+        above = "\n".join([f"{top}Oz,O1,Cz,Fp1", *skipped, ""])
+        (here / "y.csv").write_text(f"{above}{good}\n{good}\n".replace(",", separator))
+        table = {"skiprows": above.count("\n")}
+        problem = load_problem("y.csv", phi_file="phi.csv", reference="none", table=table)
+        assert problem.Y[:, 0].tolist() == [10.5, 20.5, 30.5, 40.5], above[:200]
+
+
+@pytest.mark.parametrize("space", [" ", "\u00a0", "\u202f"])
+def test_the_advice_leads_to_thousands_that_are_grouped_by_spaces(here, space):
+    text = "a;b\n-1_515,0;480,5\n12,5;2_052,0\n3_000_001,5;7,0\n".replace("_", space)
+    table = {}
+    for _ in range(3):
+        try:
+            matrix = read(here, text, **table)
+        except MatFileError as refusal:
+            table = advice_in(refusal)[0]
+    assert matrix == [[-1515, 480.5], [12.5, 2052], [3000001.5, 7]]
+
+
+def test_points_that_may_group_thousands_get_a_warning(here):
+    text = "a;b;c\n-2.284;-785;1.537\n912;2.052;-1.100\n"
+    with pytest.warns(TsblWarning, match="could group thousands") as seen:
+        read(here, text)
+    as_points, as_groups = (read(here, text, **table) for table in advice_in(seen[0].message))
+    assert as_points[0] == [-2.284, -785, 1.537] and as_groups[0] == [-2284, -785, 1537]
+    for plain in ("-2.284;0.785\n912;2.052\n", "-2.284;7\n9.125;2.052\n", "2.28;785\n912;2.052\n"):
+        assert len(read(here, plain)) == 2
+
+
+def test_a_covariance_table_that_is_not_square_gets_advice_on_its_layout(here):
+    save_mat("data.mat", {"Phi": np.eye(3, 5), "Y": np.ones((3, 2))})
+    (here / "c.txt").write_text("7 2 0 0\n4 0 2 0\n5 0 0 2\n")
+    with pytest.raises(MatFileError, match=r"square.*noise_cov_table"):
+        load_problem("data.mat", noise_cov_file="c.txt")
+    table = {"usecols": [1, 2, 3]}
+    loaded = load_problem("data.mat", noise_cov_file="c.txt", noise_cov_table=table)
+    assert np.array_equal(loaded.noise_cov, 2 * np.eye(3))

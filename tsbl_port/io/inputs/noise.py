@@ -39,7 +39,12 @@ def find_covariance(file: MatFile) -> str:
     ]
     named = [path for path in squares if path.rpartition(".")[2].lower() in _COVARIANCE_NAMES]
     candidates = named or squares
-    if len(candidates) != 1:
+    if not candidates:
+        raise MatFileError(
+            f"noise_cov must be a square matrix, but the file has {file.contents()}. For a text "
+            f"table, state the rows and columns to read with {Setting('noise_cov_table')}"
+        )
+    if len(candidates) > 1:
         raise MatFileError(
             f"{len(candidates)} variables could be noise_cov. Name it with {_VARIABLE}. "
             f"The file has {file.contents()}"

@@ -15,7 +15,7 @@ import numpy as np
 from ....utils.errors import MatFileError, warn
 from .cells import DAMAGED, EMPTY, NUMBER, WORD, Row, settings_to_read
 from .layout import Layout
-from .names import is_corner, is_header_of_numbers, ticks
+from .names import headers_of, is_corner, is_header_of_numbers, ticks
 
 SUMMARY = re.compile(
     r"(grand |sub|column )?(totals?|totale|sum|summe|gesamt|somme|suma|mean|average|avg|median"
@@ -48,15 +48,37 @@ def block_of(rows: list[Row], first_line: int, layout: Layout, is_sheet: bool) -
 
 
 def _own_heading(above: list[Row], first: Row, layout: Layout) -> list[Row]:
-    """Return the filled rows above the data, without skipped data and any table above those."""
+    """Return the filled rows above the data, without skipped data and any table above those.
+
+    The skipped data may include damaged rows and remarks, which is often why they are skipped.
+    Only a row of names starts another table, so the search for the heading goes on above the rest.
+    """
+    skipped = layout.skiprows or 0
     heading: list[Row] = []
     for row in above[::-1]:
-        is_data = row.pattern == first.pattern and not row.is_comment
-        if not is_data or row.line > (layout.skiprows or 0):
+        if row.line > skipped or row.is_comment or row.pattern != first.pattern:
             heading.append(row)
-        elif heading:
+        elif any(_has_names(other, first) for other in heading):
             break
-    return [row for row in heading[::-1] if row.kinds]
+        else:
+            heading = [other for other in heading if other.line > skipped]
+    filled = [row for row in heading[::-1] if row.kinds]
+    names_line = min((row.line for row in filled if _has_names(row, first)), default=skipped)
+
+    def is_damage_under_names(row: Row) -> bool:
+        has_few_words = 2 * row.kinds.count(WORD) < len(first.kinds)
+        return names_line < row.line <= skipped and has_few_words and not _has_names(row, first)
+
+    return [row for row in filled if not is_damage_under_names(row)]
+
+
+def _has_names(row: Row, first: Row) -> bool:
+    """Return True if the row is a header for rows of data such as `first`."""
+    is_mostly_words = 2 * row.kinds.count(WORD) > len(first.kinds)
+    has_index = bool(first.label) or first.cells[0].isdigit()
+    has_corner = (has_index and _heads_columns(row)) or bool(row.label and is_corner(row.label))
+    is_candidate = bool(row.kinds) and (row.is_comment or is_mostly_words or has_corner)
+    return is_candidate and bool(headers_of([row], [first], has_row_names=True))
 
 
 def used_columns(rows: list[Row], layout: Layout) -> list[int]:

@@ -24,9 +24,13 @@ _SPACED_IMAGINARY = re.compile(r"(?<=[\d.]) *([-+ ]) *(?=-?[\d.][\d.,]*(?:[eE][-
 _IMAGINARY_END = re.compile(r"(\d\.?|[-+](nan|inf))[ij]$", re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_GROUP_MARKS = {
+    ".": ", \u00a0\u202f",
+    ",": ". \u00a0\u202f",
+}  # by decimal mark; with no-break spaces
 _GROUPS_BY_DECIMAL = {
-    ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
-    ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+    decimal: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{marks}])\d{{3}}(\1\d{{3}})*([{decimal}]\d*)?")
+    for decimal, marks in _GROUP_MARKS.items()
 }
 _SEPARATORS = (";", "\t", ",", " ")  # in the order in which they win a tie
 ONE_COLUMN = "\n"  # the separator of a table whose commas are decimal marks
@@ -197,12 +201,10 @@ def as_number(cell: str) -> float | complex | None:
 
 
 def _with_decimal_mark(cell: str, decimal: str) -> float | complex | None:
-    """Return a cell's value under a stated decimal mark. The other mark may group thousands."""
-    other = "," if decimal == "." else "."
-    if other not in cell:
-        return as_number(cell)
-    is_grouped = _GROUPS_BY_DECIMAL[decimal].fullmatch(cell)
-    return as_number(cell.replace(other, "")) if is_grouped else None
+    """Return a cell's value under a decimal mark. The other mark, or a space, may group digits."""
+    if grouped := _GROUPS_BY_DECIMAL[decimal].fullmatch(cell):
+        return as_number(cell.replace(grouped[1], ""))
+    return None if ("," if decimal == "." else ".") in cell else as_number(cell)
 
 
 def settings_to_read(cells: Sequence[str], layout: Layout) -> str:
@@ -233,7 +235,8 @@ def decimal_mark(
     rows: Sequence[Row], columns: Container[int], separator: str, layout: Layout
 ) -> str:
     """Return the decimal mark in those columns. Refuse commas that may as well group thousands."""
-    if layout.decimal or not any("," in "".join(row.cells) for row in rows):
+    has_commas = any("," in "".join(row.cells) for row in rows)
+    if layout.decimal or not (has_commas or separator in (";", "\t")):
         return layout.decimal or "."
     numbers = [
         (row.line, row.cells[k])
@@ -251,4 +254,19 @@ def decimal_mark(
             f"{layout.advice(decimal=',')} for decimal commas, or {layout.advice(decimal='.')} if "
             "commas group thousands"
         )
+    if not commas:
+        _warn_of_grouping_points([cell for _, cell in numbers], layout)
     return "," if commas else "."
+
+
+def _warn_of_grouping_points(numbers: Sequence[str], layout: Layout) -> None:
+    """Warn of numbers such as 785 and 1.537, which may be whole ones with grouped thousands."""
+    with_point = [cell for cell in numbers if "." in cell]
+    without = [cell.lstrip("+-") for cell in numbers if "." not in cell]
+    are_grouped = all(map(_GROUPS_BY_DECIMAL[","].fullmatch, with_point))
+    if with_point and are_grouped and max(map(len, without), default=0) == 3:
+        warn(
+            f"the point in {with_point[0]!r} was read as a decimal point, but it could group "
+            f"thousands. Pass {layout.advice(decimal='.')} to confirm that, or "
+            f"{layout.advice(decimal=',')} to read whole numbers"
+        )

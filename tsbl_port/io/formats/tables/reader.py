@@ -6,6 +6,7 @@ comments, are parsed in Python and decide the layout. NumPy's compiled reader ta
 
 import contextlib
 import re
+import statistics
 from typing import Any
 
 from ....utils.errors import MatFileError, collecting_warnings, report
@@ -81,13 +82,14 @@ def _sample(text: bytes, layout: Layout, is_quick: bool) -> tuple[list[Line], li
 
 
 def _possible_headers(skipped: list[Line]) -> list[Line]:
-    """Leave out the lines of a long skipped part that are plainly rows of data, like its last."""
+    """Leave out the lines of a long skipped part that are plainly rows of data, like most."""
     if len(skipped) <= _SKIPPED_LINES:
         return skipped
     letters = [len(re.findall(r"[^\W\deE]", line)) for _, line in skipped]
+    usual = statistics.median_low(letters)
     kept = {0, *range(len(skipped) - _SKIPPED_LINES, len(skipped))}
     for k, (_, line) in enumerate(skipped):
-        if letters[k] > letters[-1] or not re.search(r"\d", line):
+        if letters[k] > usual or not re.search(r"\d", line):
             kept |= {max(k - 1, 0), k}  # The line before it may end another table.
     return [skipped[k] for k in sorted(kept)]
 

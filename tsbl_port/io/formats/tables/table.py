@@ -256,7 +256,7 @@ class Table:
         if len(matrix) > 3 and naming.ticks(column) and not all(map(naming.ticks, matrix.T[1:3])):
             self._warn_of_column(self._kept[0], "rises in even steps, like an index or the time")
         elif matrix.shape[1] > 1 and looks_like_a_clock(column):
-            self._warn_of_column(self._kept[0], "rises, like an index or the time")
+            self._warn_of_column(self._kept[0], "looks like an index or the time")
 
 
 def _row_names(columns: Columns, clocks: dict[int, bool], first: int) -> list[list[str]]:
