@@ -206,3 +206,18 @@ def test_a_folder_of_recorded_cases(here, tsbl):
         shutil.copy(ROOT / "matlab_ref" / "MSBL_tall.mat", name)
     status, printed = tsbl("compare", ".", "--jobs", 1)
     assert status == 0 and "2 of 2" in printed
+
+
+@pytest.mark.parametrize("trials", [1, 2])
+def test_a_stored_field_that_may_be_a_misnamed_output_is_pointed_out(here, tsbl, trials):
+    problem = make_problem(K=5, snr=25)
+    Y = np.dstack([problem.Y] * trials).squeeze()
+    result = TMSBL(problem.Phi, Y)
+    for fields, status, is_noted in (
+        ({}, 0, False),
+        ({"B": 2 * result.B}, 0, True),
+        ({"B_est": 2 * result.B}, 1, False),
+    ):
+        save_mat("a.mat", {"Phi": problem.Phi, "Y": Y, "r": {"X": result.X, **fields}})
+        found, printed = tsbl("compare", "a*.mat", "--y", "Y", "--stored", "r")
+        assert found == status and ("were not compared: B" in printed) == is_noted, printed

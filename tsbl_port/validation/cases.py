@@ -22,7 +22,7 @@ from ..io.inputs.paths import load_matrix
 from ..toolbox.signatures import OUTPUT_NAMES
 from ..utils import checks
 from ..utils.cells import is_cell
-from ..utils.errors import MatFileError, collecting_warnings
+from ..utils.errors import MatFileError, collecting_warnings, warn
 from ..utils.types import PathLike
 from .probes import Probes
 from .verdict import IDENTICAL, VERDICTS
@@ -177,8 +177,19 @@ def stored_outputs(file: MatFile, func: str, paths: Sequence[str]) -> dict[str, 
         return name_outputs(func, values)
     if is_cell(values[0]):
         return name_outputs(func, list(values[0].ravel("F")))
-    fields = {name: values[0][name] for name in OUTPUT_NAMES[func] if name in values[0]}
+    fields = output_fields(values[0], func, paths[0])
+    return name_outputs(func, list(fields.values()), list(fields))
+
+
+def output_fields(struct: dict[str, Any], func: str, path: str) -> dict[str, Any]:
+    """Return a struct's fields that are outputs, in their order. Warn if one may be misnamed."""
+    fields = {name: struct[name] for name in OUTPUT_NAMES[func] if name in struct}
+    unused = [name for name in struct if name not in fields]
     if "X" not in fields:
-        raise MatFileError(f"{paths[0]} has no field X. Name the solution, as in {paths[0]}.NAME")
-    name_outputs(func, list(fields.values()))  # only to check them
+        raise MatFileError(f"{path} has no field X. Name the solution, as in {path}.NAME")
+    if unused and (absent := [name for name in OUTPUT_NAMES[func] if name not in fields]):
+        warn(
+            f"the stored struct has no field {' or '.join(absent)}, and its other fields were not "
+            f"compared: {', '.join(unused)}. To compare one, name each output with --stored"
+        )
     return fields

@@ -12,7 +12,7 @@ from ..io.inputs.paths import EachElement, resolve
 from ..utils.cells import is_cell
 from ..utils.checks import dense
 from ..utils.errors import MatFileError
-from .cases import name_outputs, stored_outputs
+from .cases import name_outputs, output_fields, stored_outputs
 
 
 def outputs_by_trial(
@@ -34,10 +34,8 @@ def outputs_by_trial(
         if is_cell(values[0]):
             values = list(values[0].ravel("F"))
         elif isinstance(values[0], dict):
-            names = [name for name in FUNCTIONS[func].outputs if name in values[0]]
-            if "X" not in names:
-                raise MatFileError(f"{path} has no field X. Name the solution, as in {path}.NAME")
-            values = [values[0][name] for name in names]
+            fields = output_fields(values[0], func, path)
+            names, values = list(fields), list(fields.values())
     names = names or FUNCTIONS[func].outputs
     if not 0 < len(values) <= len(names):
         raise MatFileError(f"{func} has 1 to {len(names)} outputs, but {len(values)} are stored")
