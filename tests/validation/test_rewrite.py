@@ -197,3 +197,54 @@ def test_a_default_of_the_copy_is_named_and_toolbox_supplies_it(here, script, ts
 )
 def test_flags_that_do_not_go_together_are_refused(tsbl, words):
     assert tsbl(*words)[0] == 2
+
+
+SHORT_SCRIPT = "A = randn(5, 9); X = MSBL(A, randn(5, 1), .1, 0); c = sum(X); save -v7 out.mat c"
+SHORT_REWRITE = """import tsbl_port as t
+r = t.MatlabRandom(); A = r.randn(5, 9); X = t.MSBL(A, r.randn(5, 1), .1, 0).X
+"""
+
+
+@pytest.mark.parametrize(
+    ("more_script", "more_rewrite", "caveat"),
+    [
+        ("", "c = X.sum(); t.save_mat('out.mat', {'c': c}); t.load_mat('out.mat')", None),
+        ("", "c = X.sum() * t.load_mat('input.mat')['one']", None),
+        ("", "c = t.load_mat('out.mat')['c']", "read out.mat, which the script wrote"),
+        ("\nd = 2 * c;", "c = X.sum(); D = 0", "Not compared: d."),
+    ],
+    ids=["its own file", "an input", "the script's file", "a renamed result"],
+)
+def test_the_last_line_says_what_a_pass_leaves_open(
+    here, script, more_script, more_rewrite, caveat
+):
+    save_mat("input.mat", {"one": 1})
+    (here / "mine.py").write_text(SHORT_REWRITE + more_rewrite)
+    done = script(SHORT_SCRIPT + more_script, "--toolbox", TOOLBOX, "--rewrite", "mine.py")
+    last = done.stdout.splitlines()[-1]
+    assert done.returncode == 0 and last.startswith("PASSED"), done.stdout
+    assert caveat in last if caveat else last.endswith("sensitive to rounding.")
+
+
+def test_a_second_recording_and_a_failed_script_are_pointed_out(here, script, tsbl):
+    (here / "mine.py").write_text(f"{SHORT_REWRITE}c = X.sum()")
+    flags = "--workspace", "w.mat", "--rewrite", "mine.py"
+    words = f"{SHORT_SCRIPT}\nno_such_plot(c)", "--toolbox", TOOLBOX, "--record", "cases", *flags
+    assert "earlier run" not in script(*words).stderr
+    status, printed = tsbl("validate", "cases", *flags)
+    assert status == 0 and "matched only up to there" in printed
+    assert "also holds the cases of an earlier run" in script(*words).stderr
+    status, printed = tsbl("validate", "cases", *flags)
+    assert status == 1 and "only one run of the script" in printed
+
+
+def test_a_script_without_a_call_is_told_why_it_fails(here, script):
+    (here / "mine.py").write_text("c = 3")
+    done = script("c = 3;", "--toolbox", TOOLBOX, "--rewrite", "mine.py")
+    assert done.returncode == 1 and "nothing was checked" in done.stderr
+
+
+def test_tolerances_may_be_separated_by_commas(validate):
+    edit = "norm(X - W))", "norm(X - W) * 1.001)"
+    assert validate(edit, flags=("--atol", "seconds=1e6,errors=1"))[0] == 0
+    assert validate(edit, flags=("--atol", "seconds=1e6,errors=1e-9"))[0] == 1

@@ -21,6 +21,11 @@ _TOLERANCES = {
 }
 
 
+def _tolerances(text: str) -> list[tuple[str, float]]:
+    """One or several tolerances, separated by commas."""
+    return [_tolerance(part) for part in separated(text)]
+
+
 def _tolerance(text: str) -> tuple[str, float]:
     """VALUE for all variables, or NAME=VALUE."""
     name, _, value = text.rpartition("=")
@@ -47,8 +52,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     for name, purpose in _TOLERANCES.items():
         group.add_argument(
             f"--{name}",
-            type=_tolerance,
-            action="append",
+            type=_tolerances,
+            action="extend",
             default=[],
             metavar="[NAME=]X",
             help=f"{purpose}; for one variable or for all",
@@ -65,11 +70,16 @@ def check_flags(arguments: argparse.Namespace) -> None:
 
 
 def check(
-    arguments: argparse.Namespace, cases: Sequence[str], workspace: str, words: Sequence[str] = ()
+    arguments: argparse.Namespace,
+    cases: Sequence[str],
+    workspace: str,
+    words: Sequence[str] = (),
+    script_times: tuple[float, float] | None = None,
 ) -> "RewriteCheck":
     """Run the rewrite that the flags name."""
     from ..validation.rewrite import Study, check_rewrite
 
     options = {name: getattr(arguments, name) for name in _NAMES}
     options |= {name: dict(getattr(arguments, name)) for name in _TOLERANCES}
-    return check_rewrite(Study(arguments.rewrite, words, cases, workspace, options), arguments.json)
+    study = Study(arguments.rewrite, words, cases, workspace, options, script_times)
+    return check_rewrite(study, arguments.json)

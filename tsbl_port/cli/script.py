@@ -24,9 +24,10 @@ import argparse
 import contextlib
 import os
 import sys
+import time
 from typing import TYPE_CHECKING
 
-from ..utils.errors import UsageError, collecting_warnings
+from ..utils.errors import UsageError, collecting_warnings, warn
 from ..utils.progress import Progress, printable
 from . import rewrite, verdicts
 from .arguments import add_answering_flags, add_engine_flags, path, protocol_of
@@ -126,14 +127,22 @@ def _record(
     verdicts.check_report(arguments)
     folders = script.toolbox_folders(arguments.toolbox)
     recording = RecordingSession(arguments.record, arguments.toolbox)
+    started = time.time()
     with recording.collecting() as calls:
         status = script.run_on_original(file, folders, calls, arguments.json)
+    script_times = started, time.time()
+    if recording.has_older_cases and arguments.workspace:
+        warn(
+            f"{arguments.record} also holds the cases of an earlier run, which do not belong to "
+            f"{arguments.workspace}. For 'tsbl validate --rewrite', record into an empty folder"
+        )
     ending = f"failed with status {status}" if status else "ended"
     is_kept = _without(scratch, arguments.record) == arguments.record
     saved = f"saved in {arguments.record}" if is_kept else "recorded"
     said = f"The script {ending}. Calls {saved}: {len(recording.cases)}"
     print(printable(said), file=sys.stderr, flush=True)
     if not recording.cases:
+        warn("nothing was checked, because no call of the toolbox's six functions was recorded")
         if arguments.json:
             print(verdicts.as_json([]))
         return status or 1
@@ -146,7 +155,7 @@ def _record(
     check = None
     if arguments.rewrite:
         cases = [str(case) for case in recording.cases]
-        check = rewrite.check(arguments, cases, arguments.workspace, words)
+        check = rewrite.check(arguments, cases, arguments.workspace, words, script_times)
         unused = [_without(scratch, case) for case in check.unused]
         error = _without(scratch, check.error)
         if status or recording.lost:  # The report and the exit status must agree.

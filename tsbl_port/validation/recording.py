@@ -56,6 +56,7 @@ class RecordingSession:
         self.folder = Path(folder)
         self.toolbox = toolbox
         self.lost = 0
+        self.has_older_cases = False
         self.cases: dict[Path, Path] = {}  # each with the file that answered its call
 
     @contextlib.contextmanager
@@ -67,7 +68,9 @@ class RecordingSession:
             yield calls
         finally:
             taken = (re.match(r"\d+(?=-)", name) for name in os.listdir(self.folder))
-            numbers = count(1 + max((int(match[0]) for match in taken if match), default=0))
+            last = max((int(match[0]) for match in taken if match), default=0)
+            self.has_older_cases = last > 0
+            numbers = count(last + 1)
             for path in sorted(calls.iterdir()):
                 self._keep(path, numbers)
             shutil.rmtree(calls, ignore_errors=True)

@@ -161,7 +161,7 @@ def study_line(replays: Sequence[Replay], rewrite: "RewriteCheck") -> str:
         text += (
             ". The rewrite got the recorded outputs, so on its own it may give other results there"
         )
-    return f"{text}."
+    return f"{'. '.join([text, *(rewrite.caveats() if rewrite.passed else ())])}."
 
 
 def columns(replay: Replay) -> tuple[str, str, str]:

@@ -25,12 +25,14 @@ from ..bridge.engine import scratch_folder
 from ..dispatch.call import Outputs
 from ..toolbox import solve
 from ..utils.errors import one_line
-from .compare_variables import ONLY_IN_MATLAB
+from .compare_variables import IGNORED, ONLY_IN_MATLAB
 from .compare_workspace import WorkspaceCheck, check_workspace
 from .matching import CasePool, NoMatch
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _LIBRARIES = (_PACKAGE, Path(threading.__file__).parent)
+_DATA_SUFFIXES = (".mat", ".csv", ".tsv", ".txt", ".dat")
+_MOST_LISTED = 6
 _START = (
     "import sys; sys.path.append(sys.argv[1]); from tsbl_port.validation.rewrite import serve; "
     "serve(sys.argv[2])"
@@ -45,6 +47,7 @@ class Study(NamedTuple):
     cases: Sequence[str]
     workspace: str
     options: Mapping[str, Any]
+    script_times: tuple[float, float] | None = None  # its start and end, if it has just run
 
 
 class RewriteCheck(NamedTuple):
@@ -55,10 +58,28 @@ class RewriteCheck(NamedTuple):
     error: str = ""
     unused: Sequence[str] = ()  # the cases that no call asked for
     workspace: WorkspaceCheck | None = None
+    borrowed: Sequence[str] = ()  # the files that the script wrote, and the rewrite read
 
     @property
     def passed(self) -> bool:
         return bool(self.workspace) and not self.error and not self.unused
+
+    def caveats(self) -> list[str]:
+        """Return a sentence for each reason why a pass shows less than it seems to."""
+        found = []
+        if self.workspace and self.workspace.script_error:
+            found.append("The script stopped at an error, so it is matched only up to there")
+        if self.borrowed:
+            files = ", ".join(self.borrowed)
+            found.append(
+                f"The rewrite read {files}, which the script wrote, so what it took from there "
+                "is not checked"
+            )
+        reasons = self.workspace.not_compared if self.workspace else {}
+        if names := [name for name, why in reasons.items() if why != IGNORED and name != "ans"]:
+            more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
+            found.append(f"Not compared: {', '.join(names[:_MOST_LISTED])}{more}")
+        return found
 
     def as_dict(self) -> dict[str, Any]:
         """Return it in a form that JSON can hold, which has no infinity."""
@@ -79,7 +100,8 @@ class RewriteCheck(NamedTuple):
             counts = ", ".join(f"{count} {name}" for name, count in functions.most_common(6))
             lines.append(
                 f"FAILED: {len(self.unused)} recorded calls were never made ({counts}). The first "
-                f"is {self.unused[0]}. Calls in other processes are not seen"
+                f"is {self.unused[0]}. Calls in other processes are not seen, and the folder of "
+                "cases must hold only one run of the script"
             )
         if self.workspace is not None:
             lines.append(repr(self.workspace))
@@ -122,11 +144,13 @@ class _Run:
         self._file = os.path.abspath(study.rewrite)
         self._folder = os.getcwd()
         self._workspace = os.path.abspath(study.workspace)
-        self._pool = CasePool([os.path.abspath(path) for path in study.cases])
+        self._cases = dict.fromkeys(map(os.path.abspath, study.cases))
+        self._pool = CasePool(list(self._cases))
         self._mismatch = ""
         self._module = ModuleType("__main__")
         self._module.__file__ = self._file
         self._parameters: set[str] | None = None  # the variables that agreed before the first call
+        self._borrowed: set[str] = set()
 
     def check(self) -> RewriteCheck:
         study = self._study
@@ -148,6 +172,7 @@ class _Run:
             os.chdir(self._folder)
         unused = [path for path in study.cases if os.path.abspath(path) in self._pool.unused]
         check = RewriteCheck(study.rewrite, len(study.cases) - len(unused), unused=unused)
+        check = check._replace(borrowed=sorted(self._borrowed))
         if error := self._mismatch or error:
             return check._replace(error=error.replace(os.path.join(self._folder, ""), ""))
         try:
@@ -185,7 +210,22 @@ class _Run:
         sys.modules["__main__"] = module
         warnings.filterwarnings("ignore", "FigureCanvasAgg is non-interactive")
         solve.substitute = self._recorded_outputs
+        sys.addaudithook(self._note_borrowed_file)
         exec(compile(tree, self._file, "exec", dont_inherit=True), vars(module))
+
+    def _note_borrowed_file(self, event: str, arguments: tuple[Any, ...]) -> None:
+        """Note each data file of the script that is read, since it may hold the script's result."""
+        times = self._study.script_times
+        if event != "open" or not times or isinstance(arguments[0], int):
+            return
+        name, _, flags = arguments
+        file = os.path.abspath(os.fsdecode(name))
+        is_ours = file == self._workspace or file in self._cases
+        if is_ours or flags & os.O_WRONLY or not file.lower().endswith(_DATA_SUFFIXES):
+            return
+        with contextlib.suppress(OSError):
+            if times[0] <= os.path.getmtime(file) <= times[1]:
+                self._borrowed.add(os.path.basename(file))
 
     def _recorded_outputs(self, func: str, arguments: solve.Arguments, ours: Outputs) -> Outputs:
         if self._parameters is None:
