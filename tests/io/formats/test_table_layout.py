@@ -381,6 +381,7 @@ def test_points_that_may_group_thousands_get_a_warning(here):
     assert as_points[0] == [-2.284, -785, 1.537] and as_groups[0] == [-2284, -785, 1537]
     for plain in ("-2.284;0.785\n912;2.052\n", "-2.284;7\n9.125;2.052\n", "2.28;785\n912;2.052\n"):
         assert len(read(here, plain)) == 2
+    assert read(here, "time;a\n0;512\n1.004;498\n2.008;505\n") == [[512], [498], [505]]
 
 
 def test_a_covariance_table_that_is_not_square_gets_advice_on_its_layout(here):

@@ -239,13 +239,13 @@ def decimal_mark(
     if layout.decimal or not (has_commas or separator in (";", "\t")):
         return layout.decimal or "."
     numbers = [
-        (row.line, row.cells[k])
+        (row.line, k, row.cells[k])
         for row in rows
         for k, kind in enumerate(row.kinds)
         if kind == NUMBER and k in columns
     ]
-    commas = [(line, cell) for line, cell in numbers if "," in cell]
-    has_points = any("." in cell for _, cell in numbers)
+    commas = [(line, cell) for line, _, cell in numbers if "," in cell]
+    has_points = any("." in cell for *_, cell in numbers)
     may_be_groups = separator != ";" and all(_GROUPED.fullmatch(cell) for _, cell in commas)
     if commas and (has_points or may_be_groups):
         line, cell = commas[0]
@@ -255,16 +255,20 @@ def decimal_mark(
             "commas group thousands"
         )
     if not commas:
-        _warn_of_grouping_points([cell for _, cell in numbers], layout)
+        _warn_of_grouping_points([(k, cell) for _, k, cell in numbers], layout)
     return "," if commas else "."
 
 
-def _warn_of_grouping_points(numbers: Sequence[str], layout: Layout) -> None:
-    """Warn of numbers such as 785 and 1.537, which may be whole ones with grouped thousands."""
-    with_point = [cell for cell in numbers if "." in cell]
-    without = [cell.lstrip("+-") for cell in numbers if "." not in cell]
+def _warn_of_grouping_points(numbers: Sequence[tuple[int, str]], layout: Layout) -> None:
+    """Warn if a column has numbers such as 785 and 1.537, whose point may group thousands.
+
+    `numbers` has each cell with the index of its column.
+    """
+    with_point = [cell for _, cell in numbers if "." in cell]
+    columns = {k for k, cell in numbers if "." in cell}
+    without = [cell.lstrip("+-") for k, cell in numbers if k in columns and "." not in cell]
     are_grouped = all(map(_GROUPS_BY_DECIMAL[","].fullmatch, with_point))
-    if with_point and are_grouped and max(map(len, without), default=0) == 3:
+    if are_grouped and max(map(len, without), default=0) == 3:
         warn(
             f"the point in {with_point[0]!r} was read as a decimal point, but it could group "
             f"thousands. Pass {layout.advice(decimal='.')} to confirm that, or "
