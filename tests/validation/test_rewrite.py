@@ -211,16 +211,18 @@ r = t.MatlabRandom(); A = r.randn(5, 9); X = t.MSBL(A, r.randn(5, 1), .1, 0).X
         ("", "c = X.sum(); t.save_mat('out.mat', {'c': c}); t.load_mat('out.mat')", None),
         ("", "c = X.sum() * t.load_mat('input.mat')['one']", None),
         ("", "c = t.load_mat('out.mat')['c']", "read out.mat, which the script wrote"),
+        ("", "c = t.load_mat('w.mat')['c']", "read w.mat, which the script wrote"),
         ("\nd = 2 * c;", "c = X.sum(); D = 0", "Not compared: d."),
     ],
-    ids=["its own file", "an input", "the script's file", "a renamed result"],
+    ids=["its own file", "an input", "the script's file", "the workspace", "a renamed result"],
 )
 def test_the_last_line_says_what_a_pass_leaves_open(
     here, script, more_script, more_rewrite, caveat
 ):
     save_mat("input.mat", {"one": 1})
     (here / "mine.py").write_text(SHORT_REWRITE + more_rewrite)
-    done = script(SHORT_SCRIPT + more_script, "--toolbox", TOOLBOX, "--rewrite", "mine.py")
+    flags = "--toolbox", TOOLBOX, "--rewrite", "mine.py", "--workspace", "w.mat"
+    done = script(SHORT_SCRIPT + more_script, *flags)
     last = done.stdout.splitlines()[-1]
     assert done.returncode == 0 and last.startswith("PASSED"), done.stdout
     assert caveat in last if caveat else last.endswith("sensitive to rounding.")

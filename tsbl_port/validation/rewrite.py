@@ -200,9 +200,11 @@ class _Run:
 
     def _note_parameters(self) -> None:
         self._parameters = set()
+        borrowed = set(self._borrowed)
         with contextlib.suppress(Exception):  # The final comparison reports it.
             found = check_workspace(self._workspace, dict(vars(self._module)))
             self._parameters = found.differences.keys() - found.failed.keys()
+        self._borrowed = borrowed  # It was this check that read the workspace.
 
     def _execute(self, tree: ast.Module, module: ModuleType) -> None:
         sys.argv = [self._study.rewrite, *self._study.words]
@@ -214,18 +216,18 @@ class _Run:
         exec(compile(tree, self._file, "exec", dont_inherit=True), vars(module))
 
     def _note_borrowed_file(self, event: str, arguments: tuple[Any, ...]) -> None:
-        """Note each data file of the script that is read, since it may hold the script's result."""
+        """Note each file of the script that is read, since it may hold the script's results."""
+        if event != "open" or isinstance(arguments[0], int) or arguments[2] & os.O_WRONLY:
+            return
+        file = os.path.abspath(os.fsdecode(arguments[0]))
+        if file == self._workspace or self._is_written_by_script(file):
+            self._borrowed.add(os.path.basename(file))
+
+    def _is_written_by_script(self, file: str) -> bool:
         times = self._study.script_times
-        if event != "open" or not times or isinstance(arguments[0], int):
-            return
-        name, _, flags = arguments
-        file = os.path.abspath(os.fsdecode(name))
-        is_ours = file == self._workspace or file in self._cases
-        if is_ours or flags & os.O_WRONLY or not file.lower().endswith(_DATA_SUFFIXES):
-            return
-        with contextlib.suppress(OSError):
-            if times[0] <= os.path.getmtime(file) <= times[1]:
-                self._borrowed.add(os.path.basename(file))
+        if not times or file in self._cases or not file.lower().endswith(_DATA_SUFFIXES):
+            return False
+        return os.path.isfile(file) and times[0] <= os.path.getmtime(file) <= times[1]
 
     def _recorded_outputs(self, func: str, arguments: solve.Arguments, ours: Outputs) -> Outputs:
         if self._parameters is None:
