@@ -392,3 +392,16 @@ def test_a_covariance_table_that_is_not_square_gets_advice_on_its_layout(here):
     table = {"usecols": [1, 2, 3]}
     loaded = load_problem("data.mat", noise_cov_file="c.txt", noise_cov_table=table)
     assert np.array_equal(loaded.noise_cov, 2 * np.eye(3))
+
+
+@pytest.mark.parametrize(
+    ("text", "cell"),
+    [
+        ("a,b\n#DIV/0!,1.5\n2.5,3\n4,1\n", "#DIV/0!"),
+        ("a,b,c\n1.5,(2.5),3\n(3.5),1,2\n1,2,(0.5)\n", "(3.5)"),
+    ],
+)
+def test_a_refusal_names_a_cell_that_is_no_number_and_advises_no_delimiter(here, text, cell):
+    with pytest.raises(MatFileError, match=re.escape(cell)) as refusal:
+        read(here, text)
+    assert "delimiter" not in str(refusal.value)

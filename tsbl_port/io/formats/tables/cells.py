@@ -216,7 +216,7 @@ def settings_to_read(cells: Sequence[str], layout: Layout) -> str:
         values = [_with_decimal_mark(cell, decimal) for cell in cells]
         if decimal != layout.decimal and None not in values:
             return layout.advice(decimal=decimal)
-    text = "\n".join(cells)
+    text = "\n".join(cell for cell in cells if not _ERROR_CELL.fullmatch(cell))
     marks = re.findall(r'(?<=\w) *([^\w\s".,+-]|[\t ]) *(?=[-+.]?\d)', text)
     if not marks or marks[0] == layout.delimiter or (marks[0].isspace() and not layout.delimiter):
         return ""

@@ -60,6 +60,8 @@ def _cause(block: list[Row], column: int) -> str:
     row = next((row for row in block if row.pattern != usual), block[0])
     if not row.kinds:
         return f"line {row.line} has only empty cells"
+    if DAMAGED in row.kinds:
+        return _bad_cell(row, row.kinds.index(DAMAGED))
     pairs = zip_longest(row.pattern, usual, fillvalue=EMPTY)
     column = next((k for k, (own, other) in enumerate(pairs) if own != other), column)
     if column >= len(row.cells) or row.values[column] is not None:
