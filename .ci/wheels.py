@@ -51,6 +51,8 @@ def built_from_source(system: str, machine: str, python: str, folder: str) -> li
     target.append(f"--python-version={python}")
     needs = in_force(requires("tsbl_port") or [], there)
     trial = ["install", "-q", "--dry-run", "--report=-", "--only-binary=:all:", "--target", folder]
+    if Version(python).release > sys.version_info[:2]:
+        trial.append("--ignore-requires-python")  # "install" checks that against the running Python
     report = json.loads(pip(*trial, *target, *(f"{n.name}{n.specifier}" for n in needs)))
     wheels = [item["metadata"] for item in report["install"]]
     for wheel in wheels:
