@@ -64,6 +64,7 @@ def test_time_out(live):
 
 
 def test_missing_function_or_engine(data, tsbl, monkeypatch):
+    assert "holds no" in tsbl("compare", "data.mat", "--toolbox", STAND_IN, "--engine", "none")[1]
     assert "holds no TMSBL.m" in tsbl("compare", "data.mat", "--toolbox", STAND_IN)[1]
     monkeypatch.setenv("PATH", "")
     status, printed = tsbl(*CALL, "learn_lambda=0", "--toolbox", STAND_IN, "--engine", "matlab")

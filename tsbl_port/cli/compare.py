@@ -84,9 +84,12 @@ def execute(arguments: argparse.Namespace) -> int:
     stored = [Reference.parse(text) for text in arguments.stored or ()]
     verdicts.check_report(arguments)
     request.reader.open_shared(arguments.phi_file, None, arguments.channel_file)
-    engine = find_engine(arguments.engine) if arguments.toolbox else None
-    comparison = FileComparison(request, stored, arguments.toolbox, engine, arguments.timeout)
+    comparison = FileComparison(
+        request, stored, arguments.toolbox, arguments.engine, arguments.timeout
+    )
     if are_many(arguments.inputs):
+        if arguments.toolbox:
+            find_engine(arguments.engine)  # Refuse once, and not for each file.
         return _compare_many(arguments, comparison)
     return _compare_file(arguments, comparison, arguments.inputs[0])
 

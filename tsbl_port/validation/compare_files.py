@@ -12,7 +12,7 @@ from ..batch.record import RECORD
 from ..batch.references import Reference
 from ..batch.request import Request, Trial
 from ..batch.startup import warm_up
-from ..bridge.find_engine import Engine
+from ..bridge.find_engine import find_engine
 from ..bridge.original import Original, the_copy
 from ..core.stacks.pages import options_of_page
 from ..dispatch.call import Call
@@ -55,7 +55,7 @@ class FileComparison:
     request: Request
     stored: Sequence[Reference]
     toolbox: str | None
-    engine: Engine | None
+    engine: str | None  # as the user gave it
     timeout: float
     interface: Interface = field(default_factory=current_interface)  # for workers, which have none
 
@@ -126,9 +126,9 @@ class FileComparison:
 
     def side_by_side(self, case: Case, is_recorded: bool) -> tuple[Original, Call, SideBySide]:
         """Run the call on the port and on the user's toolbox."""
-        assert self.toolbox and self.engine
+        assert self.toolbox
         file = the_copy(self.toolbox, case.func)
-        original = Original(file, self.toolbox, self.engine, self.timeout)
+        original = Original(file, self.toolbox, find_engine(self.engine), self.timeout)
         call = case.call() if is_recorded else for_both_sides(case.call())
         return original, call, SideBySide(original, call)
 
