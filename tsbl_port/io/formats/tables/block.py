@@ -63,6 +63,8 @@ def _own_heading(above: list[Row], first: Row, layout: Layout) -> list[Row]:
         else:
             heading = [other for other in heading if other.line > skipped]
     filled = [row for row in heading[::-1] if row.kinds]
+    if not skipped:
+        return filled
     names_line = min((row.line for row in filled if _has_names(row, first)), default=skipped)
 
     def is_damage_under_names(row: Row) -> bool:

@@ -24,10 +24,8 @@ _SPACED_IMAGINARY = re.compile(r"(?<=[\d.]) *([-+ ]) *(?=-?[\d.][\d.,]*(?:[eE][-
 _IMAGINARY_END = re.compile(r"(\d\.?|[-+](nan|inf))[ij]$", re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_GROUP_MARKS = {
-    ".": ", \u00a0\u202f",
-    ",": ". \u00a0\u202f",
-}  # by decimal mark; with no-break spaces
+# The marks that may group thousands under each decimal mark, with the two no-break spaces.
+_GROUP_MARKS = {".": ", \u00a0\u202f", ",": ". \u00a0\u202f"}
 _GROUPS_BY_DECIMAL = {
     decimal: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{marks}])\d{{3}}(\1\d{{3}})*([{decimal}]\d*)?")
     for decimal, marks in _GROUP_MARKS.items()

@@ -6,7 +6,6 @@ comments, are parsed in Python and decide the layout. NumPy's compiled reader ta
 
 import contextlib
 import re
-import statistics
 from typing import Any
 
 from ....utils.errors import MatFileError, collecting_warnings, report
@@ -86,7 +85,7 @@ def _possible_headers(skipped: list[Line]) -> list[Line]:
     if len(skipped) <= _SKIPPED_LINES:
         return skipped
     letters = [len(re.findall(r"[^\W\deE]", line)) for _, line in skipped]
-    usual = statistics.median_low(letters)
+    usual = sorted(letters)[(len(letters) - 1) // 2]  # the median
     kept = {0, *range(len(skipped) - _SKIPPED_LINES, len(skipped))}
     for k, (_, line) in enumerate(skipped):
         if letters[k] > usual or not re.search(r"\d", line):
