@@ -13,6 +13,7 @@ from typing import Any
 
 from ..bridge.final_variables import ERROR_MARK
 from ..io.formats.read import MatFile, naming
+from ..io.inputs.labels import listed
 from ..utils import checks
 from ..utils.progress import printable
 from ..utils.types import PathLike
@@ -76,8 +77,7 @@ class WorkspaceCheck:
         for name, reason in self.not_compared.items():
             by_reason[reason].append(name)
         for reason, names in by_reason.items():
-            more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
-            lines.append(f"not compared ({reason}): {', '.join(names[:_MOST_LISTED])}{more}")
+            lines.append(f"not compared ({reason}): {listed(names, _MOST_LISTED)}")
         if self.script_error:
             lines.append(f"The MATLAB script did not reach its end: {self.script_error}")
         return "\n".join(printable(line.rstrip()) for line in [*lines, self._last_line()])

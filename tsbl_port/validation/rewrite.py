@@ -23,6 +23,7 @@ from typing import Any, NamedTuple
 
 from ..bridge.engine import scratch_folder
 from ..dispatch.call import Outputs
+from ..io.inputs.labels import listed
 from ..toolbox import solve
 from ..utils.errors import one_line
 from .compare_variables import IGNORED, ONLY_IN_MATLAB
@@ -77,8 +78,7 @@ class RewriteCheck(NamedTuple):
             )
         reasons = self.workspace.not_compared if self.workspace else {}
         if names := [name for name, why in reasons.items() if why != IGNORED and name != "ans"]:
-            more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
-            found.append(f"Not compared: {', '.join(names[:_MOST_LISTED])}{more}")
+            found.append(f"Not compared: {listed(names, _MOST_LISTED)}")
         return found
 
     def as_dict(self) -> dict[str, Any]:
