@@ -97,6 +97,34 @@ def test_labels_that_count_from_zero_and_from_one(here):
         load({"Y": P.Y, "label": from_zero}, {"A": P.Phi, "label": PLAIN})
 
 
+def load_under_two_lists(first, second, is_by_row):
+    table = np.column_stack([first, second, P.Y.astype(str)])
+    np.savetxt("y.csv", table if is_by_row else table.T, "%s", ",")
+    save_mat("head.mat", {"A": P.Phi, "label": PLAIN})
+    return load_problem("y.csv", phi_file="head.mat")
+
+
+@pytest.mark.parametrize("is_by_row", [False, True])
+@pytest.mark.parametrize(
+    "second",
+    [PLAIN[::-1], ["s2", "s1", *PLAIN[2:]], [name.upper() for name in [*PLAIN[1:], "eog"]]],
+    ids=["reversed", "two swapped", "shifted"],
+)
+def test_a_table_that_names_its_channels_in_two_orders_is_warned_of(here, second, is_by_row):
+    with pytest.warns(TsblWarning, match="name its channels differently: one has s"):
+        assert np.array_equal(load_under_two_lists(PLAIN, second, is_by_row).Y, P.Y)
+
+
+@pytest.mark.parametrize("is_by_row", [False, True])
+@pytest.mark.parametrize(
+    "second",
+    [PLAIN, [name.upper() for name in PLAIN], ["uV"] * 20, ["s3"] * 20, TEN_TWENTY],
+    ids=["repeated", "other case", "units", "reference", "other names"],
+)
+def test_a_second_list_that_does_not_contradict_the_first_is_silent(here, second, is_by_row):
+    assert np.array_equal(load_under_two_lists(PLAIN, second, is_by_row).Y, P.Y)
+
+
 def test_a_bipolar_montage_is_named(here):
     pairs = [f"{a}-{b}" for a, b in zip(TEN_TWENTY, np.roll(TEN_TWENTY, 1), strict=True)]
     with pytest.raises(MatFileError, match=r"bipolar montage.*common reference"):

@@ -12,7 +12,7 @@ from ..formats.model import Budget, Limits, header_of
 from ..formats.tables.names import NO_CHANNEL
 from . import axes as layout
 from .dictionaries import Dictionary
-from .labels import Labels, is_bipolar, listed, match, only_counts, shift_by_one
+from .labels import Labels, is_bipolar, listed, match, only_counts, rival_order, shift_by_one
 from .recordings import Recording
 
 _SAMPLE_LABELS = 3  # shown where labels cannot be matched
@@ -124,8 +124,8 @@ def _pair_by_label(
     matched = int(np.sum(channels >= 0))
     if 2 * matched < min(N, len(names)):
         return None
-    if doubt := shift_by_one(dictionary.labels, names):
-        notes.append(doubt)
+    doubts = shift_by_one(dictionary.labels, names), rival_order(lists[best], lists)
+    notes.extend(filter(None, doubts))
     if names != dictionary.labels:
         text = f"matched {matched} channels by label, of Phi's {N} and Y's {len(names)}"
         text += _left_out("Phi", dictionary.labels, np.flatnonzero(channels >= 0))

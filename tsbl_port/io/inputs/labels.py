@@ -133,6 +133,29 @@ def only_counts(labels: Sequence[str]) -> bool:
     return any(list(labels) == [str(k + first) for k in range(len(labels))] for first in (0, 1))
 
 
+def rival_order(used: Labels, others: Sequence[Labels]) -> Diagnostic | None:
+    """A warning if a table has a second list with most of the same labels, some in other places.
+
+    The lists of a MAT-file are not compared, since `cfg.channel` need not be in the data's order.
+    """
+    if used.axis is None:
+        return None
+    for other in others:
+        if other.axis != used.axis or only_counts(other.names):
+            continue
+        places = match(used.names, other.names)
+        (shared,) = np.nonzero(places >= 0)
+        moved = shared[places[shared] != shared]
+        if len(moved) and 2 * len(shared) >= len(places):
+            k, kind = moved[0], ("column", "header")[used.axis]
+            return warning(
+                f"Y's table has two {kind}s that name its channels differently: one has "
+                f"{used.names[k]} where the other has {other.names[k]}. The channels were paired "
+                f"by the {kind} with {used.names[k]} there. Remove the {kind} that does not apply"
+            )
+    return None
+
+
 def shift_by_one(of_Phi: Sequence[str], of_Y: Sequence[str]) -> Diagnostic | None:
     """A warning if one side numbers its channels from 0, and the other from 1."""
     first_of_Phi, first_of_Y = _first_number(of_Phi), _first_number(of_Y)
