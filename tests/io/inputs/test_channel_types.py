@@ -125,6 +125,24 @@ def test_a_second_list_that_does_not_contradict_the_first_is_silent(here, second
     assert np.array_equal(load_under_two_lists(PLAIN, second, is_by_row).Y, P.Y)
 
 
+def test_two_headers_may_differ_on_channels_that_are_left_out(here):
+    table = np.vstack([[*PLAIN, "EOG", "ECG"], [*PLAIN, "ECG", "EOG"], P.Y[[*range(20), 0, 1]].T])
+    np.savetxt("y.csv", table, "%s", ",")
+    save_mat("head.mat", {"A": P.Phi, "label": PLAIN})
+    assert np.array_equal(load_problem("y.csv", phi_file="head.mat").Y, P.Y)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_channel_numbers_under_the_names_are_warned_of(here, first):
+    numbers = [str(k + first) for k in range(20)]
+    np.savetxt("y.csv", np.vstack([PLAIN, numbers, P.Y.T]), "%s", ",")
+    save_mat("head.mat", {"A": P.Phi[::-1], "label": PLAIN[::-1]})
+    with pytest.warns(TsblWarning, match="line 2 counts the columns.*'skiprows': 2"):
+        load_problem("y.csv", phi_file="head.mat")
+    problem = load_problem("y.csv", phi_file="head.mat", table={"skiprows": 2})
+    assert np.array_equal(problem.Y, P.Y[::-1])
+
+
 def test_a_bipolar_montage_is_named(here):
     pairs = [f"{a}-{b}" for a, b in zip(TEN_TWENTY, np.roll(TEN_TWENTY, 1), strict=True)]
     with pytest.raises(MatFileError, match=r"bipolar montage.*common reference"):

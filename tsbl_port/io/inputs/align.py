@@ -124,7 +124,7 @@ def _pair_by_label(
     matched = int(np.sum(channels >= 0))
     if 2 * matched < min(N, len(names)):
         return None
-    doubts = shift_by_one(dictionary.labels, names), rival_order(lists[best], lists)
+    doubts = shift_by_one(dictionary.labels, names), rival_order(lists[best], lists, channels)
     notes.extend(filter(None, doubts))
     if names != dictionary.labels:
         text = f"matched {matched} channels by label, of Phi's {N} and Y's {len(names)}"

@@ -133,9 +133,10 @@ def only_counts(labels: Sequence[str]) -> bool:
     return any(list(labels) == [str(k + first) for k in range(len(labels))] for first in (0, 1))
 
 
-def rival_order(used: Labels, others: Sequence[Labels]) -> Diagnostic | None:
+def rival_order(used: Labels, others: Sequence[Labels], paired: Array) -> Diagnostic | None:
     """A warning if a table has a second list with most of the same labels, some in other places.
 
+    Only the labels at the indices `paired` matter, since the other channels are left out.
     The lists of a MAT-file are not compared, since `cfg.channel` need not be in the data's order.
     """
     if used.axis is None:
@@ -145,7 +146,7 @@ def rival_order(used: Labels, others: Sequence[Labels]) -> Diagnostic | None:
             continue
         places = match(used.names, other.names)
         (shared,) = np.nonzero(places >= 0)
-        moved = shared[places[shared] != shared]
+        moved = np.intersect1d(shared[places[shared] != shared], paired)
         if len(moved) and 2 * len(shared) >= len(places):
             k, kind = moved[0], ("column", "header")[used.axis]
             return warning(

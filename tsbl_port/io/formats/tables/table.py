@@ -240,7 +240,8 @@ class Table:
         matrix = self.matrix
         top = self._rows[0]
         counts = top.cells == [str(k + (top.cells[0] == "1")) for k in range(len(top.cells))]
-        if counts and len(matrix) > 1 and not self._headers:
+        may_be_chance = self._headers and len(top.cells) < naming.BEYOND_CHANCE
+        if counts and len(matrix) > 1 and not may_be_chance:
             is_long = min(len(matrix), len(top.cells)) > 2 and np.any(np.diff(matrix[1]) != 1)
             if is_long or (top.cells[0] == "0" and np.any(matrix[1] != matrix[1].round())):
                 warn(
