@@ -180,6 +180,36 @@ def test_a_truth_may_be_the_signal_or_its_coefficients(here, phi):
     assert plain.support_failed == 0 and "signal" not in plain.message
 
 
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("gain", [1 - 1e-7, 1, 1 + 1e-7])
+def test_a_truth_that_fits_both_ways_is_taken_as_X_with_a_warning(here, gain, dtype):
+    """A Psi = A, but Psi X is not X. The gains tip the tie each way, on any CPU."""
+    p = make_problem(20, 40, 3, 3, snr=30)
+    Psi = (gain * np.linalg.pinv(p.Phi) @ p.Phi).astype(dtype)
+    save_mat("in.mat", {"A": p.Phi, "Psi": Psi, "Y": p.Y, "w": p.X})
+    (row,) = run_batch("in.mat", "out", phi="A*Psi", truth="w", **FAST)
+    assert (row.mse, row.support_failed) == (approx(mse(load_mat("out/in.mat")["X"], p.X)), 0)
+    assert "w explains Y equally well as X and as Psi*X" in row.message
+
+
+@pytest.mark.parametrize("gain", [1 - 1e-7, 1, 1 + 1e-7])
+def test_an_identity_basis_needs_no_notice(here, gain):
+    p = make_problem(20, 40, 3, 3, snr=30)
+    save_mat("in.mat", {"A": p.Phi, "I": gain * np.eye(40), "Y": p.Y, "w": p.X})
+    (row,) = run_batch("in.mat", "out", phi="A*I", truth="w", **FAST)
+    assert row.mse < 0.01 and "signal" not in row.message and "equally" not in row.message
+
+
+def test_a_basis_close_to_the_identity_still_tells_the_signal_from_X(here):
+    p = make_problem(20, 40, 3, 3)
+    Psi = np.eye(40) + 1e-5 * np.eye(40, k=1)
+    save_mat("in.mat", {"A": p.Phi, "Psi": Psi, "Y": p.Phi @ Psi @ p.X, "x": Psi @ p.X, "w": p.X})
+    (signal,) = run_batch("in.mat", "out", phi="A*Psi", truth="x", **FAST)
+    (plain,) = run_batch("in.mat", "out", phi="A*Psi", truth="w", **FAST)
+    assert "x is the signal" in signal.message
+    assert "signal" not in plain.message and "equally" not in plain.message
+
+
 @pytest.mark.parametrize("spoil", [np.negative, np.flipud, lambda X: 3 * X])
 def test_a_truth_that_does_not_explain_Y_gets_no_score(here, problem, spoil):
     save_mat("in.mat", {"Phi": problem.Phi, "Y": problem.Y, "W": spoil(problem.X)})

@@ -21,6 +21,8 @@ from ..utils.types import Array
 from .request import Trial
 from .scoring import cause_of, energy_of, misfit, pages
 
+_ROUNDING = 1e-6  # relative; large enough for matrices that were saved in single precision
+
 
 class _Reading(NamedTuple):
     """One way to read the truth, with the estimates that it would be compared with."""
@@ -30,6 +32,15 @@ class _Reading(NamedTuple):
     fit: float  # |Phi X_true|^2
     misfit: float  # |Y - Phi X_true|^2
     basis: str  # Psi, if the truth is the signal Psi X
+
+    @property
+    def estimate_name(self) -> str:
+        return f"{self.basis}*X" if self.basis else "X"
+
+    def has_estimates_of(self, other: "_Reading") -> bool:
+        """Tell whether both score the same matrices, as they do if Psi is the identity."""
+        own, others = (np.concatenate(r.estimates, axis=None) for r in (self, other))
+        return energy(own - others) <= _ROUNDING**2 * energy(own)
 
 
 class Truth(NamedTuple):
@@ -45,17 +56,25 @@ class Truth(NamedTuple):
         """Return `mse` and `support_failed` for the trials that have them, and warn of others.
 
         The truth may be laid out like X or like Y. If Phi is a product A Psi, it may be the
-        coefficients X or the signal Psi X. The reading that explains Y best is used.
+        coefficients X or the signal Psi X. The reading that explains Y best is used. If
+        A Psi = A, both explain it equally well, and the truth is taken as X with a warning.
         """
         try:
             readings = list(self._readings(self._load(file), problem, trials, X))
-            best = min(readings, key=lambda reading: reading.misfit)
+            best, *tied = _best_fitting(readings)
             _check_fit(best, trials)
         except (ValueError, TypeError, OSError, MemoryError) as error:
             warn(f"no score against the truth {self.variable}: {cause_of(error, file)}")
             return {}
-        if best.basis:
-            report(notice(f"{self.variable} is the signal, so {best.basis}*X was scored, not X"))
+        scored = best.estimate_name
+        if rivals := [other for other in tied if not other.has_estimates_of(best)]:
+            warn(
+                f"{self.variable} explains Y equally well as {scored} and as "
+                f"{rivals[0].estimate_name}. It was taken as {scored}, so the scores are wrong "
+                "if it is the other"
+            )
+        elif best.basis:
+            report(notice(f"{self.variable} is the signal, so {scored} was scored, not X"))
         errors, failures = np.array(list(map(trial_scores, best.estimates, best.truths))).T
         if np.isnan(errors).any():
             warn(f"trials in which {self.variable} is all zero have no mse")
@@ -118,6 +137,13 @@ def _domains(
         for matrix in matrices[1:split]:
             sensing = [page @ matrix for page in sensing]
         yield "*".join(names[split:]), sensing * (len(trials) // len(sensing)), X
+
+
+def _best_fitting(readings: Sequence[_Reading]) -> list[_Reading]:
+    """Return the readings that explain Y best, up to rounding, in their given order."""
+    best = min(readings, key=lambda reading: reading.misfit)
+    limit = math.sqrt(best.misfit) + _ROUNDING * math.sqrt(best.fit)
+    return [reading for reading in readings if math.sqrt(reading.misfit) <= limit] or [best]
 
 
 def _check_fit(reading: _Reading, trials: Sequence[Trial]) -> None:
