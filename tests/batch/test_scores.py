@@ -178,6 +178,7 @@ def test_a_truth_may_be_the_signal_or_its_coefficients(here, phi):
     assert expected < 0.01 and (signal.mse, plain.mse) == approx((expected, expected))
     assert signal.support_failed is None and "x is the signal" in signal.message
     assert plain.support_failed == 0 and "signal" not in plain.message
+    assert "equally" not in signal.message + plain.message
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
@@ -198,6 +199,21 @@ def test_an_identity_basis_needs_no_notice(here, gain):
     save_mat("in.mat", {"A": p.Phi, "I": gain * np.eye(40), "Y": p.Y, "w": p.X})
     (row,) = run_batch("in.mat", "out", phi="A*I", truth="w", **FAST)
     assert row.mse < 0.01 and "signal" not in row.message and "equally" not in row.message
+
+
+@pytest.mark.parametrize("snr", [0, 10, 20])
+def test_noise_never_decides_silently_between_X_and_the_signal(here, snr):
+    Psi = np.eye(32) + 0.1 * np.eye(32, k=1)
+    made = [make_problem(16, 32, 3, 3, snr=snr, seed=seed) for seed in range(30)]
+    for k, p in enumerate(made):
+        A = p.Phi @ np.linalg.inv(Psi)
+        save_mat(f"{k:02}.mat", {"A": A, "Psi": Psi, "Y": p.Y, "w": p.X, "x": Psi @ p.X})
+    plain, signal = (run_batch("*.mat", "out", phi="A*Psi", truth=name, **FAST) for name in "wx")
+    for k, p in enumerate(made):
+        X = load_mat(f"out/{k:02}.mat")["X"]
+        assert plain[k].mse == approx(mse(X, p.X))
+        is_right = signal[k].mse == approx(mse(Psi @ X, Psi @ p.X))
+        assert is_right or "equally well" in signal[k].message
 
 
 def test_a_basis_close_to_the_identity_still_tells_the_signal_from_X(here):

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import groupby
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +24,7 @@ from .request import Trial
 from .scoring import cause_of, energy_of, misfit, pages
 
 _ROUNDING = 1e-6  # relative; large enough for matrices that were saved in single precision
+_DECISIVE_LEAD = 8.0  # in log-likelihood; noise needs four standard deviations to fake it
 
 
 class _Reading(NamedTuple):
@@ -57,11 +60,11 @@ class Truth(NamedTuple):
 
         The truth may be laid out like X or like Y. If Phi is a product A Psi, it may be the
         coefficients X or the signal Psi X. The reading that explains Y best is used. If
-        A Psi = A, both explain it equally well, and the truth is taken as X with a warning.
+        noise or rounding could account for its lead, the truth is taken as X, with a warning.
         """
         try:
             readings = list(self._readings(self._load(file), problem, trials, X))
-            best, *tied = _best_fitting(readings)
+            best, *tied = _best_fitting(readings, sum(trial.Y.size for trial in trials))
             _check_fit(best, trials)
         except (ValueError, TypeError, OSError, MemoryError) as error:
             warn(f"no score against the truth {self.variable}: {cause_of(error, file)}")
@@ -70,8 +73,8 @@ class Truth(NamedTuple):
         if rivals := [other for other in tied if not other.has_estimates_of(best)]:
             warn(
                 f"{self.variable} explains Y equally well as {scored} and as "
-                f"{rivals[0].estimate_name}. It was taken as {scored}, so the scores are wrong "
-                "if it is the other"
+                f"{rivals[0].estimate_name}, within the noise. It was taken as {scored}, so the "
+                "scores are wrong if it is the other"
             )
         elif best.basis:
             report(notice(f"{self.variable} is the signal, so {scored} was scored, not X"))
@@ -139,11 +142,18 @@ def _domains(
         yield "*".join(names[split:]), sensing * (len(trials) // len(sensing)), X
 
 
-def _best_fitting(readings: Sequence[_Reading]) -> list[_Reading]:
-    """Return the readings that explain Y best, up to rounding, in their given order."""
-    best = min(readings, key=lambda reading: reading.misfit)
-    limit = math.sqrt(best.misfit) + _ROUNDING * math.sqrt(best.fit)
-    return [reading for reading in readings if math.sqrt(reading.misfit) <= limit] or [best]
+def _best_fitting(readings: Sequence[_Reading], entries: int) -> list[_Reading]:
+    """Return the readings that explain Y best, up to noise and rounding. X comes first.
+
+    Each basis has one reading at most, that of its best layout. For a Y of n `entries` and white
+    noise of unknown variance, the log-likelihood of a reading is -n/2 log(misfit) + const.
+    """
+    by_misfit = attrgetter("misfit")
+    leaders = [min(same, key=by_misfit) for _, same in groupby(readings, attrgetter("basis"))]
+    best = min(leaders, key=by_misfit)
+    limit = math.sqrt(best.misfit) * math.exp(_DECISIVE_LEAD / entries)
+    limit += _ROUNDING * math.sqrt(best.fit)
+    return [reading for reading in leaders if math.sqrt(reading.misfit) <= limit] or [best]
 
 
 def _check_fit(reading: _Reading, trials: Sequence[Trial]) -> None:
